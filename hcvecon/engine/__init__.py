@@ -1,0 +1,1 @@
+"""Declares compartmental models and integrates them. Knows no hepatitis."""

@@ -1,0 +1,149 @@
+"""The arithmetic in which a model states its rates.
+
+An expression is a formula, not a number: the engine works it out for every draw at every moment.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from hcvecon.errors import InputError, finite
+from hcvecon.parameters.schedule import Schedule
+
+Labels: TypeAlias = str | Sequence[str]
+Where: TypeAlias = Mapping[str, Labels]
+Quantity: TypeAlias = "Expression | Schedule | float"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expression:
+    """A formula. Combine formulas, numbers and schedules with + - * / and **."""
+
+    operation: str
+    operands: tuple["Expression", ...] = ()
+    detail: Any = None
+    axes: tuple[str, ...] = ()  # those of the source compartment that the value depends on
+
+    def __add__(self, other: Quantity) -> "Expression":
+        return _apply("add", self, other)
+
+    def __radd__(self, other: Quantity) -> "Expression":
+        return _apply("add", other, self)
+
+    def __sub__(self, other: Quantity) -> "Expression":
+        return _apply("subtract", self, other)
+
+    def __rsub__(self, other: Quantity) -> "Expression":
+        return _apply("subtract", other, self)
+
+    def __mul__(self, other: Quantity) -> "Expression":
+        return _apply("multiply", self, other)
+
+    def __rmul__(self, other: Quantity) -> "Expression":
+        return _apply("multiply", other, self)
+
+    def __truediv__(self, other: Quantity) -> "Expression":
+        return _apply("divide", self, other)
+
+    def __rtruediv__(self, other: Quantity) -> "Expression":
+        return _apply("divide", other, self)
+
+    def __pow__(self, other: Quantity) -> "Expression":
+        return _apply("power", self, other)
+
+    def __rpow__(self, other: Quantity) -> "Expression":
+        return _apply("power", other, self)
+
+    def __neg__(self) -> "Expression":
+        return _apply("subtract", 0, self)
+
+    def __bool__(self) -> bool:
+        raise InputError("A formula has no value until the model runs. Use minimum, maximum or by, not `if`.")
+
+
+def as_expression(quantity: Quantity) -> Expression:
+    if isinstance(quantity, Expression):
+        return quantity
+    if isinstance(quantity, Schedule):
+        return Expression("varying", detail=quantity)
+    return Expression("constant", detail=finite(quantity, "A term of a formula"))
+
+
+def _apply(operation: str, *quantities: Quantity, detail: Any = None, axis: str | None = None) -> Expression:
+    operands = tuple(as_expression(each) for each in quantities)
+    axes = {name for each in operands for name in each.axes} | ({axis} if axis else set())
+    return Expression(operation, operands, detail, tuple(sorted(axes)))
+
+
+def parameter(name: str) -> Expression:
+    """A row of the parameter table, or a value that the model's start works out."""
+    return Expression("parameter", detail=name)
+
+
+def lever(name: str) -> Expression:
+    """What a strategy sets. It may change over time."""
+    return Expression("varying", detail=name)
+
+
+def people(weight: Quantity = 1, **where: Labels) -> Expression:
+    """The number of people in the compartments that match, each counted `weight` times."""
+    return Expression("people", (as_expression(weight),), where)
+
+
+def flow_total(name: str, **where: Labels) -> Expression:
+    """People a year in the flows of this name, or counted as this event, out of matching compartments."""
+    return Expression("flow total", detail=(name, where))
+
+
+def by(axis: str, cases: Mapping[str, Quantity]) -> Expression:
+    """A value that depends on the compartment that people are leaving: its stage or one of its strata."""
+    return _apply("by", *cases.values(), detail=(axis, tuple(cases)), axis=axis)
+
+
+def ramp(values: Mapping[float, Quantity], kind: str = "linear") -> Expression:
+    """A schedule whose values are formulas, such as rates calibrated in every draw."""
+    parts = (
+        as_expression(value) * Schedule({other: float(other == year) for other in values}, kind)
+        for year, value in values.items()
+    )
+    return sum(parts, as_expression(0))
+
+
+def minimum(first: Quantity, second: Quantity) -> Expression:
+    """The smaller of two."""
+    return _apply("minimum", first, second)
+
+
+def maximum(first: Quantity, second: Quantity) -> Expression:
+    """The larger of two."""
+    return _apply("maximum", first, second)
+
+
+def capped(amount: Quantity, limit: Quantity) -> Expression:
+    """`amount`, but no more than `limit`; neither may be negative. No amount means no flow to compute."""
+    return _apply("capped", amount, limit)
+
+
+def share(part: Quantity, whole: Quantity) -> Expression:
+    """`part / whole`, and 0 where `whole` is 0."""
+    return _apply("share", part, whole)
+
+
+def rationed(supply: Quantity, eligible: Quantity, most: Quantity) -> Expression:
+    """The rate per person when a yearly `supply` is shared by the `eligible`, up to `most` each a year."""
+    return capped(share(supply, eligible), most)
+
+
+def log(quantity: Quantity) -> Expression:
+    """The natural logarithm."""
+    return _apply("log", quantity, 0)
+
+
+def exp(quantity: Quantity) -> Expression:
+    """The exponential."""
+    return _apply("exp", quantity, 0)
+
+
+def annual_rate(probability: Quantity) -> Expression:
+    """The constant rate at which an event has this probability within a year."""
+    return -log(1 - as_expression(probability))

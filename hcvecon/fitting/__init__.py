@@ -1,0 +1,1 @@
+"""Root finding, search and inference, batched over draws. Knows no model."""

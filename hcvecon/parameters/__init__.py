@@ -1,0 +1,1 @@
+"""Parameter tables, distributions, seeded draws and schedules."""

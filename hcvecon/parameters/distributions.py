@@ -1,0 +1,169 @@
+"""The distributions of a PSA, each as a map from a uniform number to a value."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import optimize, special
+
+from hcvecon.errors import InputError, unknown
+
+FAMILIES = ("fixed", "normal", "truncated normal", "uniform", "log-uniform", "beta", "gamma", "lognormal")
+Z_95 = float(special.ndtri(0.975))
+Curve = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A family and its spread: `sd` about the parameter's value, a 95% interval, or `alpha` and `beta`.
+
+    `min` and `max` truncate any family, and may name another parameter.
+    """
+
+    family: str = "fixed"
+    sd: float | None = None
+    lower_95: float | None = None
+    upper_95: float | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    min: float | str | None = None
+    max: float | str | None = None
+
+    def arguments(self) -> dict[str, float | str]:
+        return {name: given for name, given in vars(self).items() if name != "family" and given is not None}
+
+    def __str__(self) -> str:
+        shown = (f"{k} {v if isinstance(v, str) else format(v, 'g')}" for k, v in self.arguments().items())
+        return self.family if self.family == "fixed" else f"{self.family} ({', '.join(shown)})"
+
+    def check(self, value: float) -> None:
+        """Refuse arguments that do not define one distribution."""
+        if self.family not in FAMILIES:
+            raise unknown("distribution", self.family, FAMILIES)
+        given = set(self.arguments())
+        spread = given - {"min", "max"}
+        if isinstance(self.min, float | int) and isinstance(self.max, float | int) and self.min >= self.max:
+            raise InputError(f"min ({self.min:g}) must be below max ({self.max:g}).")
+        if self.family == "fixed":
+            if given:
+                raise InputError(f"{', '.join(sorted(given))} given without a distribution. Name one.")
+        elif self.family in ("uniform", "log-uniform"):
+            if given != {"min", "max"}:
+                raise InputError(f"A {self.family} distribution takes min and max, and nothing else.")
+            if self.family == "log-uniform" and isinstance(self.min, float | int) and self.min <= 0:
+                raise InputError("A log-uniform distribution needs a min above 0.")
+        else:
+            shaped = self.family in ("beta", "gamma")
+            if spread not in [{"sd"}, {"lower_95", "upper_95"}, *([{"alpha", "beta"}] if shaped else [])]:
+                ways = "sd, or lower_95 and upper_95" + (", or alpha and beta" if shaped else "")
+                raise InputError(f"A {self.family} distribution takes {ways}: exactly one of these.")
+            if self.family == "truncated normal" and given == spread:
+                raise InputError("A truncated normal distribution needs min or max.")
+            _shape(self, value)
+
+    def support(self) -> tuple[float, float]:
+        """The least and greatest values that the family can give before truncation."""
+        if self.family == "beta":
+            return 0.0, 1.0
+        return (0.0 if self.family in ("gamma", "lognormal") else -math.inf), math.inf
+
+    def quantile(self, share: np.ndarray, value: float, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+        """The value below which `share` of the distribution lies, truncated to `least`..`most`."""
+        if self.family == "uniform":
+            return least + share * (most - least)
+        if self.family == "log-uniform":
+            return least * (most / least) ** share
+        below, above, from_below, from_above = _curves(self.family, *_shape(self, value))
+        least, most = np.clip(least, *self.support()), np.clip(most, *self.support())
+        # Far in the upper tail the distribution function rounds to 1, so count from the top there.
+        with np.errstate(divide="ignore"):
+            drawn = np.where(
+                below(least) < 0.5,
+                from_below(below(least) + share * (below(most) - below(least))),
+                from_above(above(least) - share * (above(least) - above(most))),
+            )
+        return np.where(np.isfinite(drawn), np.clip(drawn, least, most), np.nan)
+
+
+def _curves(family: str, a: float, b: float) -> tuple[Curve, Curve, Curve, Curve]:
+    """The share below a value, the share above it, and their inverses."""
+    if family == "beta":
+        return (
+            lambda x: special.betainc(a, b, x),
+            lambda x: special.betaincc(a, b, x),
+            lambda p: special.betaincinv(a, b, p),
+            lambda p: special.betainccinv(a, b, p),
+        )
+    if family == "gamma":
+        return (
+            lambda x: special.gammainc(a, b * x),
+            lambda x: special.gammaincc(a, b * x),
+            lambda p: special.gammaincinv(a, p) / b,
+            lambda p: special.gammainccinv(a, p) / b,
+        )
+    scaled, unscaled = (np.log, np.exp) if family == "lognormal" else (np.positive, np.positive)
+    return (
+        lambda x: special.ndtr((scaled(x) - a) / b),
+        lambda x: special.ndtr((a - scaled(x)) / b),
+        lambda p: unscaled(a + b * special.ndtri(p)),
+        lambda p: unscaled(a - b * special.ndtri(p)),
+    )
+
+
+@lru_cache(maxsize=4096)
+def _shape(given: Distribution, value: float) -> tuple[float, float]:
+    """The family's own two arguments: (alpha, beta), (shape, rate), or a mean and SD (of the log)."""
+    if given.alpha is not None and given.beta is not None:
+        if min(given.alpha, given.beta) <= 0:
+            raise InputError("alpha and beta must be above 0.")
+        return given.alpha, given.beta
+    if given.lower_95 is not None and given.upper_95 is not None:
+        return _from_interval(given, given.lower_95, given.upper_95)
+    return _from_moments(given, value, given.sd or 0.0)
+
+
+def _from_moments(given: Distribution, mean: float, sd: float) -> tuple[float, float]:
+    least, most = given.support()
+    if sd <= 0:
+        raise InputError(f"sd must be above 0, not {sd:g}. For no uncertainty leave the distribution blank.")
+    if not least < mean < most:
+        raise InputError(f"A {given.family} distribution cannot have a mean of {mean:g}.")
+    if given.family == "beta":
+        size = mean * (1 - mean) / sd**2 - 1
+        if size <= 0:
+            limit = math.sqrt(mean * (1 - mean))
+            raise InputError(f"A beta distribution with mean {mean:g} needs an sd below {limit:.3g}.")
+        return mean * size, (1 - mean) * size
+    if given.family == "gamma":
+        return (mean / sd) ** 2, mean / sd**2
+    if given.family == "lognormal":
+        variance = math.log1p((sd / mean) ** 2)
+        return math.log(mean) - variance / 2, math.sqrt(variance)
+    return mean, sd
+
+
+def _from_interval(given: Distribution, lower: float, upper: float) -> tuple[float, float]:
+    least, most = given.support()
+    if not least < lower < upper < most:
+        raise InputError(
+            f"The 95% interval of a {given.family} distribution must rise and lie strictly between "
+            f"{least:g} and {most:g}; {lower:g} to {upper:g} does not."
+        )
+    if given.family == "lognormal":
+        lower, upper = math.log(lower), math.log(upper)
+    centre, sd = (lower + upper) / 2, (upper - lower) / (2 * Z_95)
+    if given.family not in ("beta", "gamma"):
+        return centre, sd
+
+    def miss(logs: np.ndarray) -> np.ndarray:
+        below = _curves(given.family, *np.exp(logs))[0]
+        return special.ndtri(np.clip(below(np.array([lower, upper])), 1e-300, 1 - 1e-16)) - [-Z_95, Z_95]
+
+    fit = optimize.least_squares(miss, np.log(_from_moments(given, centre, sd)), xtol=1e-14, ftol=1e-14)
+    if np.abs(fit.fun).max() > 1e-6:
+        raise InputError(
+            f"No {given.family} distribution was found with the interval {lower:g} to {upper:g}."
+        )
+    return math.exp(fit.x[0]), math.exp(fit.x[1])

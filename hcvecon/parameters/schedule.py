@@ -1,0 +1,109 @@
+"""Quantities that change over calendar time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hcvecon.errors import InputError, finite, unknown
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Schedule:
+    """Values by year. A `step` value holds until the next year given; `linear` joins them by lines.
+
+    The last value holds for good. As a lever, a schedule leaves the lever at its default until its
+    first year; anywhere else the first value also holds for all earlier years.
+
+    >>> Schedule({2015: 1000, 2020: 6000}, "linear").at(2016)
+    2000.0
+    """
+
+    years: tuple[float, ...]
+    values: tuple[float, ...]
+    kind: Literal["step", "linear"]
+
+    def __init__(self, values: Mapping[float, float] | Mapping[int, float], kind: str) -> None:
+        if kind not in ("step", "linear"):
+            raise unknown("kind of schedule", kind, ["step", "linear"])
+        if not hasattr(values, "items") or not len(values):
+            raise InputError("A schedule needs a mapping from year to value, such as {2015: 1000}.")
+        pairs = sorted(
+            (finite(year, "A schedule's year"), finite(value, f"The schedule's value for {year}"))
+            for year, value in values.items()
+        )
+        object.__setattr__(self, "years", tuple(year for year, _ in pairs))
+        object.__setattr__(self, "values", tuple(value for _, value in pairs))
+        object.__setattr__(self, "kind", kind)
+
+    def __repr__(self) -> str:
+        pairs = ", ".join(f"{y:g}: {v:g}" for y, v in zip(self.years, self.values, strict=True))
+        return f"Schedule({{{pairs}}}, {self.kind!r})"
+
+    def at(self, year: float) -> float:
+        """The value in force from `year`."""
+        return float(Profile.of(self).after(np.array([year]))[0][0, 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Straight pieces in time, which may jump and may differ by draw: what the solver is given.
+
+    Piece `i` begins at `years[i]` (the first at minus infinity). `values` and `slopes` are along
+    (piece, draw), with one column when all draws share them.
+    """
+
+    years: np.ndarray
+    values: np.ndarray
+    slopes: np.ndarray
+
+    @staticmethod
+    def of(value: "Profile | Schedule | ArrayLike") -> "Profile":
+        """From a schedule, a number, or one number for each draw."""
+        if isinstance(value, Profile):
+            return value
+        if not isinstance(value, Schedule):
+            level = np.asarray(value, float).reshape(1, -1)
+            return Profile(np.array([-np.inf]), level, np.zeros_like(level))
+        values = np.array([value.values[0], *value.values])
+        slopes = np.zeros_like(values)
+        if value.kind == "linear":
+            slopes[1:-1] = np.diff(value.values) / np.diff(value.years)
+        return Profile(np.array([-np.inf, *value.years]), values[:, None], slopes[:, None])
+
+    def after(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Value and slope just after each of `years`."""
+        return self._on(np.searchsorted(self.years, years, side="right") - 1, years)
+
+    def before(self, years: np.ndarray) -> np.ndarray:
+        """Value just before each of `years`."""
+        return self._on(np.searchsorted(self.years, years, side="left") - 1, years)[0]
+
+    def _on(self, piece: np.ndarray, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        elapsed = np.where(piece > 0, years - self.years[piece], 0.0)
+        return self.values[piece] + elapsed[:, None] * self.slopes[piece], self.slopes[piece]
+
+    def then(self, year: float, later: "Profile | Schedule | ArrayLike") -> "Profile":
+        """This profile until `year`, and `later` from then on."""
+        later = Profile.of(later)
+        kept = self.years < year
+        years = np.concatenate([[year], later.years[later.years > year]])
+        values, slopes = later.after(years)
+        width = max(self.values.shape[1], values.shape[1])
+
+        def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            return np.concatenate([np.broadcast_to(part, (len(part), width)) for part in (first, second)])
+
+        return Profile(
+            np.concatenate([self.years[kept], years]),
+            joined(self.values[kept], values),
+            joined(self.slopes[kept], slopes),
+        )
+
+    def take(self, positions: np.ndarray) -> "Profile":
+        """The profile of some of the draws."""
+        if self.values.shape[1] == 1:
+            return self
+        return Profile(self.years, self.values[:, positions], self.slopes[:, positions])

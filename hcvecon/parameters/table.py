@@ -1,0 +1,134 @@
+"""A parameter with its unit, uncertainty and source, and the values that its unit allows."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from hcvecon.errors import InputError, Problems, finite, unknown
+from hcvecon.parameters.distributions import Distribution
+
+STATUSES = ("published", "corrected", "borrowed", "assumed", "calibrated")
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """The values that make sense, with words for an error."""
+
+    least: float
+    most: float
+    words: str
+
+    def holds(self, values: float | np.ndarray) -> np.ndarray:
+        return np.isfinite(values) & (self.least <= values) & (values <= self.most)
+
+
+_SHARE = Allowed(0, 1, "from 0 to 1")
+_POSITIVE = Allowed(math.ulp(0), math.inf, "above 0")
+_NOT_NEGATIVE = Allowed(0, math.inf, "0 or more")
+_BY_UNIT = {
+    "probability": _SHARE,
+    "share": _SHARE,
+    "disutility": _SHARE,
+    "annual probability": Allowed(0, math.nextafter(1, 0), "0 or more and below 1"),
+    "utility": Allowed(-1, 1, "from -1 to 1"),
+    "years": _POSITIVE,
+    "months": _POSITIVE,
+    "weeks": _POSITIVE,
+    "people": _POSITIVE,
+    "number": Allowed(-math.inf, math.inf, "finite"),
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One row of a parameter table. A `calibrated` row has no value: the model finds it in every draw."""
+
+    name: str
+    value: float | None
+    unit: str
+    distribution: Distribution = field(default_factory=Distribution)
+    low: float | None = None
+    high: float | None = None
+    description: str = ""
+    source: str = ""
+    status: str = "assumed"
+
+    @property
+    def allowed(self) -> Allowed:
+        return _BY_UNIT.get(self.unit, _NOT_NEGATIVE)
+
+    @property
+    def uncertain(self) -> bool:
+        return self.distribution.family != "fixed"
+
+    def checked(self, value: object) -> float:
+        """`value`, if this parameter can take it."""
+        number = finite(value, self.name)
+        if not self.allowed.holds(number):
+            raise InputError(f"{self.name} ({self.unit}) must be {self.allowed.words}, not {number:g}.")
+        return number
+
+    def fixed_at(self, value: object) -> "Parameter":
+        """The same parameter at a value of the user's, in every draw."""
+        return replace(
+            self,
+            value=self.checked(value),
+            distribution=Distribution(),
+            source="Set by the user",
+            status="assumed",
+        )
+
+    def faults(self) -> list[tuple[str, str]]:
+        """What is wrong with this row, as (column, message)."""
+        problems = {column: Problems() for column in ("value", "low", "high", "distribution", "status")}
+        if self.status not in STATUSES:
+            problems["status"].add("", unknown("status", self.status, STATUSES))
+        if self.value is None and self.status != "calibrated":
+            problems["value"].add("", f"{self.name} has no value.")
+        for column in ("value", "low", "high"):
+            with problems[column].at():
+                if getattr(self, column) is not None:
+                    self.checked(getattr(self, column))
+        if self.low is not None and self.high is not None and self.low > self.high:
+            problems["low"].add("", f"low ({self.low:g}) is above high ({self.high:g}) for {self.name}.")
+        if self.value is not None and not problems["value"].found:
+            with problems["distribution"].at(self.name):
+                self.distribution.check(self.value)
+                self._check_bounds(self.value)
+        found = [(column, message) for column, each in problems.items() for message in each.found]
+        return found if self.source.strip() else [*found, ("source", f"{self.name} has no source.")]
+
+    def _check_bounds(self, value: float) -> None:
+        least, most = self.distribution.min, self.distribution.max
+        for bound in (least, most):
+            if isinstance(bound, float | int) and not self.allowed.least - 1e-12 <= bound <= (
+                self.allowed.most + 1e-12
+            ):
+                raise InputError(f"the bound {bound:g} is not {self.allowed.words}.")
+        if (isinstance(least, float | int) and value < least) or (
+            isinstance(most, float | int) and value > most
+        ):
+            raise InputError(f"the value {value:g} lies outside its distribution, {self.distribution}.")
+        lower, upper = self.distribution.lower_95, self.distribution.upper_95
+        if lower is not None and upper is not None and not lower <= value <= upper:
+            raise InputError(f"the value {value:g} lies outside its 95% interval, {lower:g} to {upper:g}.")
+
+
+def sampling_order(table: Mapping[str, Parameter]) -> list[str]:
+    """The parameters that have values, each after those that its bounds name."""
+    valued = {name: row for name, row in table.items() if row.value is not None}
+    named = {
+        name: [bound for bound in (row.distribution.min, row.distribution.max) if isinstance(bound, str)]
+        for name, row in valued.items()
+    }
+    for name, bounds in named.items():
+        for bound in bounds:
+            if bound not in valued:
+                raise InputError(f"In the bounds of {name}: {unknown('parameter', bound, valued)}")
+    try:
+        return list(TopologicalSorter(named).static_order())
+    except CycleError as error:
+        raise InputError(f"The bounds of {' -> '.join(error.args[1])} name each other in a circle.") from None
