@@ -1,0 +1,1 @@
+"""Studies, simulation, target search, sensitivity and validation."""

@@ -1,0 +1,137 @@
+"""Spreads blocks of draws over Dask: its threads, or the user's cluster if a client is active."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+import dask
+import numpy as np
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from hcvecon.errors import InputError
+
+Given, Made = TypeVar("Given"), TypeVar("Made")
+QUIET_SECONDS = 1.0
+
+
+def split(numbers: np.ndarray, size: int) -> list[np.ndarray]:
+    return [numbers[first : first + size] for first in range(0, len(numbers), size)]
+
+
+def map_blocks(work: Callable[[Given], Made], blocks: Sequence[Given], description: str) -> list[Made]:
+    """`work` done on every block, in the blocks' order."""
+    made: dict[int, Made] = {}
+    stream_blocks(work, blocks, made.__setitem__, description)
+    return [made[i] for i in range(len(blocks))]
+
+
+def stream_blocks(
+    work: Callable[[Given], Made],
+    blocks: Sequence[Given],
+    receive: Callable[[int, Made], None],
+    description: str,
+) -> None:
+    """Hand each block's result to `receive`, in this thread, as it is finished, and keep none."""
+    client = getattr(get_scheduler(), "__self__", None)
+    with _progress(
+        description, [np.size(block) if isinstance(block, np.ndarray) else 1 for block in blocks]
+    ) as done:
+
+        def finished(position: int, made: Made) -> None:
+            receive(position, made)
+            done(position)
+
+        if hasattr(client, "submit") and hasattr(client, "nthreads"):
+            _on_cluster(client, work, blocks, finished)
+        else:
+            _on_this_computer(work, blocks, finished)
+
+
+class _Task:
+    """Hides its contents, which Dask would otherwise search for tasks and hash at length."""
+
+    def __init__(self, work: Callable[[Any], Any], position: int, block: Any) -> None:
+        self.work, self.position, self.block = work, position, block
+
+    def __call__(self) -> "_Parcel":
+        try:
+            return _Parcel(self.position, self.work(self.block))
+        except InputError as error:  # sent as a result, or every worker would log a traceback
+            return _Parcel(self.position, error)
+
+
+class _Parcel:
+    """Dask keeps every result until the last is in, so the receiver takes the contents out."""
+
+    def __init__(self, position: int, contents: Any) -> None:
+        self.position, self.contents = position, contents
+
+    def open(self) -> tuple[int, Any]:
+        contents, self.contents = self.contents, None
+        if isinstance(contents, InputError):
+            raise contents
+        return self.position, contents
+
+
+def _on_this_computer(
+    work: Callable[[Any], Any], blocks: Sequence[Any], finished: Callable[[int, Any], None]
+) -> None:
+    def arrived(_key: Any, result: Any, *_: Any) -> None:
+        if isinstance(result, _Parcel):
+            finished(*result.open())
+
+    tasks = [dask.delayed(_Task(work, i, block), pure=False)() for i, block in enumerate(blocks)]
+    dask.compute(*tasks, callbacks=[Callback(posttask=arrived)._callback], chunksize=1)
+
+
+def _on_cluster(
+    client: Any, work: Callable[[Any], Any], blocks: Sequence[Any], finished: Callable[[int, Any], None]
+) -> None:
+    from distributed import as_completed
+
+    waiting = (_Task(work, i, block) for i, block in enumerate(blocks))
+    running = as_completed(loop=client.loop)
+    held = set()
+    try:
+        while True:
+            # A few tasks for each thread keep the cluster busy without piling up results on it.
+            room = 3 * max(2, sum(client.nthreads().values())) - len(held)
+            for task in islice(waiting, max(room, 0)):
+                future = client.submit(_Task.__call__, task, pure=False)
+                held.add(future)
+                running.add(future)
+            if not held:
+                return
+            future = next(running)
+            finished(*future.result().open())
+            held.remove(future)
+    finally:
+        if held and client.status == "running":
+            client.cancel(list(held))
+
+
+@contextmanager
+def _progress(description: str, sizes: Sequence[int]) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal or in a notebook, which appears only if the work turns out long."""
+    console, began = Console(stderr=True), time.monotonic()
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
+    task = bar.add_task(description, total=sum(sizes))
+    can_show = console.is_terminal or (console.is_jupyter and "ipywidgets" in sys.modules)
+
+    def done(position: int) -> None:
+        bar.advance(task, sizes[position])
+        if can_show and not bar.finished and time.monotonic() - began > QUIET_SECONDS:
+            bar.start()
+
+    try:
+        yield done
+    finally:
+        if bar.live.is_started:
+            bar.stop()

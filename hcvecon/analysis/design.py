@@ -1,0 +1,173 @@
+"""Everything in a study but its parameter table: the contents of study.toml, format 1."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError, model_validator
+
+from hcvecon.errors import Problems, unknown
+from hcvecon.parameters.schedule import Schedule
+
+STUDY_FORMAT = 1
+Number = Annotated[float, Field(strict=True)]
+Year = Annotated[float, Field(strict=True, ge=-1000, le=3000)]
+Rate = Annotated[float, Field(strict=True, ge=0, lt=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _suggest(cls, given: Any, validate: Any) -> Any:
+        """Put the nearest valid name in the error for a misspelt one."""
+        try:
+            return validate(given)
+        except ValidationError as error:
+            faults: list[Any] = error.errors()
+            for fault in faults:
+                if fault["type"] == "extra_forbidden":
+                    hint = unknown("setting", fault["loc"][-1], cls.model_fields)
+                    fault.update(type="value_error", ctx={"error": hint})
+            raise ValidationError.from_exception_data(error.title, faults) from None
+
+
+class Curve(Section):
+    """A schedule, as a study file writes it."""
+
+    kind: Literal["step", "linear"]
+    values: Annotated[dict[float, Number], Field(min_length=1)]
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.values, self.kind)
+
+
+def _kind_of(value: Any) -> str:
+    return (
+        "(schedule)"
+        if isinstance(value, dict | Curve)
+        else "(text)"
+        if isinstance(value, str)
+        else "(number)"
+    )
+
+
+LeverValue = Annotated[
+    Annotated[Number, Tag("(number)")] | Annotated[Curve, Tag("(schedule)")],
+    Discriminator(lambda value: _kind_of(value).replace("text", "number")),
+]
+Change = Annotated[
+    Annotated[Number, Tag("(number)")] | Annotated[Curve, Tag("(schedule)")] | Annotated[str, Tag("(text)")],
+    Discriminator(_kind_of),
+]
+
+
+class Years(Section):
+    start_year: Year
+    horizon: Year
+    burn_in_year: Year | None = None
+    calibration_year: Year | None = None
+    baseline_year: Year | None = None
+    target_year: Year | None = None
+
+
+class Economics(Section):
+    currency: str = ""
+    price_year: int | None = None
+    threshold: Annotated[float, Field(strict=True, ge=0)] | None = None
+    discount: Rate = 0.03
+    health_discount: Rate | None = None
+    compounding: Literal["continuous", "yearly"] = "continuous"
+    perspective: str = "health system"
+
+
+class NamedTarget(Section):
+    """One outcome with a fall or a level, or `all_of` several other targets at once."""
+
+    outcome: str | None = None
+    year: Year | None = None
+    fall: Number | None = None
+    level: Number | None = None
+    all_of: list[str] = []
+    levers: dict[str, LeverValue] = {}  # held at these values during the search
+    lever: str | None = None  # the lever to search, if not the study's usual one
+
+
+class Search(Section):
+    lever: str = "courses"
+    allocation: dict[str, Annotated[list[Number], Field(min_length=1)]] = {}
+    targets: list[str] = []  # those that a run searches in every draw
+    sizing: Literal["point estimate", "per draw"] = "point estimate"
+
+
+class TopUp(Section):
+    """Strategy `of` plus, for the first `years`, the least that keeps `event` as rare as under `match`."""
+
+    of: str
+    match: str
+    event: str
+    years: Annotated[float, Field(strict=True, gt=0)]
+
+
+class Strategy(Section):
+    """Lever values; or sized to `reach` a target; or a `top_up` of another strategy."""
+
+    levers: dict[str, LeverValue] = {}
+    reach: str | None = None
+    top_up: TopUp | None = None
+
+
+class Correlation(Section):
+    between: tuple[str, str]
+    rank: Number
+
+
+class Design(Section):
+    format: int = STUDY_FORMAT
+    model: str
+    title: str = ""
+    source: str = ""
+    methods: list[str] = []
+    limits: list[str] = []
+    by: list[str] = []  # the stratifications that a run keeps in its PSA
+    calendar: Years
+    economics: Economics = Economics()
+    options: dict[str, str] = {}
+    schedules: dict[str, Curve] = {}
+    history: dict[str, Curve] = {}
+    search: Search = Search()
+    targets: dict[str, NamedTarget] = {}
+    strategies: dict[str, Strategy] = {}
+    cases: dict[str, dict[str, Change]] = {}
+    correlations: list[Correlation] = []
+
+
+def parse_design(given: dict[str, Any]) -> Design:
+    """Check names and types, and report every fault with its place."""
+    try:
+        return Design.model_validate(given)
+    except ValidationError as error:
+        problems = Problems()
+        for fault in error.errors():
+            place = ".".join(str(part) for part in fault["loc"] if not str(part).startswith(("(", "[")))
+            if fault["type"] == "value_error":
+                problems.add(place, fault["ctx"]["error"])
+            elif fault["type"] == "missing":
+                problems.add(place, "This setting is missing.")
+            else:
+                wanted = fault["msg"].replace("Input should", "It must").split(" or instance of")[0]
+                problems.add(place, f"{wanted}, not {fault['input']!r}.")
+        problems.raise_any()
+        raise
+
+
+def plain(value: Any) -> Any:
+    """A schedule in the form that a study file has it; anything else as it is."""
+    if isinstance(value, Schedule):
+        return {"kind": value.kind, "values": dict(zip(value.years, value.values, strict=True))}
+    return value.item() if getattr(value, "shape", None) == () else value
+
+
+def live(values: dict[str, Any]) -> dict[str, Any]:
+    """The same values with each schedule as a Schedule."""
+    return {name: value.schedule if isinstance(value, Curve) else value for name, value in values.items()}

@@ -1,0 +1,94 @@
+"""How much is needed to reach a target, and how sure that is."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from hcvecon.analysis.gather import gather
+from hcvecon.analysis.results import provenance
+from hcvecon.analysis.search import Question, question_of, search
+from hcvecon.analysis.simulation import begin, require_study
+from hcvecon.analysis.study import Study, draw_numbers
+from hcvecon.analysis.targets import Target
+from hcvecon.errors import InputError, finite
+
+
+def reach_target(
+    study: Study,
+    target: str | Target | Sequence[Target],
+    *,
+    draws: int | None = None,
+    seed: int = 1,
+    lever: str | None = None,
+    levers: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """The fewest courses a year that reach a target, along draw.
+
+    `target` is one of the study's by name, a Target, or several to meet at once. `lever` searches
+    another lever than the study's usual one, and `levers` holds others fixed. Allocation levers that
+    are not held take their best value.
+
+    The result has the lever's variable (`courses`), NaN where not `reached`. There `fall` and `level`
+    are the best attainable, with the amount `nearest`.
+    """
+    require_study(study)
+    numbers = draw_numbers(study, draws, seed)
+    question = question_of(study, target, lever, levers)
+    need = _search_block(study, question, seed, None)
+    if numbers is not None:
+        work = partial(_search_block, study, question.near(need), seed)
+        need = gather(work, need, numbers, study.model.block, "Searching draws")
+    label = target if isinstance(target, str) else repr(target)
+    return need.assign_attrs(provenance(study, None if numbers is None else seed), target=label)
+
+
+def _search_block(study: Study, question: Question, seed: int, numbers: np.ndarray | None) -> xr.Dataset:
+    return search(study, begin(study, numbers, seed), question)
+
+
+def amounts_of(need: xr.Dataset) -> np.ndarray:
+    """Each draw's need in rising order, with infinity where the target is out of reach."""
+    if not isinstance(need, xr.Dataset) or "reached" not in need or need["reached"].dims != ("draw",):
+        raise InputError("This needs a result of reach_target.")
+    return np.sort(np.where(need["reached"].values, need["nearest"].values, np.inf))
+
+
+def needed_for(need: xr.Dataset, chance: float = 0.95) -> float:
+    """The least that reaches the target in this share of draws; infinity if too many are out of reach."""
+    amounts = amounts_of(need)
+    if not 0 < finite(chance, "chance") <= 1:
+        raise InputError(f"chance must be above 0 and at most 1, not {chance:g}.")
+    return float(amounts[max(0, int(np.ceil(chance * len(amounts) - 1e-9)) - 1)])
+
+
+def chance_of_reaching(need: xr.Dataset, amounts: ArrayLike) -> xr.DataArray:
+    """The share of draws in which each of `amounts` (courses a year) is enough."""
+    needs, lever = amounts_of(need), need.attrs.get("lever", "courses")
+    tried = np.atleast_1d(np.asarray(amounts, float))
+    if not np.isfinite(tried).all():
+        raise InputError(f"amounts must be finite numbers, not {amounts!r}.")
+    coords = {lever: (lever, tried, {"units": need["nearest"].attrs.get("units", "")})}
+    about = {"units": "probability", "long_name": "chance of reaching the target"}
+    return xr.DataArray(
+        np.searchsorted(needs, tried, side="right") / len(needs), coords, lever, "chance", about
+    )
+
+
+def need_summary(need: xr.Dataset) -> pd.Series:
+    """The median and 95% interval, with draws that are out of reach counted as beyond the top."""
+    amounts = amounts_of(need)
+    return pd.Series(
+        {
+            "median": needed_for(need, 0.5),
+            "lower": needed_for(need, 0.025),
+            "upper": needed_for(need, 0.975),
+            "for_95_percent_chance": needed_for(need, 0.95),
+            "out_of_reach": np.isinf(amounts).sum(),
+            "draws": len(amounts),
+        }
+    )

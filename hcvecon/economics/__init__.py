@@ -1,0 +1,1 @@
+"""Valuation and decision analysis on labelled arrays."""

@@ -1,0 +1,22 @@
+"""Present values of amounts that accrue evenly over an interval."""
+
+import math
+
+import xarray as xr
+from scipy import special
+
+from hcvecon.errors import InputError, finite, unknown
+
+COMPOUNDING = ("continuous", "yearly")
+
+
+def discount_factors(
+    ends: xr.DataArray, lengths: xr.DataArray, rate: float, compounding: str
+) -> xr.DataArray:
+    """The mean discount factor over each interval, given its end in years from the present."""
+    if compounding not in COMPOUNDING:
+        raise unknown("compounding", compounding, COMPOUNDING)
+    if not 0 <= finite(rate, "The discount rate") < 1:
+        raise InputError(f"The discount rate is a share from 0 to below 1 (3% is 0.03), not {rate:g}.")
+    force = rate if compounding == "continuous" else math.log1p(rate)
+    return math.e ** (-force * (ends - lengths)) * special.exprel(-force * lengths)

@@ -1,0 +1,80 @@
+"""The checked table of costs and QALYs that every decision analysis starts from."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from hcvecon.errors import InputError, unknown
+
+# Two amounts are equal if they differ by no more than a few roundings of the larger.
+ROUNDING = 16 * float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """`cost` and `qaly` are finite, and along (strategy, draw)."""
+
+    strategies: list[str]
+    cost: np.ndarray
+    qaly: np.ndarray
+    currency: str
+
+    @property
+    def draws(self) -> int:
+        return self.cost.shape[1]
+
+    def position(self, strategy: str | None) -> int:
+        """Where a strategy stands; the first if none is named."""
+        if strategy is None:
+            return 0
+        if strategy not in self.strategies:
+            raise unknown("strategy", strategy, self.strategies)
+        return self.strategies.index(strategy)
+
+    def increments(self, comparator: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Extra cost and QALYs in each draw. Large totals would otherwise swamp small differences."""
+        base = self.position(comparator)
+        return self.cost - self.cost[base], self.qaly - self.qaly[base]
+
+
+def checked(outcomes: xr.Dataset) -> Outcomes:
+    """Refuse, by name, anything that would make an answer quietly wrong."""
+    if not isinstance(outcomes, xr.Dataset) or not {"cost", "qaly"} <= set(outcomes.data_vars):
+        raise InputError("This needs a Dataset with cost and qaly, from evaluate or read_psa.")
+    arrays = []
+    for name in ("cost", "qaly"):
+        values = outcomes[name] if "draw" in outcomes[name].dims else outcomes[name].expand_dims("draw")
+        if set(values.dims) != {"strategy", "draw"} or not values.size:
+            raise InputError(
+                f"{name} must be along strategy and draw, with some of each; it is {dict(values.sizes)}."
+            )
+        values = values.transpose("strategy", "draw")
+        for dim in ("strategy", "draw"):
+            if dim in values.indexes and not values.indexes[dim].is_unique:
+                twice = Counter(values[dim].values.tolist()).most_common(1)[0][0]
+                raise InputError(f"The {dim} {twice!r} appears more than once.")
+        array = np.ascontiguousarray(values.values, float)
+        if not np.isfinite(array).all():
+            missing = np.argwhere(~np.isfinite(array))
+            strategy, draw = values["strategy"].values[missing[0, 0]], values["draw"].values[missing[0, 1]]
+            raise InputError(
+                f"{name} is missing or not finite for strategy {str(strategy)!r} in draw {draw} "
+                f"({len(missing):,} in all)."
+            )
+        arrays.append(array)
+    strategies = [str(name) for name in outcomes["strategy"].values]
+    return Outcomes(strategies, arrays[0], arrays[1], str(outcomes.attrs.get("currency", "")))
+
+
+def thresholds(wtp: ArrayLike) -> np.ndarray:
+    """Willingness to pay for a QALY, as a vector."""
+    try:
+        values = np.atleast_1d(np.asarray(wtp, float))
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.ndim != 1 or not values.size or not np.isfinite(values).all() or (values < 0).any():
+        raise InputError(f"wtp must be a number or a list of numbers, none negative; got {wtp!r}.")
+    return values

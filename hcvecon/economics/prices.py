@@ -1,0 +1,75 @@
+"""What a model's person-years and events cost, and what its health states are worth."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hcvecon.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A price for each year lived in the compartments that match `where`, or for each `event` there.
+
+    `value` names a parameter, or several to multiply. They must not drive the epidemic, because
+    users may change them on a saved result.
+    """
+
+    category: str
+    value: str | Sequence[str]
+    where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    event: str | None = None
+    factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Utility:
+    """QALYs for each year lived in the compartments that match. Entries add up: a loss has `factor=-1`."""
+
+    value: str | Sequence[str]
+    where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    event: str | None = None
+    factor: float = 1.0
+
+
+Item = Cost | Utility
+
+
+def names_in(item: Item) -> list[str]:
+    return [item.value] if isinstance(item.value, str) else list(item.value)
+
+
+def describe(items: Sequence[Item], units: Mapping[str, str], economics: Mapping[str, Any]) -> str:
+    """All that valuation needs, as the text that a result carries."""
+    used = {name: units[name] for item in items for name in names_in(item)}
+    return json.dumps({**economics, "units": used, "items": [asdict(item) for item in items]})
+
+
+def described(result: xr.Dataset) -> tuple[list[Item], dict[str, Any]]:
+    """The items and the settings that `describe` wrote on a result."""
+    if not isinstance(result, xr.Dataset) or "valuation" not in result.attrs or "person_years" not in result:
+        raise InputError("This needs a result of simulate or load, with its person-years and its attributes.")
+    settings = json.loads(result.attrs["valuation"])
+    return [(Cost if "category" in item else Utility)(**item) for item in settings.pop("items")], settings
+
+
+def quantity(result: xr.Dataset, item: Item) -> xr.DataArray:
+    """The person-years or events that an item prices, along time."""
+    if item.event is None:
+        amounts = result["person_years"]
+    elif item.event in result["event"].values:
+        amounts = result["events"].sel(event=item.event, drop=True)
+    else:
+        raise unknown("event", item.event, result["event"].values.tolist())
+    for axis, given in item.where.items():
+        if axis not in amounts.coords:
+            raise InputError(
+                f"Valuing {names_in(item)[0]} needs the {axis!r} coordinate, which is not there."
+            )
+        labels = [given] if isinstance(given, str) else list(given)
+        amounts = amounts.isel({amounts[axis].dims[0]: np.isin(amounts[axis].values, labels)})
+    return amounts.sum([dim for dim in ("stratum", "stage") if dim in amounts.dims], skipna=False)

@@ -1,0 +1,120 @@
+"""Costs and QALYs from a result's undiscounted person-years and events. Nothing is simulated here."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from hcvecon.economics.discounting import discount_factors
+from hcvecon.economics.prices import Cost, described, names_in, quantity
+from hcvecon.errors import InputError, finite, unknown
+from hcvecon.parameters.table import Parameter
+
+
+def evaluate(
+    result: xr.Dataset,
+    discount: float | None = None,
+    parameters: Mapping[str, float] | None = None,
+    *,
+    health_discount: float | None = None,
+    compounding: str | None = None,
+    horizon: float | None = None,
+) -> xr.Dataset:
+    """Discounted `cost`, `qaly` and `cost_by_category` along strategy and draw.
+
+    What is not given is as the study had it. `discount` applies to health too unless `health_discount`
+    is given; `compounding` is "continuous" or "yearly". `parameters` replaces prices and utilities.
+    `horizon` is one of the result's years.
+    """
+    flows = yearly(result, parameters)
+    if horizon is not None:
+        years = result["time"].values
+        if finite(horizon, "horizon") not in years:
+            raise InputError(
+                f"horizon must be one of the result's times, {years[0]:g} to {years[-1]:g}, not {horizon:g}. "
+                "To look further, simulate study.replace(horizon=...)."
+            )
+        flows = flows.sel(time=slice(None, horizon))
+    present = discounted(flows, discount, health_discount, compounding)
+    by_category = present["cost"].sum("time", skipna=False)
+    outcomes = xr.Dataset(
+        {
+            "cost": by_category.sum("category", skipna=False),
+            "qaly": present["qaly"].sum("time", skipna=False),
+            "cost_by_category": by_category,
+            "parameters": flows["parameters"],
+        },
+        attrs={**present.attrs, "horizon": float(flows["time"][-1])},
+    )
+    currency = outcomes.attrs["currency"]
+    outcomes["cost"].attrs = {"units": currency, "long_name": "discounted cost"}
+    outcomes["cost_by_category"].attrs = {"units": currency, "long_name": "discounted cost by category"}
+    outcomes["qaly"].attrs = {"units": "QALYs", "long_name": "discounted quality-adjusted life years"}
+    return outcomes
+
+
+def yearly(result: xr.Dataset, parameters: Mapping[str, float] | None = None) -> xr.Dataset:
+    """Undiscounted `cost` (by category) and `qaly` in the interval that ends at each time."""
+    items, settings = described(result)
+    values = _with_changes(result["parameters"], parameters or {}, settings.pop("units"))
+    kept = result["priced_item"].values.tolist() if "priced_item" in result.coords else []
+    nothing = xr.zeros_like(result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore"))
+    qaly = nothing
+    costs: dict[str, xr.DataArray] = defaultdict(lambda: nothing)
+    for number, item in enumerate(items):
+        # Where `by` summed over a stratum that a price needs, simulate kept that price's quantity.
+        amount = (
+            result["priced"].sel(priced_item=number, drop=True) if number in kept else quantity(result, item)
+        )
+        worth = amount * math.prod(
+            (values.sel(parameter=n, drop=True) for n in names_in(item)), start=item.factor
+        )
+        if isinstance(item, Cost):
+            costs[item.category] = costs[item.category] + worth
+        else:
+            qaly = qaly + worth
+    categories = list(costs) or ["none"]
+    cost = xr.concat([costs[name] for name in categories], "category").assign_coords(category=categories)
+    provenance = {key: result.attrs[key] for key in ("title", "seed", "analysis") if key in result.attrs}
+    variables = {"cost": cost.transpose(..., "category"), "qaly": qaly, "parameters": values}
+    return xr.Dataset(variables, attrs={**provenance, **{k: v for k, v in settings.items() if v is not None}})
+
+
+def discounted(
+    flows: xr.Dataset,
+    discount: float | None = None,
+    health_discount: float | None = None,
+    compounding: str | None = None,
+) -> xr.Dataset:
+    """What `yearly` gives, as present values at the programme's start."""
+    used: dict[str, Any] = dict(flows.attrs)
+    if discount is not None:
+        used["discount"] = used["health_discount"] = discount
+    used["health_discount"] = used.get("health_discount", used["discount"])
+    if health_discount is not None:
+        used["health_discount"] = health_discount
+    if compounding is not None:
+        used["compounding"] = compounding
+    ends, lengths = flows["time"] - used["start"], flows["interval"]
+    present = {
+        name: flows[name] * discount_factors(ends, lengths, used[rate], used["compounding"])
+        for name, rate in (("cost", "discount"), ("qaly", "health_discount"))
+    }
+    return xr.Dataset(present, attrs=used)
+
+
+def _with_changes(
+    values: xr.DataArray, changes: Mapping[str, float], units: Mapping[str, str]
+) -> xr.DataArray:
+    for name, value in changes.items():
+        if name not in units and name in values["parameter"].values:
+            raise InputError(
+                f"{name} is not a price or a utility, so it cannot change on a finished result. "
+                f"Simulate study.replace({name}=...) instead."
+            )
+        if name not in units:
+            raise unknown("price or utility", name, units)
+        values = values.where(values["parameter"] != name, Parameter(name, None, units[name]).checked(value))
+    return values

@@ -1,0 +1,1 @@
+"""Reads studies and tables; writes archives, CSV and workbooks."""

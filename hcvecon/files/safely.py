@@ -1,0 +1,27 @@
+"""Writes a file so that a failure leaves the old one whole."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hcvecon.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file beside `path` to write to, which takes its place only if all goes well."""
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(
+            f"{path} cannot be written: "
+            + ("it is a folder." if path.is_dir() else "its folder does not exist.")
+        )
+    draft = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

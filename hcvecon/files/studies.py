@@ -1,0 +1,188 @@
+"""Reads a study: bundled, from a folder or workbook, or out of an archive."""
+
+import re
+import tomllib
+from functools import cache
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hcvecon.analysis.design import STUDY_FORMAT, parse_design
+from hcvecon.analysis.study import Study, checked, parts_of
+from hcvecon.errors import InputError, Problems, unknown
+from hcvecon.files.archive import open_archive
+from hcvecon.files.parameter_table import read_parameters
+from hcvecon.files.side_tables import read_draws, read_input_table, read_schedule
+from hcvecon.files.study_workbook import read_settings
+from hcvecon.files.text import decode, read_bytes
+from hcvecon.models import bundled_model
+from hcvecon.models.base import Model
+from hcvecon.parameters.table import Parameter
+
+LARGEST_SETTINGS = 5_000_000
+
+
+def load_study(source: str | PathLike[str] = "australia", *, model: Model | None = None) -> Study:
+    """A bundled study by name, or the one in a folder, a study.toml, a workbook or a saved result.
+
+    `model` is for a study of a model that you declared yourself.
+    """
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"Expected a study's name or path, not {source!r}.")
+    if isinstance(source, str) and source in bundled_studies():
+        return _read(study_folder(source) / "study.toml", source, model)
+    path = Path(source).expanduser()
+    if path.is_dir():
+        found = [path / name for name in ("study.toml", "study.xlsx") if (path / name).exists()]
+        if len(found) != 1:
+            raise InputError(
+                f"{path} must hold one of study.toml and study.xlsx; it has {'both' if found else 'neither'}."
+            )
+        path = found[0]
+    if not path.exists():
+        raise InputError(
+            f"{unknown('study', str(source), bundled_studies())} There is no such file or folder either."
+        )
+    if path.suffix.lower() == ".nc":
+        with open_archive(path) as archive:
+            if "study" not in archive.attrs:
+                raise InputError(f"{path} does not hold a study.")
+            parts = parts_of(archive.attrs["study"])
+        return checked(Study(model=model or bundled_model(parts["design"].model), **parts))
+    return _read(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
+
+
+def study_folder(name: str) -> Path:
+    return Path(str(files("hcvecon.data"))) / name
+
+
+@cache
+def bundled_studies() -> dict[str, str]:
+    """Titles by name."""
+    found = sorted(study_folder("").glob("*/study.toml"), key=lambda path: path.parent.name)
+    return {path.parent.name: read_toml(path)["title"] for path in found}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, LARGEST_SETTINGS), path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = (
+            f" The line is: {text.splitlines()[int(line[1]) - 1].strip()}"
+            if line and int(line[1]) <= len(text.splitlines())
+            else ""
+        )
+        raise InputError(
+            f"{path}: {error}. Text needs straight quotes, and numbers a decimal point and no separators.{shown}"
+        ) from None
+
+
+@cache
+def _model_rows(model: str) -> dict[str, Parameter]:
+    """The parameters that a bundled model takes: those of all its bundled studies."""
+    rows: dict[str, Parameter] = {}
+    for name in bundled_studies():
+        if read_toml(study_folder(name) / "study.toml").get("model") == model:
+            rows = read_parameters(study_folder(name) / "parameters.csv", None, None, Problems()) | rows
+    return rows
+
+
+def _read(path: Path, name: str, model: Model | None) -> Study:
+    workbook = path.suffix.lower() == ".xlsx"
+    settings = read_settings(path) if workbook else read_toml(path)
+    version = settings.get("format", STUDY_FORMAT)
+    if isinstance(version, int | float) and version > STUDY_FORMAT:
+        raise InputError(
+            f"{path} is in study format {version:g}, and this hcvecon reads up to {STUDY_FORMAT}. Upgrade hcvecon."
+        )
+    rows: dict[str, Parameter] = {}
+    if "based_on" in settings:
+        if (parent := settings.pop("based_on")) not in list(bundled_studies()):
+            raise InputError(f"{path}: based_on: {unknown('bundled study', parent, bundled_studies())}")
+        base = load_study(parent, model=model)
+        settings, rows = _merged(base.design.model_dump(exclude_unset=True), settings), dict(base.rows)
+
+    problems, known = Problems(), None
+    if model is None:
+        with problems.at(f"{path}: model"):
+            model = bundled_model(str(settings.get("model", "")))
+            known = _model_rows(model.name)
+
+    def beside(given: Any) -> tuple[Path, str | None]:
+        """A table named in the settings is a file in the same folder, or a sheet of the same workbook."""
+        return (
+            (path, str(given))
+            if workbook and not Path(str(given)).suffix
+            else (path.parent / str(given), None)
+        )
+
+    table = beside(settings.pop("parameters", "parameters" if workbook else "parameters.csv"))
+    with problems.at():
+        if not rows or table[0].exists():
+            rows |= read_parameters(*table, known or rows or None, problems)
+        if missing := _missing(rows, known):
+            problems.add(str(table[0]), f"The model also needs rows for {', '.join(missing)}.")
+    if model is None or not rows:
+        problems.raise_any()
+    assert model is not None
+
+    supplied, tables = {}, {}
+    if "draws" in settings:
+        with problems.at():
+            supplied = read_draws(*beside(settings.pop("draws")), rows)
+    for kind, given in _section(settings.pop("tables", {})).items():
+        with problems.at():
+            if kind not in model.tables:
+                raise InputError(f"{path}: tables: {unknown('table', kind, model.tables)}")
+            tables[kind] = read_input_table(*beside(given), model.tables[kind])
+    _read_schedules(settings, beside, problems)
+    with problems.at(str(path)):
+        study = Study(name, model, parse_design(settings), rows, supplied, tables)
+        if not missing_values(rows) and not _missing(rows, known):
+            checked(study)
+    problems.raise_any()
+    return study
+
+
+def missing_values(rows: dict[str, Parameter]) -> bool:
+    """Whether a row's own fault, already noted, would only echo through the later checks."""
+    return any(row.value is None and row.status != "calibrated" for row in rows.values())
+
+
+def _missing(rows: dict[str, Parameter], known: dict[str, Parameter] | None) -> list[str]:
+    return [name for name in known or () if name not in rows]
+
+
+def _section(given: Any) -> dict[str, Any]:
+    return given if isinstance(given, dict) else {}
+
+
+def _read_schedules(settings: dict[str, Any], beside: Any, problems: Problems) -> None:
+    """Put the values of every `file = ...` schedule in its place."""
+    sections = [_section(settings.get(name)) for name in ("schedules", "history")]
+    sections += [
+        _section(_section(each).get("levers")) for each in _section(settings.get("strategies")).values()
+    ]
+    for section in sections:
+        for name, curve in list(section.items()):
+            if isinstance(curve, dict) and "file" in curve:
+                curve["values"] = {-1000: 0}  # stands in if the file has faults, so that checking goes on
+                with problems.at():
+                    curve["values"] = read_schedule(*beside(curve.pop("file")), name)
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Sections are merged by name; a named strategy, target, case or schedule is replaced whole."""
+    return base | {
+        key: base[key] | value if isinstance(value, dict) and isinstance(base.get(key), dict) else value
+        for key, value in changes.items()
+    }
+
+
+def list_studies() -> pd.Series:
+    return pd.Series(bundled_studies(), name="title").rename_axis("study")

@@ -1,0 +1,23 @@
+"""The published models. Each one's module offers it as `MODEL`."""
+
+from importlib import import_module
+
+from hcvecon.errors import InputError, unknown
+from hcvecon.models.base import Model
+
+_MODULES = {
+    "australia": "australia",
+    "victoria": "victoria",
+    "uk": "uk",
+    "france": "france",
+    "needle-sharing": "needle_sharing",
+}
+
+
+def bundled_model(name: str) -> Model:
+    if name not in _MODULES:
+        raise InputError(
+            f"{unknown('model', name, _MODULES)} For a model of your own, use load_study(..., model=...)."
+        )
+    model: Model = import_module(f"{__name__}.{_MODULES[name]}").MODEL
+    return model

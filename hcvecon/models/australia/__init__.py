@@ -1,0 +1,25 @@
+"""Treatment scale-up in Australia: Scott, McBryde, Thompson, Doyle and Hellard, Gut 2017;66:1507-15."""
+
+from hcvecon.models.australia.burn_in import start
+from hcvecon.models.australia.figures import figures
+from hcvecon.models.australia.flows import TREATABLE, declare
+from hcvecon.models.australia.valuation import valuation
+from hcvecon.models.base import Lever
+from hcvecon.models.compartmental import CompartmentalModel
+
+MODEL = CompartmentalModel(
+    name="australia",
+    declare=declare,
+    start=start,
+    valuation=valuation,
+    figures=figures,
+    options={"scaling": ("published", "conserving"), "treatable": tuple(TREATABLE)},
+    schedules=("drug_market",),
+    levers={
+        "courses": Lever(
+            "courses a year",
+            ceiling=lambda draws: draws["max_uptake"] * (draws["pwid"] + draws["former_infected"]),
+        ),
+        "advanced_share": Lever("share", most=1, step=0.001),
+    },
+)

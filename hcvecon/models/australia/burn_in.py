@@ -1,0 +1,113 @@
+"""Grows the epidemic to the calibration year, fits the infection rate, and scales to real people."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hcvecon.engine.compartments import Compartments
+from hcvecon.engine.solve import Solution, solve
+from hcvecon.errors import InputError
+from hcvecon.fitting.roots import find_roots
+from hcvecon.models.australia.flows import CHRONIC, CURRENT, FORMER, NEWCOMER, compartments
+from hcvecon.models.base import Start
+from hcvecon.models.setting import Setting
+from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.schedule import Profile
+
+INFECTION_RATE_LIMITS = (1e-4, 20.0)
+MOST_PASSES = 60
+
+
+def burn_in(
+    setting: Setting,
+    draws: Draws,
+    levers: Mapping[str, Profile],
+    years: Sequence[float] = (),
+    outputs: Sequence[str] = (),
+) -> Solution:
+    """From the first year to the calibration year, with outputs at both and at `years` between."""
+    model, calendar = compartments(setting, "published"), setting.calendar
+    injectors = draws["cohort"] * draws["initial_injecting"]
+    state = model.state(
+        draws.size,
+        (NEWCOMER, injectors * (1 - draws["initial_prevalence"])),
+        ({**NEWCOMER, "stage": "F0"}, injectors * draws["initial_prevalence"]),
+        ({**NEWCOMER, **FORMER}, draws["cohort"] - injectors),
+    )
+    times = sorted({calendar.burn_in, *years, calendar.calibration})
+    return solve(model, draws, state, times, levers, outputs=outputs)
+
+
+def start(model: Compartments, setting: Setting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
+    calendar = setting.calendar
+    if calendar.burn_in >= calendar.calibration:
+        raise InputError("This model needs a burn_in_year before the calibration_year.")
+    draws, state = _scaled(model, setting, draws, levers)
+    baseline = {}
+    if calendar.baseline < calendar.calibration:
+        outputs = burn_in(setting, draws, levers, [calendar.baseline], list(model.outputs)).outputs
+        baseline = {name: values[:, -2] for name, values in outputs.items()}
+    if setting.options["scaling"] == "conserving":
+        state[:, model.select(CURRENT)] *= draws["current_weight"][:, None]
+        state[:, model.select(FORMER)] *= draws["former_weight"][:, None]
+    return Start(draws, state, calendar.calibration, baseline)
+
+
+def _scaled(
+    model: Compartments, setting: Setting, draws: Draws, levers: Mapping[str, Profile]
+) -> tuple[Draws, np.ndarray]:
+    """Calibrated draws with their weights, and the simulated people in the calibration year.
+
+    Courses given before that year are in real people, so they need the weights, which in turn depend on
+    them. Then the fit is repeated until the weights settle.
+    """
+    given = setting.history.get("courses")
+    treated = given is not None and any(year < setting.calendar.calibration for year in given.years)
+    weights = np.stack([draws["pwid"], draws["former_infected"]]) / draws["cohort"]
+    rate, state = np.empty(draws.size), np.empty((draws.size, len(model)))
+    unsettled = np.arange(draws.size)
+    for attempt in range(MOST_PASSES):
+        some = draws.take(unsettled).assign(
+            current_weight=weights[0, unsettled], former_weight=weights[1, unsettled]
+        )
+        past = levers if attempt else {**levers, "courses": Profile.of(0)}
+        rate[unsettled] = _infection_rate(setting, some, past)
+        fitted = state[unsettled] = burn_in(setting, some.assign(infection_rate=rate[unsettled]), past).state
+        simulated = [
+            fitted[:, model.select(who)].sum(axis=1) for who in (CURRENT, {**FORMER, "stage": CHRONIC})
+        ]
+        if not np.all(simulated):
+            raise InputError("The burn-in leaves nobody infected to scale up. Check initial_prevalence.")
+        needed = np.stack([some["pwid"], some["former_infected"]]) / simulated
+        moved = np.abs(needed / weights[:, unsettled] - 1).max(axis=0) > 1e-6
+        # Half steps, because more weight means fewer simulated courses, and whole steps would overshoot.
+        weights[:, unsettled] = np.sqrt(needed * weights[:, unsettled]) if attempt else needed
+        unsettled = unsettled[moved & treated]
+        if not unsettled.size:
+            return draws.assign(
+                infection_rate=rate, current_weight=weights[0], former_weight=weights[1]
+            ), state
+    raise InputError(
+        f"For {draws.name_of(unsettled[0])}, no epidemic fits both the courses given before "
+        f"{setting.calendar.calibration:g} and the numbers infected then. Calibrate to an earlier year."
+    )
+
+
+def _infection_rate(setting: Setting, draws: Draws, levers: Mapping[str, Profile]) -> np.ndarray:
+    if "infection_rate" in draws:
+        return draws["infection_rate"]
+
+    def miss(rate: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        some = draws.take(positions).assign(infection_rate=rate)
+        prevalence = burn_in(setting, some, levers, outputs=["prevalence"]).outputs["prevalence"][:, -1]
+        return prevalence - some["target_prevalence"]
+
+    roots = find_roots(miss, draws.size, (0.1, 0.2), INFECTION_RATE_LIMITS, tolerance=1e-7)
+    for i in np.flatnonzero(~roots.found | (draws["target_prevalence"] == 0))[:1]:
+        target = draws["target_prevalence"][i]
+        raise InputError(
+            f"target_prevalence = {target:g} cannot be calibrated for {draws.name_of(i)}: the nearest "
+            f"prevalence in {setting.calendar.calibration:g} is {target + roots.miss[i]:.3g}, at an infection "
+            f"rate of {roots.values[i]:.3g}. Check it, initial_prevalence and the burn-in's length."
+        )
+    return roots.values

@@ -1,0 +1,177 @@
+"""The Australian model's compartments and flows."""
+
+from functools import lru_cache
+from itertools import pairwise
+
+from hcvecon.engine.compartments import Compartments
+from hcvecon.engine.expressions import (
+    Expression,
+    annual_rate,
+    by,
+    capped,
+    flow_total,
+    lever,
+    maximum,
+    parameter,
+    people,
+    rationed,
+    share,
+)
+from hcvecon.models.setting import Setting
+from hcvecon.parameters.schedule import Schedule
+
+SUSCEPTIBLE = ["S0", "S1", "S2", "S3", "S4"]  # never infected, or cured at that stage of fibrosis
+FIBROSIS = ["F0", "F1", "F2", "F3", "F4"]
+IN_TREATMENT = ["T0", "T1", "T2", "T3", "T4"]  # only those whom the course will cure
+CHRONIC = [*FIBROSIS, "DC", "HCC", "LT1", "LT2"]
+STAGES = [*SUSCEPTIBLE, "A", *CHRONIC, *IN_TREATMENT]
+EARLY = ["F0", "F1", "F2"]
+TREATABLE = {"DC, HCC": ["DC", "HCC"], "LT": ["LT1", "LT2"]}
+
+AGES = ["20-24", "25-29", "30-34", "35-44", "45-54", "55-64", "65-74", "75-84", "85+"]
+INJECTING = ["current", "former"]
+CURRENT, FORMER = {"injecting": "current"}, {"injecting": "former"}
+NEWCOMER = {"stage": "S0", "injecting": "current", "treatment": "never failed", "age": AGES[0]}
+WEEKS_A_YEAR = 52
+
+
+def declare(setting: Setting) -> Compartments:
+    """The model from the calibration year on."""
+    return compartments(setting, setting.options["scaling"])
+
+
+@lru_cache(maxsize=16)
+def compartments(setting: Setting, scaling: str) -> Compartments:
+    """The model under one scaling. The burn-in always runs under the published one."""
+    strata = {"injecting": INJECTING, "treatment": ["never failed", "failed"], "age": AGES}
+    model = Compartments(STAGES, strata)
+    market = setting.schedules["drug_market"]
+    harm_reduction = parameter("harm_reduction") * Schedule(
+        {setting.calendar.start - 1: 0, setting.calendar.start: 1}, "step"
+    )
+    _infection(model, parameter("infection_rate") * market * (1 - harm_reduction))
+    _liver_disease(model)
+    _treatment(model, TREATABLE[setting.options["treatable"]])
+    _demography(model, market, scaling)
+    _outputs(model)
+    return model
+
+
+def _rate(name: str) -> Expression:
+    return annual_rate(parameter(name))
+
+
+def _infection(model: Compartments, infection_rate: Expression) -> None:
+    force = infection_rate * share(people(stage=["A", *CHRONIC], **CURRENT), people(injecting="current"))
+    model.flow("infection", {"stage": "S0", **CURRENT}, "A", force, events="infection")
+    # Reinfection after cure never clears, and resumes at the fibrosis already reached.
+    for cured, infected in zip(SUSCEPTIBLE[1:], FIBROSIS[1:], strict=True):
+        model.flow("infection", {"stage": cured, **CURRENT}, infected, force, ["infection", "diagnosis"])
+    acute_ends, clearance = WEEKS_A_YEAR / parameter("acute_weeks"), parameter("clearance")
+    model.flow("clearance", "A", "S0", acute_ends * clearance)
+    model.flow("chronic infection", "A", "F0", acute_ends * (1 - clearance), events="diagnosis")
+
+
+def _liver_disease(model: Compartments) -> None:
+    for stage, worse in pairwise(FIBROSIS):
+        rate = by("injecting", {who: _rate(f"{stage}_to_{worse}_{who}".lower()) for who in INJECTING})
+        model.flow("fibrosis", stage, worse, rate, events="cirrhosis" if worse == "F4" else ())
+    for stage, event in (("DC", "decompensation"), ("HCC", "liver cancer")):
+        name = stage.lower()
+        from_cirrhosis = _rate(f"f4_to_{name}")
+        after_cure = _rate(f"cured_to_{name}") + parameter(f"cured_{name}_relative_risk") * from_cirrhosis
+        model.flow(event, "F4", stage, from_cirrhosis, event)
+        model.flow(event, "S4", stage, after_cure, event)
+        model.flow("transplant", stage, "LT1", _rate(f"{name}_to_transplant"), "transplant")
+    model.flow("liver cancer", "DC", "HCC", _rate("dc_to_hcc"), "liver cancer")
+    model.flow("first year survived", "LT1", "LT2", 1)
+
+
+def _treatment(model: Compartments, later_stages: list[str]) -> None:
+    advanced = ["F3", "F4", *later_stages]
+    groups = {(who, stages is advanced): stages for who in INJECTING for stages in (EARLY, advanced)}
+    eligible = {
+        group: people(stage=stages, injecting=group[0], treatment="never failed")
+        for group, stages in groups.items()
+    }
+    for group, uptake in _uptake(eligible).items():
+        cure = parameter("svr") * (parameter("completion") if group[0] == "current" else 1)
+        for stage in groups[group]:
+            source = {"stage": stage, "injecting": group[0], "treatment": "never failed"}
+            course = [
+                "treatment",
+                "treatment before cirrhosis" if stage in FIBROSIS[:4] else "treatment from cirrhosis",
+            ]
+            in_treatment = IN_TREATMENT[FIBROSIS.index(stage)] if stage in FIBROSIS else "T4"
+            model.flow("treatment", source, in_treatment, uptake * cure, course)
+            model.flow("treatment", source, {"treatment": "failed"}, uptake * (1 - cure), course)
+    for treated, cured in zip(IN_TREATMENT, SUSCEPTIBLE, strict=True):
+        model.flow("cure", treated, cured, WEEKS_A_YEAR / parameter("treatment_weeks"), "cure")
+
+
+def _uptake(eligible: dict[tuple[str, bool], Expression]) -> dict[tuple[str, bool], Expression]:
+    """Courses per eligible person a year in each group: (injecting, whether disease is advanced)."""
+    courses, advanced_share, most = lever("courses"), lever("advanced_share"), parameter("max_uptake")
+    advanced = eligible["current", True] + eligible["former", True]
+    injectors = eligible["current", True] + eligible["current", False]
+    # Injectors with advanced disease belong to both priority groups; this is the appendix's omega.
+    overlap = capped(
+        share(eligible["current", True], advanced_share * advanced + (1 - advanced_share) * injectors), 1
+    )
+    offered = {
+        ("current", True): courses * overlap,
+        ("former", True): courses * advanced_share * (1 - overlap),
+        ("current", False): courses * (1 - advanced_share) * (1 - overlap),
+        ("former", False): courses * 0,
+    }
+    taken = {group: capped(offered[group], most * size) for group, size in eligible.items()}
+    left_over = sum(offered[group] - taken[group] for group in eligible)
+    room = sum(most * size - taken[group] for group, size in eligible.items())
+    filled = capped(share(left_over, room), 1)
+    first = {group: rationed(offered[group], size, most) for group, size in eligible.items()}
+    return {group: rate + filled * (most - rate) for group, rate in first.items()}
+
+
+def _demography(model: Compartments, market: Schedule, scaling: str) -> None:
+    for age, older in pairwise(AGES):
+        model.flow("ageing", {"age": age}, {"age": older}, 1 / (int(older[:2]) - int(age[:2])))
+
+    def background(who: str) -> Expression:
+        deaths = {age: parameter(f"death_{who}_{age[:2]}") / parameter("mortality_per") for age in AGES}
+        return by("age", {age: annual_rate(probability) for age, probability in deaths.items()})
+
+    published = scaling == "published"
+    replaced_by = NEWCOMER if published else None
+    death = by("injecting", {"current": background("current") * market, "former": background("former")})
+    model.flow("death", {}, replaced_by, death, "other death")
+    for stage in ("DC", "HCC", "LT1", "LT2"):
+        model.flow("death", stage, replaced_by, _rate(f"{stage.lower()}_to_death"), "liver death")
+
+    weights = {who: parameter(f"{who}_weight") for who in INJECTING}
+    model.flow("cessation", CURRENT, FORMER, 1 / parameter("injecting_years"))
+    if published:
+        model.flow("relapse", FORMER, CURRENT, _rate("relapse"))
+        model.represent(by("injecting", weights))
+    else:
+        model.flow("relapse", FORMER, CURRENT, _rate("relapse") * weights["current"] / weights["former"])
+        lost = flow_total("death", **CURRENT) + flow_total("cessation") - flow_total("relapse")
+        model.entry("entry", NEWCOMER, maximum(lost, 0), "entry")
+
+
+def _outputs(model: Compartments) -> None:
+    injectors, everyone = people(injecting="current"), parameter("total_population")
+    infections, deaths = flow_total("infection"), flow_total("liver death")
+    chronic = people(stage=CHRONIC, injecting="current")
+    model.output("prevalence", chronic / injectors, "share", "chronic prevalence among current injectors")
+    model.output("incidence", infections, "infections a year", "new infections")
+    model.output("liver_deaths", deaths, "deaths a year", "liver-related deaths")
+    model.output(
+        "incidence_per_100_injectors",
+        100 * infections / injectors,
+        "per 100 injectors a year",
+        "new infections",
+    )
+    model.output("incidence_per_100000", 1e5 * infections / everyone, "per 100,000 a year", "new infections")
+    model.output(
+        "liver_deaths_per_100000", 1e5 * deaths / everyone, "per 100,000 a year", "liver-related deaths"
+    )
