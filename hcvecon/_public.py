@@ -2,13 +2,20 @@
 
 # ruff: noqa: F401
 from hcvecon.analysis.need import chance_of_reaching, need_summary, needed_for, reach_target
+from hcvecon.analysis.sensitivity import one_way, two_way
 from hcvecon.analysis.simulation import simulate
 from hcvecon.analysis.study import Study
 from hcvecon.analysis.targets import Target
+from hcvecon.economics.acceptability import ceac, ceaf, effective_population, evpi, expected_loss, net_benefit
+from hcvecon.economics.budget import budget_impact, icer_by_horizon, threshold_price
 from hcvecon.economics.frontier import icer_table
+from hcvecon.economics.influence import ancova, prcc
+from hcvecon.economics.information import evppi
+from hcvecon.economics.pairwise import monte_carlo_error, pairwise_icers
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
 from hcvecon.files.archive import load, save
+from hcvecon.files.psa_table import read_psa
 from hcvecon.files.published import validate
 from hcvecon.files.studies import load_study
 from hcvecon.parameters.schedule import Schedule

@@ -179,6 +179,6 @@ class Equations:
 
 
 def error(people, exact):
-    """The largest error in any stage and year, as a share of that stage's largest size (at least one person)."""
+    """The largest error in any stage and year, as a share of that stage at its largest (at least 1)."""
     people, exact = (each.reshape(len(each), 2, 18, 20).sum(axis=2) for each in (people, exact))
     return (np.abs(people - exact) / np.maximum(exact.max(axis=0), 1)).max()

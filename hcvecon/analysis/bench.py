@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from hcvecon.analysis.need import reach_target
@@ -16,6 +17,7 @@ from hcvecon.parameters.sampling import Draws
 class StudyBench:
     study: Study
     psa: xr.Dataset | None = None
+    one_way: pd.DataFrame | None = None
 
     @property
     def name(self) -> str:

@@ -16,7 +16,8 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from hcvecon.errors import InputError
 
-Given, Made = TypeVar("Given"), TypeVar("Made")
+Given = TypeVar("Given")
+Made = TypeVar("Made")
 QUIET_SECONDS = 1.0
 
 
@@ -97,7 +98,7 @@ def _on_cluster(
 
     waiting = (_Task(work, i, block) for i, block in enumerate(blocks))
     running = as_completed(loop=client.loop)
-    held = set()
+    held: set[Any] = set()
     try:
         while True:
             # A few tasks for each thread keep the cluster busy without piling up results on it.

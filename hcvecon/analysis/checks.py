@@ -30,7 +30,8 @@ def calendar_of(years: Years) -> Calendar:
     rules = [
         (
             burn_in <= calibration <= start,
-            f"calibration_year ({calibration:g}) must be from burn_in_year ({burn_in:g}) to start_year ({start:g})",
+            f"calibration_year ({calibration:g}) must be from burn_in_year ({burn_in:g}) to "
+            f"start_year ({start:g})",
         ),
         (
             burn_in <= baseline <= start,
@@ -43,7 +44,8 @@ def calendar_of(years: Years) -> Calendar:
         (start < target, f"target_year ({target:g}) must be after start_year ({start:g})"),
         (
             max(target, years.horizon) - start <= LONGEST_HORIZON,
-            f"horizon and target_year can be at most {LONGEST_HORIZON} years after start_year, which covers a lifetime",
+            f"horizon and target_year can be at most {LONGEST_HORIZON} years after start_year, "
+            "which covers a lifetime",
         ),
         (
             start - burn_in <= LONGEST_BURN_IN,
@@ -109,8 +111,8 @@ def check_study(
             _check_strategy(model, design, name, strategy)
     with problems.at("search"):
         for name, values in design.search.allocation.items():
-            for value in values:
-                check_levers(model, {name: value})
+            for choice in values:
+                check_levers(model, {name: choice})
         for name in set(design.search.targets) - set(design.targets):
             raise unknown("target", name, design.targets)
     known = [*rows, *model.options, *model.schedules, *Years.model_fields, *Economics.model_fields]

@@ -130,6 +130,7 @@ class Design(Section):
     methods: list[str] = []
     limits: list[str] = []
     by: list[str] = []  # the stratifications that a run keeps in its PSA
+    local: list[str] = []  # the parameters that someone in another setting must supply
     calendar: Years
     economics: Economics = Economics()
     options: dict[str, str] = {}

@@ -99,14 +99,13 @@ def run_strategies(
     )
     if not orphaned:
         return result
-    priced = xr.concat([quantity(result, item) for item in orphaned.values()], "priced_item").transpose(
-        ..., "priced_item"
-    )
+    priced = xr.Variable.concat([quantity(result, item) for item in orphaned.values()], "priced_item")
     priced.attrs = {
         "units": "person-years or count",
         "long_name": "quantities priced by a stratum that is not kept",
     }
-    return _summed(result, layout, asked).assign(priced=priced.assign_coords(priced_item=list(orphaned)))
+    summed = _summed(result, layout, asked).assign(priced=priced.transpose(..., "priced_item"))
+    return summed.assign_coords(priced_item=list(orphaned))
 
 
 def _labels(dim: str, axes: Sequence[str], labels: Sequence[tuple[str, ...]]) -> dict[str, Any]:
@@ -141,5 +140,6 @@ def provenance(study: Study, seed: int | None) -> dict[str, Any]:
         **({} if seed is None else {"seed": int(seed)}),
         "versions": versions(),
         "study": as_text(study),
+        "burden": json.dumps(study.model.burden),
         "valuation": describe(study.model.valuation(study.setting), units, economics),
     }

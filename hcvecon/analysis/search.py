@@ -92,7 +92,7 @@ def search(study: Study, start: Start, question: Question) -> xr.Dataset:
     contending = np.ones((count, choices), bool)
     best = {name: np.full(count, np.inf) for name in ("excess", "nearest", "choice", "fall", "level", "goal")}
 
-    def enough(steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    def shortfall(steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
         row, choice = np.nonzero(contending[positions])
         amounts = np.minimum(np.round(lever.least + steps[row] * lever.step, 12), lever.most)
         tried = {name: values[choice] for name, values in question.allocations.items()}
@@ -107,10 +107,10 @@ def search(study: Study, start: Start, question: Question) -> xr.Dataset:
         winners = run[np.arange(len(positions)), excess.argmin(axis=1)][better]
         for name, values in best.items():
             values[positions[better]] = trial[name][winners]
-        return met
+        return excess.min(axis=1)
 
     guess = None if question.guess is None else (question.guess - lever.least) / lever.step
-    reached = ~np.isnan(fewest(enough, np.arange(count), most_steps(study, start, question.lever), guess))
+    reached = ~np.isnan(fewest(shortfall, most_steps(study, start, question.lever), guess))
     outcome = np.array([goal.outcome for goal in question.goals])[best["goal"].astype(int)]
     variables = {
         question.lever: (

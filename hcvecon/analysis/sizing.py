@@ -81,8 +81,6 @@ def _top_up(study: Study, start: Start, plan: TopUp, sized: Sized) -> tuple[dict
         return run.events.sum(axis=(1, 2, 3))
 
     allowed, most = events(sized.levers[plan.match], everyone), most_steps(study, start, lever)
-    steps = fewest(
-        lambda n, positions: events(topped_up(n, positions), positions) <= allowed[positions], everyone, most
-    )
+    steps = fewest(lambda n, positions: events(topped_up(n, positions), positions) - allowed[positions], most)
     on_target = ~np.isnan(steps) & sized.on_target[plan.of] & sized.on_target[plan.match]
     return topped_up(np.where(np.isnan(steps), most, steps), everyone), on_target

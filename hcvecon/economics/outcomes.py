@@ -1,6 +1,7 @@
 """The checked table of costs and QALYs that every decision analysis starts from."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,4 +78,20 @@ def thresholds(wtp: ArrayLike) -> np.ndarray:
         values = np.array([np.nan])
     if values.ndim != 1 or not values.size or not np.isfinite(values).all() or (values < 0).any():
         raise InputError(f"wtp must be a number or a list of numbers, none negative; got {wtp!r}.")
+    return values
+
+
+def parameter_values(parameters: xr.DataArray, names: Sequence[str]) -> np.ndarray:
+    """These parameters' draws along (parameter, draw), all finite."""
+    if not isinstance(parameters, xr.DataArray) or set(parameters.dims) != {"draw", "parameter"} or not names:
+        raise InputError("This needs at least one parameter, from an array along draw and parameter.")
+    known = parameters["parameter"].values.tolist()
+    for name in names:
+        if name not in known:
+            raise unknown("parameter", name, known)
+    values = parameters.sel(parameter=list(names)).transpose("parameter", "draw").values.astype(float)
+    for row, draw in np.argwhere(~np.isfinite(values))[:1]:
+        raise InputError(
+            f"The parameter {names[row]!r} is missing in draw {parameters['draw'].values[draw]}."
+        )
     return values

@@ -57,19 +57,25 @@ def described(result: xr.Dataset) -> tuple[list[Item], dict[str, Any]]:
     return [(Cost if "category" in item else Utility)(**item) for item in settings.pop("items")], settings
 
 
-def quantity(result: xr.Dataset, item: Item) -> xr.DataArray:
-    """The person-years or events that an item prices, along time."""
+def quantity(result: xr.Dataset, item: Item) -> xr.Variable:
+    """The person-years or events that an item prices, along time.
+
+    Variables, not DataArrays: their labels are known to agree, and aligning them is most of the work.
+    """
     if item.event is None:
-        amounts = result["person_years"]
-    elif item.event in result["event"].values:
-        amounts = result["events"].sel(event=item.event, drop=True)
+        amounts = result.variables["person_years"]
+    elif item.event in (events := result.variables["event"].values.tolist()):
+        amounts = result.variables["events"].isel(event=events.index(item.event))
     else:
-        raise unknown("event", item.event, result["event"].values.tolist())
+        raise unknown("event", item.event, events)
+    chosen: dict[Any, np.ndarray] = {}
     for axis, given in item.where.items():
-        if axis not in amounts.coords:
+        if axis not in result.variables or not result.variables[axis].dims:
             raise InputError(
                 f"Valuing {names_in(item)[0]} needs the {axis!r} coordinate, which is not there."
             )
-        labels = [given] if isinstance(given, str) else list(given)
-        amounts = amounts.isel({amounts[axis].dims[0]: np.isin(amounts[axis].values, labels)})
-    return amounts.sum([dim for dim in ("stratum", "stage") if dim in amounts.dims], skipna=False)
+        labels = result.variables[axis]
+        chosen[labels.dims[0]] = chosen.get(labels.dims[0], True) & np.isin(labels.values, given)
+    return amounts.isel(chosen).sum(
+        [dim for dim in ("stratum", "stage") if dim in amounts.dims], skipna=False
+    )

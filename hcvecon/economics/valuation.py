@@ -1,6 +1,5 @@
 """Costs and QALYs from a result's undiscounted person-years and events. Nothing is simulated here."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -37,7 +36,12 @@ def evaluate(
                 "To look further, simulate study.replace(horizon=...)."
             )
         flows = flows.sel(time=slice(None, horizon))
-    present = discounted(flows, discount, health_discount, compounding)
+    return present_values(flows, discount, health_discount, compounding)
+
+
+def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:
+    """The totals of what `yearly` gives, after `discounted`."""
+    present = discounted(flows, *discounting)
     by_category = present["cost"].sum("time", skipna=False)
     outcomes = xr.Dataset(
         {
@@ -60,26 +64,28 @@ def yearly(result: xr.Dataset, parameters: Mapping[str, float] | None = None) ->
     items, settings = described(result)
     values = _with_changes(result["parameters"], parameters or {}, settings.pop("units"))
     kept = result["priced_item"].values.tolist() if "priced_item" in result.coords else []
-    nothing = xr.zeros_like(result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore"))
-    qaly = nothing
-    costs: dict[str, xr.DataArray] = defaultdict(lambda: nothing)
+    like = result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore")
+    qaly = nothing = xr.zeros_like(like.variable)
+    costs: dict[str, xr.Variable] = defaultdict(lambda: nothing)
+    position = {name: i for i, name in enumerate(values["parameter"].values)}
     for number, item in enumerate(items):
         # Where `by` summed over a stratum that a price needs, simulate kept that price's quantity.
-        amount = (
-            result["priced"].sel(priced_item=number, drop=True) if number in kept else quantity(result, item)
-        )
-        worth = amount * math.prod(
-            (values.sel(parameter=n, drop=True) for n in names_in(item)), start=item.factor
-        )
-        if isinstance(item, Cost):
-            costs[item.category] = costs[item.category] + worth
+        if number in kept:
+            amount = result.variables["priced"].isel(priced_item=kept.index(number))
         else:
-            qaly = qaly + worth
+            amount = quantity(result, item)
+        for name in names_in(item):
+            amount = amount * values.variable.isel(parameter=position[name])
+        if isinstance(item, Cost):
+            costs[item.category] = costs[item.category] + item.factor * amount
+        else:
+            qaly = qaly + item.factor * amount
     categories = list(costs) or ["none"]
-    cost = xr.concat([costs[name] for name in categories], "category").assign_coords(category=categories)
+    cost = xr.Variable.concat([costs[name] for name in categories], "category")
     provenance = {key: result.attrs[key] for key in ("title", "seed", "analysis") if key in result.attrs}
     variables = {"cost": cost.transpose(..., "category"), "qaly": qaly, "parameters": values}
-    return xr.Dataset(variables, attrs={**provenance, **{k: v for k, v in settings.items() if v is not None}})
+    attrs = {**provenance, **{key: value for key, value in settings.items() if value is not None}}
+    return xr.Dataset(variables, {**like.coords, "category": categories}, attrs)
 
 
 def discounted(

@@ -116,7 +116,7 @@ def prepare(
         [("varying", key) for key, (levels, slopes) in pieces.items() if not (levels.any() or slopes.any())]
         + [("parameter", name) for name in names if not draws[name].any()]
     )
-    occupied = state.any(axis=0)
+    occupied = np.asarray(state.any(axis=0))
     variant = (request, zero, occupied.tobytes())
     if variant not in model.compiled:
         model.compiled[variant] = compile_model(model, request, occupied, zero)

@@ -92,6 +92,15 @@ def _append(part: xr.Dataset, path: Path, first: int) -> None:
                 )
 
 
+def annotate(path: Path, **attributes: str) -> None:
+    """Add attributes to an archive that is not yet in its final place."""
+    try:
+        with _NETCDF, netCDF4.Dataset(path, "a") as file:
+            file.setncatts(attributes)
+    except (RuntimeError, AttributeError) as error:
+        raise OSError(f"{path} could not be written ({error}). Is the disk full?") from None
+
+
 def load(path: str | PathLike[str]) -> xr.Dataset:
     """Read an archive into memory. The file is closed again, so it can be overwritten."""
     with open_archive(Path(path).expanduser()) as archive:
@@ -126,7 +135,8 @@ def open_archive(path: Path) -> Iterator[xr.Dataset]:
                 )
             if version > ARCHIVE_FORMAT:
                 raise InputError(
-                    f"{path} is in archive format {version}, and this hcvecon reads up to {ARCHIVE_FORMAT}. Upgrade hcvecon."
+                    f"{path} is in archive format {version}, "
+                    f"and this hcvecon reads up to {ARCHIVE_FORMAT}. Upgrade hcvecon."
                 )
             archive = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
         except (OSError, RuntimeError, AttributeError) as error:

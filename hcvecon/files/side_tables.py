@@ -37,11 +37,11 @@ def read_draws(path: Path, sheet: str | None, rows: Mapping[str, Parameter]) -> 
     names = [name for name in rows if table.find(name) is not None]
     *columns, draw = table.numbers([*names, "draw"])
     for name, column in zip(names, columns, strict=True):
-        for row in np.flatnonzero(~rows[name].allowed.holds(column) & ~np.isnan(column)):
+        for row in np.flatnonzero(~rows[name].allowed.holds(column) & ~np.isnan(column)).tolist():
             table.problems.add(
                 table.place(row, name), f"It must be {rows[name].allowed.words}, not {column[row]:g}."
             )
-    for row in np.flatnonzero(pd.Series(draw).duplicated() & ~np.isnan(draw)):
+    for row in np.flatnonzero(pd.Series(draw).duplicated() & ~np.isnan(draw)).tolist():
         table.problems.add(table.place(row, "draw"), f"Draw {draw[row]:g} is given twice.")
     table.problems.raise_any()
     order = np.argsort(draw, kind="stable")

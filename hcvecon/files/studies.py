@@ -2,18 +2,18 @@
 
 import re
 import tomllib
+from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from hcvecon.analysis.design import STUDY_FORMAT, parse_design
 from hcvecon.analysis.study import Study, checked, parts_of
-from hcvecon.errors import InputError, Problems, unknown
+from hcvecon.errors import InputError, Problems, located, unknown
 from hcvecon.files.archive import open_archive
+from hcvecon.files.numbers import marks_that_fit, parse_number
 from hcvecon.files.parameter_table import read_parameters
 from hcvecon.files.side_tables import read_draws, read_input_table, read_schedule
 from hcvecon.files.study_workbook import read_settings
@@ -78,7 +78,8 @@ def read_toml(path: Path) -> dict[str, Any]:
             else ""
         )
         raise InputError(
-            f"{path}: {error}. Text needs straight quotes, and numbers a decimal point and no separators.{shown}"
+            f"{path}: {error}. Text needs straight quotes, "
+            f"and numbers a decimal point and no separators.{shown}"
         ) from None
 
 
@@ -98,7 +99,8 @@ def _read(path: Path, name: str, model: Model | None) -> Study:
     version = settings.get("format", STUDY_FORMAT)
     if isinstance(version, int | float) and version > STUDY_FORMAT:
         raise InputError(
-            f"{path} is in study format {version:g}, and this hcvecon reads up to {STUDY_FORMAT}. Upgrade hcvecon."
+            f"{path} is in study format {version:g}, "
+            f"and this hcvecon reads up to {STUDY_FORMAT}. Upgrade hcvecon."
         )
     rows: dict[str, Parameter] = {}
     if "based_on" in settings:
@@ -143,13 +145,13 @@ def _read(path: Path, name: str, model: Model | None) -> Study:
     _read_schedules(settings, beside, problems)
     with problems.at(str(path)):
         study = Study(name, model, parse_design(settings), rows, supplied, tables)
-        if not missing_values(rows) and not _missing(rows, known):
+        if not _has_blanks(rows) and not _missing(rows, known):
             checked(study)
     problems.raise_any()
     return study
 
 
-def missing_values(rows: dict[str, Parameter]) -> bool:
+def _has_blanks(rows: dict[str, Parameter]) -> bool:
     """Whether a row's own fault, already noted, would only echo through the later checks."""
     return any(row.value is None and row.status != "calibrated" for row in rows.values())
 
@@ -162,7 +164,9 @@ def _section(given: Any) -> dict[str, Any]:
     return given if isinstance(given, dict) else {}
 
 
-def _read_schedules(settings: dict[str, Any], beside: Any, problems: Problems) -> None:
+def _read_schedules(
+    settings: dict[str, Any], beside: Callable[[Any], tuple[Path, str | None]], problems: Problems
+) -> None:
     """Put the values of every `file = ...` schedule in its place."""
     sections = [_section(settings.get(name)) for name in ("schedules", "history")]
     sections += [
@@ -184,5 +188,15 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def list_studies() -> pd.Series:
-    return pd.Series(bundled_studies(), name="title").rename_axis("study")
+def parse_changes(assignments: list[str]) -> dict[str, float | str]:
+    """What `Study.replace` takes, from NAME=VALUE texts."""
+    changes: dict[str, float | str] = {}
+    for assignment in assignments:
+        name, equals, value = (part.strip() for part in assignment.partition("="))
+        with located(f"--set {assignment}"):
+            if not (name and equals and value):
+                raise InputError("Expected NAME=VALUE, such as svr=0.9.")
+            changes[name] = (
+                parse_number(value, "." if "," not in value else None) if marks_that_fit(value) else value
+            )
+    return changes

@@ -7,7 +7,7 @@ from typing import Any
 from hcvecon.errors import InputError
 from hcvecon.files.table import has_columns, looks_numeric, number_in, read_table, tidy
 
-_LISTS = {"methods", "limits", "by", "targets", "all_of", "between"}
+_LISTS = {"methods", "limits", "by", "local", "targets", "all_of", "between"}
 _TEXTS = {"title", "source", "currency", "reach", "of", "match", "methods", "limits", "targets", "all_of"}
 
 

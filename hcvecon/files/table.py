@@ -56,6 +56,7 @@ class Table:
     cells: list[Sequence[Any]]
     comma_separated: bool
     problems: Problems
+    about: Callable[[int], str] | None = None  # names a row in words, for messages
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -72,7 +73,10 @@ class Table:
 
     def place(self, row: int, column: int | str | None = None) -> str:
         heading = self.headings[column] if isinstance(column, int) else column
-        return f"{self.name}, row {self.row_numbers[row]}" + (f", column {heading!r}" if heading else "")
+        about = f" ({self.about(row)})" if self.about else ""
+        return (
+            f"{self.name}, row {self.row_numbers[row]}" + (f", column {heading!r}" if heading else "") + about
+        )
 
     def text(self, column: int | str | None) -> list[str]:
         """A column as text; blank if the table does not have it."""
@@ -179,7 +183,8 @@ def _table(name: str, header: list[Any], rows: Iterable[Row], comma_separated: b
         if len(cells) > width and any(map(tidy, cells[width:])):
             problems.add(
                 f"{name}, row {number}",
-                f"It has {len(cells)} cells under {width} headings. Put quotes round any cell that holds the separator.",
+                f"It has {len(cells)} cells under {width} headings. "
+                "Put quotes round any cell that holds the separator.",
             )
         numbers.append(number)
         body.append(cells if len(cells) == width else [*cells, *[""] * width][:width])

@@ -21,7 +21,8 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
             contents = b"" if path.stat().st_size > largest else file.read(largest + 1)
             if max(len(contents), path.stat().st_size) > largest:
                 raise InputError(
-                    f"{path} is larger than the limit of {largest / 1e6:g} MB. Keep fewer draws or columns in it."
+                    f"{path} is larger than the limit of {largest / 1e6:g} MB. "
+                    "Keep fewer draws or columns in it."
                 )
             return contents
     except OSError as error:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.economics.prices import Item
+from hcvecon.engine.expressions import Where
 from hcvecon.engine.solve import Solution
 from hcvecon.models.evidence import Bench, Exhibit
 from hcvecon.models.setting import Setting
@@ -84,6 +85,7 @@ class Model(ABC):
     check: Callable[[Setting, Draws], None] | None = None  # refuses inputs that are impossible together
     figures: Callable[[Bench], Mapping[str, float]] | None = None  # ours, by the keys of published.csv
     exhibits: Callable[[Bench], Sequence[Exhibit]] | None = None  # the model's own part of the report
+    burden: Mapping[str, Where] = field(default_factory=dict)  # stages grouped for the plot of burden
     block: int = 64  # draws to a task
     replicates: int = 1  # if chance plays a part, the runs to average in each case of a one-way analysis
 

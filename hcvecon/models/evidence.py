@@ -24,6 +24,10 @@ class Bench(Protocol):
     def psa(self) -> xr.Dataset | None:
         """While a report is made, its PSA with `cost` and `qaly`. Large variables are read on demand."""
 
+    @property
+    def one_way(self) -> pd.DataFrame | None:
+        """While a report is made, its one-way analysis."""
+
     def replace(self, **changes: Any) -> "Bench": ...
 
     def without_uncertainty(self) -> "Bench":

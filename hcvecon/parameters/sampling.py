@@ -73,7 +73,7 @@ def sample(
     numbers: np.ndarray,
     seed: int,
     correlations: Correlations = (),
-    supplied: Mapping[str, Sequence[float]] | None = None,
+    supplied: Mapping[str, np.ndarray] | None = None,
 ) -> Draws:
     """The draws with these numbers. A parameter in `supplied` takes that column's values in order."""
     shares = {name: uniforms(seed, name, numbers) for name, row in table.items() if row.uncertain}

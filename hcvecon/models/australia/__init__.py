@@ -2,7 +2,7 @@
 
 from hcvecon.models.australia.burn_in import start
 from hcvecon.models.australia.figures import figures
-from hcvecon.models.australia.flows import TREATABLE, declare
+from hcvecon.models.australia.flows import EARLY, TREATABLE, declare
 from hcvecon.models.australia.valuation import valuation
 from hcvecon.models.base import Lever
 from hcvecon.models.compartmental import CompartmentalModel
@@ -14,6 +14,14 @@ MODEL = CompartmentalModel(
     valuation=valuation,
     figures=figures,
     options={"scaling": ("published", "conserving"), "treatable": tuple(TREATABLE)},
+    burden={
+        "acute": {"stage": "A"},
+        "mild (F0-F2)": {"stage": EARLY},
+        "moderate (F3)": {"stage": "F3"},
+        "cirrhosis (F4)": {"stage": "F4"},
+        "decompensated or cancer": {"stage": ["DC", "HCC"]},
+        "after transplant": {"stage": ["LT1", "LT2"]},
+    },
     schedules=("drug_market",),
     levers={
         "courses": Lever(

@@ -107,7 +107,8 @@ def _infection_rate(setting: Setting, draws: Draws, levers: Mapping[str, Profile
         target = draws["target_prevalence"][i]
         raise InputError(
             f"target_prevalence = {target:g} cannot be calibrated for {draws.name_of(i)}: the nearest "
-            f"prevalence in {setting.calendar.calibration:g} is {target + roots.miss[i]:.3g}, at an infection "
+            f"prevalence in {setting.calendar.calibration:g} is "
+            f"{target + roots.miss[i]:.3g}, at an infection "
             f"rate of {roots.values[i]:.3g}. Check it, initial_prevalence and the burn-in's length."
         )
     return roots.values

@@ -15,7 +15,7 @@ PROGRAMMES = {
     "injectors": {"courses": 4725, "advanced_share": 0},
     "advanced": {"courses": 5662, "advanced_share": 1},
 }
-MARKETS = {
+MARKETS: dict[str, dict[float, float]] = {
     "original": {1950: 1, 2000: 2.5, 2005: 1},
     "late peak": {1990: 1, 2000: 2.5, 2005: 1},
     "high peak": {1950: 1, 2000: 4, 2005: 1},

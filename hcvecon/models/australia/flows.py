@@ -62,7 +62,9 @@ def _rate(name: str) -> Expression:
 
 
 def _infection(model: Compartments, infection_rate: Expression) -> None:
-    force = infection_rate * share(people(stage=["A", *CHRONIC], **CURRENT), people(injecting="current"))
+    force = infection_rate * share(
+        people(stage=["A", *CHRONIC], injecting="current"), people(injecting="current")
+    )
     model.flow("infection", {"stage": "S0", **CURRENT}, "A", force, events="infection")
     # Reinfection after cure never clears, and resumes at the fibrosis already reached.
     for cured, infected in zip(SUSCEPTIBLE[1:], FIBROSIS[1:], strict=True):

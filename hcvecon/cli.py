@@ -1,0 +1,134 @@
+"""The command line: arguments, messages and exit codes. The numerical stack loads only inside a command."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hcvecon.errors import InputError
+
+app = typer.Typer(
+    help="Health economics of hepatitis C: what reaching the WHO targets takes, what it costs, "
+    "and how sure that is.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+StudyName = Annotated[
+    str, typer.Argument(metavar="[STUDY]", help="A bundled study's name, or a study's folder or file.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace finished results in that folder.")]
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@app.command()
+def run(
+    study: StudyName = "australia",
+    draws: Annotated[int, typer.Option(help="Draws in the PSA.")] = 1000,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same draws.")] = 1,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("results"),
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, option or year."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Search the targets, run the PSA, and write archives, tables and a report. A stopped run resumes."""
+    from hcvecon.files.studies import load_study, parse_changes
+    from hcvecon.job import cluster, run_study
+
+    chosen = load_study(study).replace(**parse_changes(changes or []))
+    with cluster(scheduler):
+        print(run_study(chosen, draws, seed, out, overwrite, _say).text())
+    print(f"\nThe report is {out / 'report.html'}; point.nc, psa.nc, tables.xlsx and tables/ are beside it.")
+
+
+@app.command()
+def validate(study: StudyName = "australia") -> None:
+    """Show our figures beside the paper's. Exits with 1 on a difference that is not a known one."""
+    from hcvecon.files.published import validate as compare
+    from hcvecon.report.console import validation_text
+
+    table = compare(study)
+    print(validation_text(table))
+    if table["verdict"].str.startswith("differs").any():
+        raise typer.Exit(1)
+
+
+@app.command()
+def report(
+    file: Annotated[Path, typer.Argument(help="An archive (.nc), or a PSA table (CSV or xlsx).")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path("report"),
+    threshold: Annotated[float | None, typer.Option(help="Willingness to pay for a QALY.")] = None,
+    comparator: Annotated[
+        str | None, typer.Option(help="The strategy to compare with; by default the first.")
+    ] = None,
+    parameters: Annotated[Path | None, typer.Option(help="A table of the parameters' draws.")] = None,
+    effects: Annotated[Path | None, typer.Option(help="A table of effects, if FILE has only costs.")] = None,
+    currency: Annotated[str | None, typer.Option(help="A table's currency, such as £.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write report.html and tables from an archive or from any model's PSA table."""
+    from hcvecon.job import report_on
+
+    made = report_on(
+        file,
+        out,
+        overwrite,
+        parameters=parameters,
+        effects=effects,
+        threshold=threshold,
+        currency=currency,
+        comparator=comparator,
+    )
+    print(f"{made.text()}\n\nThe report is {out / 'report.html'}; tables.xlsx and tables/ are beside it.")
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    source: Annotated[
+        str | None, typer.Option("--from", metavar="STUDY", help="Start from this study.")
+    ] = None,
+    xlsx: Annotated[bool, typer.Option("--xlsx", help="Write one workbook instead of TOML and CSV.")] = False,
+) -> None:
+    """Write a study for you to fill in with your own setting's numbers."""
+    from hcvecon.files.new_study import write_study
+
+    print("Wrote " + ", ".join(map(str, write_study(folder, source, xlsx))) + ".")
+    print(f"Put in your own values, starting at the top. Then: hcvecon run {folder}")
+
+
+@app.command("list")
+def list_studies() -> None:
+    """List the bundled studies."""
+    from hcvecon.files.studies import bundled_studies
+
+    for name, title in bundled_studies().items():
+        print(f"{name:<22}{title}")
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a currency sign
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    try:
+        app()
+    except InputError as error:
+        _say(f"Error: {error}")
+        sys.exit(2)
+    except (OSError, MemoryError) as error:
+        _say(
+            f"Error: {error or 'Out of memory.'}\nEarlier results are untouched. "
+            "The same command will resume."
+        )
+        sys.exit(1)

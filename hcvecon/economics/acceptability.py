@@ -1,0 +1,135 @@
+"""Net benefit, the chance that each strategy is best, and what being wrong would cost."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from hcvecon.economics.outcomes import ROUNDING, Outcomes, checked, thresholds
+from hcvecon.errors import InputError, finite, unknown
+
+_CHUNK = 8192  # draws; small enough that a chunk stays in the processor's cache over all thresholds
+
+
+def net_benefit(outcomes: xr.Dataset, wtp: ArrayLike, kind: str = "monetary") -> xr.DataArray:
+    """Net "monetary" or "health" benefit along (wtp, strategy, draw). One number for `wtp` gives no wtp."""
+    table, prices = checked(outcomes), thresholds(wtp)
+    if kind not in ("monetary", "health"):
+        raise unknown("kind of net benefit", kind, ["monetary", "health"])
+    if kind == "health" and not prices.all():
+        raise InputError("Net health benefit needs a threshold above 0.")
+    price = xr.DataArray(prices, along_wtp(table, prices), "wtp")
+    cost, qaly = outcomes["cost"], outcomes["qaly"]
+    benefit = price * qaly - cost if kind == "monetary" else qaly - cost / price
+    benefit.attrs = {
+        "units": table.currency if kind == "monetary" else "QALYs",
+        "long_name": f"net {kind} benefit",
+    }
+    benefit = benefit.transpose("wtp", "strategy", ...).rename("net_benefit")
+    return benefit if np.ndim(wtp) else benefit.squeeze("wtp")
+
+
+def ceac(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
+    """The share of draws in which each strategy has the highest net benefit. Ties share it equally."""
+    table, prices = checked(outcomes), thresholds(wtp)
+    cost_noise, qaly_noise = (ROUNDING * np.abs(each).max(axis=0) for each in (table.cost, table.qaly))
+    wins = np.zeros((len(prices), len(table.strategies)))
+    for draws, i, benefit in _benefits(table, prices):
+        best = benefit >= benefit.max(axis=0) - (cost_noise[draws] + prices[i] * qaly_noise[draws])
+        counts = [np.count_nonzero(row) for row in best]
+        wins[i] += counts if sum(counts) == best.shape[1] else best @ (1 / best.sum(axis=0))
+    return _by_strategy(
+        table, prices, wins / table.draws, "probability", "1", "probability of being the best"
+    )
+
+
+def ceaf(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
+    """The acceptability frontier along wtp: the probability for the strategy that is best on average.
+
+    That strategy, the coordinate `strategy`, need not be the one most often best. Of equals it is the first.
+    """
+    curves = ceac(outcomes, wtp)
+    return curves.isel(strategy=xr.DataArray(best_on_average(checked(outcomes), thresholds(wtp)), dims="wtp"))
+
+
+def expected_loss(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
+    """The mean net benefit given up by choosing each strategy rather than each draw's best."""
+    table, prices = checked(outcomes), thresholds(wtp)
+    means = _mean_benefits(table, prices)
+    loss = _least_loss(table, prices)[:, None] + means.max(axis=1, keepdims=True) - means
+    return _by_strategy(table, prices, loss, "expected_loss", table.currency, "expected loss")
+
+
+def evpi(outcomes: xr.Dataset, wtp: ArrayLike, population: float = 1) -> xr.DataArray:
+    """The expected value of perfect information along wtp, times `population`.
+
+    It is for whoever the outcomes are for: our models' whole population, or a table's one patient.
+    """
+    table, prices = checked(outcomes), thresholds(wtp)
+    about = {"units": table.currency, "long_name": "expected value of perfect information"}
+    values = checked_population(population) * _least_loss(table, prices)
+    return xr.DataArray(values, along_wtp(table, prices), "wtp", "evpi", about)
+
+
+def effective_population(per_year: float, years: int, discount: float = 0.03) -> float:
+    """The discounted number of people whom a decision will affect, the first year's in full.
+
+    >>> round(effective_population(1000, 2, discount=0.25))
+    1800
+    """
+    if not 0 <= finite(discount, "discount") < 1 or finite(years, "years") < 1 or years != int(years):
+        raise InputError("years must be a whole number from 1, and discount a share from 0 to below 1.")
+    return float(checked_population(per_year) * ((1.0 + discount) ** -np.arange(years)).sum())
+
+
+def checked_population(population: float) -> float:
+    if finite(population, "population") <= 0:
+        raise InputError(f"population must be above 0, not {population:g}.")
+    return population
+
+
+def along_wtp(table: Outcomes, prices: np.ndarray) -> dict:
+    return {
+        "wtp": (
+            "wtp",
+            prices,
+            {"units": f"{table.currency} per QALY".strip(), "long_name": "willingness to pay"},
+        )
+    }
+
+
+def best_on_average(table: Outcomes, prices: np.ndarray) -> np.ndarray:
+    return _mean_benefits(table, prices).argmax(axis=1)
+
+
+def _mean_benefits(table: Outcomes, prices: np.ndarray) -> np.ndarray:
+    cost, qaly = table.increments()
+    return prices[:, None] * qaly.mean(axis=1) - cost.mean(axis=1)
+
+
+def _benefits(table: Outcomes, prices: np.ndarray) -> Iterator[tuple[slice, int, np.ndarray]]:
+    """Incremental net benefit (strategy, draw), for one chunk of draws and one threshold at a time."""
+    costs, qalys = table.increments()
+    for first in range(0, table.draws, _CHUNK):
+        draws = slice(first, first + _CHUNK)
+        cost, qaly = costs[:, draws].copy(), qalys[:, draws].copy()
+        benefit = np.empty_like(cost)
+        for i, price in enumerate(prices):
+            np.multiply(qaly, price, out=benefit)
+            benefit -= cost
+            yield draws, i, benefit
+
+
+def _least_loss(table: Outcomes, prices: np.ndarray) -> np.ndarray:
+    chosen, loss = best_on_average(table, prices), np.zeros(len(prices))
+    for _, i, benefit in _benefits(table, prices):
+        loss[i] += (benefit.max(axis=0) - benefit[chosen[i]]).sum()
+    return loss / table.draws
+
+
+def _by_strategy(
+    table: Outcomes, prices: np.ndarray, values: np.ndarray, name: str, units: str, long_name: str
+) -> xr.DataArray:
+    coords = {**along_wtp(table, prices), "strategy": table.strategies}
+    return xr.DataArray(values, coords, ("wtp", "strategy"), name, {"units": units, "long_name": long_name})

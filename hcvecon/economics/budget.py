@@ -1,0 +1,128 @@
+"""What a payer asks: the bill year by year, the ICER by horizon, and the price that is worth paying."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hcvecon.economics.outcomes import checked, thresholds
+from hcvecon.economics.pairwise import verdict_of
+from hcvecon.economics.prices import Cost, described, names_in
+from hcvecon.economics.valuation import discounted, evaluate, yearly
+from hcvecon.errors import InputError, unknown
+
+TREATMENT = "treatment"  # the cost category that holds the price of a course
+
+
+def budget_impact(
+    result: xr.Dataset, comparator: str | None = None, parameters: Mapping[str, float] | None = None
+) -> xr.DataArray:
+    """Undiscounted extra spending by strategy, draw, year and category.
+
+    It is over `comparator`, by default the first strategy. `year` is the year in which the money is
+    spent. `parameters` replaces prices, as in `evaluate`.
+    """
+    return budget_of(yearly(result, parameters), comparator)
+
+
+def budget_of(flows: xr.Dataset, comparator: str | None = None) -> xr.DataArray:
+    flows = flows.isel(time=flows["interval"].values > 0)
+    start, ends = flows.attrs["start"], flows["time"].values
+    year = np.floor(ends - flows["interval"].values - start + 1e-9) + start
+    if (ends > year + 1 + 1e-9).any():
+        raise InputError("A budget needs a result with at least yearly times.")
+    extra = _against(flows["cost"], comparator).assign_coords(year=("time", year))
+    spent = extra.groupby("year").sum(skipna=False).transpose("strategy", ..., "year", "category")
+    return spent.rename("budget_impact").assign_attrs(
+        units=flows.attrs["currency"], long_name="undiscounted extra spending"
+    )
+
+
+def icer_by_horizon(result: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
+    """Mean increments over `comparator`, their `icer` and `verdict`, if counting stopped at each time."""
+    return horizons_of(yearly(result), comparator)
+
+
+def horizons_of(flows: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
+    present = discounted(flows.mean("draw", skipna=False, keep_attrs=True))
+    cost, qaly = (
+        _against(each, comparator).cumsum("time", skipna=False).isel(time=flows["interval"].values > 0)
+        for each in (present["cost"].sum("category", skipna=False), present["qaly"])
+    )
+    icer, verdict = xr.apply_ufunc(
+        np.vectorize(verdict_of, [float, object]), cost, qaly, output_core_dims=[[], []]
+    )
+    variables = {
+        "incremental_cost": cost,
+        "incremental_qaly": qaly,
+        "icer": icer,
+        "verdict": verdict.astype(str),
+    }
+    return xr.Dataset(variables, attrs=present.attrs).rename(time="horizon").drop_vars("interval")
+
+
+def threshold_price(
+    result: xr.Dataset,
+    prices: str | Sequence[str] | None = None,
+    wtp: float | None = None,
+    comparator: str | None = None,
+) -> pd.DataFrame:
+    """The highest price at which each strategy is `cost_effective`, and `cost_saving`, on average.
+
+    `prices` move together in proportion and the answer is in terms of the first; by default they are
+    the prices of a course. NaN means that no price will do, or that the strategy buys no more than
+    the comparator; `note` says which.
+    """
+    items, settings = described(result)
+    costs = [item for item in items if isinstance(item, Cost)]
+    if prices is None:
+        prices = [names_in(item)[0] for item in costs if item.category == TREATMENT]
+    names = list(dict.fromkeys([prices] if isinstance(prices, str) else prices))
+    known = list(dict.fromkeys(name for item in costs for name in names_in(item)))
+    for name in set(names or ["of a course"]) - set(known):
+        raise unknown("price", name, known)
+    if wtp is None and (wtp := settings["threshold"]) is None:
+        raise InputError("The study has no threshold. Give wtp.")
+    outcomes = evaluate(result)
+    spend = outcomes["cost"] - evaluate(result, parameters=dict.fromkeys(names, 0))["cost"]
+    return break_even(outcomes, spend, names[0], wtp, comparator)
+
+
+def break_even(
+    outcomes: xr.Dataset, spend: xr.DataArray, price: str, wtp: float, comparator: str | None
+) -> pd.DataFrame:
+    """`spend` is the part of the cost that is proportional to `price`."""
+    table = checked(outcomes)
+    now = float(outcomes["parameters"].sel(parameter=price).mean(skipna=False))
+    if now == 0:
+        raise InputError(
+            f"{price} is 0 in this result, so there is nothing to scale. Simulate with a price above 0."
+        )
+    cost, qaly = (each.mean(axis=1) for each in table.increments(comparator))
+    bought = _against(spend, comparator).mean([d for d in spend.dims if d != "strategy"], skipna=False).values
+    rows: dict[str, tuple[object, ...]] = {}
+    for i, name in enumerate(table.strategies):
+        room = np.array([thresholds(wtp)[0] * qaly[i], 0]) - (cost[i] - bought[i])
+        if i == table.position(comparator):
+            continue
+        if bought[i] <= 0:
+            rows[name] = (now, np.nan, np.nan, "buys no more than the comparator")
+            continue
+        note = (
+            "not cost-effective even if free"
+            if room[0] < 0
+            else "not cost-saving even if free"
+            if room[1] < 0
+            else ""
+        )
+        rows[name] = (now, *np.where(room >= 0, now * room / bought[i], np.nan), note)
+    columns = ["price", "cost_effective", "cost_saving", "note"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"), columns)
+
+
+def _against(values: xr.DataArray, comparator: str | None) -> xr.DataArray:
+    strategies = values["strategy"].values.tolist()
+    if comparator is not None and comparator not in strategies:
+        raise unknown("strategy", comparator, strategies)
+    return values - values.sel(strategy=strategies[0] if comparator is None else comparator, drop=True)

@@ -1,0 +1,70 @@
+"""Which inputs an outcome's uncertainty comes from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from hcvecon.economics.outcomes import parameter_values
+from hcvecon.errors import InputError
+
+
+def prcc(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None = None) -> pd.DataFrame:
+    """Partial rank correlation of an outcome along draw with each parameter that varies, strongest first."""
+    columns = _varying(outcome, parameters, names)
+    ranks = columns.rank().to_numpy()
+    ranks = ranks - ranks.mean(axis=0)
+    found = []
+    for i in range(ranks.shape[1] - 1):
+        others, pair = np.delete(ranks[:, :-1], i, axis=1), ranks[:, [i, -1]]
+        left = pair - others @ np.linalg.lstsq(others, pair, rcond=None)[0]
+        own, unexplained = np.linalg.norm(left, axis=0) / np.linalg.norm(pair, axis=0)
+        if own < 1e-8:
+            raise InputError(
+                f"{columns.columns[i]} follows exactly from the other parameters. Leave it out of names."
+            )
+        found.append(0.0 if unexplained < 1e-8 else np.clip(np.corrcoef(left.T)[0, 1], -1, 1))
+    table = pd.DataFrame({"prcc": found}, columns.columns[:-1])
+    table["p_value"] = special.betainc((len(ranks) - len(found) - 1) / 2, 0.5, 1 - table["prcc"] ** 2)
+    return table.sort_values("prcc", key=abs, ascending=False, kind="stable")
+
+
+def ancova(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None = None) -> pd.Series:
+    """Each parameter's share of an outcome's variance in a linear model, largest first.
+
+    The shares add up to the model's R squared. Variance that correlated parameters have in common is
+    shared between them (relative weights), so the order of the parameters does not matter.
+    """
+    columns = _varying(outcome, parameters, names)
+    scores = ((columns - columns.mean()) / columns.std(ddof=0)).to_numpy() / np.sqrt(len(columns))
+    left, sizes, right = np.linalg.svd(scores[:, :-1], full_matrices=False)
+    real = sizes > 1e-8
+    loadings = (right[real].T * sizes[real]) @ right[real]
+    slopes = (left[:, real] @ right[real]).T @ scores[:, -1]
+    shares = pd.Series(loadings**2 @ slopes**2, columns.columns[:-1], name="share_of_variance")
+    return shares.sort_values(ascending=False, kind="stable")
+
+
+def _varying(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None) -> pd.DataFrame:
+    """The parameters that vary and then the outcome, as columns, matched by draw."""
+    if not isinstance(outcome, xr.DataArray) or outcome.dims != ("draw",):
+        raise InputError("The outcome must be along draw alone. Select one strategy, time or threshold.")
+    if not isinstance(parameters, xr.DataArray) or "parameter" not in parameters.dims:
+        raise InputError("parameters must be the `parameters` variable of a result or of outcomes.")
+    chosen = parameters["parameter"].values.tolist() if names is None else list(names)
+    table = pd.DataFrame(parameter_values(parameters, chosen).T, parameters["draw"].values, chosen)
+    values = outcome.to_series()
+    for draw in table.index.symmetric_difference(values.index)[:1]:
+        raise InputError(f"Draw {draw} is not in both the outcome and the parameters.")
+    for draw in values.index[~np.isfinite(values)][:1]:
+        raise InputError(f"The outcome is missing in draw {draw}.")
+    table = table.loc[:, table.nunique() > 1]
+    if table.empty or values.nunique() < 2:
+        raise InputError("The outcome and at least one parameter must vary between draws.")
+    if len(table) < table.shape[1] + 3:
+        raise InputError(
+            f"{table.shape[1]} parameters need at least {table.shape[1] + 3} draws; there are {len(table)}."
+        )
+    return pd.concat([table, values.rename("")], axis=1).rename_axis(columns="parameter")

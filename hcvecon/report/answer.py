@@ -1,0 +1,128 @@
+"""The few plain sentences that open a report."""
+
+import numpy as np
+import xarray as xr
+
+from hcvecon.analysis.checks import calendar_of
+from hcvecon.analysis.design import Design
+from hcvecon.analysis.need import need_summary
+from hcvecon.analysis.programme import needs_in
+from hcvecon.analysis.targets import goals_of
+from hcvecon.economics.acceptability import ceac, evpi
+from hcvecon.economics.pairwise import CHEAPER, DEARER, pairwise_icers
+from hcvecon.report.material import Material
+from hcvecon.report.wording import large, number, percent, sentence_case
+
+
+def answer(material: Material) -> list[str]:
+    needs = [_need(material, name, need) for name, need in material.needs.items()]
+    return [*needs, *material.notes, *_unsized(material), *_decision(material)]
+
+
+def target_words(design: Design, name: str) -> str:
+    """Such as "a fall of 80% in incidence by 2030"."""
+    calendar, parts = calendar_of(design.calendar), []
+    goals = goals_of(design, name)
+    years = [calendar.target if goal.year is None else goal.year for goal in goals]
+    for goal, year in zip(goals, years, strict=True):
+        outcome = goal.outcome.replace("_", " ").replace("100000", "100,000")
+        words = (
+            f"a fall of {percent(goal.fall)} in {outcome}"
+            if goal.fall is not None
+            else f"{outcome} at or below {goal.level:g}"
+        )
+        when = f" by {year:g}" if year > 1000 else f" within {year - calendar.start:g} years"
+        parts.append(words + (when if len(set(years)) > 1 else ""))
+    return " and ".join(parts) + (when if len(set(years)) == 1 else "")
+
+
+def amount_words(value: float, need: xr.Dataset, unit: bool = True) -> str:
+    units = need["nearest"].attrs["units"]
+    if not np.isfinite(value):
+        return "out of reach"
+    if units == "share":
+        return percent(value) + f" {need.attrs['lever'].replace('_', ' ')}" * unit
+    return number(value) + f" {units}" * unit
+
+
+def _need(material: Material, name: str, need: xr.Dataset) -> str:
+    assert material.study is not None
+    goal, summary = sentence_case(target_words(material.study["design"], name)), need_summary(need)
+    if (parts := material.study["design"].targets[name].all_of) and set(parts) <= set(material.needs):
+        goal = (
+            "Reaching both at once"
+            if len(parts) == len(material.needs) - 1 == 2
+            else f"Reaching {', '.join(parts)} at once"
+        )
+    elif parts:
+        goal = f"Achieving {goal[0].lower()}{goal[1:]}"
+    point = need if material.findings.point is None else needs_in(material.findings.point)[name]
+    missed = f"{int(summary['out_of_reach']):,} of {material.draws:,} draws"
+    if not point["reached"].item():
+        text = (
+            f"{goal} is out of reach at the point estimate: "
+            f"the best fall attainable is {percent(point['fall'].item())}."
+        )
+        return text + f" It is out of reach in {missed}." * (material.draws > 1)
+    least = point["nearest"].item()
+    text = f"{goal} takes {amount_words(least, need)}"
+    if material.draws == 1:
+        return text + "."
+    text += (
+        f" (95% interval {amount_words(summary['lower'], need, False)} to "
+        f"{amount_words(summary['upper'], need, False)})"
+    )
+    if np.isfinite(sure := summary["for_95_percent_chance"]):
+        text += f"; {amount_words(sure, need, False)} would make it 95% likely"
+    return text + "." + f" It is out of reach in {missed}." * bool(summary["out_of_reach"])
+
+
+def _unsized(material: Material) -> list[str]:
+    if material.epidemic is None or "on_target" not in material.epidemic:
+        return []
+    missed = (~material.epidemic["on_target"]).sum("draw").to_series()
+    return ["Programmes are sized afresh in every draw."] + [
+        f"“{name}” cannot reach its target in {count:,} draws; "
+        "there it is costed at the size that comes nearest."
+        for name, count in missed[missed > 0].items()
+    ]
+
+
+def _decision(material: Material) -> list[str]:
+    if not material.others:
+        return [f"There is only one strategy, “{material.comparator}”, so there is nothing to compare."]
+    if material.best is None or material.threshold is None:
+        frontier = material.icers.query("status == 'frontier'")
+        steps = [f"“{name}” from {material.money(icer)}" for name, icer in frontier["icer"].dropna().items()]
+        if not steps:
+            return [
+                f"“{frontier.index[0]}” is the best choice at any threshold: "
+                "nothing is cheaper or more effective."
+            ]
+        return [
+            "No threshold was given. "
+            f"The best choice is “{frontier.index[0]}” when a QALY is worth little, then "
+            f"{', then '.join(steps)} a QALY."
+        ]
+    best, threshold = material.best, material.threshold
+    text = f"At {material.money(threshold)} a QALY the best choice is “{best}”."
+    if material.draws > 1:
+        chance = ceac(material.outcomes, threshold).sel(strategy=best).item()
+        text = f"{text[:-1]}, on average; it is the best in {percent(chance)} of draws."
+    row = pairwise_icers(material.outcomes, material.comparator).loc[material.focus]
+    cost, qaly = material.money(abs(row["incremental_cost"])), large(abs(row["incremental_qaly"]))
+    effects = {
+        DEARER: f"costs {cost} more and gains {qaly} QALYs: {material.money(row['icer'])} a QALY",
+        CHEAPER: f"saves {cost} and loses {qaly} QALYs: "
+        f"{material.money(row['icer'])} saved for each QALY lost",
+        "dominant": f"saves {cost} and gains {qaly} QALYs",
+        "dominated": f"costs {cost} more and loses {qaly} QALYs",
+        "equal": "is the same in cost and QALYs",
+    }
+    subject = "it" if best == material.focus else f"the runner-up, “{material.focus}”,"
+    sentences = [
+        f"{text} Against “{material.comparator}”, {subject} {effects[row['verdict']]} ({material.basis})."
+    ]
+    if material.draws > 1 and (worth := evpi(material.outcomes, threshold).item()) > 0:
+        sentences.append(f"Removing all uncertainty before choosing would be worth {material.money(worth)}.")
+    return sentences

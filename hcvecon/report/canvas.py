@@ -1,0 +1,89 @@
+"""What all plots share: colours, labels, number formats and legends."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from hcvecon.report.wording import large
+
+# Okabe and Ito's colours, which stay distinct under colour blindness; dashes repeat the difference.
+COLOURS = ("#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#B8A900")
+_DASHES: tuple[Any, ...] = ("-", "--", "-.", (0, (1, 1)), (0, (6, 1.5, 1, 1.5, 1, 1.5)))
+_MARKERS = "osD^vPX*<"
+GUIDE: dict[str, Any] = {"color": "black", "linewidth": 1, "linestyle": (0, (5, 4))}
+
+
+def line_style(position: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[position % len(COLOURS)],
+        "linestyle": _DASHES[position % len(_DASHES)],
+        "linewidth": 2,
+    }
+
+
+def point_style(position: int) -> dict[str, Any]:
+    return {"color": COLOURS[position % len(COLOURS)], "marker": _MARKERS[position % len(_MARKERS)]}
+
+
+def literal(text: object, width: int = 0) -> str:
+    """Text that matplotlib shows as it is: between two dollar signs it would see mathematics."""
+    wrapped = textwrap.fill(str(text), width, max_lines=4) if width else str(text)
+    return wrapped.replace("$", r"\$")
+
+
+def axes_for(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(6.4, 4.4), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e6e6e6", linewidth=0.7)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def _tick(value: float, _: Any = None) -> str:
+    return large(value, short=True) if abs(value) >= 1e6 else f"{round(value, 10) + 0.0:,.6g}"
+
+
+def scale(axis: Axis, label: str, kind: str = "number") -> None:
+    """Label an axis of plain "number"s, "year"s or "share"s, or one that is "log"."""
+    axis.set_label_text(literal(label, 64 if axis.axis_name == "x" else 38))  # type: ignore[attr-defined]
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=kind == "year"))
+    if kind == "log":
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+        axis.set_minor_formatter(NullFormatter())
+    formats = {
+        "number": _tick,
+        "log": _tick,
+        "year": lambda x, _: f"{x:g}",
+        "share": lambda x, _: f"{_tick(100 * x)}%",
+    }
+    axis.set_major_formatter(FuncFormatter(formats[kind]))
+
+
+def legend(ax: Axes, entries: Iterable[tuple[Artist, object]]) -> None:
+    """Under the axes, where it can hide nothing."""
+    pairs: Sequence[tuple[Artist, object]] = list(entries)
+    labels = [literal(label, 34) for _, label in pairs]
+    if pairs:
+        columns = 3 if max(map(len, labels)) <= 18 else 2
+        made = ax.legend(
+            [handle for handle, _ in pairs],
+            [" "] * len(pairs),  # set below, since matplotlib may drop a label that starts with _
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=4.2,
+            ncols=columns,
+            frameon=False,
+            handlelength=2.6,
+            columnspacing=1.2,
+        )
+        for text, label in zip(made.get_texts(), labels, strict=True):
+            text.set_text(label)

@@ -1,0 +1,192 @@
+"""Plots of costs, QALYs and their uncertainty."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from hcvecon.economics import acceptability as decision
+from hcvecon.economics.frontier import icer_table
+from hcvecon.economics.outcomes import checked, thresholds
+from hcvecon.errors import InputError, unknown
+from hcvecon.report.canvas import COLOURS, GUIDE, axes_for, legend, line_style, literal, point_style, scale
+from hcvecon.report.wording import money, sentence_case, with_unit
+
+MOST_POINTS = 2000  # for each strategy; more only makes a solid blot
+Entries = list[tuple[Any, object]]
+
+
+def plane(
+    outcomes: xr.Dataset, comparator: str | None = None, wtp: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """The cost-effectiveness plane: draws, means, frontier and threshold (by default the study's)."""
+    table, ax = checked(outcomes), axes_for(ax)
+    cost, qaly = table.increments(comparator)
+    entries: Entries = []
+    for i, name in enumerate(table.strategies):
+        style = point_style(i)
+        ax.scatter(
+            qaly[i, :MOST_POINTS],
+            cost[i, :MOST_POINTS],
+            7,
+            alpha=0.25,
+            linewidths=0,
+            rasterized=True,
+            **style,
+        )
+        mean = ax.scatter(qaly[i].mean(), cost[i].mean(), 70, edgecolors="black", zorder=4, **style)
+        entries.append((mean, name))
+    frontier = [table.position(name) for name in icer_table(outcomes).query("status == 'frontier'").index]
+    line = ax.plot(
+        qaly.mean(axis=1)[frontier], cost.mean(axis=1)[frontier], color="black", linewidth=1, zorder=3
+    )
+    entries += [(line[0], "frontier")] * (len(frontier) > 1)
+    ax.axhline(0, color="#999999", linewidth=0.8)
+    ax.axvline(0, color="#999999", linewidth=0.8)
+    if (wtp := outcomes.attrs.get("threshold") if wtp is None else wtp) is not None:
+        entries.append(
+            (ax.axline((0, 0), slope=thresholds(wtp)[0], **GUIDE), f"{money(wtp, table.currency)} a QALY")
+        )
+    against = table.strategies[table.position(comparator)]
+    scale(ax.xaxis, f"QALYs gained over {against}")
+    scale(ax.yaxis, with_unit("Extra cost", table.currency))
+    legend(ax, entries)
+    return ax
+
+
+def _threshold_axis(ax: Axes, outcomes: xr.Dataset, prices: np.ndarray, entries: Entries) -> Axes:
+    currency, own = outcomes.attrs.get("currency", ""), outcomes.attrs.get("threshold")
+    if own is not None and prices.min() <= own <= prices.max():
+        entries.append((ax.axvline(own, **GUIDE), f"threshold: {money(own, currency)}"))
+    scale(ax.xaxis, with_unit("Willingness to pay for a QALY", currency))
+    ax.margins(x=0.01)
+    legend(ax, entries)
+    return ax
+
+
+def acceptability(outcomes: xr.Dataset, wtp: ArrayLike, ax: Axes | None = None) -> Axes:
+    """Each strategy's chance of being the best, with rings on the one that is best on average."""
+    prices, ax = np.sort(thresholds(wtp)), axes_for(ax)
+    curves = decision.ceac(outcomes, prices)
+    entries: Entries = [
+        (ax.plot(prices, curves.sel(strategy=name), **line_style(i))[0], name)
+        for i, name in enumerate(curves["strategy"].values)
+    ]
+    some = prices[:: max(1, len(prices) // 25)]
+    rings = ax.scatter(
+        some, decision.ceaf(outcomes, some), 40, facecolors="none", edgecolors="black", zorder=3
+    )
+    scale(ax.yaxis, "Chance of being the best strategy", "share")
+    ax.set_ylim(-0.03, 1.03)
+    return _threshold_axis(ax, outcomes, prices, [*entries, (rings, "best on average")])
+
+
+def evpi(outcomes: xr.Dataset, wtp: ArrayLike, population: float = 1, ax: Axes | None = None) -> Axes:
+    """The expected value of perfect information against the threshold."""
+    prices, ax = np.sort(thresholds(wtp)), axes_for(ax)
+    ax.plot(prices, decision.evpi(outcomes, prices, population), color=COLOURS[1], linewidth=2)
+    scale(ax.yaxis, with_unit("Expected value of perfect information", outcomes.attrs.get("currency", "")))
+    ax.set_ylim(bottom=0)
+    return _threshold_axis(ax, outcomes, prices, [])
+
+
+def tornado(
+    cases: pd.DataFrame,
+    strategy: str | None = None,
+    outcome: str = "net_benefit",
+    most: int = 12,
+    ax: Axes | None = None,
+) -> Axes:
+    """The `most` influential inputs of a `one_way` table for one strategy (by default the last)."""
+    strategies = list(dict.fromkeys(cases["strategy"]))
+    if strategy is not None and strategy not in strategies:
+        raise unknown("strategy", strategy, strategies)
+    if outcome not in cases.select_dtypes("number"):
+        raise unknown("outcome", outcome, cases.select_dtypes("number"))
+    rows = cases[cases["strategy"] == (strategy or strategies[-1])]
+    base, rows = rows[outcome].iloc[0], rows.iloc[1:]
+    if np.isnan(base):
+        raise InputError(f"The base case has no {outcome} for {strategy or strategies[-1]!r}.")
+    by_input = rows.groupby("input", sort=False)[outcome]
+    swing = (by_input.max().clip(lower=base) - by_input.min().clip(upper=base)).fillna(0)
+    # A case without a value, such as a target gone out of reach, matters most of all.
+    swing += rows[outcome].isna().groupby(rows["input"], sort=False).any() * 2 * (swing.max() or 1)
+    shown = swing[swing > 0].nlargest(most).index[::-1]
+    ax, labels = axes_for(ax), []
+    for y, name in enumerate(shown):
+        own = rows[rows["input"] == name].assign(change=rows[outcome] - base).sort_values("change")
+        for row in own.dropna(subset="change").sort_values("change", key=abs, ascending=False).itertuples():
+            ax.barh(
+                y, row.change, 0.7, left=base, color=COLOURS[1 if row.change > 0 else 2], edgecolor="white"
+            )
+        settings = [
+            s if np.isfinite(c) else f"{s}: no value"
+            for s, c in zip(own["setting"], own["change"], strict=True)
+        ]
+        labels.append(literal(name, 36) + "\n" + literal(" | ".join(settings), 40))
+    ax.set_yticks(range(len(shown)), labels, fontsize=8)
+    ax.grid(False, axis="y")
+    ax.use_sticky_edges = False
+    currency, against = cases.attrs.get("currency", ""), cases.attrs.get("comparator", "the comparator")
+    names = {
+        "net_benefit": with_unit(f"Net benefit over {against}", currency),
+        "icer": with_unit(f"ICER against {against}", f"{currency} per QALY"),
+        **{name: with_unit(name.replace("_", " "), currency) for name in ("cost", "incremental_cost")},
+    }
+    scale(ax.xaxis, sentence_case(names.get(outcome) or cases.attrs.get("labels", {}).get(outcome, outcome)))
+    ax.set_xlabel(literal(ax.get_xlabel().replace("\\$", "$"), 42))
+    ax.locator_params(axis="x", nbins=4)
+    ax.set_title(literal(f"Strategy: {strategy or strategies[-1]}", 40), fontsize="medium")
+    legend(ax, [(ax.axvline(base, **GUIDE), "base case")])
+    return ax
+
+
+def budget(impact: xr.DataArray, strategy: str | None = None, ax: Axes | None = None) -> Axes:
+    """A `budget_impact` for one strategy (by default the last): means by category, and the net total."""
+    strategies = impact["strategy"].values.tolist()
+    if strategy is not None and strategy not in strategies:
+        raise unknown("strategy", strategy, strategies)
+    spent, ax = (
+        impact.sel(strategy=strategy or strategies[-1]).transpose("category", "draw", "year"),
+        axes_for(ax),
+    )
+    years, entries = spent["year"].values, []
+    above, below = np.zeros((2, len(years)))
+    for i, (name, mean) in enumerate(
+        zip(spent["category"].values, spent.values.mean(axis=1), strict=True), start=1
+    ):
+        bars = ax.bar(years, mean, 0.8, np.where(mean >= 0, above, below), color=COLOURS[i % len(COLOURS)])
+        above, below = above + mean.clip(min=0), below + mean.clip(max=0)
+        entries.append((bars[0], name))
+    net = spent.values.sum(axis=0)
+    if len(net) > 1:
+        ax.vlines(years, *np.quantile(net, [0.025, 0.975], axis=0), color="black", linewidth=1)
+    total = ax.plot(years, net.mean(axis=0), "o", color="black", markersize=3.5)[0]
+    ax.axhline(0, color="#777777", linewidth=0.8)
+    ax.use_sticky_edges = False
+    scale(ax.xaxis, "Year" if years[-1] > 1000 else "Years from the start", "year")
+    scale(ax.yaxis, with_unit("Extra spending, undiscounted", impact.attrs.get("units", "")))
+    ax.set_title(literal(f"Strategy: {strategy or strategies[-1]}", 60), fontsize="medium")
+    legend(ax, [*entries, (total, "net, with 95% interval" if len(net) > 1 else "net")])
+    return ax
+
+
+def horizons(icers: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """An `icer_by_horizon` on a log scale. A line stops where a strategy is dominant or dominated."""
+    ax, currency, entries = axes_for(ax), icers.attrs.get("currency", ""), []
+    for i, name in enumerate(icers["strategy"].values):
+        one = icers.sel(strategy=name)
+        if one["icer"].notnull().any():
+            saved = (one["incremental_cost"].where(one["icer"].notnull()) < 0).any()
+            label = f"{name} (saved per QALY lost)" if saved else name
+            entries.append((ax.plot(one["horizon"], one["icer"], **line_style(i))[0], label))
+    if threshold := icers.attrs.get("threshold"):
+        entries.append((ax.axhline(threshold, **GUIDE), f"threshold: {money(threshold, currency)}"))
+    ax.set_yscale("log")
+    scale(ax.xaxis, "Costs and QALYs counted up to year", "year")
+    scale(ax.yaxis, with_unit("ICER, log scale", f"{currency} per QALY"), "log")
+    legend(ax, entries)
+    return ax

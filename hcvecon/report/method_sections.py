@@ -1,0 +1,147 @@
+"""The report's account of its inputs, methods and limits."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+from hcvecon.analysis.checks import calendar_of
+from hcvecon.analysis.study import parameter_frame
+from hcvecon.report.document import Part, Table
+from hcvecon.report.material import Material
+from hcvecon.report.wording import exact, number, percent
+
+# The CHEERS 2022 items that a section can cover, by the section's title. The rest are for the authors.
+CHEERS = {
+    "Summary": {2: "Abstract (the main results only)"},
+    "The epidemic": {7: "Comparators"},
+    "Cost-effectiveness": {23: "Summary of main results"},
+    "How sure the answer is": {20: "Characterising uncertainty", 24: "Effect of uncertainty"},
+    "Parameters": {
+        13: "Valuation of outcomes",
+        14: "Valuation of resources and costs",
+        22: "Study parameters",
+    },
+    "Methods and limits": {
+        8: "Perspective",
+        9: "Time horizon",
+        10: "Discount rate",
+        11: "Selection of outcomes",
+        15: "Currency and price date",
+        16: "Description of the model",
+        17: "Analytics and assumptions",
+        26: "Limitations",
+    },
+}
+
+
+def parameters(material: Material) -> list[Part]:
+    if "parameters" not in material.outcomes:
+        return []
+    draws = material.outcomes["parameters"].transpose("draw", "parameter").to_pandas()
+    lower, upper = draws.quantile(0.025), draws.quantile(0.975)
+    if material.study is None:
+        table = pd.DataFrame(
+            {"Parameter": draws.columns, "Mean": draws.mean(), "2.5%": lower, "97.5%": upper}
+        )
+        return [
+            Table(
+                "parameter_draws",
+                "The parameters' draws. The table gives no sources.",
+                table.reset_index(drop=True),
+            )
+        ]
+    rows = parameter_frame(material.study["rows"].values(), material.study["supplied"])
+    spans = [
+        f"; 95% of draws {number(a)} to {number(b)}" if a < b else ""
+        for a, b in zip(lower, upper, strict=True)
+    ]
+    fitted = rows["value"].isna()
+    table = pd.DataFrame(
+        {
+            "Parameter": [f"{text} ({name})" if text else name for name, text in rows["description"].items()],
+            "Value": rows["value"].fillna(draws.median().map(lambda value: float(f"{value:.4g}"))),
+            "Unit": rows["unit"].str.replace("currency", material.currency or "currency"),
+            "Uncertainty": rows["distribution"].where(~fitted, "fitted") + np.array(spans),
+            "Source": rows["source"],
+            "Status": rows["status"],
+        }
+    )
+    counts = ", ".join(f"{count} {status}" for status, count in rows["status"].value_counts().items())
+    caption = (
+        f"Every input: {counts}. Corrected means that the source is misprinted, "
+        "borrowed that the value is from "
+        "another study. A calibrated value is the median over the draws."
+    )
+    return [Table("parameters", caption, table.reset_index(drop=True), {"Value": exact})]
+
+
+def methods(material: Material) -> list[Part]:
+    decision = (
+        "ICERs are ratios of mean increments. "
+        "An ICER's interval is the wedge of the cost-effectiveness plane that "
+        "holds 95% of the draws. Strategies that tie in a draw share it equally. "
+        "EVPPI is by penalised spline "
+        "regression of incremental cost and QALYs on the parameter."
+    )
+    if material.study is None:
+        limit = (
+            "The costs and effects are taken as given. Their perspective, horizon, "
+            "discounting and sources are not known here, and effects are called QALYs."
+        )
+        return [decision, limit]
+    design, used = material.study["design"], material.outcomes.attrs
+    calendar, economics = calendar_of(design.calendar), design.economics
+    money = " at ".join(
+        filter(None, [economics.currency, economics.price_year and f"{economics.price_year} prices"])
+    )
+    settings = [
+        f"Costs are from the perspective of the {economics.perspective}"
+        + (f", in {money}." if money else "."),
+        f"Costs and quality-adjusted life years (QALYs) are counted from {calendar.start:g} to "
+        f"{used['horizon']:g}. "
+        f"Costs are discounted at {percent(used['discount'])} a year and health at "
+        f"{percent(used['health_discount'])}, "
+        f"with {used['compounding']} compounding. Nothing after the horizon counts, "
+        "which understates lasting gains.",
+        f"The model is calibrated to {calendar.calibration:g}, "
+        f"and falls are measured from {calendar.baseline:g}. A year means its first day.",
+        *(f"Option {name}: {choice}." for name, choice in design.options.items()),
+        *(
+            f"{kind} {name} ({curve.kind}): "
+            + ", ".join(f"{exact(v)} in {year:g}" for year, v in curve.values.items())
+            + "."
+            for kind, curves in (("Schedule", design.schedules), ("Before the programme,", design.history))
+            for name, curve in curves.items()
+        ),
+        *(
+            f"{each.between[0]} and {each.between[1]} have a rank correlation of {each.rank:g}."
+            for each in design.correlations
+        ),
+    ]
+    software = ", ".join(
+        f"{name} {version}" for name, version in json.loads(material.attrs["versions"]).items()
+    )
+    source = [f"Source of the model: {design.source}."] if design.source else []
+    limits: list[Part] = ["Limits of this analysis:", list(design.limits)] if design.limits else []
+    return [*source, *design.methods, settings, decision, *limits, f"Software: {software}."]
+
+
+def cheers(material: Material, sections: list[str]) -> list[Part]:
+    from_a_model = {"The epidemic", "Parameters", "Methods and limits"}
+    covered = {
+        item: (topic, section)
+        for section, items in CHEERS.items()
+        for item, topic in items.items()
+        if section in ["Summary", *sections] and (material.study or section not in from_a_model)
+    }
+    table = pd.DataFrame(
+        [(item, *covered[item]) for item in sorted(covered)], columns=["Item", "Topic", "Section"]
+    )
+    left = ", ".join(str(item) for item in range(1, 29) if item not in covered)
+    return [
+        Table(
+            "cheers", "The items of the CHEERS 2022 checklist for which this report gives the facts.", table
+        ),
+        f"Items {left} are for the authors, as are the reasons for the choices above.",
+    ]

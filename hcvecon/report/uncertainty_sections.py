@@ -1,0 +1,188 @@
+"""The report's sections on how sure the answer is, and on what moves it."""
+
+import numpy as np
+import pandas as pd
+
+from hcvecon.economics.acceptability import ceac, evpi, expected_loss, net_benefit
+from hcvecon.economics.influence import ancova, prcc
+from hcvecon.economics.information import FEWEST_DRAWS, evppi
+from hcvecon.economics.pairwise import monte_carlo_error
+from hcvecon.errors import InputError
+from hcvecon.report import economic_plots
+from hcvecon.report.document import Part, Table, chart
+from hcvecon.report.economic_sections import by_strategy, titled
+from hcvecon.report.material import Material
+from hcvecon.report.wording import percent, with_unit
+
+SHOWN = 10  # parameters on the page; the files have all
+
+
+def uncertainty(material: Material) -> list[Part]:
+    if material.draws == 1 or not material.others:
+        return []
+    outcomes, wtp, threshold = material.outcomes, material.wtp, material.threshold
+    whose = (
+        "for the whole modelled population"
+        if material.study
+        else "for whomever the table's costs and effects are for"
+    )
+    parts: list[Part] = [
+        chart(
+            "Cost-effectiveness acceptability: "
+            f"the share of {material.draws:,} draws in which each strategy has the "
+            "highest net benefit. Rings mark the strategy to choose, which is the best on average.",
+            economic_plots.acceptability,
+            outcomes,
+            wtp,
+            height=4.4 + 0.1 * len(material.others),
+        ),
+        Table("acceptability", "", by_strategy(ceac(outcomes, wtp), "wtp"), on_page=False),
+        chart(
+            f"The most that any further research could be worth, {whose}. It peaks where the choice changes.",
+            economic_plots.evpi,
+            outcomes,
+            wtp,
+        ),
+        Table("expected_loss", "", by_strategy(expected_loss(outcomes, wtp), "wtp"), on_page=False),
+        Table(
+            "evpi",
+            "",
+            titled(material, evpi(outcomes, wtp).to_dataframe(), evpi=with_unit("EVPI", material.currency)),
+            on_page=False,
+        ),
+    ]
+    if threshold is None:
+        return parts
+    if material.epidemic is not None:
+        worth, people = (
+            evpi(outcomes, threshold).item(),
+            material.epidemic["population"].isel(strategy=0, time=0).sum().item(),
+        )
+        parts.append(
+            f"At {material.money(threshold)} a QALY, "
+            f"perfect information is worth {material.money(worth)} in all: "
+            f"{material.money(worth / people)} for each of the {people:,.0f} people modelled at the start."
+        )
+    errors = titled(material, monte_carlo_error(outcomes, threshold, material.comparator))
+    caption = (
+        f"Monte Carlo error at {material.money(threshold)} a QALY, against “{material.comparator}”: "
+        "how far each figure "
+        "would move with another seed. Four times the draws would halve it."
+    )
+    return [*parts, Table("monte_carlo_error", caption, errors)]
+
+
+def drivers(material: Material) -> list[Part]:
+    return _by_parameter(material) + _one_way(material)
+
+
+def _by_parameter(material: Material) -> list[Part]:
+    outcomes, threshold = material.outcomes, material.threshold
+    if (
+        "parameters" not in outcomes
+        or threshold is None
+        or not material.others
+        or material.draws < FEWEST_DRAWS
+    ):
+        return []
+    values = outcomes["parameters"]
+    rows = material.study["rows"] if material.study else {}
+    varying = values["parameter"].values[(values.max("draw") > values.min("draw")).values].tolist()
+    # A calibrated value follows from the sampled ones, so it would only blur their shares.
+    names = [name for name in varying if name not in rows or rows[name].value is not None]
+    if not names:
+        return []
+    worth = [evppi(outcomes, name, threshold) for name in names]
+    table = pd.DataFrame(
+        {
+            "evppi": [each.item() for each in worth],
+            "standard_error": [each["standard_error"].item() for each in worth],
+        },
+        pd.Index(names, name="parameter"),
+    )
+    benefit = net_benefit(outcomes, threshold)
+    gain = benefit.sel(strategy=material.focus) - benefit.sel(strategy=material.comparator)
+    caption = f"The value of learning each parameter exactly (EVPPI) at {material.money(threshold)} a QALY."
+    try:
+        table["share_of_variance"] = ancova(gain, values, names)
+        caption += (
+            f" Shares of variance (ANCOVA) are of the net benefit of “{material.focus}” over "
+            f"“{material.comparator}”."
+        )
+        table["prcc"] = prcc(gain, values, names)["prcc"]
+        caption += " So are the partial rank correlations."
+    except InputError as error:
+        caption += f" Not all measures could be worked out: {error}"
+    table = table.sort_values(
+        [name for name in ("share_of_variance", "evppi") if name in table], ascending=False
+    )
+    leading = table.index[:SHOWN].union(
+        table.index[table["evppi"] > 0][table["evppi"][table["evppi"] > 0].argsort()[::-1][:5]], sort=False
+    )
+    shown = titled(
+        material, table, evppi=with_unit("EVPPI", material.currency), prcc="Partial rank correlation"
+    )
+    return [
+        Table(
+            "leading_parameters",
+            f"{caption} The {len(leading)} leading of {len(table)} are shown.",
+            shown[table.index.isin(leading)],
+            {"Share of variance": percent},
+        ),
+        Table("parameter_influence", caption, shown, on_page=False),
+    ]
+
+
+def _one_way(material: Material) -> list[Part]:
+    cases, focus = material.findings.one_way, material.focus
+    if cases is None or focus is None or cases["input"].nunique() < 2 or material.study is None:
+        return []
+    design, against = material.study["design"], cases.attrs["comparator"]
+    if focus == against:
+        focus = material.comparator
+    own = cases[cases["strategy"] == focus]
+    how = "Under each input are its settings, in the order of their results. Each case is calibrated afresh"
+    how += (
+        ", and programmes sized to a target are sized again."
+        if any(s.reach for s in design.strategies.values())
+        else "."
+    )
+    parts: list[Part] = []
+    if np.isfinite(own["net_benefit"].iloc[0]):
+        caption = (
+            f"The inputs that most move the net benefit of “{focus}” over “{against}” at "
+            f"{material.money(cases.attrs['threshold'])} a QALY. {how}"
+        )
+        parts.append(chart(caption, economic_plots.tornado, cases, focus, height=6.4))
+    lever = design.search.lever
+    sized = [name for name, strategy in design.strategies.items() if strategy.reach and lever in cases]
+    for name in sized[:2]:
+        if np.isfinite(cases.loc[cases["strategy"] == name, lever].iloc[0]):
+            caption = (
+                f"The inputs that most move what “{name}” needs. "
+                f"“No value” means that the target is then out of reach. {how}"
+            )
+            parts.append(chart(caption, economic_plots.tornado, cases, name, lever, 8, height=5))
+    named = {"base case", *(label.partition(": ")[0] for label in design.cases)}
+    named |= {
+        name for name, row in material.study["rows"].items() if row.low is not None or row.high is not None
+    }
+    table = own[own["input"].isin(named)][
+        ["input", "setting", "incremental_cost", "incremental_qaly", "icer", "verdict"]
+    ]
+    table["verdict"] = table["verdict"].where(own["note"] == "", own["note"])
+    for name in sized:
+        table[f"{lever}: {name}"] = cases.loc[cases["strategy"] == name, lever][
+            own["input"].isin(named).to_numpy()
+        ].to_numpy()
+    caption = (
+        f"One-way and structural cases for “{focus}” against “{against}”, at the point estimate. "
+        f"A dash under {lever} means out of reach."
+    )
+    return [
+        *parts,
+        Table(
+            "one_way_summary", caption if sized else caption.partition(" A dash")[0], titled(material, table)
+        ),
+        Table("one_way", "", cases, on_page=False),
+    ]

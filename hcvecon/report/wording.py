@@ -1,0 +1,75 @@
+"""Numbers and labels as a committee reads them."""
+
+import math
+
+import numpy as np
+
+_SCALES = ((1e12, " trillion", "tn"), (1e9, " billion", "bn"), (1e6, " million", "m"))
+
+
+def number(value: float) -> str:
+    """Whole numbers from 100, and three significant figures below.
+
+    >>> number(4720.4), number(0.05713), number(-12.0)
+    ('4,720', '0.0571', '-12')
+    """
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "out of reach"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
+
+
+def large(value: float, short: bool = False) -> str:
+    """
+    >>> large(2.1963e9), large(2.1963e9, short=True), large(20061.9)
+    ('2.2 billion', '2.2bn', '20,062')
+    """
+    for size, word, letters in _SCALES:
+        if math.isfinite(value) and abs(value) >= size * 0.9995:
+            return f"{value / size:.3g}{letters if short else word}"
+    return number(value)
+
+
+def money(value: float, currency: str) -> str:
+    """
+    >>> money(-2.5e6, "A$"), money(300, "EUR")
+    ('-A$2.5 million', 'EUR 300')
+    """
+    return "-" * bool(value < 0) + currency + " " * currency[-1:].isalpha() + large(abs(value))
+
+
+def percent(share: float) -> str:
+    """Never rounds a share that is not 0 or 1 to 0% or 100%.
+
+    >>> percent(0.9996), percent(0.5), percent(0.035)
+    ('>99.9%', '50%', '3.5%')
+    """
+    if not math.isfinite(share):
+        return "–"
+    if 0 < share < 0.0005 or 0.9995 <= share < 1 - 1e-12:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{round(100 * share, 1) + 0.0:,g}%"
+
+
+def exact(value: float) -> str:
+    """An input as it was given."""
+    return "" if math.isnan(value) else f"{value:,.10g}"
+
+
+def cell(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return (
+        number(float(value))
+        if isinstance(value, int | float | np.number)
+        else ""
+        if value is None
+        else str(value)
+    )
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit.strip()})" if unit.strip() else label
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]

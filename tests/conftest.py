@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import hcvecon as hv
+
+matplotlib.use("Agg")
+settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def australia():
+    return hv.load_study("australia")
+
+
+@pytest.fixture(scope="session")
+def point(australia):
+    """The Australian study's own strategies at the point estimate, with every stratum."""
+    return hv.simulate(australia)
+
+
+@pytest.fixture(scope="session")
+def psa(australia):
+    return hv.simulate(australia, draws=40, seed=3, by=["injecting"])
+
+
+@pytest.fixture(scope="session")
+def oracles():
+    folder = Path(__file__).parents[2] / "shared" / "oracles"
+    if not folder.is_dir():
+        pytest.skip("the oracle data are not beside this checkout")
+    return folder
