@@ -33,3 +33,14 @@ def oracles():
     if not folder.is_dir():
         pytest.skip("the oracle data are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def cluster(tmp_path_factory):
+    """Two worker processes, on loopback only."""
+    from distributed import LocalCluster
+
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "processes": True, "dashboard_address": "127.0.0.1:0"}
+    scratch = tmp_path_factory.mktemp("workers")
+    with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=scratch, **loopback) as running:
+        yield running

@@ -63,12 +63,12 @@ Change = Annotated[
 
 
 class Years(Section):
-    start_year: Year
-    horizon: Year
     burn_in_year: Year | None = None
     calibration_year: Year | None = None
     baseline_year: Year | None = None
+    start_year: Year
     target_year: Year | None = None
+    horizon: Year
 
 
 class Economics(Section):

@@ -98,6 +98,7 @@ def _stamped(study: Study, wtp: float | None, comparator: str | None, found: Any
         year = study.setting.calendar.target
         outputs = study.model.layout(study.setting, ()).outputs
         found.attrs["labels"] = {
+            **{name: row.description for name, row in study.rows.items() if row.description},
             **{
                 name: f"{name.replace('_', ' ')} in the first year ({lever.unit})"
                 for name, lever in study.model.levers.items()

@@ -32,7 +32,7 @@ def budget_of(flows: xr.Dataset, comparator: str | None = None) -> xr.DataArray:
     year = np.floor(ends - flows["interval"].values - start + 1e-9) + start
     if (ends > year + 1 + 1e-9).any():
         raise InputError("A budget needs a result with at least yearly times.")
-    extra = _against(flows["cost"], comparator).assign_coords(year=("time", year))
+    extra = against(flows["cost"], comparator).assign_coords(year=("time", year))
     spent = extra.groupby("year").sum(skipna=False).transpose("strategy", ..., "year", "category")
     return spent.rename("budget_impact").assign_attrs(
         units=flows.attrs["currency"], long_name="undiscounted extra spending"
@@ -47,7 +47,7 @@ def icer_by_horizon(result: xr.Dataset, comparator: str | None = None) -> xr.Dat
 def horizons_of(flows: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
     present = discounted(flows.mean("draw", skipna=False, keep_attrs=True))
     cost, qaly = (
-        _against(each, comparator).cumsum("time", skipna=False).isel(time=flows["interval"].values > 0)
+        against(each, comparator).cumsum("time", skipna=False).isel(time=flows["interval"].values > 0)
         for each in (present["cost"].sum("category", skipna=False), present["qaly"])
     )
     icer, verdict = xr.apply_ufunc(
@@ -100,7 +100,7 @@ def break_even(
             f"{price} is 0 in this result, so there is nothing to scale. Simulate with a price above 0."
         )
     cost, qaly = (each.mean(axis=1) for each in table.increments(comparator))
-    bought = _against(spend, comparator).mean([d for d in spend.dims if d != "strategy"], skipna=False).values
+    bought = against(spend, comparator).mean([d for d in spend.dims if d != "strategy"], skipna=False).values
     rows: dict[str, tuple[object, ...]] = {}
     for i, name in enumerate(table.strategies):
         room = np.array([thresholds(wtp)[0] * qaly[i], 0]) - (cost[i] - bought[i])
@@ -121,7 +121,8 @@ def break_even(
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"), columns)
 
 
-def _against(values: xr.DataArray, comparator: str | None) -> xr.DataArray:
+def against(values: xr.DataArray, comparator: str | None) -> xr.DataArray:
+    """Each strategy's values less the comparator's, which by default is the first strategy."""
     strategies = values["strategy"].values.tolist()
     if comparator is not None and comparator not in strategies:
         raise unknown("strategy", comparator, strategies)

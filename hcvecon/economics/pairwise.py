@@ -98,5 +98,14 @@ def monte_carlo_error(outcomes: xr.Dataset, wtp: float, comparator: str | None =
             np.sqrt(max(chance[i] * (1 - chance[i]), 0) / table.draws),
         )
     rows["EVPI", "all"] = mean_of(benefit.max(axis=0) - benefit[best_on_average(table, prices)[0]])
+    kinds = [
+        "incremental cost",
+        "incremental QALYs",
+        "ICER",
+        "incremental net benefit",
+        "probability of being the best",
+        "EVPI",
+    ]
+    rows = dict(sorted(rows.items(), key=lambda row: kinds.index(row[0][0])))
     index = pd.MultiIndex.from_tuples(list(rows), names=["quantity", "strategy"])
     return pd.DataFrame(list(rows.values()), index, ["estimate", "standard_error"])

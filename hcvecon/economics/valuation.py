@@ -27,16 +27,18 @@ def evaluate(
     is given; `compounding` is "continuous" or "yearly". `parameters` replaces prices and utilities.
     `horizon` is one of the result's years.
     """
-    flows = yearly(result, parameters)
-    if horizon is not None:
-        years = result["time"].values
-        if finite(horizon, "horizon") not in years:
-            raise InputError(
-                f"horizon must be one of the result's times, {years[0]:g} to {years[-1]:g}, not {horizon:g}. "
-                "To look further, simulate study.replace(horizon=...)."
-            )
-        flows = flows.sel(time=slice(None, horizon))
-    return present_values(flows, discount, health_discount, compounding)
+    return present_values(until(yearly(result, parameters), horizon), discount, health_discount, compounding)
+
+
+def until(flows: xr.Dataset, horizon: float | None) -> xr.Dataset:
+    """The times up to `horizon`, which must be one of them; all of them if it is None."""
+    years = flows["time"].values
+    if horizon is not None and finite(horizon, "horizon") not in years:
+        raise InputError(
+            f"horizon must be one of the result's times, {years[0]:g} to {years[-1]:g}, not {horizon:g}. "
+            "To look further, simulate study.replace(horizon=...)."
+        )
+    return flows.sel(time=slice(None, horizon))
 
 
 def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:

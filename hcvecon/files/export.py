@@ -22,7 +22,8 @@ def _guarded(cell: Any) -> Any:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """UTF-8 with a byte-order mark, without which Excel garbles currency signs."""
-    guarded = table.astype(object).map(_guarded).rename(columns=_guarded)
+    rows = [[_guarded(cell) for cell in row] for row in table.astype(object).to_numpy()]
+    guarded = pd.DataFrame(rows, columns=[_guarded(name) for name in table.columns], dtype=object)
     with replacing(path) as draft:
         guarded.to_csv(draft, index=False, encoding="utf-8-sig", lineterminator="\n")
 

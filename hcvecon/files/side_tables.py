@@ -14,7 +14,9 @@ from hcvecon.parameters.table import Parameter
 
 def read_schedule(path: Path, sheet: str | None, name: str) -> dict[float, float]:
     """Values by year, from the column `year` and one named after the schedule, or `value`."""
-    table = read_table(path, has_columns("year", (name, "value")), f"the columns year and {name}", sheet)
+    table = read_table(
+        path, has_columns("year", (name, "value")), f"the columns year and {name}", sheet, may_be_empty=True
+    )
     column = table.find(name, "value")
     years, values = table.numbers(["year", column])
     schedule: dict[float, float] = {}

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from os import PathLike
@@ -63,7 +64,7 @@ def study_folder(name: str) -> Path:
 def bundled_studies() -> dict[str, str]:
     """Titles by name."""
     found = sorted(study_folder("").glob("*/study.toml"), key=lambda path: path.parent.name)
-    return {path.parent.name: read_toml(path)["title"] for path in found}
+    return {path.parent.name: read_toml(path)["title"] for path in found if path.parent.name != "template"}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -84,18 +85,28 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 @cache
-def _model_rows(model: str) -> dict[str, Parameter]:
-    """The parameters that a bundled model takes: those of all its bundled studies."""
-    rows: dict[str, Parameter] = {}
-    for name in bundled_studies():
-        if read_toml(study_folder(name) / "study.toml").get("model") == model:
-            rows = read_parameters(study_folder(name) / "parameters.csv", None, None, Problems()) | rows
-    return rows
+def _model_rows(model: str) -> list[Parameter]:
+    """The rows of all the bundled studies of a model. They name the parameters that it takes."""
+    return [
+        row
+        for name in bundled_studies()
+        if read_toml(study_folder(name) / "study.toml").get("model") == model
+        for row in read_parameters(study_folder(name) / "parameters.csv", None, None, Problems()).values()
+    ]
+
+
+def _credited(row: Parameter, bundled: list[Parameter]) -> Parameter:
+    """A value that was edited under its old source must not pass for that source's."""
+    cited = [each.value for each in bundled if (each.name, each.source) == (row.name, row.source)]
+    if not cited or row.value in cited:
+        return row
+    return replace(row, source=f"Set by the user, in place of the value from: {row.source}", status="assumed")
 
 
 def _read(path: Path, name: str, model: Model | None) -> Study:
     workbook = path.suffix.lower() == ".xlsx"
     settings = read_settings(path) if workbook else read_toml(path)
+    settings |= _section(settings.pop("about", {}))
     version = settings.get("format", STUDY_FORMAT)
     if isinstance(version, int | float) and version > STUDY_FORMAT:
         raise InputError(
@@ -113,7 +124,7 @@ def _read(path: Path, name: str, model: Model | None) -> Study:
     if model is None:
         with problems.at(f"{path}: model"):
             model = bundled_model(str(settings.get("model", "")))
-            known = _model_rows(model.name)
+            known = {row.name: row for row in _model_rows(model.name)}
 
     def beside(given: Any) -> tuple[Path, str | None]:
         """A table named in the settings is a file in the same folder, or a sheet of the same workbook."""
@@ -132,6 +143,9 @@ def _read(path: Path, name: str, model: Model | None) -> Study:
     if model is None or not rows:
         problems.raise_any()
     assert model is not None
+
+    if known and not path.is_relative_to(study_folder("")):
+        rows = {name: _credited(row, _model_rows(model.name)) for name, row in rows.items()}
 
     supplied, tables = {}, {}
     if "draws" in settings:
@@ -178,10 +192,13 @@ def _read_schedules(
                 curve["values"] = {-1000: 0}  # stands in if the file has faults, so that checking goes on
                 with problems.at():
                     curve["values"] = read_schedule(*beside(curve.pop("file")), name)
+                if not curve["values"] and section is settings.get("history"):
+                    del section[name]  # an empty table: nothing was done before the programme
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Sections are merged by name; a named strategy, target, case or schedule is replaced whole."""
+    """Sections are merged by name, but strategies and cases, whose order matters, are replaced whole."""
+    base = {key: value for key, value in base.items() if key not in {"strategies", "cases"} & set(changes)}
     return base | {
         key: base[key] | value if isinstance(value, dict) and isinstance(base.get(key), dict) else value
         for key, value in changes.items()

@@ -131,7 +131,9 @@ def number_in(cell: Any, mark: str | None, blank: bool) -> float:
     return value
 
 
-def read_table(path: str | Path, is_header: IsHeader, expected: str, sheet: str | None = None) -> Table:
+def read_table(
+    path: str | Path, is_header: IsHeader, expected: str, sheet: str | None = None, may_be_empty: bool = False
+) -> Table:
     """The table under the first row that `is_header`; `expected` says in words what that looks for.
 
     A workbook's table is on `sheet`, or else on the only sheet that has such a header.
@@ -169,7 +171,10 @@ def read_table(path: str | Path, is_header: IsHeader, expected: str, sheet: str 
             f"{path}: several sheets could hold the table ({', '.join(found)}). Name one, or keep one."
         )
     chosen = max(found, key=lambda name: len(found[name][0]))
-    return _table(f"{path}, sheet {chosen!r}" if workbook else str(path), *found[chosen], chosen == ",")
+    table = _table(f"{path}, sheet {chosen!r}" if workbook else str(path), *found[chosen], chosen == ",")
+    if not (len(table) or may_be_empty):
+        raise InputError(f"{table.name} has a header but no rows.")
+    return table
 
 
 def _table(name: str, header: list[Any], rows: Iterable[Row], comma_separated: bool) -> Table:
@@ -189,9 +194,9 @@ def _table(name: str, header: list[Any], rows: Iterable[Row], comma_separated: b
         numbers.append(number)
         body.append(cells if len(cells) == width else [*cells, *[""] * width][:width])
     problems.raise_any()
-    if not body:
-        raise InputError(f"{name} has a header but no rows.")
-    return Table(name, headings, numbers, list(zip(*body, strict=True)), comma_separated, problems)
+    return Table(
+        name, headings, numbers, list(zip(*body, strict=True)) or [()] * width, comma_separated, problems
+    )
 
 
 def _delimited(text: str, separator: str, path: Path) -> Iterable[Row]:

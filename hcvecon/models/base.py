@@ -81,6 +81,7 @@ class Model(ABC):
     valuation: Callable[[Setting], Sequence[Item]]
     options: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the first choice is the default
     schedules: Sequence[str] = ()  # those that a study must give
+    history: Sequence[str] = ()  # levers whose past a new study gets an empty table for
     tables: Mapping[str, InputTable] = field(default_factory=dict)
     check: Callable[[Setting, Draws], None] | None = None  # refuses inputs that are impossible together
     figures: Callable[[Bench], Mapping[str, float]] | None = None  # ours, by the keys of published.csv

@@ -16,7 +16,8 @@ from hcvecon.report.wording import large, number, percent, sentence_case
 
 def answer(material: Material) -> list[str]:
     needs = [_need(material, name, need) for name, need in material.needs.items()]
-    return [*needs, *material.notes, *_unsized(material), *_decision(material)]
+    caveat = material.study["design"].limits[:1] if material.study else []
+    return [*needs, *material.notes, *_unsized(material), *_decision(material), *caveat]
 
 
 def target_words(design: Design, name: str) -> str:
@@ -105,10 +106,12 @@ def _decision(material: Material) -> list[str]:
             f"{', then '.join(steps)} a QALY."
         ]
     best, threshold = material.best, material.threshold
-    text = f"At {material.money(threshold)} a QALY the best choice is “{best}”."
+    sets = material.strategies.get(best, "")
+    text = f"At {material.money(threshold)} a QALY the best choice is “{best}”"
+    text += f" ({sets})." if 0 < len(sets) < 120 else "."
     if material.draws > 1:
         chance = ceac(material.outcomes, threshold).sel(strategy=best).item()
-        text = f"{text[:-1]}, on average; it is the best in {percent(chance)} of draws."
+        text = f"{text} It has the highest mean net benefit, and is the best in {percent(chance)} of draws."
     row = pairwise_icers(material.outcomes, material.comparator).loc[material.focus]
     cost, qaly = material.money(abs(row["incremental_cost"])), large(abs(row["incremental_qaly"]))
     effects = {

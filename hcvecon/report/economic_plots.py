@@ -1,5 +1,6 @@
 """Plots of costs, QALYs and their uncertainty."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ def tornado(
     cases: pd.DataFrame,
     strategy: str | None = None,
     outcome: str = "net_benefit",
-    most: int = 12,
+    most: int = 10,
     ax: Axes | None = None,
 ) -> Axes:
     """The `most` influential inputs of a `one_way` table for one strategy (by default the last)."""
@@ -126,7 +127,8 @@ def tornado(
             s if np.isfinite(c) else f"{s}: no value"
             for s, c in zip(own["setting"], own["change"], strict=True)
         ]
-        labels.append(literal(name, 36) + "\n" + literal(" | ".join(settings), 40))
+        described = cases.attrs.get("labels", {}).get(name, sentence_case(name))
+        labels.append(literal(textwrap.shorten(described, 84), 44) + "\n" + literal(" | ".join(settings), 48))
     ax.set_yticks(range(len(shown)), labels, fontsize=8)
     ax.grid(False, axis="y")
     ax.use_sticky_edges = False

@@ -1,6 +1,5 @@
 """The report's sections on targets and on the epidemic."""
 
-import json
 import re
 from dataclasses import replace
 from functools import partial
@@ -31,7 +30,9 @@ def targets(material: Material) -> list[Part]:
             "Target": name,
             "Unit": need["nearest"].attrs["units"],
             "Point estimate": least,
-            "With": ", ".join(f"{other} {number(value)}" for other, value in others.items()),
+            "With": ", ".join(
+                f"{other.replace('_', ' ')} {number(value)}" for other, value in others.items()
+            ),
         }
         if material.draws > 1:
             row |= {
@@ -88,18 +89,7 @@ def epidemic(material: Material) -> list[Part]:
 
 
 def _strategies(material: Material) -> list[Part]:
-    def words(value: object) -> str:
-        if not isinstance(value, dict):
-            return number(value) if isinstance(value, int | float) else str(value)
-        joiner = "from" if value["kind"] == "step" else "in"
-        return ", ".join(
-            f"{number(level)} {joiner} {float(year):g}" for year, level in value["values"].items()
-        )
-
-    rows = [
-        (name, "; ".join(f"{lever}: {words(value)}" for lever, value in levers.items()) or "nothing changes")
-        for name, levers in json.loads(material.attrs.get("strategies", "{}")).items()
-    ]
+    rows = [(name, sets or "nothing changes") for name, sets in material.strategies.items()]
     caption = (
         "The strategies compared. Each is the same in every draw, "
         "since a planner must choose before uncertainty resolves."

@@ -17,7 +17,7 @@ from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.outcomes import checked, thresholds
 from hcvecon.economics.valuation import present_values, yearly
 from hcvecon.errors import InputError
-from hcvecon.report.wording import money
+from hcvecon.report.wording import lever_words, money
 
 _BYTES_AT_ONCE = 30e6
 SHOWN_OUTCOMES = 3  # a model lists its headline outcomes first
@@ -52,6 +52,16 @@ class Material:
     @property
     def notes(self) -> list[str]:
         return list(json.loads(self.attrs.get("notes", "[]")))
+
+    @property
+    def strategies(self) -> dict[str, str]:
+        """What each strategy sets, in words."""
+        return {
+            name: "; ".join(
+                f"{lever.replace('_', ' ')} {lever_words(value)}" for lever, value in levers.items()
+            )
+            for name, levers in json.loads(self.attrs.get("strategies", "{}")).items()
+        }
 
     @property
     def others(self) -> list[str]:

@@ -6,7 +6,7 @@ import pandas as pd
 from hcvecon.economics.acceptability import ceac, evpi, expected_loss, net_benefit
 from hcvecon.economics.influence import ancova, prcc
 from hcvecon.economics.information import FEWEST_DRAWS, evppi
-from hcvecon.economics.pairwise import monte_carlo_error
+from hcvecon.economics.pairwise import DEARER, monte_carlo_error
 from hcvecon.errors import InputError
 from hcvecon.report import economic_plots
 from hcvecon.report.document import Part, Table, chart
@@ -116,8 +116,11 @@ def _by_parameter(material: Material) -> list[Part]:
     table = table.sort_values(
         [name for name in ("share_of_variance", "evppi") if name in table], ascending=False
     )
-    leading = table.index[:SHOWN].union(
-        table.index[table["evppi"] > 0][table["evppi"][table["evppi"] > 0].argsort()[::-1][:5]], sort=False
+    valuable = table["evppi"].where(table["evppi"] > 0).rank(ascending=False) <= SHOWN / 2
+    leading = (np.arange(len(table)) < SHOWN) | valuable.to_numpy()
+    table.index = pd.Index(
+        [f"{rows[n].description} ({n})" if n in rows and rows[n].description else n for n in table.index],
+        name="parameter",
     )
     shown = titled(
         material, table, evppi=with_unit("EVPPI", material.currency), prcc="Partial rank correlation"
@@ -125,8 +128,8 @@ def _by_parameter(material: Material) -> list[Part]:
     return [
         Table(
             "leading_parameters",
-            f"{caption} The {len(leading)} leading of {len(table)} are shown.",
-            shown[table.index.isin(leading)],
+            f"{caption} The {leading.sum()} leading of {len(table)} are shown.",
+            shown[leading],
             {"Share of variance": percent},
         ),
         Table("parameter_influence", caption, shown, on_page=False),
@@ -170,7 +173,7 @@ def _one_way(material: Material) -> list[Part]:
     table = own[own["input"].isin(named)][
         ["input", "setting", "incremental_cost", "incremental_qaly", "icer", "verdict"]
     ]
-    table["verdict"] = table["verdict"].where(own["note"] == "", own["note"])
+    table["note"] = table.pop("verdict").replace(DEARER, "").where(own["note"] == "", own["note"])
     for name in sized:
         table[f"{lever}: {name}"] = cases.loc[cases["strategy"] == name, lever][
             own["input"].isin(named).to_numpy()

@@ -67,6 +67,18 @@ def cell(value: object) -> str:
     )
 
 
+def lever_words(value: object) -> str:
+    """A lever's value as a result's attributes hold it.
+
+    >>> lever_words({"kind": "step", "values": {"2015": 9000, "2020": 4720}})
+    '9,000 from 2015, 4,720 from 2020'
+    """
+    if not isinstance(value, dict):
+        return cell(value)
+    joiner = "from" if value["kind"] == "step" else "in"
+    return ", ".join(f"{number(level)} {joiner} {float(year):g}" for year, level in value["values"].items())
+
+
 def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit.strip()})" if unit.strip() else label
 

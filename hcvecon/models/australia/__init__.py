@@ -22,6 +22,7 @@ MODEL = CompartmentalModel(
         "decompensated or cancer": {"stage": ["DC", "HCC"]},
         "after transplant": {"stage": ["LT1", "LT2"]},
     },
+    history=("courses",),
     schedules=("drug_market",),
     levers={
         "courses": Lever(

@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.linalg import expm
+
+import hcvecon as hv
+from hcvecon.declare import Compartments, by, flow_total, lever, parameter, people, rationed, solve
+from hcvecon.parameters.sampling import Draws
+
+YEARS = np.arange(11.0)
+
+
+def draws(**values):
+    size = max((np.size(each) for each in values.values()), default=1)
+    return Draws({}, np.arange(size), 1).assign(**values)
+
+
+def decay(rate):
+    model = Compartments(["ill", "well"])
+    model.flow("recovery", "ill", "well", rate, events="recovery")
+    model.output("recoveries", flow_total("recovery"), "a year", "recoveries")
+    return model
+
+
+def test_decay_person_years_and_events_match_the_closed_form():
+    rates, model = np.array([0.01, 0.5, 4, 26, 365]), decay(parameter("rate"))
+    run = solve(
+        model, draws(rate=rates), model.state(5, ("ill", 1000)), YEARS, events=["recovery"], detailed=True
+    )
+    ill = 1000 * np.exp(-rates[:, None] * YEARS)
+    assert run.population[:, :, 0, 0] == pytest.approx(ill, abs=2e-3)
+    assert run.events[:, 1:, 0, 0] == pytest.approx(-np.diff(ill), abs=2e-3)
+    assert run.person_years[:, 1:, 0, 0] == pytest.approx(-np.diff(ill) / rates[:, None], rel=1e-5, abs=2e-3)
+    assert not run.person_years[:, 0].any()
+
+
+def test_an_epidemic_follows_the_logistic_curve():
+    model = Compartments(["susceptible", "infected"])
+    model.flow("infection", "susceptible", "infected", 1.5 * people(stage="infected") / people())
+    run = solve(model, draws(), model.state(1, ("susceptible", 990), ("infected", 10)), YEARS, detailed=True)
+    assert run.population[0, :, 0, 1] == pytest.approx(1000 / (1 + 99 * np.exp(-1.5 * YEARS)), rel=1e-5)
+
+
+def test_steps_land_on_a_change_and_outputs_are_from_just_before_it():
+    model = decay(lever("rate"))
+    rate = hv.Schedule({0: 0.1, 2.37: 1.0, 4: 0.2}, "step")
+    run = solve(model, draws(), model.state(1, ("ill", 1)), [0, 4], {"rate": rate}, outputs=["recoveries"])
+    assert run.outputs["recoveries"][0, -1] == pytest.approx(1.0 * np.exp(-0.237 - 1.63), rel=1e-5)
+
+
+def test_a_linear_schedule_is_integrated_as_a_line():
+    model = decay(hv.Schedule({0: 0, 10: 0.4}, "linear"))
+    assert solve(model, draws(), model.state(1, ("ill", 1)), [0, 10]).state[0, 0] == pytest.approx(
+        np.exp(-2), rel=1e-5
+    )
+
+
+def test_a_ration_is_spent_in_full_until_it_is_capped():
+    model = decay(rationed(100, people(stage="ill"), 2))
+    ill = solve(model, draws(), model.state(1, ("ill", 480)), YEARS, detailed=True).population[0, :, 0, 0]
+    assert ill == pytest.approx(
+        np.where(YEARS < 4.3, 480 - 100 * YEARS, 50 * np.exp(-2 * (YEARS - 4.3))), abs=0.05
+    )
+
+
+def test_entries_exits_collapsed_strata_and_counts():
+    model = Compartments(
+        ["alive"],
+        {"injecting": ["yes", "no"], "risk": ["low", "high"]},
+        collapse=[({"injecting": "no"}, ["risk"])],
+    )
+    model.entry("entry", {"injecting": "yes"}, by("risk", {"low": 30, "high": 10}))
+    model.flow("cessation", {"injecting": "yes"}, {"injecting": "no"}, 0.5)
+    model.flow("death", {"injecting": "no"}, None, 0.25)
+    model.count("syringes", 700)
+    run = solve(model, draws(), np.zeros((1, 3)), [0, 100], events=["syringes"])
+    assert run.state[0] == pytest.approx([60, 20, 160])
+    assert run.events.sum() == pytest.approx(70_000)
+
+
+@given(st.lists(st.floats(0, 30), min_size=12, max_size=12))
+def test_any_linear_model_matches_the_matrix_exponential(values):
+    stages, rates = list("abcd"), np.zeros((4, 4))
+    rates[~np.eye(4, dtype=bool)] = values
+    model = Compartments(stages)
+    for i, j in np.argwhere(rates > 0):
+        model.flow("move", stages[i], stages[j], rates[i, j])
+    people = solve(model, draws(), model.state(1, ("a", 1)), [0, 0.1, 1, 3], detailed=True).population[
+        0, :, 0
+    ]
+    exact = [expm((rates - np.diag(rates.sum(axis=1))) * time)[0] for time in (0, 0.1, 1, 3)]
+    assert people == pytest.approx(np.array(exact), abs=1e-5)
+    assert people.min() >= 0
+    assert people.sum(axis=1) == pytest.approx(1, abs=1e-12)
+
+
+def test_a_draw_is_exactly_the_same_beside_any_others():
+    rates, model = np.random.default_rng(0).uniform(0, 40, 37), decay(parameter("rate") * people(stage="ill"))
+    together = solve(model, draws(rate=rates), model.state(37, ("ill", 1)), YEARS).state
+    for i in (0, 17, 36):
+        assert np.array_equal(
+            solve(model, draws(rate=rates[i]), model.state(1, ("ill", 1)), YEARS).state[0], together[i]
+        )
+
+
+@pytest.mark.parametrize(
+    ("rate", "message"), [(-1, "'recovery' is negative"), (np.nan, "not a finite"), (1e12, "too fast")]
+)
+def test_a_bad_rate_names_the_draw(rate, message):
+    model = decay(parameter("rate"))
+    with pytest.raises(hv.InputError, match=f"draw 1 .*{message}"):
+        solve(model, draws(rate=[1, rate]), model.state(2, ("ill", 1)), YEARS)
+
+
+def test_a_declaration_that_matches_nothing_is_an_error():
+    model = Compartments(["ill", "well"], {"age": ["young", "old"]}, exclude=[{"stage": "ill", "age": "old"}])
+    with pytest.raises(hv.InputError, match="Did you mean 'well'"):
+        model.flow("recovery", "ill", "wel", 1)
+    with pytest.raises(hv.InputError, match="No compartment matches"):
+        model.flow("recovery", {"stage": "ill", "age": "old"}, "well", 1)
+    with pytest.raises(hv.InputError, match="not a compartment"):
+        model.flow("ageing", {"age": "young"}, {"age": "old"}, 1)
