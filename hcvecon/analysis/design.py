@@ -1,5 +1,9 @@
 """Everything in a study but its parameter table: the contents of study.toml, format 1."""
 
+import copy
+import operator
+from contextlib import suppress
+from functools import reduce
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError, model_validator
@@ -143,23 +147,35 @@ class Design(Section):
     correlations: list[Correlation] = []
 
 
-def parse_design(given: dict[str, Any]) -> Design:
-    """Check names and types, and report every fault with its place."""
+def parse_design(given: dict[str, Any], problems: Problems | None = None) -> Design:
+    """Check names and types, and report every fault with its place.
+
+    With `problems`, faults are noted there and the faulty settings left out, so that checking can go on.
+    """
     try:
         return Design.model_validate(given)
     except ValidationError as error:
-        problems = Problems()
+        noted, rest = Problems() if problems is None else problems, copy.deepcopy(given)
         for fault in error.errors():
-            place = ".".join(str(part) for part in fault["loc"] if not str(part).startswith(("(", "[")))
-            if fault["type"] == "value_error":
-                problems.add(place, fault["ctx"]["error"])
-            elif fault["type"] == "missing":
-                problems.add(place, "This setting is missing.")
-            else:
-                wanted = fault["msg"].replace("Input should", "It must").split(" or instance of")[0]
-                problems.add(place, f"{wanted}, not {fault['input']!r}.")
-        problems.raise_any()
+            keys = [part for part in fault["loc"] if not str(part).startswith(("(", "["))]
+            noted.add(".".join(map(str, keys)), _in_words(fault))
+            with suppress(KeyError, IndexError, TypeError):
+                del reduce(operator.getitem, keys[:-1], rest)[keys[-1]]  # type: ignore[arg-type]
+        with suppress(ValidationError):
+            if problems is not None:
+                return Design.model_validate(rest)
+        noted.raise_any()
         raise
+
+
+def _in_words(fault: Any) -> str:
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    if fault["type"] == "missing":
+        return "This setting is missing."
+    wanted = fault["msg"].replace("Input should", "It must").split(" or instance of")[0]
+    hint = " 3% is written 0.03." if "discount" in str(fault["loc"][-1]) else ""
+    return f"{wanted}, not {fault['input']!r}.{hint}"
 
 
 def plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.errors import InputError, located, unknown
-from hcvecon.files.table import has_columns, key_of, read_table
+from hcvecon.files.table import has_columns, key_of, looks_numeric, read_table
 from hcvecon.models.base import InputTable
 from hcvecon.parameters.table import Parameter
 
@@ -33,8 +33,9 @@ def read_schedule(path: Path, sheet: str | None, name: str) -> dict[float, float
 def read_draws(path: Path, sheet: str | None, rows: Mapping[str, Parameter]) -> dict[str, np.ndarray]:
     """A column of draws for each parameter that the table names, in the order of its `draw` column."""
     table = read_table(path, has_columns(list(rows)), "a column for each parameter, under its name", sheet)
-    for heading in table.headings:
-        if key_of(heading) not in {"", "draw", *map(key_of, rows)}:
+    for heading, cells in zip(table.headings, table.cells, strict=True):
+        # A column of numbers under another name is more likely a misspelling than a remark.
+        if key_of(heading) not in {"", "draw", *map(key_of, rows)} and any(map(looks_numeric, cells)):
             table.problems.add(table.name, unknown("parameter", heading, rows))
     names = [name for name in rows if table.find(name) is not None]
     *columns, draw = table.numbers([*names, "draw"])

@@ -157,17 +157,16 @@ def _read(path: Path, name: str, model: Model | None) -> Study:
                 raise InputError(f"{path}: tables: {unknown('table', kind, model.tables)}")
             tables[kind] = read_input_table(*beside(given), model.tables[kind])
     _read_schedules(settings, beside, problems)
+    # Faulty rows are already noted. The model's own stand in, so that they do not echo through the checks.
+    sound = (known or {}) | {name: row for name, row in rows.items() if not row.faults()}
     with problems.at(str(path)):
-        study = Study(name, model, parse_design(settings), rows, supplied, tables)
-        if not _has_blanks(rows) and not _missing(rows, known):
-            checked(study)
+        in_settings = Problems()
+        study = Study(name, model, parse_design(settings, in_settings), rows, supplied, tables)
+        with in_settings.at():
+            checked(replace(study, rows=sound) if problems.found and known else study)
+        in_settings.raise_any()
     problems.raise_any()
     return study
-
-
-def _has_blanks(rows: dict[str, Parameter]) -> bool:
-    """Whether a row's own fault, already noted, would only echo through the later checks."""
-    return any(row.value is None and row.status != "calibrated" for row in rows.values())
 
 
 def _missing(rows: dict[str, Parameter], known: dict[str, Parameter] | None) -> list[str]:

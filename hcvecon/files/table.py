@@ -21,7 +21,9 @@ from hcvecon.files.text import LARGEST_FILE, decode, read_bytes
 HEADER_WITHIN = 50  # rows
 Row = tuple[int, list[Any]]  # its number as the user sees it, and its cells
 IsHeader = Callable[[Sequence[str]], bool]
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | dict.fromkeys(
+    map(ord, "\u00a0\u202f"), " "
+)
 _PLAIN = re.compile(r"[-+.\deE\n]*")
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from hcvecon.errors import InputError
@@ -41,9 +42,12 @@ def decode(contents: bytes, path: Path) -> str:
         line = contents.count(b"\n", 0, error.start) + 1
         marked = encoding != "utf-8" or contents.startswith(codecs.BOM_UTF8)
         text = contents.decode("cp1252", "replace")
-        if marked or "\ufffd" in text:
+        # Western text has its accented letters one or two at a time; another alphabet, or UTF-8
+        # with a stray byte in it, would be misread.
+        if marked or "\ufffd" in text or re.search(rb"[\x80-\xff]{3}|\xc3[\x80-\xbf]", contents):
             raise InputError(
-                f"{path}, line {line}: this is not readable text. Save the file as UTF-8."
+                f"{path}, line {line}: the text is neither UTF-8 nor Western European, and its code page "
+                "cannot be told. Save the file as UTF-8 (in Excel, 'CSV UTF-8')."
             ) from None
         logging.getLogger("hcvecon").warning(
             "%s is not UTF-8 (line %d), so it was read as Western European Windows text. "

@@ -11,7 +11,7 @@ from hcvecon.analysis.targets import goals_of
 from hcvecon.economics.acceptability import ceac, evpi
 from hcvecon.economics.pairwise import CHEAPER, DEARER, pairwise_icers
 from hcvecon.report.material import Material
-from hcvecon.report.wording import large, number, percent, sentence_case
+from hcvecon.report.wording import large, lever_words, number, percent, sentence_case
 
 
 def answer(material: Material) -> list[str]:
@@ -46,23 +46,32 @@ def amount_words(value: float, need: xr.Dataset, unit: bool = True) -> str:
     return number(value) + f" {units}" * unit
 
 
-def _need(material: Material, name: str, need: xr.Dataset) -> str:
+def _goal(material: Material, name: str) -> str:
+    """A target as the subject of a sentence, with whatever else its search holds fixed."""
     assert material.study is not None
-    goal, summary = sentence_case(target_words(material.study["design"], name)), need_summary(need)
-    if (parts := material.study["design"].targets[name].all_of) and set(parts) <= set(material.needs):
-        goal = (
-            "Reaching both at once"
-            if len(parts) == len(material.needs) - 1 == 2
-            else f"Reaching {', '.join(parts)} at once"
-        )
-    elif parts:
-        goal = f"Achieving {goal[0].lower()}{goal[1:]}"
+    design = material.study["design"]
+    target = design.targets[name]
+    goal = sentence_case(target_words(design, name))
+    if target.all_of and list(material.needs)[: list(material.needs).index(name)] == target.all_of:
+        goal = "Reaching both at once" if len(target.all_of) == 2 else "Reaching all these at once"
+    elif target.all_of:
+        goal = f"Achieving {target_words(design, name)}"
+    held = [
+        f"{lever.replace('_', ' ')} {lever_words(value)}"
+        for lever, value in target.model_dump()["levers"].items()
+        if lever not in design.search.allocation
+    ]
+    return goal + f", with {' and '.join(held)}," * bool(held)
+
+
+def _need(material: Material, name: str, need: xr.Dataset) -> str:
+    goal, summary = _goal(material, name), need_summary(need)
     point = need if material.findings.point is None else needs_in(material.findings.point)[name]
     missed = f"{int(summary['out_of_reach']):,} of {material.draws:,} draws"
     if not point["reached"].item():
         text = (
-            f"{goal} is out of reach at the point estimate: "
-            f"the best fall attainable is {percent(point['fall'].item())}."
+            f"{goal} is out of reach through {need.attrs['lever'].replace('_', ' ')} alone: at the point "
+            f"estimate the best fall attainable is {percent(point['fall'].item())}."
         )
         return text + f" It is out of reach in {missed}." * (material.draws > 1)
     least = point["nearest"].item()

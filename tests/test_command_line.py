@@ -1,0 +1,225 @@
+"""The command as users run it, in a process of its own, including when things go wrong."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import hcvecon as hv
+from hcvecon import cli, job
+from hcvecon.files.checkpoints import Checkpoints
+
+SMALL = Path(__file__).parent / "format-1" / "study"
+DRAWS = 400
+KEY = "infection rate"
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run the command in this process; gives its exit code and all that it printed."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["hcvecon", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            cli.main()
+        return ended.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+def started(out, *arguments, **options):
+    arguments = ["-m", "hcvecon", "run", SMALL, "--draws", DRAWS, "--out", out, *arguments]
+    return subprocess.Popen(
+        [sys.executable, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        cwd=out.parent,
+        **options,
+    )
+
+
+def wait_for_a_block(process, out):
+    while not list(out.glob("unfinished/*/draws-*.nc")):
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.005)
+
+
+def contents(folder):
+    return {
+        path: path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file() and "unfinished" not in path.parts
+    }
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    out = tmp_path_factory.mktemp("run") / "results"
+    process = started(out)
+    printed = process.communicate()[0]
+    assert process.returncode == 0, printed
+    return SimpleNamespace(out=out, printed=printed, psa=hv.load(out / "psa.nc"))
+
+
+def test_a_run_prints_the_answer_and_writes_what_the_library_gives(undisturbed):
+    study, out = hv.load_study(SMALL), undisturbed.out
+    assert sorted(path.name for path in out.iterdir()) == [
+        "point.nc",
+        "psa.nc",
+        "report.html",
+        "tables",
+        "tables.xlsx",
+    ]
+    result, need = (
+        hv.simulate(study, draws=DRAWS, by=["injecting"]),
+        hv.reach_target(study, "incidence", draws=DRAWS),
+    )
+    with xr.open_dataset(out / "psa.nc") as psa, xr.open_dataset(out / "point.nc") as point:
+        xr.testing.assert_equal(psa["population"], result["population"])
+        xr.testing.assert_allclose(psa["cost"], hv.evaluate(result)["cost"], rtol=1e-12)
+        assert psa["needed"].values[0].tolist() == need["courses"].values.tolist()
+        assert point["qaly"].shape == (2, 1)
+    summary = hv.need_summary(need)
+    assert f"95% interval {summary['lower']:,.0f} to {summary['upper']:,.0f}" in " ".join(
+        undisturbed.printed.split()
+    )
+    assert (
+        pd.read_csv(out / "tables" / "icer.csv")["Status"].tolist()
+        == hv.icer_table(hv.evaluate(result))["status"].tolist()
+    )
+
+
+def test_finished_results_are_replaced_only_when_asked(undisturbed, command, tmp_path):
+    out = shutil.copytree(undisturbed.out, tmp_path / "results")
+    before = contents(out)
+    code, printed = command("run", SMALL, "--draws", 1, "--out", out)
+    assert (code, "--overwrite" in printed, contents(out)) == (2, True, before)
+    assert command("run", SMALL, "--draws", 1, "--out", out, "--overwrite", "--set", "svr=90%")[0] == 0
+    assert hv.load(out / "psa.nc")["parameters"].sel(parameter="svr").values.tolist() == [0.9]
+    assert not (out / "tables" / "evpi.csv").exists()
+
+
+@posix
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+def test_a_stopped_run_resumes_to_the_same_numbers(undisturbed, command, tmp_path, how):
+    out = tmp_path / "results"
+    # A shell that runs tests in the background would otherwise pass on its deafness to Ctrl-C.
+    process = started(out, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    wait_for_a_block(process, out)
+    process.send_signal(getattr(signal, how))
+    assert "Traceback" not in process.communicate()[0]
+    assert process.returncode != 0
+    assert not (out / "psa.nc").exists()
+    code, printed = command("run", SMALL, "--draws", DRAWS, "--out", out)
+    assert (code, "resuming after" in printed) == (0, True)
+    xr.testing.assert_equal(hv.load(out / "psa.nc"), undisturbed.psa)
+    assert not (out / "unfinished").exists()
+
+
+def test_blocks_of_another_study_or_seed_and_damaged_ones_are_not_used(undisturbed, tmp_path):
+    study, block = hv.load_study(SMALL), undisturbed.psa.isel(draw=slice(64))
+    numbers, own = block["draw"].values, Checkpoints.of(study, 1, tmp_path)
+    own.folder.mkdir(parents=True)
+    own.put(block)
+    assert own.has(numbers)
+    for other in (Checkpoints.of(study, 2, tmp_path), Checkpoints.of(study.replace(svr=0.9), 1, tmp_path)):
+        assert not other.has(numbers)
+        shutil.copytree(own.folder, other.folder)
+        assert not other.has(numbers)
+    (path,) = own.folder.iterdir()
+    path.write_bytes(path.read_bytes()[:-100])
+    assert not own.has(numbers)
+
+
+@posix
+def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(undisturbed, cluster, tmp_path):
+    with cluster.get_client() as client:
+        client.wait_for_workers(2)
+        victim = next(iter(client.run(os.getpid).values()))
+        out = tmp_path / "results"
+        process = started(out, "--scheduler", cluster.scheduler_address)
+        wait_for_a_block(process, out)
+        assert any(client.processing().values())
+        os.kill(victim, signal.SIGKILL)
+        printed = process.communicate()[0]
+        assert process.returncode == 0, printed
+        client.wait_for_workers(2)
+    xr.testing.assert_equal(hv.load(out / "psa.nc"), undisturbed.psa)
+
+
+@posix
+def test_a_disk_that_fills_leaves_earlier_results_whole(undisturbed, tmp_path):
+    import resource
+
+    out = shutil.copytree(undisturbed.out, tmp_path / "results")
+    before, room = contents(out), (out / "psa.nc").stat().st_size // 2
+    process = started(
+        out,
+        "--overwrite",
+        "--seed",
+        2,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+    )
+    printed = process.communicate()[0]
+    assert (process.returncode, "Is the disk full?" in printed, "Traceback" in printed) == (1, True, False), (
+        printed
+    )
+    assert contents(out) == before
+
+
+def test_a_run_too_large_for_memory_is_refused_at_once(command, monkeypatch, tmp_path):
+    monkeypatch.setattr(job.psutil, "virtual_memory", lambda: SimpleNamespace(available=50e6))
+    code, printed = command("run", SMALL, "--draws", 50_000, "--out", tmp_path)
+    assert (code, "MB of memory" in printed, "fewer draws" in printed) == (2, True, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "austria"], "Did you mean 'australia'"),
+        (["run", "--set", "svr=1.2"], "from 0 to 1"),
+        (["run", "--set", "svr"], "NAME=VALUE"),
+        (["run", "--set", "pwid=80,000"], "thousands separator"),
+        (["run", "--set", "target_prevalence=0.999"], "cannot be calibrated"),
+        (["run", "--draws", "0"], "whole number"),
+        (["report", "absent.nc"], "not a file"),
+        (["validate", SMALL], "no published figures"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(command, arguments, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code, printed = command(*arguments)
+    assert (code, message in printed, list(tmp_path.iterdir())) == (2, True, []), printed
+
+
+def test_list_new_and_validate(command, tmp_path):
+    assert "australia-as-printed" in command("list")[1]
+    assert command("new", tmp_path / "mine", "--from", "victoria")[0] == 0
+    (tmp_path / "mine" / "published.csv").write_text(
+        "key,quantity,published,tolerance\n" + KEY + ",Wrong on purpose,99,1\n"
+    )
+    code, printed = command("validate", tmp_path / "mine")
+    assert (code, "Wrong on purpose" in printed) == (1, True)
+    assert command("validate", "victoria")[0] == 0
+
+
+def test_help_does_not_load_the_numerical_stack():
+    shown = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "hcvecon", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    loaded = {line.rpartition("|")[2].strip() for line in shown.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "scipy", "pandas", "xarray", "numba", "dask", "matplotlib"}

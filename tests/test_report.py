@@ -1,0 +1,115 @@
+import csv
+from html.parser import HTMLParser
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import hcvecon as hv
+from hcvecon.job import report_on
+
+AWKWARD = ["<script>alert(1)</script>", "=1+1", "$5 \\frac{ to $", "_hidden", '@"quoted", too', "Strategy"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.addresses, self.text = set(), [], []
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.addresses += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+
+def test_users_text_stays_text_in_the_page_the_workbook_and_the_csv_files(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(2, 40, 6))
+    rows = [
+        (d, name, 100 * i + noise[0, d, i], i**0.5 + noise[1, d, i])
+        for d in range(40)
+        for i, name in enumerate(AWKWARD)
+    ]
+    pd.DataFrame(rows, columns=["draw", "strategy", "cost", "qaly"]).to_csv(tmp_path / "psa.csv", index=False)
+    pd.DataFrame({"draw": range(40), "=cmd()": noise[1, :, 1]}).to_csv(tmp_path / "inputs.csv", index=False)
+    report_on(
+        tmp_path / "psa.csv", tmp_path, False, parameters=tmp_path / "inputs.csv", threshold=500, currency="$"
+    )
+
+    page = Page(tmp_path / "report.html")
+    assert "script" not in page.tags
+    assert set(AWKWARD) <= set(page.text)
+    assert all(address.startswith(("data:", "#")) for address in page.addresses)
+    book = openpyxl.load_workbook(tmp_path / "tables.xlsx")
+    assert [cell.value for cell in book["icer"]["A"]][1:] == AWKWARD
+    assert all(cell.data_type != "f" for sheet in book for row in sheet.iter_rows() for cell in row)
+    assert book["icer"]["B2"].value == pytest.approx(noise[0, :, 0].mean())
+    cells = {
+        cell
+        for path in (tmp_path / "tables").iterdir()
+        for row in csv.reader(path.read_text("utf-8-sig").splitlines())
+        for cell in row
+    }
+    assert {"'=1+1", "'=cmd()"} <= cells
+    assert not any(cell.startswith(("=", "@")) for cell in cells)
+    assert sorted(book.sheetnames) == sorted(path.stem for path in (tmp_path / "tables").iterdir())
+
+
+@pytest.mark.parametrize(
+    ("rows", "opening"),
+    [
+        ("A,1,1", "only one strategy"),
+        ("A,0,1\nB,300,2", "then “B” from 300 a QALY"),
+        ("A,5,1\nB,3,2", "“B” is the best choice at any"),
+    ],
+)
+def test_a_table_of_means_without_a_threshold(rows, opening, tmp_path):
+    (tmp_path / "means.csv").write_text(f"strategy,cost,effect\n{rows}\n")
+    assert opening in report_on(tmp_path / "means.csv", tmp_path, False).answer[0]
+    with pytest.raises(hv.InputError, match="--overwrite"):
+        report_on(tmp_path / "means.csv", tmp_path, False)
+
+
+def test_a_report_on_a_saved_simulation_has_the_librarys_numbers(psa, tmp_path):
+    hv.save(psa, tmp_path / "psa.nc")
+    report = report_on(tmp_path / "psa.nc", tmp_path, False, threshold=1000, comparator="mortality target")
+    assert "At A$1,000 a QALY the best choice is “no treatment”" in report.answer[0]
+    pairs = pd.read_csv(tmp_path / "tables" / "pairwise.csv", index_col=0)
+    assert pairs["Extra QALYs"].to_dict() == pytest.approx(
+        hv.pairwise_icers(hv.evaluate(psa), "mortality target")["incremental_qaly"].to_dict()
+    )
+    assert "infections from injecting only" in " ".join(Page(tmp_path / "report.html").text)
+
+
+def test_every_plot_draws_on_the_axes_it_is_given_whatever_the_labels(australia, psa):
+    names = dict(zip(psa["strategy"].values.tolist(), AWKWARD, strict=False))
+    result = psa.assign_coords(strategy=AWKWARD[:5])
+    outcomes, wtp, dollars = hv.evaluate(result), np.linspace(0, 1e5, 11), AWKWARD[2]
+    cases = hv.one_way(australia, ["utility_mild"]).replace(names)
+    plots = {
+        "trajectories": (result, "incidence"),
+        "burden": (result, dollars),
+        "plane": (outcomes, dollars),
+        "acceptability": (outcomes, wtp),
+        "evpi": (outcomes, wtp),
+        "tornado": (cases, dollars),
+        "target_chance": ({dollars: hv.reach_target(australia, "incidence")},),
+        "budget": (hv.budget_impact(result), dollars),
+        "horizons": (hv.icer_by_horizon(result),),
+    }
+    assert sorted(plots) == sorted(hv.plot.__all__)
+    drawn = {}
+    for name, arguments in plots.items():
+        ax = drawn[name] = Figure().subplots()
+        assert getattr(hv.plot, name)(*arguments, ax=ax) is ax
+        ax.figure.draw_without_rendering()
+        assert ax.get_xlabel()
+    *curves, target = drawn["trajectories"].lines
+    assert curves[1].get_ydata() == pytest.approx(psa["incidence"][1].median("draw").values)
+    assert target.get_ydata()[0] == pytest.approx(0.2 * curves[0].get_ydata()[0])
+    assert "_hidden" in [text.get_text() for text in drawn["plane"].get_legend().get_texts()]
+    assert "A\\$" in drawn["plane"].get_ylabel()
