@@ -119,6 +119,12 @@ def test_parameters_that_are_constant_binary_copied_or_awkwardly_named():
         assert hv.evppi(table, group, 1).item() == pytest.approx(0.5, abs=0.04)
 
 
+def test_a_heavy_tail_cannot_make_a_parameter_worth_more_than_all():
+    x, z = np.random.default_rng(7).standard_normal((2, 40))
+    table = gain(np.exp(4 * x + z) - 0.01, x=x)
+    assert 0 <= hv.evppi(table, "x", 1).item() <= hv.evpi(table, 1).item() < 0.01
+
+
 def test_standard_errors_match_the_spread_over_seeds():
     found = []
     for seed in range(120):

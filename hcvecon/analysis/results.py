@@ -140,6 +140,7 @@ def provenance(study: Study, seed: int | None) -> dict[str, Any]:
         **({} if seed is None else {"seed": int(seed)}),
         "versions": versions(),
         "study": as_text(study),
+        "replicates": study.model.replicates,
         "burden": json.dumps(study.model.burden),
         "valuation": describe(study.model.valuation(study.setting), units, economics),
     }

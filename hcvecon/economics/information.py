@@ -42,9 +42,10 @@ def evppi(
         # What the informed choice really gains in each draw varies with both the regression's error
         # and the sampling of the parameters, so its spread gives the estimate's standard error.
         gain = actual[informed, draws] - actual[current]
-        rows.append(
-            ((expected.max(axis=0) - expected[current]).mean(), gain.std(ddof=1) / np.sqrt(table.draws))
-        )
+        error = gain.std(ddof=1) / np.sqrt(table.draws)
+        # A few extreme draws can bend the regression into promising gains that no draw delivers.
+        most = min(max(gain.mean() + 2 * error, 0), (actual.max(axis=0) - actual[current]).mean())
+        rows.append((min((expected.max(axis=0) - expected[current]).mean(), most), error))
     value, error = checked_population(population) * np.array(rows).T
     about = {
         "units": table.currency,

@@ -97,7 +97,7 @@ def _parameter_rows(study: Study) -> pd.DataFrame:
 def _settings(study: Study, tables: dict[str, pd.DataFrame], suffix: str) -> dict[str, Any]:
     """The study's settings, with whatever is best edited as a table moved into `tables`."""
     design = study.design
-    settings = design.model_dump(exclude_defaults=True) | {
+    settings: dict[str, Any] = design.model_dump(exclude_defaults=True) | {
         "format": STUDY_FORMAT,
         "economics": design.economics.model_dump(exclude_none=True),
         "options": dict(study.setting.options),

@@ -133,7 +133,8 @@ def _decision(material: Material) -> list[str]:
     }
     subject = "it" if best == material.focus else f"the runner-up, “{material.focus}”,"
     sentences = [
-        f"{text} Against “{material.comparator}”, {subject} {effects[row['verdict']]} ({material.basis})."
+        f"{text} Against “{material.comparator}”, "
+        f"{subject} {effects[row['verdict']]} ({material.basis}{',' * bool(material.span)}{material.span})."
     ]
     if material.draws > 1 and (worth := evpi(material.outcomes, threshold).item()) > 0:
         sentences.append(f"Removing all uncertainty before choosing would be worth {material.money(worth)}.")

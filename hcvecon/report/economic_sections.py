@@ -49,6 +49,9 @@ def cost_effectiveness(material: Material) -> list[Part]:
             "The same at the point estimate. "
             "It differs from the means where distributions are skewed or the model is not linear."
         )
+        caption += " It is also a single replicate, so chance plays a part." * bool(
+            material.attrs.get("replicates", 1) > 1
+        )
         parts.append(Table("icer_point_estimate", caption, table, headline=True))
     if not material.others:
         return parts

@@ -83,9 +83,8 @@ def epidemic(material: Material) -> list[Part]:
         parts.append(chart(caption, epidemic_plots.burden, means, name))
 
     totals = material.events
-    span = f"from {result['time'].values[0]:g} to {result['time'].values[-1]:g}"
     table = by_strategy(totals.mean("draw", skipna=False), "event")
-    return [*parts, Table("events", f"Events {span}, undiscounted ({material.basis}).", table)]
+    return [*parts, Table("events", f"Events{material.span}, undiscounted ({material.basis}).", table)]
 
 
 def _strategies(material: Material) -> list[Part]:

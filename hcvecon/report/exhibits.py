@@ -58,7 +58,11 @@ def _where(table: pd.DataFrame, column: str, value: object) -> pd.DataFrame:
 def _series(
     exhibit: Exhibit, own: pd.DataFrame, rows: pd.DataFrame, position: int, count: int, ax: Axes
 ) -> Any:
-    x, y, style = own[exhibit.x], own[exhibit.y], line_style(position + 1)
+    x, y, style = (
+        own[exhibit.x],
+        own[exhibit.y],
+        line_style(position + (exhibit.kind != "lines" or count == 1)),
+    )
     band = [own[column] for column in exhibit.band if column in own]
     if exhibit.kind == "scatter":
         return ax.scatter(x, y, 12, alpha=0.5, linewidths=0, rasterized=True, **point_style(position + 1))

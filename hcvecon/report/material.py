@@ -68,8 +68,22 @@ class Material:
         return [name for name in self.outcomes["strategy"].values.tolist() if name != self.comparator]
 
     @property
+    def central(self) -> str:
+        """What a case of the one-way analysis is."""
+        replicates = self.attrs.get("replicates", 1)
+        return "at the point estimate" + f", as the mean of {replicates} replicates" * bool(replicates > 1)
+
+    @property
     def basis(self) -> str:
         return f"means of {self.draws:,} draws" if self.draws > 1 else "point estimate"
+
+    @property
+    def span(self) -> str:
+        """The years over which costs and QALYs are counted, if known."""
+        start, end = (self.outcomes.attrs.get(name) for name in ("start", "horizon"))
+        if start is None or end is None:
+            return ""
+        return f" from {start:g} to {end:g}" if end > 1000 else f" over {end - start:g} years"
 
     def money(self, value: float) -> str:
         return money(value, self.currency)

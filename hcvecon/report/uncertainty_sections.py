@@ -144,7 +144,8 @@ def _one_way(material: Material) -> list[Part]:
     if focus == against:
         focus = material.comparator
     own = cases[cases["strategy"] == focus]
-    how = "Under each input are its settings, in the order of their results. Each case is calibrated afresh"
+    how = "Under each input are its settings, in the order of their results. Each case is run afresh "
+    how += material.central
     how += (
         ", and programmes sized to a target are sized again."
         if any(s.reach for s in design.strategies.values())
@@ -179,7 +180,7 @@ def _one_way(material: Material) -> list[Part]:
             own["input"].isin(named).to_numpy()
         ].to_numpy()
     caption = (
-        f"One-way and structural cases for “{focus}” against “{against}”, at the point estimate. "
+        f"One-way and structural cases for “{focus}” against “{against}”, {material.central}. "
         f"A dash under {lever} means out of reach."
     )
     return [
