@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import psutil
 import xarray as xr
 
 from hcvecon.analysis.bench import StudyBench
-from hcvecon.analysis.blocks import split, stream_blocks
+from hcvecon.analysis.blocks import free_memory, split, stream_blocks
 from hcvecon.analysis.findings import Findings, headline
 from hcvecon.analysis.programme import Programme, point_estimate
 from hcvecon.analysis.sensitivity import one_way
@@ -134,7 +133,7 @@ def _require_resources(point: xr.Dataset, programme: Programme, draws: int, stor
         (
             "memory",
             4 * small * draws + 6 * large * min(draws, study.model.block),
-            psutil.virtual_memory().available,
+            free_memory(),
         ),
         (f"disk space in {store.out}", (large + small) * draws - kept, shutil.disk_usage(store.out).free),
     ]

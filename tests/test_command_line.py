@@ -178,7 +178,7 @@ def test_a_disk_that_fills_leaves_earlier_results_whole(undisturbed, tmp_path):
 
 
 def test_a_run_too_large_for_memory_is_refused_at_once(command, monkeypatch, tmp_path):
-    monkeypatch.setattr(job.psutil, "virtual_memory", lambda: SimpleNamespace(available=50e6))
+    monkeypatch.setattr(job, "free_memory", lambda: 50e6)
     code, printed = command("run", SMALL, "--draws", 50_000, "--out", tmp_path)
     assert (code, "MB of memory" in printed, "fewer draws" in printed) == (2, True, True)
 

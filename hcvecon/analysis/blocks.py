@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import dask
 import numpy as np
+import psutil
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 from rich.console import Console
@@ -19,6 +20,13 @@ from hcvecon.errors import InputError
 Given = TypeVar("Given")
 Made = TypeVar("Made")
 QUIET_SECONDS = 1.0
+
+
+def free_memory() -> float:
+    """Bytes that this process can still take, within a container's or a batch job's limit too."""
+    from distributed.system import memory_limit
+
+    return min(psutil.virtual_memory().available, memory_limit() - psutil.Process().memory_info().rss)
 
 
 def split(numbers: np.ndarray, size: int) -> list[np.ndarray]:

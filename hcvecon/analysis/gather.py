@@ -6,10 +6,9 @@ from functools import partial
 import dask
 import dask.array
 import numpy as np
-import psutil
 import xarray as xr
 
-from hcvecon.analysis.blocks import split, stream_blocks
+from hcvecon.analysis.blocks import free_memory, split, stream_blocks
 from hcvecon.errors import InputError
 
 Work = Callable[[np.ndarray], xr.Dataset]
@@ -18,7 +17,7 @@ Work = Callable[[np.ndarray], xr.Dataset]
 def gather(work: Work, template: xr.Dataset, numbers: np.ndarray, block: int, description: str) -> xr.Dataset:
     """`work` for all draws. `template` is a result of the same form for any one draw."""
     needed = sum(each.nbytes for each in template.data_vars.values()) * len(numbers)
-    available = psutil.virtual_memory().available
+    available = free_memory()
     if needed > 0.8 * available:
         raise InputError(
             f"{len(numbers):,} draws would take {needed / 1e9:,.1f} GB, "

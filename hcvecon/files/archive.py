@@ -10,9 +10,9 @@ from typing import Any
 
 import netCDF4
 import numpy as np
-import psutil
 import xarray as xr
 
+from hcvecon.analysis.blocks import free_memory
 from hcvecon.analysis.results import ARCHIVE_FORMAT, versions
 from hcvecon.errors import InputError
 from hcvecon.files.safely import replacing
@@ -104,7 +104,7 @@ def annotate(path: Path, **attributes: str) -> None:
 def load(path: str | PathLike[str]) -> xr.Dataset:
     """Read an archive into memory. The file is closed again, so it can be overwritten."""
     with open_archive(Path(path).expanduser()) as archive:
-        if archive.nbytes > 0.8 * psutil.virtual_memory().available:
+        if archive.nbytes > 0.8 * free_memory():
             raise InputError(
                 f"{path} holds {archive.nbytes / 1e9:,.1f} GB, more than is free. "
                 "Open it with xarray.open_dataset(path, chunks={}) instead."
