@@ -3,6 +3,7 @@
 from hcvecon.analysis.study import make_study
 from hcvecon.economics.prices import Cost, Utility
 from hcvecon.engine.compartments import Compartments
+from hcvecon.engine.equilibrium import equilibrium
 from hcvecon.engine.expressions import (
     annual_rate,
     by,
@@ -21,6 +22,7 @@ from hcvecon.engine.expressions import (
 from hcvecon.engine.solve import solve
 from hcvecon.fitting.roots import find_roots
 from hcvecon.models.base import Lever, Start
+from hcvecon.models.calibration import fit_equilibrium
 from hcvecon.models.compartmental import CompartmentalModel
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.table import Parameter
@@ -36,8 +38,10 @@ __all__ = [
     "Utility",
     "annual_rate",
     "by",
+    "equilibrium",
     "exp",
     "find_roots",
+    "fit_equilibrium",
     "flow_total",
     "lever",
     "log",

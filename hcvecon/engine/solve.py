@@ -60,9 +60,7 @@ def solve(
     request = Request(tuple(outputs), tuple(events), tuple(strata), detailed)
     compiled, timeline = prepare(model, request, draws, state, times, levers or {})
 
-    fixed = np.empty((draws.size, len(compiled.fixed)))
-    for i, given in enumerate(compiled.fixed):
-        fixed[:, i] = draws[given] if isinstance(given, str) else given
+    fixed = fixed_inputs(compiled, draws)
     people = np.ascontiguousarray(state[:, compiled.live], float)
     shape, tables = (draws.size, len(times)), compiled.tables
     recording = kernel.Recording(
@@ -71,7 +69,7 @@ def solve(
         np.zeros((*shape, len(compiled.tallied))),
         np.full((draws.size, 2), float(SOLVED)),
     )
-    space = _aligned(tables.slots), _aligned(6, len(tables.starts))
+    space = aligned(tables.slots), aligned(6, len(tables.starts))
     kernel.integrate(tables, fixed, timeline, people, float(tolerance), recording, *space)
     _raise_faults(recording, compiled, draws, outputs)
 
@@ -128,7 +126,15 @@ def prepare(
     return compiled, kernel.Timeline(years, np.isin(years, times), np.isin(years, corners), *inputs)
 
 
-def _aligned(*shape: int) -> np.ndarray:
+def fixed_inputs(compiled: Compiled, draws: Draws) -> np.ndarray:
+    """The parameters and constants that fill the first slots, along (draw, slot)."""
+    fixed = np.empty((draws.size, len(compiled.fixed)))
+    for i, given in enumerate(compiled.fixed):
+        fixed[:, i] = draws[given] if isinstance(given, str) else given
+    return fixed
+
+
+def aligned(*shape: int) -> np.ndarray:
     """Working space whose rows do not straddle the processor's 64-byte cache lines."""
     size = int(np.prod(shape)) * LANES
     space = np.zeros(size + 8)
