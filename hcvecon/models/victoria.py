@@ -1,0 +1,114 @@
+"""Treatment as prevention in Victoria: Hellard and others, Med J Aust 2012;196:638-41."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from hcvecon.economics.prices import Cost, Item, Utility
+from hcvecon.engine.compartments import Compartments
+from hcvecon.engine.expressions import flow_total, lever, parameter, people, rationed
+from hcvecon.models.base import Lever, Start
+from hcvecon.models.calibration import fit_equilibrium
+from hcvecon.models.compartmental import CompartmentalModel
+from hcvecon.models.evidence import Bench, Exhibit
+from hcvecon.models.setting import Setting
+from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.schedule import Profile
+
+CHRONIC = ["infected", "treatment failed"]
+STAGES = ["susceptible", *CHRONIC, "in treatment", "immune"]
+WEEKS_A_YEAR = 52
+
+# The programmes of the published table, and the grid of its figure.
+TABLE_COURSES = (5, 10, 13, 17, 25, 40)
+FIGURE_COURSES, FIGURE_CAREERS = (5, 10, 15, 20, 25, 30, 35, 40), range(6, 22, 2)
+
+
+def declare(_: Setting) -> Compartments:
+    model = Compartments(STAGES)
+    leaving = 1 / parameter("injecting_years") + parameter("death_rate")
+    model.entry("entry", "susceptible", leaving * parameter("pwid"))
+    model.flow("exit", STAGES, None, leaving)
+
+    prevalence = people(stage=CHRONIC) / people()
+    force, clearance = parameter("infection_rate") * prevalence, parameter("clearance")
+    model.flow("infection", "susceptible", "infected", force * (1 - clearance), "infection")
+    model.flow("clearance", "susceptible", "immune", force * clearance * parameter("immune_after_clearance"))
+
+    uptake = rationed(lever("courses"), people(stage="infected"), parameter("max_uptake"))
+    model.flow("treatment", "infected", "in treatment", uptake, "treatment")
+    ending = WEEKS_A_YEAR / parameter("treatment_weeks")
+    svr, immune = parameter("svr"), parameter("immune_after_cure")
+    model.flow("cure", "in treatment", "susceptible", ending * svr * (1 - immune), "cure")
+    model.flow("cure", "in treatment", "immune", ending * svr * immune, "cure")
+    model.flow("failure", "in treatment", "treatment failed", ending * (1 - svr))
+
+    model.output("prevalence", prevalence, "share", "chronic prevalence among current injectors")
+    model.output("incidence", flow_total("infection"), "infections a year", "new chronic infections")
+    model.output("courses_used", flow_total("treatment"), "courses a year", "courses started")
+    model.output("liver_deaths", 0, "deaths a year", "liver-related deaths, which this model leaves out")
+    return model
+
+
+def start(model: Compartments, setting: Setting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
+    half = draws["pwid"] / 2
+    guess = model.state(draws.size, ("susceptible", half), ("infected", half))
+    return fit_equilibrium(model, draws, guess, setting.calendar.calibration, levers)
+
+
+def valuation(_: Setting) -> list[Item]:
+    return [
+        Cost("treatment", "course_cost", event="treatment"),
+        Cost("ongoing care", "cost_mild", {"stage": CHRONIC}),
+        Utility("utility_susceptible", {"stage": ["susceptible", "immune"]}),
+        Utility("utility_mild", {"stage": [*CHRONIC, "in treatment"]}),
+    ]
+
+
+def _falls(bench: Bench, courses: Sequence[int]) -> list[float]:
+    """The fall in prevalence by the horizon, in percent, for each number of courses per 1,000."""
+    thousands = bench.sample()["pwid"].item() / 1000
+    prevalence = bench.simulate({str(n): {"courses": n * thousands} for n in courses})["prevalence"].values
+    return (100 * (1 - prevalence[:, 0, -1] / prevalence[:, 0, 0])).tolist()
+
+
+def figures(bench: Bench) -> dict[str, float]:
+    rate = bench.simulate({"baseline": {}})["parameters"].sel(parameter="infection_rate").item()
+    falls = zip(TABLE_COURSES, _falls(bench, TABLE_COURSES), strict=True)
+    return {"infection rate": rate, **{f"fall with {courses}": fall for courses, fall in falls}}
+
+
+def exhibits(bench: Bench) -> list[Exhibit]:
+    x, y, height = "Courses a year per 1,000 injectors", "Injecting career (years)", "Fall in prevalence (%)"
+    rows = [
+        {x: courses, y: years, height: fall}
+        for years in FIGURE_CAREERS
+        for courses, fall in zip(
+            FIGURE_COURSES, _falls(bench.replace(injecting_years=years), FIGURE_COURSES), strict=True
+        )
+    ]
+    calendar = bench.setting.calendar
+    caption = (
+        f"The relative fall in chronic prevalence after {calendar.horizon - calendar.start:g} years, at the "
+        "point estimate. The infection rate is calibrated afresh for each length of career."
+    )
+    return [
+        Exhibit("Injecting career and treatment rate", caption, pd.DataFrame(rows), "contour", x, y, height)
+    ]
+
+
+MODEL = CompartmentalModel(
+    name="victoria",
+    declare=declare,
+    start=start,
+    valuation=valuation,
+    figures=figures,
+    exhibits=exhibits,
+    burden={stage: {"stage": stage} for stage in [*CHRONIC, "in treatment"]},
+    block=256,
+    levers={
+        "courses": Lever(
+            "courses a year", "baseline_courses", ceiling=lambda draws: draws["max_uptake"] * draws["pwid"]
+        )
+    },
+)
