@@ -1,0 +1,41 @@
+"""Harm reduction and treatment in three UK cities: Ward and others, Addiction 2018;113:1727-38."""
+
+import numpy as np
+
+from hcvecon.models.base import Lever
+from hcvecon.models.compartmental import CompartmentalModel
+from hcvecon.models.uk.calibration import CHANGES, MOST_COVERAGE, check, start
+from hcvecon.models.uk.exhibits import exhibits
+from hcvecon.models.uk.figures import figures
+from hcvecon.models.uk.flows import SERVICES, declare
+from hcvecon.models.uk.valuation import HEALTH_STATES, valuation
+
+MODEL: CompartmentalModel = CompartmentalModel(
+    name="uk",
+    declare=declare,
+    start=start,
+    check=check,
+    valuation=valuation,
+    figures=figures,
+    exhibits=lambda bench: exhibits(MODEL, bench),
+    options={"demography": ("changing", "stable"), "transmission": ("constant", "refitted")},
+    schedules=CHANGES,
+    burden={
+        "mild (F0-F1)": HEALTH_STATES["mild"],
+        "moderate (F2-F3)": HEALTH_STATES["moderate"],
+        "cirrhosis (F4)": HEALTH_STATES["f4"],
+        "decompensated or cancer": {"liver": ["DC", "HCC"]},
+        "after transplant": {"liver": ["LT1", "LT2"]},
+    },
+    levers={
+        "courses": Lever(
+            "courses a year",
+            "baseline_courses",
+            ceiling=lambda draws: draws["max_uptake"] * np.maximum(draws["pwid"], draws["later_pwid"]),
+        ),
+        **{
+            f"{name}_coverage": Lever("share", f"baseline_{name}_coverage", most=MOST_COVERAGE, step=0.005)
+            for name in SERVICES
+        },
+    },
+)
