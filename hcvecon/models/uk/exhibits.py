@@ -43,9 +43,10 @@ def exhibits(model: CompartmentalModel, bench: Bench) -> list[Exhibit]:
         Exhibit("Calibration", "Acceptance rates and fitted values over the draws.", pd.DataFrame(fitted)),
         *_fit(model, bench, parameters.isel(draw=slice(DRAWS_PLOTTED))),
     ]
-    measures = impact(psa, bench.setting.calendar.target)
+    years = psa["time"].sel(time=slice(None, bench.setting.calendar.target)).values
+    measures = impact(psa, years[-1])
     if psa.sizes["strategy"] > 1 and (measures["infections"].isel(strategy=0) > 0).all():
-        found += [_impact(bench.setting, measures), *_influence(measures["rise"], parameters)]
+        found += [_impact(measures, years), *_influence(measures["rise"], parameters)]
     return found
 
 
@@ -140,12 +141,12 @@ def _fit(model: CompartmentalModel, bench: Bench, parameters: xr.DataArray) -> l
     return found
 
 
-def _impact(setting: Setting, measures: xr.Dataset) -> Exhibit:
+def _impact(measures: xr.Dataset, years: np.ndarray) -> Exhibit:
     reference, *others = measures["strategy"].values.tolist()
     y = "Change in new infections (%)"
     rows = [{"Strategy": name, **_spread(measures["rise"].sel(strategy=name), y)} for name in others]
     caption = (
-        f"From {setting.calendar.start:g} to {setting.calendar.target:g}, against “{reference}” and its "
+        f"From {years[0]:g} to {years[-1]:g}, against “{reference}” and its "
         f"median of {measures['infections'][0].median().item():,.0f} infections. Medians and 95% intervals."
     )
     return Exhibit(
