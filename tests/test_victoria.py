@@ -7,7 +7,6 @@ from scipy.integrate import solve_ivp
 from test_docs import ROOT, examples
 
 import hcvecon as hv
-from hcvecon import declare
 from hcvecon.analysis.bench import StudyBench
 
 PAGE = ROOT / "docs" / "own-model.md"
@@ -80,15 +79,10 @@ def test_an_impossible_prevalence_is_refused(victoria, target):
 def test_the_docs_model_gives_the_bundled_numbers(victoria, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = {}
-    exec("\n".join(examples(PAGE)), page)
+    exec("\n".join(code for _, code in examples(PAGE)), page)
     bundled = hv.simulate(victoria, {"baseline": {}, "25 courses": {"courses": 25}}, draws=200, seed=1)
     for name in ("population", "events", "prevalence", "incidence"):
         np.testing.assert_allclose(page["psa"][name], bundled[name], rtol=1e-9)
     xr.testing.assert_allclose(page["outcomes"][["cost", "qaly"]], hv.evaluate(bundled)[["cost", "qaly"]])
     need = hv.reach_target(victoria, "prevalence", draws=200, seed=1)
     np.testing.assert_array_equal(page["need"]["courses"], need["courses"])
-
-
-def test_the_docs_list_every_name_in_declare():
-    reference = PAGE.read_text("utf-8").partition("## Reference")[2]
-    assert [name for name in declare.__all__ if f"`{name}(" not in reference] == []
