@@ -1,0 +1,109 @@
+"""What a prevention programme gives back: events averted, the return on its cost, and when it pays back."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hcvecon.economics.budget import against
+from hcvecon.economics.pairwise import verdict_of
+from hcvecon.economics.prices import described
+from hcvecon.economics.valuation import discounted, until, yearly
+from hcvecon.errors import InputError, unknown
+
+PROGRAMME = "programme"  # the cost category that holds a prevention programme's own cost
+
+
+def events_averted(
+    result: xr.Dataset, comparator: str | None = None, *, horizon: float | None = None
+) -> xr.DataArray:
+    """How many fewer of each event than under `comparator` (by default the first strategy), undiscounted.
+
+    It is along strategy, draw and event. `horizon` is one of the result's years.
+    """
+    described(result)
+    return averted_of(until(result, horizon)["events"], comparator)
+
+
+def averted_of(events: xr.DataArray, comparator: str | None = None) -> xr.DataArray:
+    totals = events.sum([dim for dim in ("time", "stratum") if dim in events.dims], skipna=False)
+    averted = against(-totals, comparator)
+    return averted.rename("events_averted").assign_attrs(units="count", long_name="events averted")
+
+
+def return_on_investment(
+    result: xr.Dataset,
+    comparator: str | None = None,
+    *,
+    investment: str = PROGRAMME,
+    horizon: float | None = None,
+    discount: float | None = None,
+) -> pd.DataFrame:
+    """Each other strategy against `comparator` (by default the first), as discounted means over the draws.
+
+    `invested` is the extra cost in the category `investment`, and `saved` the fall in all other costs.
+    `return_ratio` is their ratio, so 1 breaks even; `lower` and `upper` hold 95% of the draws' own ratios.
+    For a cut, in which both are negative, it is the cost brought on by each unit withheld.
+
+    `payback` is the first of the result's times from which savings cover the investment for good, on
+    average; NaN if there is none, or nothing was invested. `chance_of_payback` is by the horizon.
+    """
+    return returns_of(until(yearly(result), horizon), comparator, investment, discount)
+
+
+def returns_of(
+    flows: xr.Dataset,
+    comparator: str | None = None,
+    investment: str = PROGRAMME,
+    discount: float | None = None,
+) -> pd.DataFrame:
+    present = discounted(flows, discount).compute()
+    categories = present["category"].values.tolist()
+    if investment not in categories:
+        raise unknown("cost category", investment, categories)
+    if "draw" not in present.dims:
+        present = present.expand_dims("draw")
+    present = present.transpose("strategy", "draw", "time", "category")
+    extra = against(present["cost"], comparator)
+    gained = against(present["qaly"], comparator).sum("time", skipna=False)
+    if not (np.isfinite(extra).all() and np.isfinite(gained).all()):
+        raise InputError("Some of this result's costs or QALYs are missing, so it has no return to report.")
+    strategies = extra["strategy"].values.tolist()
+    rows = {
+        name: _row(extra.sel(strategy=name), gained.sel(strategy=name).values.mean(), investment)
+        for name in strategies
+        if name != (comparator or strategies[0])
+    }
+    if not rows:
+        raise InputError("A return needs at least two strategies.")
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
+    table.attrs = {"currency": present.attrs["currency"], "horizon": float(present["time"][-1])}
+    return table
+
+
+def _row(extra: xr.DataArray, qaly: float, investment: str) -> dict[str, float | str]:
+    """`extra` is one strategy's extra cost along (draw, time, category)."""
+    invested = extra.sel(category=investment).values.sum(axis=1)
+    owed = extra.values.sum(axis=2).cumsum(axis=1)
+    saved, cost = invested - owed[:, -1], owed[:, -1].mean()
+    lower = upper = payback = chance = np.nan
+    if len(invested) > 1 and invested.all():
+        lower, upper = np.quantile(saved / invested, [0.025, 0.975])
+    if invested.mean() > 0:
+        chance = (owed[:, -1] <= 0).mean()
+        if cost <= 0:
+            last_in_debt = np.flatnonzero(owed.mean(axis=0) > 0).max(initial=0)
+            payback = extra["time"].values[last_in_debt + 1]
+    icer, verdict = verdict_of(cost, qaly)
+    return {
+        "invested": invested.mean(),
+        "saved": saved.mean(),
+        "incremental_cost": cost,
+        "incremental_qaly": qaly,
+        "icer": icer,
+        "verdict": verdict,
+        "return_ratio": saved.mean() / invested.mean() if invested.mean() else np.nan,
+        "lower": lower,
+        "upper": upper,
+        "payback": payback,
+        "chance_of_payback": chance,
+    }
