@@ -1,0 +1,146 @@
+"""This model's own part of the report: what the programmes avert and return, and what that rests on."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hcvecon.economics.returns import averted_of, events_averted, returns_of
+from hcvecon.economics.valuation import yearly
+from hcvecon.models.evidence import Bench, Exhibit
+from hcvecon.models.needle_sharing.coinfection import INFECTION
+from hcvecon.models.needle_sharing.sharing import VIRUSES
+from hcvecon.models.needle_sharing.static import static_exhibits
+from hcvecon.parameters.schedule import Schedule
+
+MOST_DRAWS = 1000  # to follow for a lifetime, which takes longer than the PSA itself
+REMAINING = (0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.35, 0.5)
+
+
+def exhibits(bench: Bench) -> list[Exhibit]:
+    psa = bench.psa
+    draws, seed = (1, 1) if psa is None else (min(psa.sizes["draw"], MOST_DRAWS), int(psa.attrs["seed"]))
+    found = [*_returns(bench, None if psa is None else draws, seed), _remaining(bench)]
+    return [*found, *static_exhibits(bench, draws, seed)]
+
+
+def lifetime(bench: Bench) -> np.ndarray:
+    """Yearly times over a lifetime, with the programme's end, which is the target year."""
+    calendar = bench.setting.calendar
+    return np.union1d(calendar.start + np.arange(bench.sample()["lifetime_years"][0] + 1), calendar.target)
+
+
+def closed(bench: Bench, scale: float = 0) -> dict[str, Schedule]:
+    """The strategy that cuts programmes to this share of their syringes, until the target year."""
+    calendar = bench.setting.calendar
+    return {"scale": Schedule({calendar.start: scale, calendar.target: 1}, "step")}
+
+
+def _returns(bench: Bench, draws: int | None, seed: int) -> list[Exhibit]:
+    # Lazily, so that each block's person-years are dropped as soon as they are priced.
+    result = bench.simulate(draws=draws, seed=seed, by=[], times=lifetime(bench), lazy=True)
+    run = yearly(result).assign(events=result["events"]).compute()
+    names, calendar = run["strategy"].values.tolist(), bench.setting.calendar
+    found = [_calibration(run["parameters"])]
+    if len(names) < 2:
+        return found
+    periods = {
+        f"to {end:g}": run.sel(time=slice(None, end)) for end in (calendar.target, run["time"].values[-1])
+    }
+    basis = "the point estimate" if draws is None else f"means of {draws:,} draws"
+    caption = (
+        f"Against “{names[0]}”, undiscounted ({basis}). Reinfections count, and an infection that is "
+        "only delayed drops out over a lifetime. "
+        "Secondary ones are those passed on through sex or to children."
+    )
+    averted = pd.concat(
+        {name: _averted(each) for name, each in periods.items()}, names=["Period", "Strategy"]
+    )
+    tables = [Exhibit("Infections averted", caption, averted.reset_index())]
+    unchanged = [name for name, levers in json.loads(result.attrs["strategies"]).items() if not levers]
+    for comparator in dict.fromkeys([names[0], *unchanged[:1]]):
+        caption = (
+            f"Discounted ({basis}). The return is the health costs saved for each unit invested, so 1 breaks "
+            "even; its interval holds 95% of draws. For a cut, "
+            "the return is the cost brought on by each unit "
+            "withheld, and the ICER is the saving for each QALY lost. "
+            "Pay-back is by 1 January of the year shown."
+        )
+        tables += [
+            Exhibit(f"Return {period}, against “{comparator}”", caption, _return(each, comparator))
+            for period, each in periods.items()
+        ]
+    return [*tables, *found]
+
+
+def _averted(run: xr.Dataset) -> pd.DataFrame:
+    mean = averted_of(run["events"]).mean("draw", skipna=False).to_pandas().iloc[1:]
+    columns: dict[str, pd.Series] = {}
+    for virus, name in (("hcv", "Hepatitis C"), ("hiv", "HIV")):
+        event = INFECTION[virus]
+        columns |= {name: mean[event], f"{name} with secondary": mean[event] + mean[f"secondary {event}"]}
+    return pd.DataFrame(columns)
+
+
+def _return(flows: xr.Dataset, comparator: str) -> pd.DataFrame:
+    table = returns_of(flows, comparator)
+    currency, rows = table.attrs["currency"], list(table.itertuples())
+    columns = {
+        f"Invested ({currency} million)": table["invested"] / 1e6,
+        f"Health costs saved ({currency} million)": table["saved"] / 1e6,
+        "QALYs gained": table["incremental_qaly"],
+        f"ICER ({currency})": [x.verdict if np.isnan(x.icer) else f"{x.icer:,.0f}" for x in rows],
+        "Return": table["return_ratio"],
+        "Interval": ["–" if np.isnan(x.lower) else f"{x.lower:.3g} to {x.upper:.3g}" for x in rows],
+        "Pay-back": [
+            "–" if x.invested <= 0 else "not yet" if np.isnan(x.payback) else f"{x.payback:g}" for x in rows
+        ],
+    }
+    return pd.DataFrame(columns).rename_axis("Strategy").reset_index()
+
+
+def _calibration(parameters: xr.DataArray) -> Exhibit:
+    rows = [
+        (name, f"{end} reported year", *np.quantile(values, [0.5, 0.025, 0.975]))
+        for virus, name in VIRUSES.items()
+        for end in ("first", "last")
+        for values in [parameters.sel(parameter=f"{virus}_adjustment_{end}")]
+    ]
+    caption = (
+        "The factor on each force of infection that makes the model give the infections reported. "
+        "It would be 1 if the assumed behaviour explained them unaided."
+    )
+    return Exhibit(
+        "Calibration", caption, pd.DataFrame(rows, columns=["Virus", "In the", "Median", "2.5%", "97.5%"])
+    )
+
+
+def averted_by_remaining(bench: Bench, shares: tuple[float, ...] = REMAINING) -> xr.DataArray:
+    """Infections averted by the target year at the point estimate, along (remaining, event)."""
+    # Leaving a share of the syringes is the same as cutting to that share, so one calibration serves all.
+    strategies = {"as run": {}, **{f"{share:g}": closed(bench, share) for share in shares}}
+    result = bench.replace(syringes_remaining=min(shares)).simulate(
+        strategies, by=[], times=[bench.setting.calendar.target]
+    )
+    extra = -events_averted(result).isel(draw=0, strategy=slice(1, None), drop=True)
+    return extra.rename(strategy="remaining").assign_coords(remaining=list(shares))
+
+
+def _remaining(bench: Bench) -> Exhibit:
+    x, y, tables = "Syringes that remain without programmes (%)", "Infections averted", []
+    for option, label in (("published", "as published"), ("capped", "chance of contamination capped at 1")):
+        averted = averted_by_remaining(bench.replace(contamination=option))
+        for virus, name in VIRUSES.items():
+            columns = {x: 100 * np.array(REMAINING), y: averted.sel(event=INFECTION[virus]).values}
+            tables.append(pd.DataFrame({"Virus": name, "Equation": label, **columns}))
+    caption = (
+        f"By programmes as they were run, to {bench.setting.calendar.target:g}, "
+        "at the point estimate. The study "
+        f"assumes that {bench.sample()['syringes_remaining'][0]:.0%} remain. The HIV figure climbs steeply "
+        "where supply falls far enough for an epidemic to take off."
+    )
+    table = pd.concat(tables, ignore_index=True)
+    return Exhibit(
+        "If other outlets supplied more or less", caption, table, "lines", x, y, "Equation", "Virus"
+    )
