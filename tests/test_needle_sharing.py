@@ -64,6 +64,17 @@ def test_every_draw_starts_at_its_prevalence_and_meets_its_targets(drawn):
         np.testing.assert_allclose(infected, value["injectors"] * value[f"{virus}_prevalence"])
 
 
+def test_the_draw_with_the_fewest_people_left_to_infect_can_be_calibrated(study):
+    """One draw that cannot would stop a whole PSA."""
+    least = ["injectors", "injectors_change", "death_current", "clearance", "treatment_rate_chronic"]
+    least += ["frequency_changes", *(f"share_{name}" for name in list(sharing.FREQUENCIES)[1:])]
+    most = ["injecting_years", "hcv_prevalence", "share_rarely"]
+    corner = {name: study.rows[name].distribution.min for name in least}
+    corner |= {name: study.rows[name].distribution.max for name in most}
+    run = hv.simulate(study.replace(**corner), AS_RUN, by=[])
+    assert run["incidence"].sel(time=2009).item() == pytest.approx(8000)
+
+
 def test_a_draw_does_not_depend_on_the_others(study, drawn):
     few = hv.simulate(study, AS_RUN, draws=3, seed=2, by=[])
     xr.testing.assert_equal(few, drawn.isel(draw=slice(3)))

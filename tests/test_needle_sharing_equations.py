@@ -114,6 +114,6 @@ def test_joint_roots_are_found_draw_by_draw_and_a_hopeless_draw_is_flagged():
     def outcomes(x):
         return np.stack([x[:, 0] + 0.3 * x[:, 1], 4 * np.tanh(x[:, 1] / 4) - 0.2 * np.sin(x[:, 0])], axis=1)
 
-    roots = find_joint_roots(lambda x, i: outcomes(x) - goals[i], goals.shape, 8, 1e-9)
+    roots = find_joint_roots(lambda x, i: outcomes(x) - goals[i], np.ones(goals.shape), 8, 1e-9)
     assert roots.found.tolist() == [True, True, False]
     assert outcomes(roots.values)[:2] == pytest.approx(goals[:2], abs=1e-9)

@@ -11,22 +11,22 @@ MOST_PASSES = 40
 
 def find_joint_roots(
     miss: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    shape: tuple[int, int],
+    rises: np.ndarray,
     limit: float,
     tolerance: float,
 ) -> Roots:
     """Solve `miss(values, positions) = 0` along (draw, unknown) by Broyden's method, starting from 0.
 
-    It suits misses that each rise roughly one for one with their own unknown, as the logarithms of an
-    incidence and of its infection rate do. A draw is given up once a value strays `limit` from 0.
+    It suits misses that each depend mostly on their own unknown; `rises` is a guess at those slopes.
+    A draw is given up once a value strays `limit` from 0.
 
     >>> def miss(x, _):
     ...     return x + 0.2 * x[:, ::-1] - [1.4, 2.2]
-    >>> find_joint_roots(miss, (1, 2), 10, 1e-9).values.round(6)
+    >>> find_joint_roots(miss, np.ones((1, 2)), 10, 1e-9).values.round(6)
     array([[1., 2.]])
     """
-    count, size = shape
-    values, slopes = np.zeros(shape), np.tile(np.eye(size), (count, 1, 1))
+    count, size = rises.shape
+    values, slopes = np.zeros((count, size)), rises[:, :, None] * np.eye(size)
     missed = miss(values, np.arange(count))
     for _ in range(MOST_PASSES):
         worst = np.abs(missed).max(axis=1)

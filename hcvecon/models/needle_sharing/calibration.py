@@ -58,14 +58,17 @@ def start(model: Compartments, setting: Setting, draws: Draws, levers: Mapping[s
             # What has no target to meet is held at its guess.
             return np.where(wanted[some], np.log(found / goal[some]), logs)
 
-    roots = find_joint_roots(miss, (draws.size, len(free)), np.log(LARGEST_FACTOR), TOLERANCE)
+    rises = np.ones(guess.shape)
+    if "new_injectors" in free:
+        rises[:, free.index("new_injectors")] = _recruitment(first, draws)[1]
+    roots = find_joint_roots(miss, rises, np.log(LARGEST_FACTOR), TOLERANCE)
     logs, missed = roots.values, roots.miss
     for i in np.flatnonzero(~roots.found)[:1]:
-        # One target out of reach drags the others with it, so all that were missed are named.
+        # One target out of reach drags the others with it, so all that were badly missed are named.
         unmet = [
             (name, _FITTED[name][1], gap)
             for name, gap in zip(free, missed[i], strict=True)
-            if abs(gap) > TOLERANCE
+            if abs(gap) >= np.abs(missed[i]).max() / 10
         ]
         ends = (
             f"{target} = {draws[target][i]:g} (it ended at {draws[target][i] * np.exp(gap):.3g})"
@@ -78,15 +81,23 @@ def start(model: Compartments, setting: Setting, draws: Draws, levers: Mapping[s
     return Start(draws.assign(**dict(zip(free, (guess * np.exp(logs)).T, strict=True))), state, first)
 
 
+def _recruitment(year: float, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    """New injectors a year if neither virus removed anyone, and their share of injectors in the last year."""
+    leaving = 1 / draws["injecting_years"] + draws["death_current"]
+    staying = np.exp(-leaving * (draws["last_reported_year"] - year))
+    # The search needs a guess above 0 even if the fall asked for is too steep.
+    recruits = np.maximum(draws["injectors_change"] - staying, 0.01)
+    return draws["injectors"] * recruits * leaving / (1 - staying), recruits / (recruits + staying)
+
+
 def _first_guesses(
     model: Compartments, year: float, draws: Draws, state: np.ndarray, levers: Mapping[str, Profile]
 ) -> Draws:
     """The first year's adjustments, which are exact, and guesses at the other fitted values."""
-    turnover = draws["injectors"] * (1 / draws["injecting_years"] + draws["death_current"])
     values = {
         f"{virus}_adjustment_{end}": np.ones(draws.size) for virus in INCIDENCE for end in ("first", "last")
     }
-    values["new_injectors"] = turnover
+    values["new_injectors"] = _recruitment(year, draws)[0]
     unadjusted = solve(model, draws.assign(**values), state, [year], levers, outputs=list(model.outputs))
     for virus, output in INCIDENCE.items():
         if f"{virus}_adjustment_first" in draws and f"{virus}_adjustment_last" in draws:
