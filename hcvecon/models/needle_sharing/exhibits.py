@@ -129,7 +129,7 @@ def averted_by_remaining(bench: Bench, shares: tuple[float, ...] = REMAINING) ->
 
 def _remaining(bench: Bench) -> Exhibit:
     x, y, tables = "Syringes that remain without programmes (%)", "Infections averted", []
-    for option, label in (("published", "as published"), ("capped", "chance of contamination capped at 1")):
+    for option, label in (("published", "as published"), ("capped", "contamination capped")):
         averted = averted_by_remaining(bench.replace(contamination=option))
         for virus, name in VIRUSES.items():
             columns = {x: 100 * np.array(REMAINING), y: averted.sel(event=INFECTION[virus]).values}
