@@ -26,10 +26,15 @@ class Question:
     held: Mapping[str, Any]
     allocations: Mapping[str, np.ndarray]  # the same length for every lever
     guess: float | None = None
+    favourite: int | None = None  # the allocation to try first
 
     def near(self, answer: xr.Dataset) -> "Question":
         """The same question, to be searched from the point estimate's answer."""
-        return replace(self, guess=answer["nearest"].item() if answer["reached"].item() else None)
+        if not answer["reached"].item():
+            return self
+        chosen = [values == answer[name].item() for name, values in self.allocations.items()]
+        favourite = int(np.all(chosen, axis=0).argmax()) if chosen else None
+        return replace(self, guess=answer["nearest"].item(), favourite=favourite)
 
 
 def question_of(
@@ -110,7 +115,21 @@ def search(study: Study, start: Start, question: Question) -> xr.Dataset:
         return excess.min(axis=1)
 
     guess = None if question.guess is None else (question.guess - lever.least) / lever.step
-    reached = ~np.isnan(fewest(shortfall, most_steps(study, start, question.lever), guess))
+    most = most_steps(study, start, question.lever)
+    if question.favourite is None:
+        steps = fewest(shortfall, most, guess)
+    else:
+        # One search with the likeliest allocation; then another need only be searched where it does
+        # with one step fewer, which a single run shows.
+        contending[:] = np.arange(choices) == question.favourite
+        steps = fewest(shortfall, most, guess)
+        contending[:] = np.arange(choices) != question.favourite
+        beatable = np.flatnonzero((steps > 0) & (choices > 1))
+        beaten = beatable[shortfall(steps[beatable] - 1, beatable) <= 0] if beatable.size else beatable
+        again = np.union1d(beaten, np.flatnonzero(np.isnan(steps) & (choices > 1)))
+        limit = np.fmin(steps - 1, most)[again]
+        steps[again] = fewest(lambda n, some: shortfall(n, again[some]), limit, limit)
+    reached = ~np.isnan(steps)
     outcome = np.array([goal.outcome for goal in question.goals])[best["goal"].astype(int)]
     variables = {
         question.lever: (

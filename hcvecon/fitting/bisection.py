@@ -10,7 +10,9 @@ SECANT_TRIES = 7
 
 
 def fewest(
-    shortfall: Callable[[np.ndarray, np.ndarray], np.ndarray], most: np.ndarray, guess: float | None = None
+    shortfall: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    most: np.ndarray,
+    guess: float | np.ndarray | None = None,
 ) -> np.ndarray:
     """For each draw, a whole number n up to `most` that is enough while n - 1 is not; NaN if none is found.
 
@@ -34,7 +36,7 @@ def fewest(
             met = short[1, at] <= 0
             passing[at[met]], failing[at[~met]] = numbers[at[met]], numbers[at[~met]]
 
-    if guess is not None and guess > 0:
+    if guess is not None:
         above, below = (np.minimum(np.ceil(guess * factor), most) for factor in (1 + MARGIN, 1 - MARGIN))
         attempt(above, np.ones(len(most), bool))
         failing[:] = -1  # that too much fails does not show that less does

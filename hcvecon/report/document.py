@@ -3,16 +3,19 @@
 import base64
 import io
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jinja2
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from hcvecon.report.console import table_text, wrapped
 from hcvecon.report.wording import cell
+
+MOST_COLUMNS = 6
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,14 @@ class Table:
             name: [self.formats.get(name, cell)(value) for value in self.frame[name]] for name in self.frame
         }
         return pd.DataFrame(columns, dtype=object)
+
+    def pieces(self) -> list["Table"]:
+        """A table of numbers with a column for each of many strategies, cut to the width of a page."""
+        names = list(self.frame.columns)
+        if len(names) <= MOST_COLUMNS + 1 or not all(self.numeric()[1:]):
+            return [self]
+        groups = np.array_split(np.arange(1, len(names)), -(-(len(names) - 1) // MOST_COLUMNS))
+        return [replace(self, frame=self.frame.iloc[:, [0, *group]]) for group in groups]
 
     def numeric(self) -> list[bool]:
         return [pd.api.types.is_numeric_dtype(kind) for kind in self.frame.dtypes]
