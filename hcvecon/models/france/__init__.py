@@ -1,0 +1,31 @@
+"""The cascade of care on an injecting network in France: Cousien et al., Hepatology 2016."""
+
+from hcvecon.engine.edge_lists import COLUMNS, edge_table
+from hcvecon.models.base import InputTable, Lever
+from hcvecon.models.france.cascade import ACUTE, CHRONIC
+from hcvecon.models.france.exhibits import exhibits
+from hcvecon.models.france.figures import figures
+from hcvecon.models.france.model import CascadeModel
+from hcvecon.models.france.start import check
+from hcvecon.models.france.valuation import valuation
+
+_WAITS = ("years_to_diagnosis_current", "years_to_diagnosis_former", "years_to_linkage")
+
+MODEL = CascadeModel(
+    name="france",
+    valuation=valuation,
+    check=check,
+    figures=figures,
+    exhibits=exhibits,
+    options={"replacements": ("not counted", "counted")},
+    tables={"network": InputTable(COLUMNS, (), edge_table)},
+    burden={"acute": {"care": ACUTE}, **{care: {"care": [care]} for care in CHRONIC}},
+    levers={
+        **{name: Lever("years", name, least=0.001, step=0.01) for name in _WAITS},
+        "loss_rate": Lever("per year", "loss_rate", step=0.001),
+        "effectiveness": Lever("share", "effectiveness", most=1, step=0.001),
+        "treat_from_f0": Lever("0 or 1", most=1),
+    },
+    block=16,
+    replicates=16,
+)

@@ -1,0 +1,1 @@
+def exhibits(bench): return []
