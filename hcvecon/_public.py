@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401
 from hcvecon.analysis.need import chance_of_reaching, need_summary, needed_for, reach_target
+from hcvecon.analysis.posterior import fit_abc
 from hcvecon.analysis.sensitivity import one_way, two_way
 from hcvecon.analysis.simulation import simulate
 from hcvecon.analysis.study import Study
@@ -18,4 +19,5 @@ from hcvecon.files.archive import load, save
 from hcvecon.files.psa_table import read_psa
 from hcvecon.files.published import validate
 from hcvecon.files.studies import load_study
+from hcvecon.files.survey import estimate_testing_rate
 from hcvecon.parameters.schedule import Schedule

@@ -1,4 +1,4 @@
-"""Each person's clocks, their random numbers, and the queue that says whose clock rings next.
+"""Each person's clocks and their random numbers.
 
 A clock holds the hazard that is left before it rings, and runs it down at the rate of the moment (the
 next-reaction method with one stream for each person and clock). Its n-th random number is a hash of the
@@ -21,19 +21,21 @@ class People(NamedTuple):
     """By person; `left` and `rings` also by clock."""
 
     state: np.ndarray
-    key: np.ndarray
     exposure: np.ndarray  # infectious partners
+    key: np.ndarray
     since: np.ndarray  # when `left` was last brought up to date
     next_slot: np.ndarray
     left: np.ndarray
     rings: np.ndarray
 
 
-class Queue(NamedTuple):
-    """A knock-out tournament: node i holds the earlier of nodes 2i and 2i + 1, and people are its leaves."""
-
-    due: np.ndarray
-    who: np.ndarray
+def people_of(states: np.ndarray, keys: np.ndarray, clocks: int) -> People:
+    """Most of the time goes on waiting for memory, so what only concerns one person is kept in one record."""
+    fields = [("key", "u8"), ("since", "f8"), ("left", "f8", (clocks,)), ("rings", "i4", (clocks,))]
+    own = np.zeros(len(states), np.dtype([*fields, ("next_slot", "u4")], align=True))
+    own["key"], own["left"] = keys, UNSET
+    exposure = np.zeros(len(states), np.int32)
+    return People(states.astype(np.uint16), exposure, *(own[name] for name in People._fields[2:]))
 
 
 @inlined
@@ -65,7 +67,7 @@ def run_down(tables: Any, rates: Any, people: Any, person: int, partners: int, n
 @inlined
 def next_ring(tables: Any, rates: Any, people: Any, person: int, partners: int) -> float:
     """Set any clock that needs it, note which will ring first, and return when."""
-    state, soonest, first = people.state[person], np.inf, -1
+    state, soonest, first = people.state[person], np.inf, 0
     for slot in range(tables.first_slot[state], tables.first_slot[state + 1]):
         clock, wait = tables.clock[slot], tables.wait[slot]
         left = people.left[person, clock]
@@ -81,26 +83,3 @@ def next_ring(tables: Any, rates: Any, people: Any, person: int, partners: int) 
             soonest, first = until, slot
     people.next_slot[person] = first
     return people.since[person] + soonest
-
-
-@inlined
-def fill(queue: Any) -> None:
-    """Play the whole tournament, from its leaves."""
-    for node in range(len(queue.due) // 2 - 1, 0, -1):
-        winner = 2 * node + (queue.due[2 * node + 1] < queue.due[2 * node])
-        queue.due[node], queue.who[node] = queue.due[winner], queue.who[winner]
-
-
-@inlined
-def requeue(queue: Any, person: int, due: float) -> None:
-    """Replay one person's matches."""
-    node, who = np.uint64(len(queue.due) // 2 + person), np.int64(person)
-    one = np.uint64(1)
-    queue.due[node] = due
-    while node > one:
-        rival = queue.due[node ^ one]
-        # Arithmetic in place of a branch, which the processor would guess wrong half the time.
-        who += (queue.who[node ^ one] - who) & -np.int64(rival < due)
-        due = min(rival, due)
-        node >>= one
-        queue.due[node], queue.who[node] = due, who

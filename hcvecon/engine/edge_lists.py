@@ -25,7 +25,9 @@ def edge_table(given: Any) -> pd.DataFrame:
     source, target = table["source"], table["target"]
     problems = Problems()
     _note(problems, table, source == "", "It has no source.")
-    _note(problems, table, (source == target) & (source != ""), "{source!r} is their own partner (a self-loop).")
+    _note(
+        problems, table, (source == target) & (source != ""), "{source!r} is their own partner (a self-loop)."
+    )
     if (listed := target == "").any():
         _note(problems, table, listed & (source != "") & table.duplicated(), "{source!r} is listed twice.")
         strangers = {name: ~listed & ~table[name].isin([*source[listed], ""]) for name in COLUMNS}
@@ -43,7 +45,9 @@ def graph_from(table: pd.DataFrame, size: int) -> Graph:
     sources, targets = (people.get_indexer(edges[name]) for name in COLUMNS)
     way_out = "or list every person in a row of their own with no target"
     for name, numbers in zip(COLUMNS, (sources, targets), strict=True):
-        message = f"Unknown node {{{name}!r}}: people are numbered 0 to {size - 1}. Set population, {way_out}."
+        message = (
+            f"Unknown node {{{name}!r}}: people are numbered 0 to {size - 1}. Set population, {way_out}."
+        )
         _note(problems, edges, numbers < 0, message)
     problems.raise_any()
     if not listed.any() and (highest := max(sources.max(), targets.max())) + 1 < size / 2:
@@ -81,7 +85,9 @@ def _label(node: Any) -> str:
     """A column of numbers with blanks arrives as floats, so 3.0 must be the same person as 3."""
     if node is None or node is pd.NA or node != node:
         return ""
-    return str(int(node)) if isinstance(node, float | np.floating) and node.is_integer() else str(node).strip()
+    return (
+        str(int(node)) if isinstance(node, float | np.floating) and node.is_integer() else str(node).strip()
+    )
 
 
 def _note(problems: Problems, table: pd.DataFrame, faulty: Any, message: str) -> None:

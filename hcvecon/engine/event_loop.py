@@ -14,14 +14,13 @@ from hcvecon.engine.clocks import (
     LENGTH,
     OUTCOME,
     UNSET,
-    fill,
     next_ring,
-    requeue,
     run_down,
     scrambled,
     uniform,
 )
-from hcvecon.engine.compiling import inlined, kernel
+from hcvecon.engine.compiling import helper, inlined, kernel
+from hcvecon.engine.event_queue import enter, fill, prefetch, withdraw
 
 
 class Pieces(NamedTuple):
@@ -47,16 +46,22 @@ def run_events(
     tables: Any, graph: Any, pieces: Any, times: Any, people: Any, queue: Any, tally: Any, most_rings: int
 ) -> bool:
     """Run from time 0 to the last of `times`. False if that would take more than `most_rings`."""
+    return _loop(tables, graph, pieces, times, people, queue, tally, most_rings)
+
+
+@helper
+def _loop(
+    tables: Any, graph: Any, pieces: Any, times: Any, people: Any, queue: Any, tally: Any, most_rings: int
+) -> bool:
     size, row, began = len(people.state), 0, 0.0
     _open(tables, graph, people, tally)
     for piece, end in enumerate(pieces.ends):
         rates, move_rates = pieces.slot_rates[piece], pieces.move_rates[piece]
         for person in range(size):
-            partners = graph.first[person + 1] - graph.first[person]
+            partners = np.int64(graph.first[person + 1] - graph.first[person])
             if piece:
                 run_down(tables, pieces.slot_rates[piece - 1], people, person, partners, began)
             queue.due[size + person] = next_ring(tables, rates, people, person, partners)
-            queue.who[size + person] = person
         fill(queue)
         while True:
             person, now = queue.who[1], queue.due[1]
@@ -68,12 +73,14 @@ def run_events(
             most_rings -= 1
             if most_rings < 0:
                 return False
-            partners = graph.first[person + 1] - graph.first[person]
+            withdraw(queue, person)
+            _expect(graph, people, queue, queue.who[1])
+            partners = np.int64(graph.first[person + 1] - graph.first[person])
             run_down(tables, rates, people, person, partners, now)
             move = _ring(tables, graph, rates, move_rates, people, person, partners)
             if move >= 0:
                 _move(tables, graph, people, tally, row, person, move, now)
-            requeue(queue, person, next_ring(tables, rates, people, person, partners))
+            enter(queue, person, next_ring(tables, rates, people, person, partners))
         began = end
     return True
 
@@ -90,6 +97,20 @@ def _open(tables: Any, graph: Any, people: Any, tally: Any) -> None:
         for slot in range(tables.first_slot[state], tables.first_slot[state + 1]):
             if tables.wait[slot] == FIXED:
                 people.left[person, tables.clock[slot]] = uniform(people, person, tables.clock[slot], LENGTH)
+
+
+@inlined
+def _expect(graph: Any, people: Any, queue: Any, person: int) -> None:
+    """Load the likely next person from memory while this one is dealt with."""
+    for offset in range(0, people.key.strides[0] + 63, 64):
+        prefetch(people.key, person, offset)
+    prefetch(people.state, person, 0)
+    prefetch(people.exposure, person, 0)
+    prefetch(graph.partners, graph.first[person], 0)
+    leaf = len(people.state) + person
+    for level in range(5):
+        prefetch(queue.due, leaf >> level, 0)
+        prefetch(queue.who, leaf >> level, 0)
 
 
 @inlined
@@ -118,7 +139,7 @@ def _ring(
 def _move(
     tables: Any, graph: Any, people: Any, tally: Any, row: int, person: int, move: int, now: float
 ) -> None:
-    old, new = people.state[person], tables.target[move]
+    old, new = np.int64(people.state[person]), np.int64(tables.target[move])
     people.state[person] = new
     tally.moves[row, move] += 1
     for state, change in ((old, -1), (new, 1)):

@@ -25,7 +25,7 @@ def graph_of(size: int, sources: np.ndarray, targets: np.ndarray) -> Graph:
     """
     ends = np.concatenate([sources, targets]), np.concatenate([targets, sources])
     matrix = sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(size, size))
-    return Graph(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32))
+    return Graph(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32))
 
 
 def erdos_renyi(size: int, mean_partners: float, random: np.random.PCG64) -> Graph:

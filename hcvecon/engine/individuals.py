@@ -38,7 +38,10 @@ class Transition:
 
 
 class Tables(NamedTuple):
-    """A slot is one clock in one state. A move is one transition from one state."""
+    """A slot is one clock in one state. A move is one transition from one state.
+
+    Indices are unsigned, which spares the event loop a check on each.
+    """
 
     infectious: np.ndarray  # by state
     running: np.ndarray  # by state and clock
@@ -77,7 +80,7 @@ class Individuals:
                 if labels not in number:
                     raise InputError(f"A transition on the clock {each.clock!r} leads to no state: {labels}.")
                 moves.append((source, list(clocks).index(each.clock), i, number[labels]))
-        self.source, clock, self.transition, target = np.array(sorted(moves), np.int32).T.copy()
+        self.source, clock, self.transition, target = np.array(sorted(moves), np.uint32).T.copy()
         waits = np.array(list(clocks.values()), np.int32)
         self.wait = waits[clock]
         first_move = np.unique(self.source * len(clocks) + clock, return_index=True)[1]
@@ -86,10 +89,10 @@ class Individuals:
         self.tables = Tables(
             self.matching(infectious).astype(np.int32),
             running,
-            np.searchsorted(self.source[first_move], np.arange(len(states) + 1)).astype(np.int32),
+            np.searchsorted(self.source[first_move], np.arange(len(states) + 1)).astype(np.uint32),
             clock[first_move],
             self.wait[first_move],
-            np.append(first_move, len(moves)).astype(np.int32),
+            np.append(first_move, len(moves)).astype(np.uint32),
             target,
             np.array([each.replaces for each in transitions])[self.transition],
         )

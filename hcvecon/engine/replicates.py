@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hcvecon.engine.clocks import UNSET, People, Queue
+from hcvecon.engine.clocks import people_of
 from hcvecon.engine.event_loop import Pieces, Tally, run_events
+from hcvecon.engine.event_queue import queue_of
 from hcvecon.engine.graphs import Graph, unit_numbers
 from hcvecon.engine.individuals import Individuals, Wait
 from hcvecon.errors import InputError
@@ -29,7 +30,7 @@ class Replicate:
 class History:
     """One run, by time and then state; `moves` by time and move, for the interval that ends then.
 
-    `flows` is by time and event: how many a year were to be expected at that instant, from the
+    `flows` is by time and move: how many a year were to be expected at that instant, from the
     exponential and contact clocks. It has less noise than a count, and needs no interval.
     """
 
@@ -88,16 +89,7 @@ def _run(
     states, clocks = tables.running.shape
     rates = np.ascontiguousarray(rates)
     pieces = Pieces(ends, rates, np.add.reduceat(rates, tables.first_move[:-1], axis=1))
-    people = People(
-        state=replicate.states.copy(),
-        key=replicate.keys.copy(),
-        exposure=np.zeros(size, np.int32),
-        since=np.zeros(size),
-        next_slot=np.zeros(size, np.int32),
-        left=np.full((size, clocks), UNSET),
-        rings=np.zeros((size, clocks), np.int32),
-    )
-    queue = Queue(np.empty(2 * size), np.empty(2 * size, np.int32))
+    people, queue = people_of(replicate.states, replicate.keys, clocks), queue_of(size)
     tally = Tally(
         people=np.zeros((len(times), states), np.int64),
         exposure=np.zeros((len(times), states), np.int64),
@@ -108,8 +100,7 @@ def _run(
     most = int(MOST_RINGS * size * (times[-1] + 1))
     if not run_events(tables, replicate.graph, pieces, times, people, queue, tally, most):
         return None
-    flows, piece = np.zeros((len(times), len(model.events))), np.searchsorted(ends, times)
-    for wait, at_risk in ((Wait.EXPONENTIAL, tally.people), (Wait.CONTACT, tally.exposure)):
-        moves, events = np.nonzero(model.counts_as & (model.wait == wait)[:, None])
-        np.add.at(flows.T, events, (rates[:, moves][piece] * at_risk[:, model.source[moves]]).T)
-    return History(tally.people, tally.person_years, tally.moves, flows)
+    at_risk = np.concatenate([tally.people, tally.exposure], axis=1)
+    at_risk = at_risk[:, model.source + states * (model.wait == Wait.CONTACT)]
+    hazards = (rates * (model.wait <= Wait.CONTACT))[np.searchsorted(ends, times)]
+    return History(tally.people, tally.person_years, tally.moves, hazards * at_risk)

@@ -27,5 +27,5 @@ MODEL = CascadeModel(
         "treat_from_f0": Lever("0 or 1", most=1),
     },
     block=16,
-    replicates=16,
+    replicates=12,
 )

@@ -148,14 +148,21 @@ def _liver() -> Iterator[Transition]:
 def _leaving() -> Iterator[Transition]:
     yield Transition("cessation", CURRENT, {"injecting": "former"}, _after("injecting_years"), ["cessation"])
     for liver in COMPLICATIONS:
-        yield from _death("liver disease", {"liver": liver}, f"{liver.lower()}_to_death", "liver death", STAND_IN)
+        yield from _death(
+            "liver disease", {"liver": liver}, f"{liver.lower()}_to_death", "liver death", STAND_IN
+        )
     for group, sex in product(OTHER_AXES["injecting"], OTHER_AXES["sex"]):
-        yield from _death("death", {"injecting": group, "sex": sex}, f"death_{group}_{sex}", "other death", USUAL)
+        yield from _death(
+            "death", {"injecting": group, "sex": sex}, f"death_{group}_{sex}", "other death", USUAL
+        )
 
 
 def _death(clock: str, where: Where, rate: str, event: str, entry: str) -> Iterator[Transition]:
     """A new injector takes the same place in the network."""
     newcomer = {"care": "new injector", "liver": "F0/F1", **CURRENT, "entry": entry}
-    by_sex: dict[str, Rate] = {"men": lambda p: p[rate] * p["men"], "women": lambda p: p[rate] * (1 - p["men"])}
+    by_sex: dict[str, Rate] = {
+        "men": lambda p: p[rate] * p["men"],
+        "women": lambda p: p[rate] * (1 - p["men"]),
+    }
     for sex, share_of_rate in by_sex.items():
         yield Transition(clock, where, newcomer | {"sex": sex}, share_of_rate, [event], replaces=True)

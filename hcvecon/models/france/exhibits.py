@@ -1,1 +1,146 @@
-def exhibits(bench): return []
+"""The French model's own part of the report: the appendix's analyses, and chance beside uncertainty."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hcvecon.economics.valuation import evaluate
+from hcvecon.models.evidence import Bench, Exhibit
+from hcvecon.models.france.cascade import ACUTE, CHRONIC
+from hcvecon.models.france.figures import headlines
+
+MOST_REPLICATES = 48  # of each analysis that needs runs of its own
+MULTIPLES = (5, 10)
+LEADING = 8  # inputs in a tornado
+
+
+def exhibits(bench: Bench) -> list[Exhibit]:
+    psa, calendar = bench.psa, bench.setting.calendar
+    assert psa is not None
+    early, late = min(calendar.target, calendar.horizon), calendar.horizon
+    first, then = (f"{year - calendar.start:g} years" for year in (early, late))
+    labels = {
+        "prevalence": f"Prevalence at {first} (%)",
+        "incidence": f"Incidence at {first} (per 100)",
+        "early complications": f"Complications by {first} (% change)",
+        "late complications": f"Complications by the end, {then} (% change)",
+    }
+
+    def headline_table(result: xr.Dataset) -> pd.DataFrame:
+        columns = {labels[key]: each.to_series() for key, each in headlines(result, early, late).items()}
+        return pd.DataFrame(columns).rename_axis("Strategy").reset_index()
+
+    fixed, count = bench.without_uncertainty(), min(psa.sizes["draw"], MOST_REPLICATES)
+    options = {"draws": count, "seed": int(psa.attrs["seed"]), "by": []}
+    runs, rate = {1: fixed.simulate(**options)}, bench.sample()["infection_rate"].item()
+    runs |= {times: fixed.replace(infection_rate=times * rate).simulate(**options) for times in MULTIPLES}
+    faster = pd.concat(
+        {f"× {times}": headline_table(run) for times, run in runs.items()}, names=["Infection rate"]
+    )
+    return [
+        Exhibit(
+            "Main outcomes",
+            f"Means of {psa.sizes['draw']:,} draws. Prevalence is among everyone alive, and incidence is per "
+            "100 susceptible current injectors a year. Changes are from the first strategy.",
+            headline_table(psa),
+        ),
+        _course(psa),
+        _cascade(psa, early, first),
+        *([_sources_of_spread(psa, runs[1], early, labels["prevalence"])] if count > 1 else []),
+        *_tornadoes(bench, first, then),
+        Exhibit(
+            "Higher infection rates",
+            f"The main outcomes at multiples of the infection rate: means of {count} replicates, with every "
+            "other parameter at its value.",
+            faster.reset_index(level=0).reset_index(drop=True),
+        ),
+    ]
+
+
+def _course(psa: xr.Dataset) -> Exhibit:
+    means = psa["complications"].mean("draw", skipna=False).to_series()
+    table = means.rename("New complications a year").rename_axis(["Strategy", "Year"]).reset_index()
+    return Exhibit(
+        "Complications of cirrhosis",
+        "People who develop decompensation or liver cancer for the first time (means).",
+        table,
+        "lines",
+        x="Year",
+        y="New complications a year",
+        series="Strategy",
+    )
+
+
+def _cascade(psa: xr.Dataset, year: float, when: str) -> Exhibit:
+    people = psa["population"].sel(time=year, method="nearest").sum("stratum").mean("draw", skipna=False)
+    steps = {"acute": ACUTE, **{care: [care] for care in [*CHRONIC, "cured"]}}
+    columns = {
+        step.capitalize(): people.isel(stage=people["care"].isin(labels).values).sum("stage").to_series()
+        for step, labels in steps.items()
+    }
+    return Exhibit(
+        f"The cascade at {when}",
+        "Mean number of people at each step. “Diagnosed” are not linked to care; "
+        "“linked” are not yet treated.",
+        pd.DataFrame(columns).rename_axis("Strategy").reset_index(),
+    )
+
+
+def _sources_of_spread(psa: xr.Dataset, fixed: xr.Dataset, year: float, prevalence: str) -> Exhibit:
+    """`fixed` is the PSA's first replicates again, with every parameter at its value."""
+    comparator, *others = psa["strategy"].values.tolist()
+
+    def quantities(result: xr.Dataset, outcomes: xr.Dataset) -> pd.DataFrame:
+        share = result["prevalence_all"].sel(strategy=comparator).sel(time=year, method="nearest")
+        columns = {f"{comparator}: {prevalence[0].lower()}{prevalence[1:]}": 100 * share.values}
+        for name, words in (("qaly", "QALYs gained"), ("cost", "extra cost")):
+            gain = outcomes[name] - outcomes[name].sel(strategy=comparator, drop=True)
+            columns |= {f"{each}: {words}": gain.sel(strategy=each).values for each in others}
+        return pd.DataFrame(columns)
+
+    both, chance = quantities(psa, psa), quantities(fixed, evaluate(fixed))
+    table = {
+        "Mean": both.mean(skipna=False),
+        "Standard error of the mean": both.sem(skipna=False),
+        "SD in all": both.std(skipna=False),
+        "SD from chance": chance.std(skipna=False),
+        "SD from parameters": (both.head(len(chance)) - chance).std(skipna=False),
+    }
+    return Exhibit(
+        "Chance and parameter uncertainty",
+        f"“From chance” is the spread of {len(chance)} replicates with every parameter at its value. “From "
+        "parameters” is the spread of what changes when those replicates take their drawn parameters. No "
+        "research can remove chance, but the EVPI and the acceptability curves count it as uncertainty.",
+        pd.DataFrame(table).rename_axis("Quantity").reset_index(),
+    )
+
+
+def _tornadoes(bench: Bench, first: str, then: str) -> Iterator[Exhibit]:
+    if bench.one_way is None:
+        return
+    strategy = bench.one_way["strategy"].iloc[0]
+    cases = bench.one_way[bench.one_way["strategy"] == strategy]
+    base, cases = cases.iloc[0], cases.iloc[1:]
+    for title, column, factor, unit in [
+        (f"prevalence at {first}", "prevalence_all", 100, "percentage points"),
+        (f"incidence at {first}", "incidence_per_100_susceptible", 1, "per 100 a year"),
+        (f"complications by {first}", "complications_to_date", 1, "cases"),
+        (f"all complications over {then}", "total complication", 1, "cases"),
+    ]:
+        change = factor * (cases[column] - base[column])
+        swings = change.groupby(cases["input"]).agg(lambda each: np.ptp([0, *each.dropna()]))
+        leading = swings[swings > 0].nlargest(LEADING).index
+        rows = [i for name in leading for i in change[cases["input"] == name].dropna().sort_values().index]
+        if rows:
+            shown = {"Case": cases["input"] + ": " + cases["setting"], f"Change ({unit})": change}
+            yield Exhibit(
+                f"What most moves {title}",
+                f"One input at a time under “{strategy}”, as the change from {factor * base[column]:,.4g}.",
+                pd.DataFrame(shown).loc[rows].reset_index(drop=True),
+                "bars",
+                x="Case",
+                y=f"Change ({unit})",
+                level=0,
+            )

@@ -4,7 +4,7 @@ import xarray as xr
 
 from hcvecon.models.evidence import Bench
 
-REPLICATES = 100
+REPLICATES = 64
 # Table S3's infection rate for each mean number of partners.
 NETWORKS = {3: 0.019, 6: 0.01, 15: 0.004}
 EARLY, LATE = 10, 40  # years

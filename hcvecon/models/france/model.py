@@ -23,7 +23,10 @@ OUTPUTS = {
     "incidence": ("infections a year", "new infections"),
     "liver_deaths": ("deaths a year", "liver deaths"),
     "prevalence_all": ("share", "prevalence among current and former injectors"),
-    "incidence_per_100_susceptible": ("per 100 person-years", "incidence among susceptible current injectors"),
+    "incidence_per_100_susceptible": (
+        "per 100 person-years",
+        "incidence among susceptible current injectors",
+    ),
     "complications": ("cases a year", "new complications of cirrhosis"),
     "complications_to_date": ("cases", "complications of cirrhosis since the start"),
 }
@@ -78,8 +81,16 @@ class CascadeModel(Model):
             raise InputError(f"treat_from_f0 must be 0 (treat from F2) or 1 (from F0), not {value:g}.")
         by_stage, by_event = _sums(tuple(strata), tuple(events))
         runs = [
-            (run.people[-1], _outputs(run), by_stage(run.people), by_stage(run.person_years), by_event(run.moves))
-            for run in run_replicates(cascade(), start.draws, start.replicates, np.asarray(times, float), levers)
+            (
+                run.people[-1],
+                _outputs(run),
+                by_stage(run.people),
+                by_stage(run.person_years),
+                by_event(run.moves),
+            )
+            for run in run_replicates(
+                cascade(), start.draws, start.replicates, np.asarray(times, float), levers
+            )
         ]
         last, measured, *tallies = (np.array(each) for each in zip(*runs, strict=True))
         return Solution(last, {name: measured[:, list(OUTPUTS).index(name)] for name in outputs}, *tallies)
@@ -88,7 +99,9 @@ class CascadeModel(Model):
 @cache
 def _layout(strata: tuple[str, ...]) -> Layout:
     model = cascade()
-    return Layout(STAGE_AXES, model.groups(STAGE_AXES)[0], strata, model.groups(strata)[0], model.events, OUTPUTS)
+    return Layout(
+        STAGE_AXES, model.groups(STAGE_AXES)[0], strata, model.groups(strata)[0], model.events, OUTPUTS
+    )
 
 
 @cache
@@ -117,8 +130,10 @@ def _outputs(run: History) -> list[np.ndarray]:
     """In the order of OUTPUTS. A share of nobody is 0."""
     model = cascade()
     infectious, susceptible, infected = _counted() @ run.people.T
-    flows = dict(zip(model.events, run.flows.T, strict=True))
-    complications = run.moves[:, model.counts_as[:, model.events.index("complication")]].sum(axis=1)
+    moves = dict(zip(model.events, model.counts_as.T, strict=True))
+    flows = {
+        name: run.flows[:, moves[name]].sum(axis=1) for name in ("infection", "liver death", "complication")
+    }
     return [
         infectious / np.maximum(infectious + susceptible, 1),
         flows["infection"],
@@ -126,5 +141,5 @@ def _outputs(run: History) -> list[np.ndarray]:
         infected / run.people.sum(axis=1),
         100 * flows["infection"] / np.maximum(susceptible, 1),
         flows["complication"],
-        complications.cumsum(),
+        run.moves[:, moves["complication"]].sum(axis=1).cumsum(),
     ]

@@ -72,7 +72,9 @@ def _own_graphs(setting: Setting, draws: Draws) -> dict[int, Graph]:
     if "network" not in setting.tables:
         return {}
     with located("network"):
-        return {size: graph_from(setting.tables["network"], size) for size in set(map(round, draws["population"]))}
+        return {
+            size: graph_from(setting.tables["network"], size) for size in set(map(round, draws["population"]))
+        }
 
 
 def _shares(draws: Draws) -> np.ndarray:
