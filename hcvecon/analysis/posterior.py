@@ -1,27 +1,20 @@
 """Fits any study's parameters to observed figures by approximate Bayesian computation (ABC)."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from numpy.typing import ArrayLike
 
-from hcvecon.analysis.blocks import map_blocks, split
 from hcvecon.analysis.priors import Priors, prior_draws, rescaled, scale_of
-from hcvecon.analysis.results import provenance
-from hcvecon.analysis.search import programme_times
-from hcvecon.analysis.simulation import Plan, require_study, simulate
+from hcvecon.analysis.simulation import require_study
 from hcvecon.analysis.study import MOST_DRAWS, Study
+from hcvecon.analysis.summaries import Summarise, summaries_of
 from hcvecon.errors import InputError, finite, unknown, whole
 from hcvecon.fitting.abc import adjusted, nearest, runs_kept
 from hcvecon.parameters.sampling import uniforms
-
-Summarise = Callable[[xr.Dataset], Mapping[str, ArrayLike]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,9 +26,11 @@ class Posterior:
 
     draws: pd.DataFrame
     weights: pd.Series
+    fit: pd.DataFrame
     prior: pd.DataFrame
     summaries: pd.DataFrame
-    fit: pd.DataFrame
+    _study: Study
+    _shares: Sequence[str]
 
     def __repr__(self) -> str:
         return f"<Posterior from {len(self.draws):,} of {len(self.prior):,} runs>\n{self.summary()}"
@@ -56,6 +51,13 @@ class Posterior:
         limits = self.weights.cumsum().to_numpy()
         rows = np.searchsorted(limits / limits[-1], shares)
         return self.draws.iloc[rows].set_axis(pd.Index(numbers, name="draw"))
+
+    def refit(self, observed: Mapping[str, float], keep: float = 0.1) -> "Posterior":
+        """The posterior for other figures, or another share kept, from the same runs."""
+        data, count = _checked(observed, len(self.prior), keep)
+        for name in set(data.index) - set(self.summaries):
+            raise unknown("summary", name, self.summaries)
+        return _posterior(self._study, self._shares, self.prior, self.summaries, data, count)
 
 
 def fit_abc(
@@ -79,59 +81,50 @@ def fit_abc(
     """
     require_study(study)
     numbers = np.arange(whole(runs, "runs", 1, MOST_DRAWS))
+    data, count = _checked(observed, runs, keep)
+    if not callable(summarise):
+        raise InputError("summarise must be a function that takes a result and gives our figures.")
+    prior = prior_draws(study, priors, numbers, whole(seed, "seed", 0, 2**63 - 1), shares)
+    summaries = summaries_of(study.with_draws(prior), levers or {}, summarise, list(data.index), runs, seed)
+    return _posterior(study, tuple(shares), prior, summaries, data, count)
+
+
+def _checked(observed: Mapping[str, float], runs: int, keep: float) -> tuple[pd.Series, int]:
+    """The observed figures, and how many runs to keep."""
     if not 0 < finite(keep, "keep") <= 1:
         raise InputError(f"keep is the share of runs to keep, above 0 and at most 1, not {keep:g}.")
-    if not hasattr(observed, "items") or not len(observed) or not callable(summarise):
-        raise InputError("observed must map names to figures, and summarise be a function that gives ours.")
+    if not hasattr(observed, "items") or not len(observed):
+        raise InputError("observed must map names to figures, such as {'prevalence': 0.43}.")
     data = pd.Series({name: finite(value, f"The observed {name}") for name, value in observed.items()})
-    count = runs_kept(runs, keep, len(data))
-    prior = prior_draws(study, priors, numbers, whole(seed, "seed", 0, 2**63 - 1), shares)
-    varied, strategies = study.with_draws(prior), {"fitted": levers or {}}
+    return data, runs_kept(runs, keep, len(data))
 
-    # A fault in the levers or in `summarise` should show at once, and not from a worker.
-    _summaries_of(simulate(varied, strategies, draws=2, seed=seed), summarise, list(data.index))
-    plan = Plan(varied, strategies, programme_times(study, study.setting.calendar.horizon), None, seed)
-    work = partial(_run_block, plan, provenance(study, seed), summarise, list(data.index))
-    summaries = pd.concat(map_blocks(work, split(numbers, study.model.block), "ABC runs"))
 
+def _posterior(
+    study: Study,
+    shares: Sequence[str],
+    prior: pd.DataFrame,
+    summaries: pd.DataFrame,
+    data: pd.Series,
+    count: int,
+) -> Posterior:
     offsets = (summaries[data.index] - data).to_numpy()
     for name in data.index[np.ptp(offsets, axis=0) == 0]:
         raise InputError(f"{name} is the same in every run, so it says nothing of the priors. Leave it out.")
     kept, weights = nearest(offsets, count)
-    scales = [scale_of(study.rows[name]) for name in prior]
+    scales, index = [scale_of(study.rows[name]) for name in prior], pd.Index(kept, name="run")
     draws = pd.DataFrame(
-        adjusted(prior.to_numpy()[kept], offsets[kept], weights, scales), kept, prior.columns
+        adjusted(prior.to_numpy()[kept], offsets[kept], weights, scales), index, prior.columns
     )
+    fit = _fit(data, summaries.loc[kept, data.index], weights)
     return Posterior(
-        rescaled(study, draws, shares).rename_axis("run"),
-        pd.Series(weights, pd.Index(kept, name="run"), name="weight"),
+        rescaled(study, draws, shares),
+        pd.Series(weights, index, name="weight"),
+        fit,
         prior,
         summaries,
-        _fit(data, summaries.loc[kept, data.index], weights),
+        study,
+        shares,
     )
-
-
-def _run_block(
-    plan: Plan, attrs: dict[str, Any], summarise: Summarise, needed: list[str], numbers: np.ndarray
-) -> pd.DataFrame:
-    return _summaries_of(plan(numbers).assign_attrs(attrs), summarise, needed)
-
-
-def _summaries_of(result: xr.Dataset, summarise: Summarise, needed: list[str]) -> pd.DataFrame:
-    numbers, given = result["draw"].values, summarise(result.isel(strategy=0, drop=True))
-    if not isinstance(given, Mapping):
-        raise InputError("summarise must return a mapping from name to values along draw.")
-    for name in set(needed) - set(given):
-        raise InputError(f"summarise does not give all that is observed. {unknown('summary', name, given)}")
-    columns = {name: np.asarray(values, float) for name, values in given.items()}
-    for name, values in columns.items():
-        if values.shape != numbers.shape:
-            raise InputError(
-                f"summarise must give one {name} for each draw. Select a time, and sum the rest."
-            )
-        for i in np.flatnonzero(~np.isfinite(values))[:1]:
-            raise InputError(f"In run {numbers[i]}, summarise gave {values[i]} for {name}.")
-    return pd.DataFrame(columns, pd.Index(numbers, name="run"))
 
 
 def _fit(data: pd.Series, kept: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:

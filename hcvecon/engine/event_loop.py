@@ -116,7 +116,7 @@ def _expect(graph: Any, people: Any, queue: Any, person: int) -> None:
 @inlined
 def _ring(
     tables: Any, graph: Any, rates: Any, move_rates: Any, people: Any, person: int, partners: int
-) -> int:
+) -> Any:
     """The move that this person's next clock brings; -1 for contact with someone who is not infectious."""
     slot = people.next_slot[person]
     clock = tables.clock[slot]

@@ -58,8 +58,7 @@ def enter(queue: Any, person: int, due: float) -> None:
         node >>= ONE
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, row: Any, offset: Any) -> Any:
+def _prefetch(_: Any, array: Any, row: Any, offset: Any) -> Any:
     """Ask the processor to begin loading the memory `offset` bytes into a row. It has no other effect."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -73,3 +72,6 @@ def prefetch(_: Any, array: Any, row: Any, offset: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, row, offset), generate
+
+
+prefetch: Any = intrinsic(_prefetch)

@@ -84,6 +84,9 @@ def _answers(table: Table, by: str | None) -> pd.DataFrame:
         refuse(np.isnan(said), TESTED, "It must be yes or no.")
         refuse((said == 1) & np.isnan(last), LAST_TEST, "This person was tested, but the time is missing.")
         refuse((said == 0) & ~np.isnan(last), LAST_TEST, "This person was not tested, yet a time is given.")
+    else:
+        unclear = np.isnan(last) & (np.array(table.text(LAST_TEST)) != "")
+        refuse(unclear, LAST_TEST, "This could mean never, or not known. Write never, or remove the row.")
     groups = np.array(["all"] * len(table) if by is None else table.text(by))
     refuse(groups == "", by, "The group is missing.")
     table.problems.raise_any()

@@ -2,7 +2,7 @@
 
 from hcvecon.engine.edge_lists import COLUMNS, edge_table
 from hcvecon.models.base import InputTable, Lever
-from hcvecon.models.france.cascade import ACUTE, CHRONIC
+from hcvecon.models.france.cascade import STEPS
 from hcvecon.models.france.exhibits import exhibits
 from hcvecon.models.france.figures import figures
 from hcvecon.models.france.model import CascadeModel
@@ -19,7 +19,7 @@ MODEL = CascadeModel(
     exhibits=exhibits,
     options={"replacements": ("not counted", "counted")},
     tables={"network": InputTable(COLUMNS, (), edge_table)},
-    burden={"acute": {"care": ACUTE}, **{care: {"care": [care]} for care in CHRONIC}},
+    burden={step: {"care": care} for step, care in STEPS.items()},
     levers={
         **{name: Lever("years", name, least=0.001, step=0.01) for name in _WAITS},
         "loss_rate": Lever("per year", "loss_rate", step=0.001),
@@ -27,5 +27,5 @@ MODEL = CascadeModel(
         "treat_from_f0": Lever("0 or 1", most=1),
     },
     block=16,
-    replicates=12,
+    replicates=10,
 )

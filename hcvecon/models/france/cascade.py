@@ -33,6 +33,15 @@ UNINFECTED = ["new injector", "susceptible", "cured"]
 ACUTE = ["acute", "reinfected"]
 CHRONIC = ["undiagnosed", "diagnosed", "linked", "in treatment", "non-responder"]
 INFECTED = [*ACUTE, *CHRONIC]
+# The cascade, as it is shown.
+STEPS = {
+    "acute": ACUTE,
+    "undiagnosed": ["undiagnosed"],
+    "diagnosed, not linked": ["diagnosed"],
+    "linked, not treated": ["linked"],
+    "in treatment": ["in treatment"],
+    "non-responder": ["non-responder"],
+}
 CURRENT = {"injecting": "current"}
 # Whoever takes the place of someone who died of liver disease is marked, for the sake of the QALYs.
 USUAL, STAND_IN = "usual entrant", "replaces a liver death"

@@ -1,6 +1,7 @@
 """The French model's own part of the report: the appendix's analyses, and chance beside uncertainty."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,10 @@ import xarray as xr
 
 from hcvecon.economics.valuation import evaluate
 from hcvecon.models.evidence import Bench, Exhibit
-from hcvecon.models.france.cascade import ACUTE, CHRONIC
+from hcvecon.models.france.cascade import STEPS
 from hcvecon.models.france.figures import headlines
 
-MOST_REPLICATES = 48  # of each analysis that needs runs of its own
+MOST_REPLICATES = 32  # of each analysis that needs runs of its own
 MULTIPLES = (5, 10)
 LEADING = 8  # inputs in a tornado
 
@@ -25,7 +26,7 @@ def exhibits(bench: Bench) -> list[Exhibit]:
         "prevalence": f"Prevalence at {first} (%)",
         "incidence": f"Incidence at {first} (per 100)",
         "early complications": f"Complications by {first} (% change)",
-        "late complications": f"Complications by the end, {then} (% change)",
+        "late complications": f"Complications over all {then} (% change)",
     }
 
     def headline_table(result: xr.Dataset) -> pd.DataFrame:
@@ -33,7 +34,7 @@ def exhibits(bench: Bench) -> list[Exhibit]:
         return pd.DataFrame(columns).rename_axis("Strategy").reset_index()
 
     fixed, count = bench.without_uncertainty(), min(psa.sizes["draw"], MOST_REPLICATES)
-    options = {"draws": count, "seed": int(psa.attrs["seed"]), "by": []}
+    options: dict[str, Any] = {"draws": count, "seed": int(psa.attrs["seed"]), "by": []}
     runs, rate = {1: fixed.simulate(**options)}, bench.sample()["infection_rate"].item()
     runs |= {times: fixed.replace(infection_rate=times * rate).simulate(**options) for times in MULTIPLES}
     faster = pd.concat(
@@ -75,15 +76,13 @@ def _course(psa: xr.Dataset) -> Exhibit:
 
 def _cascade(psa: xr.Dataset, year: float, when: str) -> Exhibit:
     people = psa["population"].sel(time=year, method="nearest").sum("stratum").mean("draw", skipna=False)
-    steps = {"acute": ACUTE, **{care: [care] for care in [*CHRONIC, "cured"]}}
     columns = {
         step.capitalize(): people.isel(stage=people["care"].isin(labels).values).sum("stage").to_series()
-        for step, labels in steps.items()
+        for step, labels in (STEPS | {"cured": ["cured"]}).items()
     }
     return Exhibit(
         f"The cascade at {when}",
-        "Mean number of people at each step. “Diagnosed” are not linked to care; "
-        "“linked” are not yet treated.",
+        "Mean number of people at each step, whether or not they still inject.",
         pd.DataFrame(columns).rename_axis("Strategy").reset_index(),
     )
 

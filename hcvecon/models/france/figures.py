@@ -11,7 +11,8 @@ EARLY, LATE = 10, 40  # years
 
 
 def figures(bench: Bench) -> dict[str, float]:
-    found, start = {}, bench.setting.calendar.start
+    found: dict[str, float] = {}
+    start = bench.setting.calendar.start
     for partners, rate in NETWORKS.items():
         variant = bench.replace(partners=partners, infection_rate=rate).without_uncertainty()
         result = variant.simulate(draws=REPLICATES, by=[], times=[start + EARLY, start + LATE])
