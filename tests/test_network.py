@@ -172,7 +172,7 @@ def test_a_network_is_the_same_in_every_form():
     named = networkx.Graph([("a", "b"), ("b", "c")])
     named.add_node("d")
     listed = pd.DataFrame({"source": [0, 1, 2, 3, 0, 2], "target": [None] * 4 + [1, 1]})
-    for given, size in ((named, 99), (listed, 99), ([(0, 1), (1, 0), (2, 1)], 4)):
+    for given, size in ((named, 99), (listed, 99), ([(0, 1), (1, 0), ("2.0", 1)], 4)):
         graph = graph_from(edge_table(given), size)
         assert (graph.first.tolist(), graph.partners.tolist()) == ([0, 1, 3, 4, 4], [1, 0, 2, 1])
 
@@ -193,6 +193,7 @@ def test_a_network_is_the_same_in_every_form():
         ([(0, 1, 2)], "pairs of people"),
         (7, "pairs of people"),
         ("edges.csv", "read_csv"),
+        (networkx.empty_graph(3), "no partnerships"),
         ([], "nobody"),
     ],
 )

@@ -26,7 +26,7 @@ def from_text(tmp_path, text, **options):
 
 
 def test_the_formula_by_group(tmp_path):
-    rows = "10,0.5,current\n2,,current\n4,1.5,current\n3,never,former\n"
+    rows = "10,0.5,current\n2,,Current\n4,1.5,current\n3,never,former\n"
     table = from_text(tmp_path, f"{HEADER},injecting\n{rows}", by="injecting")
     assert table.loc["current", ["people", "tested", "rate", "years_to_test"]].tolist() == [3, 2, 0.5, 2]
     assert table.loc["former", ["rate", "lower", "upper"]].tolist() == pytest.approx(

@@ -4,6 +4,7 @@ Its table has the text columns `source` and `target`. A row with no target lists
 those rows list everyone; otherwise people are numbered from 0.
 """
 
+import re
 from os import PathLike
 from typing import Any
 
@@ -30,9 +31,12 @@ def edge_table(given: Any) -> pd.DataFrame:
     )
     if (listed := target == "").any():
         _note(problems, table, listed & (source != "") & table.duplicated(), "{source!r} is listed twice.")
+        since = f" (those with no target, from {table.index.name or 'row'} {table.index[listed][0]})"
         strangers = {name: ~listed & ~table[name].isin([*source[listed], ""]) for name in COLUMNS}
         for name, rows in strangers.items():
-            _note(problems, table, rows, f"Unknown node {{{name}!r}}: no row without a target lists them.")
+            _note(problems, table, rows, f"Unknown node {{{name}!r}}: not among the people listed{since}.")
+    if listed.all():
+        problems.add("", "It has no partnerships.")
     problems.raise_any()
     return table
 
@@ -85,9 +89,7 @@ def _label(node: Any) -> str:
     """A column of numbers with blanks arrives as floats, so 3.0 must be the same person as 3."""
     if node is None or node is pd.NA or node != node:
         return ""
-    return (
-        str(int(node)) if isinstance(node, float | np.floating) and node.is_integer() else str(node).strip()
-    )
+    return re.sub(r"^(\d+)\.0$", r"\1", str(node).strip())
 
 
 def _note(problems: Problems, table: pd.DataFrame, faulty: Any, message: str) -> None:
