@@ -103,14 +103,14 @@ def _sources_of_spread(psa: xr.Dataset, fixed: xr.Dataset, year: float, prevalen
     table = {
         "Mean": both.mean(skipna=False),
         "Standard error of the mean": both.sem(skipna=False),
-        "SD in all": both.std(skipna=False),
+        "SD in all": both.head(len(chance)).std(skipna=False),
         "SD from chance": chance.std(skipna=False),
         "SD from parameters": (both.head(len(chance)) - chance).std(skipna=False),
     }
     return Exhibit(
         "Chance and parameter uncertainty",
-        f"“From chance” is the spread of {len(chance)} replicates with every parameter at its value. “From "
-        "parameters” is the spread of what changes when those replicates take their drawn parameters. No "
+        f"The standard deviations are of the first {len(chance)} replicates. “From chance” has every "
+        "parameter at its value. “From parameters” is of what changes when they take their drawn values. No "
         "research can remove chance, but the EVPI and the acceptability curves count it as uncertainty.",
         pd.DataFrame(table).rename_axis("Quantity").reset_index(),
     )
