@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
 from scipy import linalg
 
 import hcvecon as hv
@@ -150,7 +149,7 @@ def test_pairing_removes_most_of_the_noise(france):
     assert (first - second).var() < 0.25 * (first.var() + second.var())
 
 
-def test_a_replicate_is_the_same_alone_in_a_batch_and_on_any_scheduler(small):
+def test_a_replicate_is_the_same_alone_in_a_batch_and_on_any_scheduler(small, cluster):
     def simulated(draws=20, **options):
         return hv.simulate(small, ONE, draws=draws, seed=7, **options).compute()
 
@@ -161,8 +160,7 @@ def test_a_replicate_is_the_same_alone_in_a_batch_and_on_any_scheduler(small):
     xr.testing.assert_identical(simulated(lazy=True), batch)
     with dask.config.set(scheduler="synchronous"):
         xr.testing.assert_identical(simulated(), batch)
-    local = {"host": "127.0.0.1", "protocol": "tcp", "processes": True, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster, Client(cluster):
+    with cluster.get_client():
         xr.testing.assert_identical(simulated(), batch)
     assert len(np.unique(batch["incidence"].sum("time"))) == 20
     assert not hv.simulate(small, ONE, draws=20, seed=8)["events"].equals(batch["events"])
