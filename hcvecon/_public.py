@@ -13,6 +13,7 @@ from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.influence import ancova, prcc
 from hcvecon.economics.information import evppi
 from hcvecon.economics.pairwise import monte_carlo_error, pairwise_icers
+from hcvecon.economics.returns import events_averted, return_on_investment
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
 from hcvecon.files.archive import load, save

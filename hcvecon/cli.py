@@ -110,7 +110,7 @@ def new(
 @app.command("list")
 def list_studies() -> None:
     """List the bundled studies."""
-    from hcvecon.files.studies import bundled_studies
+    from hcvecon.files.bundled import bundled_studies
 
     for name, title in bundled_studies().items():
         print(f"{name:<22}{title}")

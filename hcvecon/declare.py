@@ -19,6 +19,7 @@ from hcvecon.engine.expressions import (
     rationed,
     share,
 )
+from hcvecon.engine.product import product
 from hcvecon.engine.solve import solve
 from hcvecon.fitting.roots import find_roots
 from hcvecon.models.base import Lever, Start
@@ -50,6 +51,7 @@ __all__ = [
     "minimum",
     "parameter",
     "people",
+    "product",
     "ramp",
     "rationed",
     "share",

@@ -1,8 +1,10 @@
 """The command as users run it, in a process of its own, including when things go wrong."""
 
 import os
+import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -12,6 +14,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 import xarray as xr
+from distributed import Client
 
 import hcvecon as hv
 from hcvecon import cli, job
@@ -141,19 +144,43 @@ def test_blocks_of_another_study_or_seed_and_damaged_ones_are_not_used(undisturb
     assert not own.has(numbers)
 
 
+@pytest.fixture
+def scheduler(tmp_path):
+    """The scheduler and the two workers of the manual's commands, in a folder of their own."""
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = str(free.getsockname()[1])
+    manual = (Path(__file__).parents[1] / "docs" / "large-runs.md").read_text("utf-8")
+    commands = re.findall(r"^dask .*--host 127\.0\.0\.1 .*", manual.replace("8786", port), re.MULTILINE)
+    assert len(commands) == 2
+    (elsewhere := tmp_path / "cluster").mkdir()
+    options = {
+        "cwd": elsewhere,
+        "env": os.environ | {"DASK_TEMPORARY_DIRECTORY": str(elsewhere)},
+        "stderr": subprocess.DEVNULL,
+        "start_new_session": True,
+    }
+    processes = [
+        subprocess.Popen([sys.executable, "-m", *command.split()], **options) for command in commands
+    ]
+    yield f"tcp://127.0.0.1:{port}"
+    for process in processes:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+    assert not list(elsewhere.rglob("*.nc"))
+
+
 @posix
-def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(undisturbed, cluster, tmp_path):
-    with cluster.get_client() as client:
-        client.wait_for_workers(2)
-        victim = next(iter(client.run(os.getpid).values()))
-        out = tmp_path / "results"
-        process = started(out, "--scheduler", cluster.scheduler_address)
+def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(undisturbed, scheduler, tmp_path):
+    with Client(scheduler, timeout=60, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=60)
+        pids, out = client.run(os.getpid), tmp_path / "results"
+        process = started(out, "--scheduler", scheduler)
         wait_for_a_block(process, out)
-        assert any(client.processing().values())
-        os.kill(victim, signal.SIGKILL)
+        busy = [worker for worker, tasks in client.processing().items() if tasks]
+        os.kill(pids[busy[0]], signal.SIGKILL)
         printed = process.communicate()[0]
-        assert process.returncode == 0, printed
-        client.wait_for_workers(2)
+    assert process.returncode == 0, printed
     xr.testing.assert_equal(hv.load(out / "psa.nc"), undisturbed.psa)
 
 

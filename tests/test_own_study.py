@@ -5,8 +5,8 @@ import pytest
 
 import hcvecon as hv
 from hcvecon.analysis.study import as_text
+from hcvecon.files.bundled import bundled_studies
 from hcvecon.files.new_study import write_study
-from hcvecon.files.studies import bundled_studies
 
 
 def edit(path, *pairs):

@@ -10,9 +10,10 @@ import tomli_w
 from hcvecon.analysis.design import STUDY_FORMAT
 from hcvecon.analysis.study import Study
 from hcvecon.errors import InputError
+from hcvecon.files.bundled import study_folder
 from hcvecon.files.export import write_csv, write_workbook
 from hcvecon.files.parameter_table import COLUMNS
-from hcvecon.files.studies import load_study, study_folder
+from hcvecon.files.studies import ABOUT, load_study
 from hcvecon.files.study_workbook import setting_rows
 
 # In the order in which they are written: what must be local comes first.
@@ -102,9 +103,7 @@ def _settings(study: Study, tables: dict[str, pd.DataFrame], suffix: str) -> dic
         "economics": design.economics.model_dump(exclude_none=True),
         "options": dict(study.setting.options),
     }
-    settings["about"] = {
-        name: settings[name] for name in ("source", "local", "methods", "limits") if name in settings
-    }
+    settings["about"] = {name: settings[name] for name in ABOUT if name in settings}
     if design.search.targets:
         settings["search"] = design.search.model_dump()
     history = {name: {"kind": "step", "values": {}} for name in study.model.history} | settings.get(

@@ -7,8 +7,9 @@ import pandas as pd
 
 from hcvecon.analysis.study import Study
 from hcvecon.analysis.validation import compare
+from hcvecon.files.bundled import bundled_studies, study_folder
 from hcvecon.files.side_tables import read_published
-from hcvecon.files.studies import bundled_studies, load_study, study_folder
+from hcvecon.files.studies import load_study
 
 
 def validate(study: str | PathLike[str] | Study = "australia") -> pd.DataFrame:

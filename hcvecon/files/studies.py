@@ -1,11 +1,7 @@
 """Reads a study: bundled, from a folder or workbook, or out of an archive."""
 
-import re
-import tomllib
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
-from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,16 +10,17 @@ from hcvecon.analysis.design import STUDY_FORMAT, parse_design
 from hcvecon.analysis.study import Study, checked, parts_of
 from hcvecon.errors import InputError, Problems, located, unknown
 from hcvecon.files.archive import open_archive
+from hcvecon.files.bundled import bundled_studies, credited, model_parameters, study_folder
 from hcvecon.files.numbers import marks_that_fit, parse_number
 from hcvecon.files.parameter_table import read_parameters
 from hcvecon.files.side_tables import read_draws, read_input_table, read_schedule
 from hcvecon.files.study_workbook import read_settings
-from hcvecon.files.text import decode, read_bytes
+from hcvecon.files.text import read_toml
 from hcvecon.models import bundled_model
 from hcvecon.models.base import Model
 from hcvecon.parameters.table import Parameter
 
-LARGEST_SETTINGS = 5_000_000
+ABOUT = ("source", "local", "methods", "limits")  # long texts, which a file keeps in a last section
 
 
 def load_study(source: str | PathLike[str] = "australia", *, model: Model | None = None) -> Study:
@@ -56,75 +53,36 @@ def load_study(source: str | PathLike[str] = "australia", *, model: Model | None
     return _read(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
 
 
-def study_folder(name: str) -> Path:
-    return Path(str(files("hcvecon.data"))) / name
-
-
-@cache
-def bundled_studies() -> dict[str, str]:
-    """Titles by name."""
-    found = sorted(study_folder("").glob("*/study.toml"), key=lambda path: path.parent.name)
-    return {path.parent.name: read_toml(path)["title"] for path in found if path.parent.name != "template"}
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, LARGEST_SETTINGS), path)
-    try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        line = re.search(r"line (\d+)", str(error))
-        shown = (
-            f" The line is: {text.splitlines()[int(line[1]) - 1].strip()}"
-            if line and int(line[1]) <= len(text.splitlines())
-            else ""
-        )
-        raise InputError(
-            f"{path}: {error}. Text needs straight quotes, "
-            f"and numbers a decimal point and no separators.{shown}"
-        ) from None
-
-
-@cache
-def _model_rows(model: str) -> list[Parameter]:
-    """The rows of all the bundled studies of a model. They name the parameters that it takes."""
-    return [
-        row
-        for name in bundled_studies()
-        if read_toml(study_folder(name) / "study.toml").get("model") == model
-        for row in read_parameters(study_folder(name) / "parameters.csv", None, None, Problems()).values()
-    ]
-
-
-def _credited(row: Parameter, bundled: list[Parameter]) -> Parameter:
-    """A value that was edited under its old source must not pass for that source's."""
-    cited = [each.value for each in bundled if (each.name, each.source) == (row.name, row.source)]
-    if not cited or row.value in cited:
-        return row
-    return replace(row, source=f"Set by the user, in place of the value from: {row.source}", status="assumed")
-
-
-def _read(path: Path, name: str, model: Model | None) -> Study:
-    workbook = path.suffix.lower() == ".xlsx"
+def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str, Any], dict[str, Parameter]]:
+    """A file's settings over those that it inherits, and the parameters that it inherits."""
     settings = read_settings(path) if workbook else read_toml(path)
-    settings |= _section(settings.pop("about", {}))
     version = settings.get("format", STUDY_FORMAT)
     if isinstance(version, int | float) and version > STUDY_FORMAT:
         raise InputError(
             f"{path} is in study format {version:g}, "
             f"and this hcvecon reads up to {STUDY_FORMAT}. Upgrade hcvecon."
         )
+    about = _section(settings.pop("about", {}))
+    for key in [*(set(about) - set(ABOUT)), *(set(settings) & set(ABOUT))]:
+        raise InputError(f"{path}: {key} is in the wrong place. [about] holds {', '.join(ABOUT)}.")
+    settings |= about
     rows: dict[str, Parameter] = {}
     if "based_on" in settings:
         if (parent := settings.pop("based_on")) not in list(bundled_studies()):
             raise InputError(f"{path}: based_on: {unknown('bundled study', parent, bundled_studies())}")
         base = load_study(parent, model=model)
         settings, rows = _merged(base.design.model_dump(exclude_unset=True), settings), dict(base.rows)
+    return settings, rows
 
+
+def _read(path: Path, name: str, model: Model | None) -> Study:
+    workbook = path.suffix.lower() == ".xlsx"
+    settings, rows = _settings(path, workbook, model)
     problems, known = Problems(), None
     if model is None:
         with problems.at(f"{path}: model"):
             model = bundled_model(str(settings.get("model", "")))
-            known = {row.name: row for row in _model_rows(model.name)}
+            known = model_parameters(model.name)
 
     def beside(given: Any) -> tuple[Path, str | None]:
         """A table named in the settings is a file in the same folder, or a sheet of the same workbook."""
@@ -145,7 +103,7 @@ def _read(path: Path, name: str, model: Model | None) -> Study:
     assert model is not None
 
     if known and not path.is_relative_to(study_folder("")):
-        rows = {name: _credited(row, _model_rows(model.name)) for name, row in rows.items()}
+        rows = {name: credited(row, model.name) for name, row in rows.items()}
 
     supplied, tables = {}, {}
     if "draws" in settings:

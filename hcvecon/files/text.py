@@ -3,11 +3,14 @@
 import codecs
 import logging
 import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from hcvecon.errors import InputError
 
 LARGEST_FILE = 250_000_000
+LARGEST_SETTINGS = 5_000_000
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -59,3 +62,20 @@ def decode(contents: bytes, path: Path) -> str:
     if "\x00" in text:
         raise InputError(f"{path} is not a text file. Save it as CSV or xlsx.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, LARGEST_SETTINGS), path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = (
+            f" The line is: {text.splitlines()[int(line[1]) - 1].strip()}"
+            if line and int(line[1]) <= len(text.splitlines())
+            else ""
+        )
+        raise InputError(
+            f"{path}: {error}. Text needs straight quotes, "
+            f"and numbers a decimal point and no separators.{shown}"
+        ) from None

@@ -1,0 +1,49 @@
+"""The studies that come with the package, and what their tables say of each model's parameters."""
+
+from dataclasses import replace
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+from hcvecon.errors import Problems
+from hcvecon.files.parameter_table import read_parameters
+from hcvecon.files.text import read_toml
+from hcvecon.parameters.table import Parameter
+
+
+def study_folder(name: str) -> Path:
+    return Path(str(files("hcvecon.data"))) / name
+
+
+@cache
+def bundled_studies() -> dict[str, str]:
+    """Titles by name."""
+    found = sorted(study_folder("").glob("*/study.toml"), key=lambda path: path.parent.name)
+    return {path.parent.name: read_toml(path)["title"] for path in found if path.parent.name != "template"}
+
+
+def _model_of(name: str) -> str:
+    settings = read_toml(study_folder(name) / "study.toml")
+    return str(settings.get("model") or _model_of(settings["based_on"]))
+
+
+@cache
+def _rows_of(model: str) -> list[Parameter]:
+    tables = [study_folder(name) / "parameters.csv" for name in bundled_studies() if _model_of(name) == model]
+    return [row for table in tables for row in read_parameters(table, None, None, Problems()).values()]
+
+
+def model_parameters(model: str) -> dict[str, Parameter]:
+    """The parameters that a bundled model takes, as its first study has them."""
+    rows: dict[str, Parameter] = {}
+    for row in _rows_of(model):
+        rows.setdefault(row.name, row)
+    return rows
+
+
+def credited(row: Parameter, model: str) -> Parameter:
+    """A value that was edited under its old source must not pass for that source's."""
+    cited = [each.value for each in _rows_of(model) if (each.name, each.source) == (row.name, row.source)]
+    if not cited or row.value in cited:
+        return row
+    return replace(row, source=f"Set by the user, in place of the value from: {row.source}", status="assumed")
