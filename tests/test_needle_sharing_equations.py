@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hcvecon.errors import Problems
+from hcvecon.files.bundled import study_folder
 from hcvecon.files.parameter_table import read_parameters
-from hcvecon.files.studies import study_folder
 from hcvecon.fitting.broyden import find_joint_roots
 from hcvecon.models.needle_sharing import sharing
 from hcvecon.models.needle_sharing.secondary import secondary_infections

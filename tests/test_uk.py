@@ -11,8 +11,8 @@ import hcvecon as hv
 from hcvecon.analysis.bench import StudyBench
 from hcvecon.analysis.simulation import begin
 from hcvecon.declare import equilibrium, solve
+from hcvecon.files.bundled import study_folder
 from hcvecon.files.side_tables import read_published
-from hcvecon.files.studies import study_folder
 from hcvecon.models.uk import demography
 from hcvecon.models.uk.calibration import guess
 from hcvecon.models.uk.exhibits import history
