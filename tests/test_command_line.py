@@ -18,6 +18,7 @@ from distributed import Client
 
 import hcvecon as hv
 from hcvecon import cli, job
+from hcvecon.files.bundled import bundled_studies
 from hcvecon.files.checkpoints import Checkpoints
 
 SMALL = Path(__file__).parent / "format-1" / "study"
@@ -238,6 +239,19 @@ def test_list_new_and_validate(command, tmp_path):
     code, printed = command("validate", tmp_path / "mine")
     assert (code, "Wrong on purpose" in printed) == (1, True)
     assert command("validate", "victoria")[0] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", list(bundled_studies()))
+def test_every_bundled_study_runs_and_validates(command, name, tmp_path):
+    code, printed = command("run", name, "--draws", 24, "--out", tmp_path)
+    assert (code, "the best choice is" in " ".join(printed.split())) == (0, True), printed
+    psa = hv.load(tmp_path / "psa.nc")
+    xr.testing.assert_allclose(hv.evaluate(psa)["cost"], psa["cost"])
+    assert all(psa[each].notnull().all() for each in ("prevalence", "incidence", "liver_deaths", "qaly"))
+    assert (tmp_path / "report.html").read_text("utf-8").count("<img") >= 8
+    code, printed = command("validate", name)
+    assert code == 0, printed
 
 
 def test_help_does_not_load_the_numerical_stack():

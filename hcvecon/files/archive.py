@@ -121,11 +121,22 @@ def read(part: xr.Dataset, path: object) -> xr.Dataset:
 
 
 @contextmanager
+def _small_cache() -> Iterator[None]:
+    """We read each chunk once, and the library would keep 64 MB of them for every variable."""
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(2**20)
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*usual)
+
+
+@contextmanager
 def open_archive(path: Path) -> Iterator[xr.Dataset]:
     """An archive whose variables are read only when used."""
     if not path.is_file():
         raise InputError(f"{path} is not a file.")
-    with _NETCDF:
+    with _NETCDF, _small_cache():
         try:
             with netCDF4.Dataset(path) as file:
                 version = file.getncattr("hcvecon_format") if "hcvecon_format" in file.ncattrs() else None

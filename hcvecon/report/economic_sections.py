@@ -140,8 +140,10 @@ def _horizons(material: Material) -> list[Part]:
 def budget(material: Material) -> list[Part]:
     if material.flows is None or not material.others or material.flows["interval"].max() > 1 + 1e-9:
         return []
-    impact = budget_of(material.flows, material.comparator)
-    net = impact.sel(strategy=material.others).sum("category", skipna=False).mean("draw", skipna=False)
+    flows, against = material.flows, material.comparator
+    impact = budget_of(flows.sel(strategy=[against, material.focus]))
+    means = budget_of(flows.mean("draw", skipna=False, keep_attrs=True), against)
+    net = means.sel(strategy=material.others).sum("category", skipna=False)
     what = f"Extra spending each year over “{material.comparator}”, undiscounted ({material.basis})"
     table = by_strategy(net, "year")
     return [

@@ -19,7 +19,7 @@ from hcvecon.economics.valuation import present_values, yearly
 from hcvecon.errors import InputError
 from hcvecon.report.wording import lever_words, money
 
-_BYTES_AT_ONCE = 30e6
+_BYTES_AT_ONCE = 20e6
 SHOWN_OUTCOMES = 3  # a model lists its headline outcomes first
 
 
@@ -144,6 +144,7 @@ def _from_result(result: xr.Dataset) -> dict[str, Any]:
         events.append(part["events"].sum(["time", "stratum"], skipna=False))
         population = population + part["population"].sum(["draw", "stratum"], skipna=False) / draws
     by_year = xr.concat(flows, "draw")
+    flows.clear()
     shown = result["outcome"].values[:SHOWN_OUTCOMES].tolist()
     epidemic = result[[*shown, "baseline", *(["on_target"] if "on_target" in result else [])]].compute()
     return {
