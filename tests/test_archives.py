@@ -29,11 +29,9 @@ def test_changes_to_a_study_travel_with_its_results(australia, tmp_path):
         svr=0.8, start_year=2020, courses_given=hv.Schedule({2017: 900}, "step"), currency="€"
     )
     study = study.with_draws({"relapse": [0.01, 0.05]}).correlate("f4_to_dc", "clearance", 0.3)
-    result = hv.simulate(study, {"a/b": {}}, draws=2, by=[])
+    result = hv.simulate(study, {"a/b": {"courses": hv.Schedule({2022: 50}, "step")}}, draws=2, by=[])
     hv.save(result, tmp_path / "r.nc")
-    xr.testing.assert_identical(
-        hv.simulate(hv.load_study(tmp_path / "r.nc"), {"a/b": {}}, draws=2, by=[]), result
-    )
+    xr.testing.assert_equal(hv.simulate(hv.load_study(tmp_path / "r.nc"), draws=2, by=[]), result)
 
 
 def test_searches_outcomes_and_lazy_results_can_be_saved(australia, psa, tmp_path):

@@ -121,3 +121,9 @@ def test_a_declaration_that_matches_nothing_is_an_error():
         model.flow("recovery", {"stage": "ill", "age": "old"}, "well", 1)
     with pytest.raises(hv.InputError, match="not a compartment"):
         model.flow("ageing", {"age": "young"}, {"age": "old"}, 1)
+
+
+@pytest.mark.parametrize("use", [np.exp, float, bool, lambda formula: min(formula, 1)])
+def test_a_formula_is_not_a_number_and_says_what_to_use(use):
+    with pytest.raises(hv.InputError, match="minimum, maximum, exp"):
+        use(parameter("rate"))

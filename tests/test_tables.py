@@ -137,6 +137,19 @@ def test_wide_tables(heading, tmp_path):
     )
 
 
+def test_tables_as_r_and_excel_write_them(tmp_path):
+    rows = [
+        ["", "Cost A (£)", "QALY A", "Incremental cost", "Incremental QALY"],
+        ["1e+05", "£-", 1, 9, 9],
+        [2, "£5", 2, 9, 9],
+    ]
+    psa = psa_from(tmp_path, rows, [["", "x"], [2, 0.5], [100000, 0.25]])
+    assert psa["cost"].to_pandas().to_dict("index") == {"A": {2: 5, 100000: 0}}
+    assert psa["parameters"].values.ravel().tolist() == [0.5, 0.25]
+    with pytest.raises(hv.InputError, match=r"row 5.*'Mean' is not a draw"):
+        psa_from(tmp_path, [*rows, [], ["Mean", 1, 1, 1, 1]])
+
+
 def test_costs_and_effects_in_two_tables(tmp_path):
     (tmp_path / "effects.csv").write_text("draw,B,A\n2,4,3\n1,2,1\n")
     psa = psa_from(tmp_path, [["draw", "A", "B"], [1, 10, 20], [2, 30, 40]], effects=tmp_path / "effects.csv")

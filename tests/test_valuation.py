@@ -118,3 +118,64 @@ def test_icer_by_horizon_is_evaluate_cut_short(psa):
 def test_bad_valuations(point, options, message):
     with pytest.raises(hv.InputError, match=message):
         hv.evaluate(point, **options)
+
+
+def test_a_selection_that_would_be_valued_wrongly_is_refused(australia, point):
+    by_age = hv.simulate(australia, {"none": {}}, by=["age"])
+    for result, message in [
+        (point.sel(time=[2015, 2020, 2030]), "times were left out"),
+        (point.sel(time=2030), "times were left out"),
+        (point.groupby("injecting").sum(keep_attrs=True), "summed over strata"),
+        (by_age.isel(stratum=[0]), "cannot be valued alone"),
+        (hv.simulate(australia, {"none": {}}, times=[2030]), "gap of 15 years"),
+    ]:
+        with pytest.raises(hv.InputError, match=message):
+            hv.evaluate(result)
+
+
+def test_subgroups_and_periods_add_up(point):
+    parts = [point.isel(stratum=(point["injecting"] == who).values) for who in ("current", "former")]
+    periods = [point.sel(time=slice(None, 2020)), point.sel(time=slice(2021, None))]
+    for pieces in (parts, periods):
+        xr.testing.assert_allclose(
+            sum(hv.evaluate(each)["cost"] for each in pieces), hv.evaluate(point)["cost"]
+        )
+
+
+def test_joined_results_have_a_threshold_price_only_if_their_prices_agree(australia):
+    none, some = (
+        hv.simulate(australia, {name: {"courses": n}}, by=[]) for name, n in [("none", 0), ("some", 4000)]
+    )
+    together = hv.simulate(australia, {"none": {}, "some": {"courses": 4000}}, by=[])
+    assert hv.threshold_price(xr.concat([none, some], "strategy", data_vars="all")).equals(
+        hv.threshold_price(together)
+    )
+    cheap = hv.simulate(australia.replace(course_cost=5), {"cheap": {"courses": 4000}}, by=[])
+    with pytest.raises(hv.InputError, match="different values of course_cost"):
+        hv.threshold_price(xr.concat([none, cheap], "strategy", data_vars="all"))
+    with pytest.raises(hv.InputError, match="one threshold"):
+        hv.threshold_price(together, wtp=[1, 2])
+
+
+def test_a_price_that_drives_a_flow_needs_a_new_run():
+    def declare(setting):
+        model = d.Compartments(["ill"])
+        model.count("test", d.lever("budget") / d.parameter("price"))
+        return model
+
+    model = d.CompartmentalModel(
+        name="fixed budget",
+        declare=declare,
+        start=lambda model, setting, draws, levers: d.Start(draws, model.state(draws.size, ("ill", 1))),
+        levers={"budget": d.Lever("currency", 100)},
+        valuation=lambda setting: [d.Cost("tests", "price", event="test")],
+    )
+    sections = {
+        "calendar": {"start_year": 0, "horizon": 2},
+        "economics": {"discount": 0},
+        "strategies": {"a": {}},
+    }
+    study = d.make_study(model, [d.Parameter("price", 5, "currency", source="a test")], **sections)
+    assert hv.one_way(study, {"price": 50})["cost"].tolist() == pytest.approx([200, 200])
+    with pytest.raises(hv.InputError, match="cannot change on a finished result"):
+        hv.evaluate(hv.simulate(study), parameters={"price": 50})

@@ -13,7 +13,6 @@ from hcvecon.analysis.results import provenance
 from hcvecon.analysis.search import programme_times
 from hcvecon.analysis.simulation import Plan
 from hcvecon.analysis.study import Study, draws_of
-from hcvecon.economics.prices import names_in
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
@@ -31,7 +30,7 @@ def run_cases(study: Study, cases: Sequence[Case]) -> pd.DataFrame:
                 study.rows[name].checked(value)
         else:
             study.replace(**case)
-    prices = {name for item in study.model.valuation(study.setting) for name in names_in(item)}
+    prices = study.model.prices(study.setting)
     valued = {name for name, row in study.rows.items() if row.value is not None}
     groups: dict[str, list[int]] = {"revalue": [], "abreast": [], "alone": []}
     for i, case in enumerate(cases):
@@ -97,14 +96,16 @@ def _central(study: Study) -> Draws:
 
 
 def _run(study: Study, draws: Draws) -> xr.Dataset:
-    plan = Plan(study, None, programme_times(study, study.setting.calendar.horizon), (), 1)
+    calendar = study.setting.calendar
+    times = np.union1d(programme_times(study, calendar.horizon), min(calendar.target, calendar.horizon))
+    plan = Plan(study, None, times, (), 1)
     result = plan.run(study.model.begin(study.setting, draws))
     return result.assign_coords(draw=np.arange(draws.size)).assign_attrs(provenance(study, None))
 
 
 def _summary(study: Study, result: xr.Dataset) -> dict[str, np.ndarray]:
     """Columns along (strategy, draw)."""
-    last = result.sel(time=study.setting.calendar.target, method="nearest")
+    last = result.reindex(time=[study.setting.calendar.target]).isel(time=0)  # NaN if past the horizon
     levers, totals = result["levers"].values[:, :, 1], result["events"].values.sum(axis=(2, 3))
     return {
         **{name: levers[..., i] for i, name in enumerate(result["lever"].values.tolist())},

@@ -1,6 +1,6 @@
 """Checks that a study's parts fit each other and its model, before anything is computed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,29 @@ from hcvecon.parameters.table import Parameter, sampling_order
 
 LONGEST_HORIZON = 150
 LONGEST_BURN_IN = 300
+_RESERVED = {
+    "population",
+    "person_years",
+    "events",
+    "levers",
+    "baseline",
+    "parameters",
+    "priced",
+    "cost",
+    "qaly",
+}
+_RESERVED |= {
+    "strategy",
+    "draw",
+    "time",
+    "interval",
+    "stratum",
+    "stage",
+    "event",
+    "lever",
+    "outcome",
+    "parameter",
+}
 
 
 def calendar_of(years: Years) -> Calendar:
@@ -197,6 +220,13 @@ def _check_against_model(
     model: Model, design: Design, rows: Mapping[str, Parameter], setting: Setting, problems: Problems
 ) -> None:
     layout = model.layout(setting)
+    for name in _RESERVED & {*layout.outputs, *layout.strata_axes}:
+        problems.add(
+            "model", f"Results already have a {name!r}. Give the output or stratification another name."
+        )
+    for name, lever in model.levers.items():
+        if isinstance(lever.default, str) and lever.default not in [*rows, *setting.schedules]:
+            problems.add(f"The default of the lever {name}", unknown("parameter", lever.default, rows))
     for name in set(design.by) - set(layout.strata_axes):
         problems.add("by", unknown("stratification", name, layout.strata_axes))
     for name, named in design.targets.items():
@@ -216,6 +246,8 @@ def _check_against_model(
 
 
 def _check_item(item: Item, rows: Mapping[str, Parameter], layout: Layout) -> None:
+    if not isinstance(item.value, str | Sequence) or not isinstance(item.where, Mapping):
+        raise InputError(f"{item} must name a parameter as its value, with where such as {{'stage': 'F4'}}.")
     labels = dict(zip(layout.strata_axes, zip(*layout.strata, strict=True), strict=True))
     if item.event is None:
         labels |= dict(zip(layout.stage_axes, zip(*layout.stages, strict=True), strict=True))

@@ -104,6 +104,7 @@ def run_strategies(
         "units": "person-years or count",
         "long_name": "quantities priced by a stratum that is not kept",
     }
+    priced.attrs["cells"] = len(asked.strata) * len(asked.stages)  # so that a selection of them can be told
     summed = _summed(result, layout, asked).assign(priced=priced.transpose(..., "priced_item"))
     return summed.assign_coords(priced_item=list(orphaned))
 
@@ -132,7 +133,7 @@ def versions() -> str:
 def provenance(study: Study, seed: int | None) -> dict[str, Any]:
     """The attributes from which a result can be valued and run again alone."""
     economics = {**study.design.economics.model_dump(), "start": study.setting.calendar.start}
-    units = {name: row.unit for name, row in study.rows.items()}
+    units = {name: study.rows[name].unit for name in study.model.prices(study.setting)}
     return {
         "hcvecon_format": ARCHIVE_FORMAT,
         "title": study.design.title or study.name,

@@ -57,6 +57,8 @@ def question_of(
         raise InputError(
             f"Expected a target's name ({', '.join(design.targets)}) or a Target, not {target!r}."
         )
+    if lever is None and design.search.lever not in study.model.levers:
+        raise InputError(f"Say which lever to search, with lever=: one of {', '.join(study.model.levers)}.")
     lever = lever or design.search.lever
     check_levers(study.model, {lever: study.model.levers[lever].least if lever in study.model.levers else 0})
     if lever in held:

@@ -12,7 +12,7 @@ from hcvecon.analysis.cases import Case, run_cases
 from hcvecon.analysis.design import live
 from hcvecon.analysis.simulation import require_study
 from hcvecon.analysis.study import Study
-from hcvecon.economics.outcomes import thresholds
+from hcvecon.economics.outcomes import threshold
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.errors import InputError, located, unknown
 from hcvecon.parameters.table import Parameter
@@ -40,9 +40,9 @@ def one_way(
         parameters = [name for name, row in study.rows.items() if _ends(study, row)]
         cases = {label: live(changes) for label, changes in study.design.cases.items()}
     labelled: dict[tuple[str, str], Case] = {(BASE, ""): {}}
-    for name in [parameters] if isinstance(parameters, str) else parameters or ():
+    for name in [parameters] if isinstance(parameters, str) else () if parameters is None else parameters:
         if isinstance(parameters, Mapping):
-            values = list(parameters[name])
+            values: list[Any] = list(parameters[name]) if np.ndim(parameters[name]) else [parameters[name]]
         elif name not in study.rows:
             raise unknown("parameter", name, study.rows)
         elif not (values := _ends(study, study.rows[name])):
@@ -54,6 +54,8 @@ def one_way(
         with located(f"Case {label!r}"):
             study.replace(**changes)
         name, _, setting = label.partition(": ")
+        if name == BASE:
+            raise InputError(f"{BASE!r} is the study itself. Give this case another name.")
         labelled[name, setting] = changes
     table = _compared(study, list(labelled.values()), wtp, comparator)
     labels = pd.DataFrame(list(labelled), columns=["input", "setting"])
@@ -105,8 +107,8 @@ def _stamped(study: Study, wtp: float | None, comparator: str | None, found: Any
             },
             **{name: f"{text} in year {year:g} ({units})" for name, (units, text) in outputs.items()},
         }
-    if (threshold := economics.threshold if wtp is None else wtp) is not None:
-        found.attrs["threshold"] = threshold
+    if (price := economics.threshold if wtp is None else wtp) is not None:
+        found.attrs["threshold"] = threshold(price)
     return found
 
 
@@ -117,7 +119,7 @@ def _compared(study: Study, cases: list[Case], wtp: float | None, comparator: st
     if comparator is not None and comparator not in strategies:
         raise unknown("strategy", comparator, strategies)
     if wtp is not None:
-        thresholds(wtp)
+        wtp = threshold(wtp)
     table = run_cases(study, cases)
     base = table.xs(comparator or strategies[0], level="strategy")
     cost, qaly = (table[name].sub(base[name], level="case") for name in ("cost", "qaly"))

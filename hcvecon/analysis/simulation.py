@@ -43,13 +43,14 @@ def simulate(
     """
     require_study(study)
     numbers = draw_numbers(study, draws, seed)
-    by = [by] if isinstance(by, str) else by
+    by = None if by is None else [str(name) for name in np.atleast_1d(by)]
     study.model.layout(study.setting, by)
     times = _checked_times(study, times)
     if strategies is not None:
         strategies = _checked_strategies(study, strategies, numbers)
     start = begin(study, None, seed)
     notes: list[str] = []
+    own = strategies is None
     if strategies is None:
         strategies, notes = own_strategies(study, start)
     for note in notes:
@@ -62,7 +63,9 @@ def simulate(
         result = gather(plan, result, numbers, study.model.block, "Simulating draws")
     elif lazy:
         result = result.chunk()
-    return result.assign_attrs(plan.attributes(None if numbers is None else seed, notes))
+    return result.assign_attrs(
+        plan.attributes(None if numbers is None else seed, notes), own_strategies=int(own)
+    )
 
 
 def require_study(study: object) -> None:

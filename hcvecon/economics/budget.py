@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.economics.outcomes import checked, thresholds
+from hcvecon.economics.outcomes import checked, shared, threshold
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.economics.prices import Cost, described, names_in
 from hcvecon.economics.valuation import discounted, evaluate, yearly
@@ -45,7 +45,7 @@ def icer_by_horizon(result: xr.Dataset, comparator: str | None = None) -> xr.Dat
 
 
 def horizons_of(flows: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
-    present = discounted(flows.mean("draw", skipna=False, keep_attrs=True))
+    present = discounted(flows.mean("draw", skipna=False, keep_attrs=True) if "draw" in flows.dims else flows)
     cost, qaly = (
         against(each, comparator).cumsum("time", skipna=False).isel(time=flows["interval"].values > 0)
         for each in (present["cost"].sum("category", skipna=False), present["qaly"])
@@ -94,7 +94,7 @@ def break_even(
 ) -> pd.DataFrame:
     """`spend` is the part of the cost that is proportional to `price`."""
     table = checked(outcomes)
-    now = float(outcomes["parameters"].sel(parameter=price).mean(skipna=False))
+    now = float(shared(outcomes["parameters"].sel(parameter=[price])).mean(skipna=False))
     if now == 0:
         raise InputError(
             f"{price} is 0 in this result, so there is nothing to scale. Simulate with a price above 0."
@@ -103,7 +103,7 @@ def break_even(
     bought = against(spend, comparator).mean([d for d in spend.dims if d != "strategy"], skipna=False).values
     rows: dict[str, tuple[object, ...]] = {}
     for i, name in enumerate(table.strategies):
-        room = np.array([thresholds(wtp)[0] * qaly[i], 0]) - (cost[i] - bought[i])
+        room = np.array([threshold(wtp) * qaly[i], 0]) - (cost[i] - bought[i])
         if i == table.position(comparator):
             continue
         if bought[i] <= 0:
@@ -123,6 +123,8 @@ def break_even(
 
 def against(values: xr.DataArray, comparator: str | None) -> xr.DataArray:
     """Each strategy's values less the comparator's, which by default is the first strategy."""
+    if "strategy" not in values.dims:
+        raise InputError("This compares strategies, so it needs the comparator as well. Keep them all.")
     strategies = values["strategy"].values.tolist()
     if comparator is not None and comparator not in strategies:
         raise unknown("strategy", comparator, strategies)

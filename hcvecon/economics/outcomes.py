@@ -81,15 +81,38 @@ def thresholds(wtp: ArrayLike) -> np.ndarray:
     return values
 
 
+def threshold(wtp: ArrayLike) -> float:
+    """The same, where only one will do."""
+    if len(values := thresholds(wtp)) != 1:
+        raise InputError(f"This takes one threshold, not {len(values)}.")
+    return float(values[0])
+
+
+def shared(parameters: xr.DataArray) -> xr.DataArray:
+    """Parameters without the strategy dimension that joining two results gives them."""
+    if not isinstance(parameters, xr.DataArray) or "strategy" not in parameters.dims:
+        return parameters
+    first = parameters.isel(strategy=0, drop=True)
+    differs = (parameters != first).any([dim for dim in parameters.dims if dim != "parameter"])
+    if differs.any():
+        name = parameters["parameter"].values[differs.values][0]
+        raise InputError(f"The strategies were run with different values of {name}, so it has no one value.")
+    return first
+
+
 def parameter_values(parameters: xr.DataArray, names: Sequence[str]) -> np.ndarray:
     """These parameters' draws along (parameter, draw), all finite."""
-    if not isinstance(parameters, xr.DataArray) or set(parameters.dims) != {"draw", "parameter"} or not names:
+    if (
+        not isinstance(parameters, xr.DataArray)
+        or set(parameters.dims) - {"strategy"} != {"draw", "parameter"}
+        or not names
+    ):
         raise InputError("This needs at least one parameter, from an array along draw and parameter.")
     known = parameters["parameter"].values.tolist()
     for name in names:
         if name not in known:
             raise unknown("parameter", name, known)
-    values = parameters.sel(parameter=list(names)).transpose("parameter", "draw").values.astype(float)
+    values = shared(parameters.sel(parameter=list(names))).transpose("parameter", "draw").values.astype(float)
     for row, draw in np.argwhere(~np.isfinite(values))[:1]:
         raise InputError(
             f"The parameter {names[row]!r} is missing in draw {parameters['draw'].values[draw]}."

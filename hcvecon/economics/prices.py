@@ -15,8 +15,8 @@ from hcvecon.errors import InputError, unknown
 class Cost:
     """A price for each year lived in the compartments that match `where`, or for each `event` there.
 
-    `value` names a parameter, or several to multiply. They must not drive the epidemic, because
-    users may change them on a saved result.
+    `value` names a parameter, or several to multiply. Users may change them on a saved result,
+    unless a flow uses them too.
     """
 
     category: str
@@ -44,8 +44,8 @@ def names_in(item: Item) -> list[str]:
 
 
 def describe(items: Sequence[Item], units: Mapping[str, str], economics: Mapping[str, Any]) -> str:
-    """All that valuation needs, as the text that a result carries."""
-    used = {name: units[name] for item in items for name in names_in(item)}
+    """All that valuation needs, as the text that a result carries. Only names in `units` can be changed."""
+    used = {name: units[name] for item in items for name in names_in(item) if name in units}
     return json.dumps({**economics, "units": used, "items": [asdict(item) for item in items]})
 
 
@@ -53,6 +53,24 @@ def described(result: xr.Dataset) -> tuple[list[Item], dict[str, Any]]:
     """The items and the settings that `describe` wrote on a result."""
     if not isinstance(result, xr.Dataset) or "valuation" not in result.attrs or "person_years" not in result:
         raise InputError("This needs a result of simulate or load, with its person-years and its attributes.")
+    if "time" not in result["person_years"].dims or not np.allclose(
+        np.diff(result["time"]), result["interval"][1:], rtol=0, atol=1e-6
+    ):
+        raise InputError(
+            "Some of this result's times were left out, and with them the years that they stand for. "
+            "Keep them all, and use horizon= to stop early."
+        )
+    if not {"stratum", "stage"} <= set(result.coords):
+        raise InputError("This result has been summed over strata or stages. Use simulate's by= for that.")
+    if (
+        "priced" in result
+        and result["priced"].attrs["cells"] != result["stratum"].size * result["stage"].size
+    ):
+        raise InputError(
+            "Part of this result cannot be valued alone, "
+            "because a price needs a stratum that `by` summed over. "
+            "Simulate without by=, then select."
+        )
     settings = json.loads(result.attrs["valuation"])
     return [(Cost if "category" in item else Utility)(**item) for item in settings.pop("items")], settings
 

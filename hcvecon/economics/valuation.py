@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from hcvecon.economics.discounting import discount_factors
@@ -33,12 +34,12 @@ def evaluate(
 def until(flows: xr.Dataset, horizon: float | None) -> xr.Dataset:
     """The times up to `horizon`, which must be one of them; all of them if it is None."""
     years = flows["time"].values
-    if horizon is not None and finite(horizon, "horizon") not in years:
+    if horizon is not None and np.abs(years - finite(horizon, "horizon")).min() > 1e-6:
         raise InputError(
             f"horizon must be one of the result's times, {years[0]:g} to {years[-1]:g}, not {horizon:g}. "
             "To look further, simulate study.replace(horizon=...)."
         )
-    return flows.sel(time=slice(None, horizon))
+    return flows if horizon is None else flows.sel(time=slice(None, horizon + 1e-6))
 
 
 def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:
@@ -64,7 +65,9 @@ def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:
 def yearly(result: xr.Dataset, parameters: Mapping[str, float] | None = None) -> xr.Dataset:
     """Undiscounted `cost` (by category) and `qaly` in the interval that ends at each time."""
     items, settings = described(result)
-    values = _with_changes(result["parameters"], parameters or {}, settings.pop("units"))
+    values = _with_changes(
+        result["parameters"], {} if parameters is None else parameters, settings.pop("units")
+    )
     kept = result["priced_item"].values.tolist() if "priced_item" in result.coords else []
     like = result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore")
     qaly = nothing = xr.zeros_like(like.variable)
@@ -106,6 +109,12 @@ def discounted(
     if compounding is not None:
         used["compounding"] = compounding
     ends, lengths = flows["time"] - used["start"], flows["interval"]
+    if lengths.max() > 1 + 1e-6 and (used["discount"] or used["health_discount"]):
+        raise InputError(
+            "Discounting needs at least yearly times, "
+            f"and this result has a gap of {float(lengths.max()):g} years. "
+            "Simulate with the default times."
+        )
     present = {
         name: flows[name] * discount_factors(ends, lengths, used[rate], used["compounding"])
         for name, rate in (("cost", "discount"), ("qaly", "health_discount"))

@@ -5,7 +5,7 @@ An expression is a formula, not a number: the engine works it out for every draw
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from hcvecon.errors import InputError, finite
 from hcvecon.parameters.schedule import Schedule
@@ -57,8 +57,14 @@ class Expression:
     def __neg__(self) -> "Expression":
         return _apply("subtract", 0, self)
 
-    def __bool__(self) -> bool:
-        raise InputError("A formula has no value until the model runs. Use minimum, maximum or by, not `if`.")
+    def _no_value(self, *_: object) -> NoReturn:
+        raise InputError(
+            "A formula has no value until the model runs, so `if`, min, max, math and numpy cannot use it. "
+            "Use minimum, maximum, exp, log or by from hcvecon.declare."
+        )
+
+    # numpy looks for the last two by name.
+    __bool__ = __float__ = __lt__ = __le__ = __gt__ = __ge__ = exp = log = _no_value
 
 
 def as_expression(quantity: Quantity) -> Expression:

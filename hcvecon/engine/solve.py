@@ -88,18 +88,16 @@ def prepare(
     levers: Mapping[str, Any],
 ) -> tuple[Compiled, kernel.Timeline]:
     """The tables for this run, and its inputs piece by piece."""
-    if "inputs" not in model.compiled:
-        model.compiled["inputs"] = inputs_of(model)
-    names, varying = model.compiled["inputs"]
+    names, varying = inputs_of(model)
     for name in names:
         if name not in draws:
             raise InputError(
                 f"The model needs a value that it was not given. {unknown('parameter', name, draws)}"
             )
-    for name in varying:
-        if isinstance(name, str) and name not in levers:
+    for key in varying:
+        if isinstance(key, str) and key not in levers:
             raise InputError(
-                f"The model needs a value that it was not given. {unknown('lever', name, levers)}"
+                f"The model needs a value that it was not given. {unknown('lever', key, levers)}"
             )
     profiles = {key: Profile.of(key if isinstance(key, Schedule) else levers[key]) for key in varying}
     corners = np.concatenate([[], *(profile.years for profile in profiles.values())])
@@ -148,7 +146,10 @@ def _raise_faults(
     for position in np.flatnonzero(recording.faults[:, 0] != SOLVED)[:1]:
         fault, year = recording.faults[position]
         if fault == STALLED:
-            cause = "a rate is too fast to follow, or turns negative. Look for a duration near 0"
+            cause = (
+                "a rate is too fast to follow, or turns negative. Look for a duration near 0, "
+                "or a yearly number far too large for the population"
+            )
         else:
             cause = f"the rate of {compiled.rate_names[int(fault)]!r} is negative or not a finite number"
         raise InputError(f"The model cannot be run for {draws.name_of(position)} from {year:g}: {cause}.")

@@ -70,6 +70,8 @@ class Compiled:
 
 def inputs_of(model: Compartments) -> tuple[list[str], list[str | Schedule]]:
     """The parameters, and the levers and schedules, that the model's formulas name."""
+    if "inputs" in model.compiled:
+        return model.compiled["inputs"]
     seen = {}
     waiting = [model.weight, *(f.rate for f in model.flows), *(o.formula for o in model.outputs.values())]
     while waiting:
@@ -78,7 +80,8 @@ def inputs_of(model: Compartments) -> tuple[list[str], list[str | Schedule]]:
             seen[id(formula)] = formula
             waiting += formula.operands
     names = sorted({each.detail for each in seen.values() if each.operation == "parameter"})
-    return names, list(dict.fromkeys(each.detail for each in seen.values() if each.operation == "varying"))
+    varying = list(dict.fromkeys(each.detail for each in seen.values() if each.operation == "varying"))
+    return model.compiled.setdefault("inputs", (names, varying))
 
 
 def compile_model(model: Compartments, request: Request, occupied: np.ndarray, zero: Zeros) -> Compiled:

@@ -30,7 +30,8 @@ def _parts(text: str) -> re.Match[str] | None:
     text = text.translate(_TIDY).strip().lstrip("'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
-    return _WRITTEN.fullmatch(text)
+    # Excel's accounting format shows nought as a currency sign and a dash.
+    return _WRITTEN.fullmatch("0" if re.fullmatch(r"[A-Z]{0,3}[$£€¥] *-|- *€", text) else text)
 
 
 def marks_that_fit(text: str) -> list[str]:

@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.errors import InputError
+from hcvecon.files.draw_labels import DRAW, draw_column, draw_labels
 from hcvecon.files.numbers import MISSING
-from hcvecon.files.table import Table, has_columns, key_of, looks_numeric, read_table, tidy
+from hcvecon.files.table import NoHeader, Table, has_columns, key_of, looks_numeric, read_table, tidy
 
-DRAW = ("draw", "iteration", "simulation", "sim", "sample", "run", "iter")
 STRATEGY = ("strategy", "intervention", "arm")
 MEASURES = {"cost": ("cost", "costs"), "qaly": ("qaly", "qalys", "effect", "effects", "effectiveness")}
 _JOINER = r"\s*[\s_:.\[(-]\s*"
@@ -74,13 +74,15 @@ def _is_long(cells: Sequence[str]) -> bool:
 
 def _split(heading: str) -> tuple[str, str] | None:
     """The measure and the strategy in a wide table's heading, in either order."""
-    for patterns in (rf"(?:{{}})({_JOINER})(?P<name>.+)", rf"(?P<name>.+?)({_JOINER})(?:{{}})[\])]?"):
+    heading = re.sub(r"\s*\([A-Z]{0,3}[$£€¥]\)$", "", heading)
+    if re.match(r"(incremental|incr?|delta|diff|difference)[\s_.:]|[Δ∆]", heading, re.IGNORECASE):
+        return None  # worked out from the other columns, and not a strategy
+    for pattern in (rf"(?:{{}})({_JOINER})(?P<name>.+)", rf"(?P<name>.+?)({_JOINER})(?:{{}})[\])]?"):
         for measure, words in MEASURES.items():
-            if found := re.fullmatch(patterns.format("|".join(words)), heading, re.IGNORECASE):
-                bracketed = found.start("name") and found[1].strip() in ("[", "(")
-                return measure, found["name"][:-1] if bracketed and found["name"][-1] in "])" else found[
-                    "name"
-                ]
+            if found := re.fullmatch(pattern.format("|".join(words)), heading, re.IGNORECASE):
+                name = found["name"]
+                bracketed = found.start("name") and found[1].strip() in ("[", "(") and name[-1] in "])"
+                return measure, name[:-1] if bracketed else name
     return None
 
 
@@ -94,31 +96,13 @@ def _label(text: str) -> str:
     return text[1:] if re.match(r"'[=+\-@]", text) else text
 
 
-def _draws(table: Table, required: bool) -> pd.Index | None:
-    column = table.find(*DRAW)
-    if column is None:
-        if required:
-            raise InputError(f"{table.name} needs a column named draw, so that rows can be matched by label.")
-        return None
-    labels = table.text(column)
-    for row in (row for row, label in enumerate(labels) if not label):
-        table.problems.add(table.place(row, column), "The draw is missing.")
-    # Whole numbers sort as numbers, however a spreadsheet has dressed them.
-    plain = {
-        label: re.fullmatch(r"'?(\d{1,3}(?:[,.\s']\d{3})+|\d{1,15})(?:[.,]0{1,2})?", label)
-        for label in set(labels)
-    }
-    numbers = {label: int(re.sub(r"\D", "", found[1])) for label, found in plain.items() if found}
-    return pd.Index([numbers[label] for label in labels] if len(numbers) == len(plain) else labels)
-
-
 def _long(table: Table, labelled: bool) -> Values:
     table.headings = [_without_unit(heading) for heading in table.headings]
     column = table.find(*STRATEGY)
     names = [_label(text) for text in table.text(column)]
     for row in (row for row, name in enumerate(names) if not name):
         table.problems.add(table.place(row, column), "The strategy is missing.")
-    draws = _draws(table, required=labelled or len(set(names)) < len(names))
+    draws = draw_labels(table, draw_column(table, row_names=False), labelled or len(set(names)) < len(names))
     index = pd.MultiIndex.from_arrays([[1] * len(names) if draws is None else draws, names])
     for row in np.flatnonzero(index.duplicated()).tolist():
         table.problems.add(
@@ -171,8 +155,12 @@ def _by_draw(path: File, kind: str) -> pd.DataFrame:
             and not _is_wide(cells)
         )
 
-    table = read_table(Path(path).expanduser(), is_header, f"a column named draw, and one for each {kind}")
-    draw = table.find(*DRAW)
+    file, expected = Path(path).expanduser(), f"a column named draw, and one for each {kind}"
+    try:
+        table = read_table(file, is_header, expected)
+    except NoHeader:
+        table = read_table(file, lambda cells: len(cells) > 1 and not cells[0] and all(cells[1:]), expected)
+    draw = draw_column(table, row_names=True)
     # A parameter table may have columns of remarks; a column with any number in it is not one.
     chosen = [
         i
@@ -195,7 +183,7 @@ def _is_remark(heading: str, cells: Sequence[object], kind: str) -> bool:
 
 
 def _frame(table: Table, columns: list[int], labelled: bool) -> pd.DataFrame:
-    draws = _draws(table, required=labelled)
+    draws = draw_labels(table, draw_column(table, row_names=True), labelled)
     draws = pd.RangeIndex(1, len(table) + 1) if draws is None else draws
     for row in np.flatnonzero(draws.duplicated()).tolist():
         table.problems.add(table.place(row), f"Draw {draws[row]} appears twice.")

@@ -1,5 +1,6 @@
 """Reads a study: bundled, from a folder or workbook, or out of an archive."""
 
+import json
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
@@ -49,6 +50,11 @@ def load_study(source: str | PathLike[str] = "australia", *, model: Model | None
             if "study" not in archive.attrs:
                 raise InputError(f"{path} does not hold a study.")
             parts = parts_of(archive.attrs["study"])
+            ran = json.loads(archive.attrs.get("strategies", "{}"))
+            fixed = not any(value == "per draw" for levers in ran.values() for value in levers.values())
+            if not archive.attrs.get("own_strategies", 1) and fixed:
+                strategies = {name: {"levers": levers} for name, levers in ran.items()}
+                parts["design"] = parse_design(parts["design"].model_dump() | {"strategies": strategies})
         return checked(Study(model=model or bundled_model(parts["design"].model), **parts))
     return _read(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
 

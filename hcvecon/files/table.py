@@ -27,6 +27,10 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | dict.fr
 _PLAIN = re.compile(r"[-+.\deE\n]*")
 
 
+class NoHeader(InputError):
+    """The file is readable, but does not hold the table that was asked for."""
+
+
 def tidy(cell: Any) -> str:
     """A cell as text, without stray spaces. A whole number from a workbook has no '.0'."""
     if isinstance(cell, float) and cell.is_integer():
@@ -167,7 +171,7 @@ def read_table(
         if header is not None:
             found[name] = header[1], rest
     if not found:
-        raise InputError(f"{path}: no header row was found. Expected {expected}.")
+        raise NoHeader(f"{path}: no header row was found. Expected {expected}.")
     if workbook and len(found) > 1:
         raise InputError(
             f"{path}: several sheets could hold the table ({', '.join(found)}). Name one, or keep one."

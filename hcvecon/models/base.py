@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hcvecon.economics.prices import Item
+from hcvecon.economics.prices import Item, names_in
 from hcvecon.engine.expressions import Where
 from hcvecon.engine.solve import Solution
 from hcvecon.models.evidence import Bench, Exhibit
@@ -112,6 +112,10 @@ class Model(ABC):
         detailed: bool = False,
     ) -> Solution:
         """One strategy over `times`, the first of which is the programme's start."""
+
+    def prices(self, setting: Setting) -> set[str]:
+        """The parameters that only value a result, and so can change without a new run."""
+        return {name for item in self.valuation(setting) for name in names_in(item)}
 
     def lever_profiles(
         self, setting: Setting, draws: Draws, strategy: Mapping[str, Any] | None = None

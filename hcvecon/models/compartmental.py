@@ -9,6 +9,7 @@ import numpy as np
 
 from hcvecon.engine.compartments import Compartments
 from hcvecon.engine.solve import Solution, solve
+from hcvecon.engine.tables import inputs_of
 from hcvecon.errors import InputError, unknown
 from hcvecon.models.base import Layout, Model, Start
 from hcvecon.models.setting import Setting
@@ -39,6 +40,9 @@ class CompartmentalModel(Model):
         stages = model.groups(model.stage_axes)[0]
         return Layout(model.stage_axes, stages, kept, model.groups(kept)[0], model.events, outputs)
 
+    def prices(self, setting: Setting) -> set[str]:
+        return super().prices(setting) - set(inputs_of(self.compartments(setting))[0])
+
     def begin(self, setting: Setting, draws: Draws) -> Start:
         model, calendar = self.compartments(setting), setting.calendar
         # A lever's default may be a calibrated value, which does not exist until the start has run.
@@ -48,6 +52,8 @@ class CompartmentalModel(Model):
             if isinstance(lever.default, str) and lever.default not in {*draws, *setting.schedules}
         }
         start = self.start(model, setting, draws, self.lever_profiles(setting, draws.assign(**pending)))
+        if not isinstance(start, Start):
+            raise InputError(f"start must return Start(draws, state), not {type(start).__name__}.")
         year = calendar.start if start.year is None else start.year
         if year > calendar.start or (calendar.baseline < year and not start.baseline):
             raise InputError(
@@ -70,4 +76,6 @@ class CompartmentalModel(Model):
 
 @lru_cache(maxsize=16)
 def _declared(declare: Callable[[Setting], Compartments], setting: Setting) -> Compartments:
-    return declare(setting)
+    if not isinstance(model := declare(setting), Compartments):
+        raise InputError(f"declare must return the Compartments, not {model!r}.")
+    return model

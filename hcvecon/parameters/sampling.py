@@ -14,6 +14,12 @@ from hcvecon.parameters.table import Parameter, sampling_order
 Correlations = Sequence[tuple[str, str, float]]
 
 
+class _NoSuchParameter(InputError, KeyError):
+    """A KeyError too, as a mapping's must be."""
+
+    __str__ = InputError.__str__
+
+
 @dataclass(frozen=True, eq=False)
 class Draws(Mapping[str, np.ndarray]):
     """Parameter values along a block of draws. `numbers` says which draws; the point estimate has no seed."""
@@ -23,7 +29,12 @@ class Draws(Mapping[str, np.ndarray]):
     seed: int | None
 
     def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.columns:
+            raise _NoSuchParameter(unknown("parameter", name, self.columns))
         return self.columns[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hcvecon.economics import acceptability as decision
 from hcvecon.economics.frontier import icer_table
-from hcvecon.economics.outcomes import checked, thresholds
+from hcvecon.economics.outcomes import checked, threshold, thresholds
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.canvas import COLOURS, GUIDE, axes_for, legend, line_style, literal, point_style, scale
 from hcvecon.report.wording import money, sentence_case, with_unit
@@ -49,7 +49,10 @@ def plane(
     ax.axvline(0, color="#999999", linewidth=0.8)
     if (wtp := outcomes.attrs.get("threshold") if wtp is None else wtp) is not None:
         entries.append(
-            (ax.axline((0, 0), slope=thresholds(wtp)[0], **GUIDE), f"{money(wtp, table.currency)} a QALY")
+            (
+                ax.axline((0, 0), slope=threshold(wtp), **GUIDE),
+                f"{money(threshold(wtp), table.currency)} a QALY",
+            )
         )
     against = table.strategies[table.position(comparator)]
     scale(ax.xaxis, f"QALYs gained over {against}")
@@ -185,8 +188,8 @@ def horizons(icers: xr.Dataset, ax: Axes | None = None) -> Axes:
             saved = (one["incremental_cost"].where(one["icer"].notnull()) < 0).any()
             label = f"{name} (saved per QALY lost)" if saved else name
             entries.append((ax.plot(one["horizon"], one["icer"], **line_style(i))[0], label))
-    if threshold := icers.attrs.get("threshold"):
-        entries.append((ax.axhline(threshold, **GUIDE), f"threshold: {money(threshold, currency)}"))
+    if wtp := icers.attrs.get("threshold"):
+        entries.append((ax.axhline(wtp, **GUIDE), f"threshold: {money(wtp, currency)}"))
     ax.set_yscale("log")
     scale(ax.xaxis, "Costs and QALYs counted up to year", "year")
     scale(ax.yaxis, with_unit("ICER, log scale", f"{currency} per QALY"), "log")

@@ -24,10 +24,12 @@ def time_label(result: xr.Dataset) -> str:
 def trajectories(
     result: xr.Dataset,
     outcome: str = "prevalence",
-    targets: Sequence[Target] | None = None,
+    targets: Target | Sequence[Target] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Each strategy's median over time with a 95% band, and lines for `targets` (by default the study's)."""
+    result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
+    targets = [targets] if isinstance(targets, Target) else targets
     if outcome not in result.data_vars or set(result[outcome].dims) != {"strategy", "draw", "time"}:
         raise unknown(
             "outcome", outcome, [k for k, v in result.items() if set(v.dims) == {"strategy", "draw", "time"}]
@@ -71,6 +73,7 @@ def burden(
     ax: Axes | None = None,
 ) -> Axes:
     """Mean people over time, stacked by `groups` of stages (by default the model's), under one strategy."""
+    result = result.expand_dims([dim for dim in ("strategy", "draw", "stratum") if dim not in result.dims])
     strategies = result["strategy"].values.tolist()
     if strategy is not None and strategy not in strategies:
         raise unknown("strategy", strategy, strategies)

@@ -77,7 +77,7 @@ def epidemic(material: Material) -> list[Part]:
     for name in result["outcome"].values[:SHOWN_OUTCOMES]:
         caption = f"{sentence_case(result[name].attrs['long_name'])} under each strategy. {spread}"
         parts.append(chart(caption, epidemic_plots.trajectories, result, name))
-    means = result[["population"]].expand_dims(["draw", "stratum"])
+    means = result[["population"]]
     for name in filter(None, (material.comparator, material.focus)):
         caption = f"People by stage of disease under “{name}” ({material.basis})."
         parts.append(chart(caption, epidemic_plots.burden, means, name))
