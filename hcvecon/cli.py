@@ -1,7 +1,11 @@
 """The command line: arguments, messages and exit codes. The numerical stack loads only inside a command."""
 
 import logging
+import os
+import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +30,22 @@ def _say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+@contextmanager
+def _stopping_at_once() -> Iterator[None]:
+    """Ctrl-C ends a run as a kill does, which it survives. Unwinding could hang on a netCDF lock."""
+
+    def stop(*_: object) -> None:
+        cursor = "\x1b[?25h" * sys.stderr.isatty()  # the progress bar hides it
+        os.write(2, f"{cursor}\nStopped. Finished draws are kept, and the same command resumes.\n".encode())
+        os._exit(130)
+
+    usual = signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
 @app.command()
 def run(
     study: StudyName = "australia",
@@ -46,7 +66,7 @@ def run(
     from hcvecon.job import cluster, run_study
 
     chosen = load_study(study).replace(**parse_changes(changes or []))
-    with cluster(scheduler):
+    with _stopping_at_once(), cluster(scheduler):
         print(run_study(chosen, draws, seed, out, overwrite, _say).text())
     print(f"\nThe report is {out / 'report.html'}; point.nc, psa.nc, tables.xlsx and tables/ are beside it.")
 

@@ -84,6 +84,8 @@ def report_on(
             f"{out} already holds {', '.join(present)}. Choose another folder with --out, "
             "or pass --overwrite."
         )
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file, such as {path / 'psa.nc'}.")
     material: Material
     if path.suffix.lower() in (".nc", ".nc4"):
         if parameters or effects or currency:

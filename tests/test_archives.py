@@ -106,7 +106,7 @@ def test_a_format_1_archive_opens_whole(tmp_path):
 
     archive = hv.load(FORMAT_1 / "psa.nc")
     assert dict(archive["population"].sizes) == {
-        "strategy": 2,
+        "strategy": 3,
         "draw": 3,
         "time": 5,
         "stratum": 2,

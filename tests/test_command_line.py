@@ -92,7 +92,7 @@ def test_a_run_prints_the_answer_and_writes_what_the_library_gives(undisturbed):
         xr.testing.assert_equal(psa["population"], result["population"])
         xr.testing.assert_allclose(psa["cost"], hv.evaluate(result)["cost"], rtol=1e-12)
         assert psa["needed"].values[0].tolist() == need["courses"].values.tolist()
-        assert point["qaly"].shape == (2, 1)
+        assert point["qaly"].shape == (3, 1)
     summary = hv.need_summary(need)
     assert f"95% interval {summary['lower']:,.0f} to {summary['upper']:,.0f}" in " ".join(
         undisturbed.printed.split()
@@ -122,7 +122,7 @@ def test_a_stopped_run_resumes_to_the_same_numbers(undisturbed, command, tmp_pat
     wait_for_a_block(process, out)
     process.send_signal(getattr(signal, how))
     assert "Traceback" not in process.communicate()[0]
-    assert process.returncode != 0
+    assert process.returncode == (130 if how == "SIGINT" else -signal.SIGKILL)
     assert not (out / "psa.nc").exists()
     code, printed = command("run", SMALL, "--draws", DRAWS, "--out", out)
     assert (code, "resuming after" in printed) == (0, True)

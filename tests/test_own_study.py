@@ -29,7 +29,10 @@ def test_a_new_study_is_the_one_it_came_from(name, workbook, tmp_path):
     write_study(tmp_path / "mine", name, workbook)
     mine, original = hv.load_study(tmp_path / "mine"), hv.load_study(name)
     assert mine.setting == original.setting
-    designs = [json.loads(as_text(study))["design"] | {"options": None} for study in (mine, original)]
+    designs = [
+        json.loads(as_text(study))["design"] | {"options": None, "calendar": None}
+        for study in (mine, original)
+    ]
     assert designs[0] == designs[1]
     assert list(mine.design.strategies) == list(original.design.strategies)
     ours, theirs = (study.parameters.drop(columns=["low", "high"]).sort_index() for study in (mine, original))
@@ -136,3 +139,20 @@ def test_bad_study_files(folder, old, new, message):
     edit(folder / "study.toml", (old, new))
     with pytest.raises(hv.InputError, match=message):
         hv.load_study(folder)
+
+
+def test_prices_left_in_another_currency_are_pointed_out(folder, caplog):
+    edit(folder / "study.toml", ('"A$"', '"€"'))
+    edit(folder / "parameters.csv", ("cost_dc,15202.43", "cost_dc,9000"))
+    study = hv.load_study(folder)
+    (warning,) = study.design.warnings
+    assert ("cost_hcc" in warning, "cost_dc" in warning, warning in caplog.text) == (True, False, True)
+    assert study.rows["cost_hcc"].status == "assumed"
+
+
+def test_as_now_carries_on_at_the_last_courses_given(folder):
+    study = hv.load_study(folder)
+    assert "as now" not in hv.simulate(study, by=[])["strategy"]
+    later = study.replace(start_year=2020, courses_given=hv.Schedule({2016: 900, 2018: 700}, "step"))
+    courses = hv.simulate(later, by=[])["levers"].sel(lever="courses", time=2025, draw=0)
+    assert courses.sel(strategy=["no treatment", "as now"]).values.tolist() == [0, 700]

@@ -1,7 +1,7 @@
 """Spreads blocks of draws over Dask: its threads, or the user's cluster if a client is active."""
 
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
@@ -128,19 +128,18 @@ def _on_cluster(
 @contextmanager
 def _progress(description: str, sizes: Sequence[int]) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal or in a notebook, which appears only if the work turns out long."""
-    console, began = Console(stderr=True), time.monotonic()
+    console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
     task = bar.add_task(description, total=sum(sizes))
-    can_show = console.is_terminal or (console.is_jupyter and "ipywidgets" in sys.modules)
-
-    def done(position: int) -> None:
-        bar.advance(task, sizes[position])
-        if can_show and not bar.finished and time.monotonic() - began > QUIET_SECONDS:
-            bar.start()
-
+    appear = threading.Timer(QUIET_SECONDS, bar.start)
+    if console.is_terminal or (console.is_jupyter and "ipywidgets" in sys.modules):
+        appear.start()
     try:
-        yield done
+        yield lambda position: bar.advance(task, sizes[position])
     finally:
+        appear.cancel()
+        if appear.is_alive():
+            appear.join()
         if bar.live.is_started:
             bar.stop()

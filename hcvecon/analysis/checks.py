@@ -212,8 +212,10 @@ def _check_strategy(model: Model, design: Design, name: str, strategy: Strategy)
                 raise InputError(
                     f"A top-up needs strategies that stay the same over time; {other!r} does not."
                 )
-        if strategy.reach or strategy.levers:
-            raise InputError("A top-up takes its levers from other strategies; remove reach and levers.")
+        if strategy.reach or strategy.levers or strategy.carry_on:
+            raise InputError(
+                "A top-up takes its levers from other strategies; remove reach, levers and carry_on."
+            )
 
 
 def _check_against_model(

@@ -114,11 +114,12 @@ class TopUp(Section):
 
 
 class Strategy(Section):
-    """Lever values; or sized to `reach` a target; or a `top_up` of another strategy."""
+    """Lever values; or sized to `reach` a target; or a `top_up` of another; or to `carry_on` as before."""
 
     levers: dict[str, LeverValue] = {}
     reach: str | None = None
     top_up: TopUp | None = None
+    carry_on: bool = False
 
 
 class Correlation(Section):
@@ -133,6 +134,7 @@ class Design(Section):
     source: str = ""
     methods: list[str] = []
     limits: list[str] = []
+    warnings: list[str] = []  # found on reading the study, and repeated in its report
     by: list[str] = []  # the stratifications that a run keeps in its PSA
     local: list[str] = []  # the parameters that someone in another setting must supply
     calendar: Years

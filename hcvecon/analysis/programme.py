@@ -57,6 +57,11 @@ def _with_needs(result: xr.Dataset, searched: Mapping[str, xr.Dataset]) -> xr.Da
         result[name] = (dims, np.array([need[name].values for need in searched.values()]), about)
     about = {"units": "as the target's lever", "long_name": "least that reaches the target"}
     result["needed"] = result["nearest"].where(result["reached"]).assign_attrs(about)
+    result["hardest"] = (
+        dims,
+        np.array([need["outcome"].values for need in searched.values()]),
+        first["outcome"].attrs,
+    )
     nothing = np.full(result.sizes["draw"], np.nan)
     chosen = [[need.get(lever, nothing) for lever in result["lever"].values] for need in searched.values()]
     about = {"units": "as each lever", "long_name": "lever values that the search set"}
@@ -69,7 +74,8 @@ def needs_in(archive: xr.Dataset) -> dict[str, xr.Dataset]:
     """The searches that a run saved, by target, as `reach_target` gives them."""
     needs = {}
     for name, (lever, units) in json.loads(archive.attrs.get("searches", "{}")).items():
-        need = archive[["needed", "allocation", *_SEARCH]].sel(target=name, drop=True).compute()
+        names = [each for each in ("needed", "allocation", "hardest", *_SEARCH) if each in archive]
+        need = archive[names].sel(target=name, drop=True).compute()
         need["nearest"].attrs["units"] = units
         needs[name] = need.rename(needed=lever).drop_attrs(deep=False).assign_attrs(lever=lever, target=name)
     return needs

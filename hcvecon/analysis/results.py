@@ -141,6 +141,7 @@ def provenance(study: Study, seed: int | None) -> dict[str, Any]:
         **({} if seed is None else {"seed": int(seed)}),
         "versions": versions(),
         "study": as_text(study),
+        "lever_defaults": json.dumps({name: lever.default for name, lever in study.model.levers.items()}),
         "replicates": study.model.replicates,
         "burden": json.dumps(study.model.burden),
         "valuation": describe(study.model.valuation(study.setting), units, economics),

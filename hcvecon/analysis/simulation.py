@@ -93,13 +93,17 @@ def own_strategies(
     strategies = {
         name: {lever: _fixed(value, study.setting.calendar.start) for lever, value in levers.items()}
         for name, levers in sized.levers.items()
-        if sized.on_target[name].all()
+        # With no past, carrying on would only repeat doing nothing.
+        if sized.on_target[name].all() and (levers or not study.design.strategies[name].carry_on)
     }
     notes = [
         f"The strategy {name!r} is left out: its target is out of reach at the point estimate."
         for name in sized.levers
-        if name not in strategies
+        if not sized.on_target[name].all()
     ]
+    notes += ["To cost what can be done, set a later target_year or add a strategy of a fixed size."] * bool(
+        notes
+    )
     if not strategies:
         raise InputError(" ".join(notes))
     return strategies, notes

@@ -28,6 +28,11 @@ def size_strategies(study: Study, start: Start, searched: Mapping[str, xr.Datase
     sized = Sized()
     for name, strategy in study.design.strategies.items():
         levers, on_target = live(strategy.levers), np.ones(start.draws.size, bool)
+        if strategy.carry_on:
+            setting = study.setting
+            levers = {
+                lever: past.at(setting.calendar.start) for lever, past in setting.history.items()
+            } | levers
         if strategy.reach:
             question = question_of(study, strategy.reach, levers=levers)
             need = None if levers else (searched or {}).get(strategy.reach)

@@ -1,5 +1,6 @@
 """The studies that come with the package, and what their tables say of each model's parameters."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -45,5 +46,18 @@ def credited(row: Parameter, model: str) -> Parameter:
     """A value that was edited under its old source must not pass for that source's."""
     cited = [each.value for each in _rows_of(model) if (each.name, each.source) == (row.name, row.source)]
     if not cited or row.value in cited:
-        return row
+        # "Corrected" describes a bundled value, and says nothing true of one put in its place.
+        values = [each.value for each in _rows_of(model) if each.name == row.name]
+        return (
+            replace(row, status="assumed") if row.status == "corrected" and row.value not in values else row
+        )
     return replace(row, source=f"Set by the user, in place of the value from: {row.source}", status="assumed")
+
+
+def unconverted(rows: Mapping[str, Parameter], model: str, currency: str) -> tuple[list[str], str]:
+    """The prices that are still a bundled study's although the currency is another, and their currency."""
+    first = next(name for name in bundled_studies() if _model_of(name) == model)
+    own = read_toml(study_folder(first) / "study.toml")["economics"]["currency"]
+    prices = {(row.name, row.value, row.source) for row in _rows_of(model) if row.unit.startswith("currency")}
+    left = [name for name, row in rows.items() if row.value and (name, row.value, row.source) in prices]
+    return left if currency != own else [], own

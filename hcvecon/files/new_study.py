@@ -1,13 +1,14 @@
 """Writes a study for someone to fill in: commented TOML with CSV tables, or one workbook."""
 
 import textwrap
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import tomli_w
 
-from hcvecon.analysis.design import STUDY_FORMAT
+from hcvecon.analysis.design import STUDY_FORMAT, Years
 from hcvecon.analysis.study import Study
 from hcvecon.errors import InputError
 from hcvecon.files.bundled import study_folder
@@ -27,8 +28,7 @@ ADVICE = {
         "A year means its first day. "
         "Your prevalence and population sizes are those of calibration_year. Falls "
         "are measured from baseline_year to target_year. Strategies act from start_year, and costs and QALYs "
-        "count from then to horizon. To ask in 2026 what is still needed, set start_year to 2026 and fill in "
-        "the courses already given."
+        "count from then to horizon. To ask in 2026 what is still needed, move start_year to 2026."
     ),
     "economics": (
         "Prices in the parameter table must be in this currency and price year: nothing is converted. "
@@ -43,7 +43,7 @@ ADVICE = {
     "targets": "An outcome with a relative fall or an absolute level, or all_of several.",
     "strategies": (
         "The first is the comparator. A strategy sets levers, or is sized to reach a target, "
-        "or is a top_up of another."
+        "is a top_up of another, or is to carry_on at the last values of the history."
     ),
     "cases": "For the one-way analysis, besides each parameter's low and high.",
     "correlations": "Rank correlations between parameters in the PSA.",
@@ -100,6 +100,8 @@ def _settings(study: Study, tables: dict[str, pd.DataFrame], suffix: str) -> dic
     design = study.design
     settings: dict[str, Any] = design.model_dump(exclude_defaults=True) | {
         "format": STUDY_FORMAT,
+        # All of them, or moving the start would quietly move the years that default to it.
+        "calendar": dict(zip(Years.model_fields, astuple(study.setting.calendar), strict=True)),
         "economics": design.economics.model_dump(exclude_none=True),
         "options": dict(study.setting.options),
     }

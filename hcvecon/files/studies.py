@@ -1,6 +1,7 @@
 """Reads a study: bundled, from a folder or workbook, or out of an archive."""
 
 import json
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
@@ -11,7 +12,7 @@ from hcvecon.analysis.design import STUDY_FORMAT, parse_design
 from hcvecon.analysis.study import Study, checked, parts_of
 from hcvecon.errors import InputError, Problems, located, unknown
 from hcvecon.files.archive import open_archive
-from hcvecon.files.bundled import bundled_studies, credited, model_parameters, study_folder
+from hcvecon.files.bundled import bundled_studies, credited, model_parameters, study_folder, unconverted
 from hcvecon.files.numbers import marks_that_fit, parse_number
 from hcvecon.files.parameter_table import read_parameters
 from hcvecon.files.side_tables import read_draws, read_input_table, read_schedule
@@ -110,6 +111,20 @@ def _read(path: Path, name: str, model: Model | None) -> Study:
 
     if known and not path.is_relative_to(study_folder("")):
         rows = {name: credited(row, model.name) for name, row in rows.items()}
+
+        currency = str(_section(settings.get("economics")).get("currency", ""))
+        left, own = unconverted(rows, model.name, currency)
+        for price in left:
+            rows[price] = replace(
+                rows[price], source=f"{rows[price].source}; in {own}, not converted", status="assumed"
+            )
+        if left:
+            settings["warnings"] = [
+                f"{len(left)} prices are still the source's, in {own}, "
+                f"but are counted as {currency or 'they stand'}: "
+                f"{', '.join(left)}. Replace them before relying on any cost."
+            ]
+            logging.getLogger("hcvecon").warning(settings["warnings"][0])
 
     supplied, tables = {}, {}
     if "draws" in settings:

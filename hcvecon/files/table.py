@@ -127,6 +127,10 @@ def number_in(cell: Any, mark: str | None, blank: bool) -> float:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         value = float(cell)
     elif (text := tidy(cell)).casefold() not in MISSING:
+        if text.startswith("="):
+            raise InputError(
+                f"{text!r} is a formula that was never calculated. Open the workbook and save it."
+            )
         value = parse_number(text, mark)
     elif blank:
         return np.nan
@@ -252,4 +256,4 @@ def _rows(values: Any, formulas: Any) -> list[Row]:
 
 
 def looks_numeric(cell: Any) -> bool:
-    return isinstance(cell, int | float) or bool(marks_that_fit(tidy(cell)))
+    return not isinstance(cell, bool) and (isinstance(cell, int | float) or bool(marks_that_fit(tidy(cell))))

@@ -16,7 +16,9 @@ from hcvecon.report.wording import large, lever_words, number, percent, sentence
 
 def answer(material: Material) -> list[str]:
     needs = [_need(material, name, need) for name, need in material.needs.items()]
-    caveat = material.study["design"].limits[:1] if material.study else []
+    caveat = (
+        [*material.study["design"].warnings, *material.study["design"].limits[:1]] if material.study else []
+    )
     return [*needs, *material.notes, *_unsized(material), *_decision(material), *caveat]
 
 
@@ -26,15 +28,20 @@ def target_words(design: Design, name: str) -> str:
     goals = goals_of(design, name)
     years = [calendar.target if goal.year is None else goal.year for goal in goals]
     for goal, year in zip(goals, years, strict=True):
-        outcome = goal.outcome.replace("_", " ").replace("100000", "100,000")
+        outcome = _outcome_words(goal.outcome)
         words = (
             f"a fall of {percent(goal.fall)} in {outcome}"
             if goal.fall is not None
             else f"{outcome} at or below {goal.level:g}"
         )
+        words += f" from its {calendar.baseline:g} level" * (goal.fall is not None and year > 1000)
         when = f" by {year:g}" if year > 1000 else f" within {year - calendar.start:g} years"
         parts.append(words + (when if len(set(years)) > 1 else ""))
     return " and ".join(parts) + (when if len(set(years)) == 1 else "")
+
+
+def _outcome_words(outcome: str) -> str:
+    return outcome.replace("_", " ").replace("100000", "100,000")
 
 
 def amount_words(value: float, need: xr.Dataset, unit: bool = True) -> str:
@@ -69,9 +76,11 @@ def _need(material: Material, name: str, need: xr.Dataset) -> str:
     point = need if material.findings.point is None else needs_in(material.findings.point)[name]
     missed = f"{int(summary['out_of_reach']):,} of {material.draws:,} draws"
     if not point["reached"].item():
+        outcome = _outcome_words(point["hardest"].item()) if "hardest" in point else "the outcome"
         text = (
             f"{goal} is out of reach through {need.attrs['lever'].replace('_', ' ')} alone: at the point "
-            f"estimate the best fall attainable is {percent(point['fall'].item())}."
+            f"estimate the best attainable is a fall of {percent(point['fall'].item())} in {outcome}, "
+            f"to {number(point['level'].item())}."
         )
         return text + f" It is out of reach in {missed}." * (material.draws > 1)
     least = point["nearest"].item()
@@ -79,7 +88,8 @@ def _need(material: Material, name: str, need: xr.Dataset) -> str:
     if material.draws == 1:
         return text + "."
     text += (
-        f" (95% interval {amount_words(summary['lower'], need, False)} to "
+        f" at the point estimate (median of the draws {amount_words(summary['median'], need, False)}, "
+        f"95% interval {amount_words(summary['lower'], need, False)} to "
         f"{amount_words(summary['upper'], need, False)})"
     )
     if np.isfinite(sure := summary["for_95_percent_chance"]):
@@ -136,6 +146,13 @@ def _decision(material: Material) -> list[str]:
         f"{text} Against “{material.comparator}”, "
         f"{subject} {effects[row['verdict']]} ({material.basis}{',' * bool(material.span)}{material.span})."
     ]
+    frontier = material.icers.query("status == 'frontier'")
+    cheaper = frontier[frontier["cost"] < frontier["cost"].get(best, -np.inf)].index
+    if len(cheaper) and cheaper[-1] != material.comparator and np.isfinite(step := frontier["icer"][best]):
+        sentences[0] += (
+            f" Against “{cheaper[-1]}”, the next cheapest on the frontier, "
+            f"it is {material.money(step)} a QALY."
+        )
     if material.draws > 1 and (worth := evpi(material.outcomes, threshold).item()) > 0:
         sentences.append(f"Removing all uncertainty before choosing would be worth {material.money(worth)}.")
     return sentences

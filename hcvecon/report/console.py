@@ -36,6 +36,14 @@ def table_text(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
 
 
+def fitted(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
+    """The table, turned on its side if it is too wide for the terminal and that is narrower."""
+    turned = cells.set_index(cells.columns[0]).T.rename_axis(" ").reset_index()
+    texts = table_text(cells, numeric), table_text(turned, [False] + [True] * len(cells))
+    upright, sideways = (max(map(len, text.splitlines())) for text in texts)
+    return texts[upright > shutil.get_terminal_size((120, 24)).columns and sideways < upright]
+
+
 def validation_text(table: pd.DataFrame) -> str:
     """What `validate` gives, with its notes numbered underneath."""
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hcvecon.report.console import table_text, wrapped
+from hcvecon.report.console import fitted, wrapped
 from hcvecon.report.wording import cell
 
 MOST_COLUMNS = 6
@@ -98,6 +98,6 @@ class Report:
     def text(self) -> str:
         """The headline tables and the answer, for a terminal."""
         tables = [
-            f"{wrapped(t.caption)}\n{table_text(t.cells(), t.numeric())}" for t in self.tables() if t.headline
+            f"{wrapped(t.caption)}\n{fitted(t.cells(), t.numeric())}" for t in self.tables() if t.headline
         ]
         return "\n\n".join([*tables, *map(wrapped, self.answer)])

@@ -11,7 +11,7 @@ from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report import economic_plots
 from hcvecon.report.document import Part, Table, chart
 from hcvecon.report.material import Material
-from hcvecon.report.wording import percent, sentence_case, with_unit
+from hcvecon.report.wording import percent, precise, sentence_case, with_unit
 
 
 def titled(material: Material, table: pd.DataFrame, **names: str) -> pd.DataFrame:
@@ -42,7 +42,9 @@ def cost_effectiveness(material: Material) -> list[Part]:
     outcomes, against = material.outcomes, material.comparator
     how = "Increments are against the previous strategy on the frontier."
     caption = f"Costs, QALYs and ICERs ({material.basis}). {how}"
-    parts: list[Part] = [Table("icer", caption, titled(material, material.icers), headline=True)]
+    parts: list[Part] = [
+        Table("icer", caption, titled(material, material.icers), {"QALYs": precise}, headline=True)
+    ]
     if material.draws > 1 and material.findings.point is not None:
         table = titled(material, icer_table(material.findings.point))
         caption = (
@@ -52,7 +54,7 @@ def cost_effectiveness(material: Material) -> list[Part]:
         caption += " It is also a single replicate, so chance plays a part." * bool(
             material.attrs.get("replicates", 1) > 1
         )
-        parts.append(Table("icer_point_estimate", caption, table, headline=True))
+        parts.append(Table("icer_point_estimate", caption, table, {"QALYs": precise}, headline=True))
     if not material.others:
         return parts
     pairs = pairwise_icers(outcomes, against).drop(columns=["lower", "upper"])

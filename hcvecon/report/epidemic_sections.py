@@ -1,5 +1,6 @@
 """The report's sections on targets and on the epidemic."""
 
+import json
 import re
 from dataclasses import replace
 from functools import partial
@@ -14,7 +15,7 @@ from hcvecon.report.document import Chart, Part, Table, chart
 from hcvecon.report.economic_sections import by_strategy
 from hcvecon.report.exhibits import draw_exhibit
 from hcvecon.report.material import SHOWN_OUTCOMES, Material
-from hcvecon.report.wording import number, percent, sentence_case
+from hcvecon.report.wording import lever_words, number, percent, sentence_case
 
 
 def targets(material: Material) -> list[Part]:
@@ -88,11 +89,14 @@ def epidemic(material: Material) -> list[Part]:
 
 
 def _strategies(material: Material) -> list[Part]:
-    rows = [(name, sets or "nothing changes") for name, sets in material.strategies.items()]
+    rows = [(name, sets or "nothing") for name, sets in material.strategies.items()]
     caption = (
         "The strategies compared. Each is the same in every draw, "
         "since a planner must choose before uncertainty resolves."
     )
+    if defaults := json.loads(material.attrs.get("lever_defaults", "{}")):
+        words = (f"{name.replace('_', ' ')} at {lever_words(value)}" for name, value in defaults.items())
+        caption += f" What a strategy does not set is as follows: {'; '.join(words)}."
     return (
         [Table("strategies", caption, pd.DataFrame(rows, columns=["Strategy", "What it sets"]))]
         if rows

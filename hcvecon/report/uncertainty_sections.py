@@ -114,10 +114,8 @@ def _by_parameter(material: Material) -> list[Part]:
     except InputError as error:
         caption += f" Not all measures could be worked out: {error}"
     table = table.sort_values(
-        [name for name in ("share_of_variance", "evppi") if name in table], ascending=False
+        [name for name in ("evppi", "share_of_variance") if name in table], ascending=False
     )
-    valuable = table["evppi"].where(table["evppi"] > 0).rank(ascending=False) <= SHOWN / 2
-    leading = (np.arange(len(table)) < SHOWN) | valuable.to_numpy()
     table.index = pd.Index(
         [f"{rows[n].description} ({n})" if n in rows and rows[n].description else n for n in table.index],
         name="parameter",
@@ -128,8 +126,8 @@ def _by_parameter(material: Material) -> list[Part]:
     return [
         Table(
             "leading_parameters",
-            f"{caption} The {leading.sum()} leading of {len(table)} are shown.",
-            shown[leading],
+            f"{caption} The {min(SHOWN, len(table))} leading of {len(table)} are shown.",
+            shown[:SHOWN],
             {"Share of variance": percent},
         ),
         Table("parameter_influence", caption, shown, on_page=False),

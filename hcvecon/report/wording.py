@@ -18,6 +18,15 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
 
 
+def precise(value: float) -> str:
+    """Six significant figures, for totals that differ only a little.
+
+    >>> precise(12.94371), precise(4643048.2)
+    ('12.9437', '4,643,048')
+    """
+    return f"{value:,.6g}" if abs(value) < 1e5 else number(value)
+
+
 def large(value: float, short: bool = False) -> str:
     """
     >>> large(2.1963e9), large(2.1963e9, short=True), large(20061.9)
