@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
 
 from hcvecon.errors import Problems
@@ -13,7 +12,9 @@ from hcvecon.parameters.table import Parameter
 
 
 def study_folder(name: str) -> Path:
-    return Path(str(files("hcvecon.data"))) / name
+    """data/ is inside an installed package, and beside it when Python is started in a checkout."""
+    package = Path(__file__).parents[1]
+    return (package if (package / "data").is_dir() else package.parent) / "data" / name
 
 
 @cache

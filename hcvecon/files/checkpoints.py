@@ -24,7 +24,7 @@ RESULTS = ("point.nc", "psa.nc", "report.html", "tables.xlsx", "tables")
 @cache
 def source_digest() -> bytes:
     """Two builds can share a version number, and their blocks must not be mixed either."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    sources = sorted(path for path in Path(__file__).parents[1].rglob("*.py") if path.parent.name != "data")
     return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).digest()
 
 
