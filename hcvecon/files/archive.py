@@ -44,8 +44,11 @@ def writing(path: Path, draws: int | None = None) -> Iterator[Any]:
                     _append(part, draft, written) if written else _create(
                         part, draft, growing=draws is not None
                     )
-            except RuntimeError as error:  # how the netCDF library reports a full disk
-                raise OSError(f"{path} could not be written ({error}). Is the disk full?") from None
+            except (RuntimeError, PermissionError) as error:  # the netCDF library calls a full disk either
+                cause = getattr(error, "strerror", None) or error
+                raise OSError(
+                    f"{path} could not be written ({cause}). Is the disk full? Is the folder writable?"
+                ) from None
             written += part.sizes.get("draw", 1)
 
         yield write

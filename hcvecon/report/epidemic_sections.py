@@ -95,8 +95,20 @@ def _strategies(material: Material) -> list[Part]:
         "since a planner must choose before uncertainty resolves."
     )
     if defaults := json.loads(material.attrs.get("lever_defaults", "{}")):
-        words = (f"{name.replace('_', ' ')} at {lever_words(value)}" for name, value in defaults.items())
-        caption += f" What a strategy does not set is as follows: {'; '.join(words)}."
+        # A default may name a parameter or a schedule.
+        named = (
+            dict.fromkeys(material.study["design"].schedules, "its schedule's values")
+            if material.study
+            else {}
+        )
+        named |= material.outcomes["parameters"].median("draw").to_series().to_dict()
+        words = (
+            f"{name.replace('_', ' ')} at {lever_words(named.get(value, value))}"
+            for name, value in defaults.items()
+        )
+        caption += (
+            f" What a strategy does not set stays as usual (medians, where uncertain): {'; '.join(words)}."
+        )
     return (
         [Table("strategies", caption, pd.DataFrame(rows, columns=["Strategy", "What it sets"]))]
         if rows
