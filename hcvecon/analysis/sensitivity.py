@@ -12,7 +12,7 @@ from hcvecon.analysis.cases import Case, run_cases
 from hcvecon.analysis.design import live
 from hcvecon.analysis.simulation import require_study
 from hcvecon.analysis.study import Study
-from hcvecon.economics.outcomes import threshold
+from hcvecon.economics.outcomes import strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.errors import InputError, located, unknown
 from hcvecon.parameters.table import Parameter
@@ -116,12 +116,11 @@ def _compared(study: Study, cases: list[Case], wtp: float | None, comparator: st
     strategies = list(study.design.strategies)
     if not strategies:
         raise InputError("This study has no strategies of its own to compare.")
-    if comparator is not None and comparator not in strategies:
-        raise unknown("strategy", comparator, strategies)
+    comparator = strategy_named(comparator, strategies)
     if wtp is not None:
         wtp = threshold(wtp)
     table = run_cases(study, cases)
-    base = table.xs(comparator or strategies[0], level="strategy")
+    base = table.xs(comparator, level="strategy")
     cost, qaly = (table[name].sub(base[name], level="case") for name in ("cost", "qaly"))
     icer, verdict = zip(*map(verdict_of, cost, qaly), strict=True)
     own = [case.get("threshold", study.design.economics.threshold) for case in cases]

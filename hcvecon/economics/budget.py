@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.economics.outcomes import checked, shared, threshold
+from hcvecon.economics.outcomes import checked, shared, strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.economics.prices import Cost, described, names_in
 from hcvecon.economics.valuation import discounted, evaluate, yearly
@@ -125,7 +125,5 @@ def against(values: xr.DataArray, comparator: str | None) -> xr.DataArray:
     """Each strategy's values less the comparator's, which by default is the first strategy."""
     if "strategy" not in values.dims:
         raise InputError("This compares strategies, so it needs the comparator as well. Keep them all.")
-    strategies = values["strategy"].values.tolist()
-    if comparator is not None and comparator not in strategies:
-        raise unknown("strategy", comparator, strategies)
-    return values - values.sel(strategy=strategies[0] if comparator is None else comparator, drop=True)
+    base = strategy_named(comparator, values["strategy"].values.tolist())
+    return values - values.sel(strategy=base, drop=True)

@@ -29,16 +29,19 @@ class Outcomes:
 
     def position(self, strategy: str | None) -> int:
         """Where a strategy stands; the first if none is named."""
-        if strategy is None:
-            return 0
-        if strategy not in self.strategies:
-            raise unknown("strategy", strategy, self.strategies)
-        return self.strategies.index(strategy)
+        return self.strategies.index(strategy_named(strategy, self.strategies))
 
     def increments(self, comparator: str | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Extra cost and QALYs in each draw. Large totals would otherwise swamp small differences."""
         base = self.position(comparator)
         return self.cost - self.cost[base], self.qaly - self.qaly[base]
+
+
+def strategy_named(name: str | None, strategies: Sequence[str], default: int = 0) -> str:
+    """`name`, if it is one of `strategies`; the one at `default` if none is named."""
+    if name is not None and name not in strategies:
+        raise unknown("strategy", name, strategies)
+    return strategies[default] if name is None else name
 
 
 def checked(outcomes: xr.Dataset) -> Outcomes:

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -66,6 +67,11 @@ def scale(axis: Axis, label: str, kind: str = "number") -> None:
         "share": lambda x, _: f"{_tick(100 * x)}%",
     }
     axis.set_major_formatter(FuncFormatter(formats[kind]))
+
+
+def time_axis(ax: Axes, years: np.ndarray) -> None:
+    """Some studies count years from 0 rather than by the calendar."""
+    scale(ax.xaxis, "Year" if years[-1] > 1000 else "Years from the start", "year")
 
 
 def legend(ax: Axes, entries: Iterable[tuple[Artist, object]]) -> None:

@@ -11,9 +11,19 @@ from numpy.typing import ArrayLike
 
 from hcvecon.economics import acceptability as decision
 from hcvecon.economics.frontier import icer_table
-from hcvecon.economics.outcomes import checked, threshold, thresholds
+from hcvecon.economics.outcomes import checked, strategy_named, threshold, thresholds
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.canvas import COLOURS, GUIDE, axes_for, legend, line_style, literal, point_style, scale
+from hcvecon.report.canvas import (
+    COLOURS,
+    GUIDE,
+    axes_for,
+    legend,
+    line_style,
+    literal,
+    point_style,
+    scale,
+    time_axis,
+)
 from hcvecon.report.wording import money, sentence_case, with_unit
 
 MOST_POINTS = 2000  # for each strategy; more only makes a solid blot
@@ -105,15 +115,13 @@ def tornado(
     ax: Axes | None = None,
 ) -> Axes:
     """The `most` influential inputs of a `one_way` table for one strategy (by default the last)."""
-    strategies = list(dict.fromkeys(cases["strategy"]))
-    if strategy is not None and strategy not in strategies:
-        raise unknown("strategy", strategy, strategies)
+    strategy = strategy_named(strategy, list(dict.fromkeys(cases["strategy"])), default=-1)
     if outcome not in cases.select_dtypes("number"):
         raise unknown("outcome", outcome, cases.select_dtypes("number"))
-    rows = cases[cases["strategy"] == (strategy or strategies[-1])]
+    rows = cases[cases["strategy"] == strategy]
     base, rows = rows[outcome].iloc[0], rows.iloc[1:]
     if np.isnan(base):
-        raise InputError(f"The base case has no {outcome} for {strategy or strategies[-1]!r}.")
+        raise InputError(f"The base case has no {outcome} for {strategy!r}.")
     by_input = rows.groupby("input", sort=False)[outcome]
     swing = (by_input.max().clip(lower=base) - by_input.min().clip(upper=base)).fillna(0)
     # A case without a value, such as a target gone out of reach, matters most of all.
@@ -144,18 +152,16 @@ def tornado(
     scale(ax.xaxis, sentence_case(names.get(outcome) or cases.attrs.get("labels", {}).get(outcome, outcome)))
     ax.set_xlabel(literal(ax.get_xlabel().replace("\\$", "$"), 42))
     ax.locator_params(axis="x", nbins=4)
-    ax.set_title(literal(f"Strategy: {strategy or strategies[-1]}", 40), fontsize="medium")
+    ax.set_title(literal(f"Strategy: {strategy}", 40), fontsize="medium")
     legend(ax, [(ax.axvline(base, **GUIDE), "base case")])
     return ax
 
 
 def budget(impact: xr.DataArray, strategy: str | None = None, ax: Axes | None = None) -> Axes:
     """A `budget_impact` for one strategy (by default the last): means by category, and the net total."""
-    strategies = impact["strategy"].values.tolist()
-    if strategy is not None and strategy not in strategies:
-        raise unknown("strategy", strategy, strategies)
+    strategy = strategy_named(strategy, impact["strategy"].values.tolist(), default=-1)
     spent, ax = (
-        impact.sel(strategy=strategy or strategies[-1]).transpose("category", "draw", "year"),
+        impact.sel(strategy=strategy).transpose("category", "draw", "year"),
         axes_for(ax),
     )
     years, entries = spent["year"].values, []
@@ -172,9 +178,9 @@ def budget(impact: xr.DataArray, strategy: str | None = None, ax: Axes | None = 
     total = ax.plot(years, net.mean(axis=0), "o", color="black", markersize=3.5)[0]
     ax.axhline(0, color="#777777", linewidth=0.8)
     ax.use_sticky_edges = False
-    scale(ax.xaxis, "Year" if years[-1] > 1000 else "Years from the start", "year")
+    time_axis(ax, years)
     scale(ax.yaxis, with_unit("Extra spending, undiscounted", impact.attrs.get("units", "")))
-    ax.set_title(literal(f"Strategy: {strategy or strategies[-1]}", 60), fontsize="medium")
+    ax.set_title(literal(f"Strategy: {strategy}", 60), fontsize="medium")
     legend(ax, [*entries, (total, "net, with 95% interval" if len(net) > 1 else "net")])
     return ax
 

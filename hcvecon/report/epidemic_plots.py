@@ -12,13 +12,10 @@ from matplotlib.axes import Axes
 from hcvecon.analysis.need import amounts_of, chance_of_reaching
 from hcvecon.analysis.study import parts_of
 from hcvecon.analysis.targets import Target, goals_of
+from hcvecon.economics.outcomes import strategy_named
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.canvas import GUIDE, axes_for, legend, line_style, literal, scale
+from hcvecon.report.canvas import GUIDE, axes_for, legend, line_style, literal, scale, time_axis
 from hcvecon.report.wording import number, percent, sentence_case, with_unit
-
-
-def time_label(result: xr.Dataset) -> str:
-    return "Year" if result["time"].values[-1] > 1000 else "Years from the start"
 
 
 def trajectories(
@@ -47,7 +44,7 @@ def trajectories(
             words = number(level) if target.fall is None else f"{percent(target.fall)} fall"
             entries.append((ax.axhline(level, **GUIDE), f"target: {words}"))
     units, name = values.attrs.get("units", ""), sentence_case(values.attrs.get("long_name", outcome))
-    scale(ax.xaxis, time_label(result), "year")
+    time_axis(ax, result["time"].values)
     scale(
         ax.yaxis,
         name if units == "share" else with_unit(name, units),
@@ -74,10 +71,8 @@ def burden(
 ) -> Axes:
     """Mean people over time, stacked by `groups` of stages (by default the model's), under one strategy."""
     result = result.expand_dims([dim for dim in ("strategy", "draw", "stratum") if dim not in result.dims])
-    strategies = result["strategy"].values.tolist()
-    if strategy is not None and strategy not in strategies:
-        raise unknown("strategy", strategy, strategies)
-    people = result["population"].sel(strategy=strategy or strategies[0])
+    strategy = strategy_named(strategy, result["strategy"].values.tolist())
+    people = result["population"].sel(strategy=strategy)
     people = people.sum("stratum", skipna=False).mean("draw", skipna=False)
     chosen = {name: {"stage": stages} for name, stages in (groups or {}).items()}
     chosen = (
@@ -95,10 +90,10 @@ def burden(
     ax = axes_for(ax)
     colours = colormaps["viridis"](np.linspace(0.95, 0, len(layers)))
     drawn = ax.stackplot(result["time"], layers, colors=colours, edgecolor="white", linewidth=0.3)
-    scale(ax.xaxis, time_label(result), "year")
+    time_axis(ax, result["time"].values)
     scale(ax.yaxis, "People")
     ax.margins(x=0)
-    ax.set_title(literal(f"Strategy: {strategy or strategies[0]}", 60), fontsize="medium")
+    ax.set_title(literal(f"Strategy: {strategy}", 60), fontsize="medium")
     legend(ax, zip(drawn, chosen, strict=True))
     return ax
 
