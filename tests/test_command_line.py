@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client
+from released import lost, promised, written
 
 import hcvecon as hv
 from hcvecon import cli, job
@@ -101,6 +102,10 @@ def test_a_run_prints_the_answer_and_writes_what_the_library_gives(undisturbed):
         pd.read_csv(out / "tables" / "icer.csv")["Status"].tolist()
         == hv.icer_table(hv.evaluate(result))["status"].tolist()
     )
+
+
+def test_a_run_writes_every_file_and_column_that_was_released(undisturbed):
+    assert lost(promised("files")["format-1"], written(undisturbed.out)) == []
 
 
 def test_finished_results_are_replaced_only_when_asked(undisturbed, command, tmp_path):
@@ -246,6 +251,7 @@ def test_list_new_and_validate(command, tmp_path):
 def test_every_bundled_study_runs_and_validates(command, name, tmp_path):
     code, printed = command("run", name, "--draws", 24, "--out", tmp_path)
     assert (code, "the best choice is" in " ".join(printed.split())) == (0, True), printed
+    assert lost(promised("files").get(name, {}), written(tmp_path)) == []
     psa = hv.load(tmp_path / "psa.nc")
     xr.testing.assert_allclose(hv.evaluate(psa)["cost"], psa["cost"])
     assert all(psa[each].notnull().all() for each in ("prevalence", "incidence", "liver_deaths", "qaly"))
