@@ -1,12 +1,9 @@
 """Where each public name lives."""
 
 # ruff: noqa: F401
+from hcvecon.analysis.estimation.posterior import fit_abc
 from hcvecon.analysis.need import chance_of_reaching, need_summary, needed_for, reach_target
-from hcvecon.analysis.posterior import fit_abc
-from hcvecon.analysis.sensitivity import one_way, two_way
-from hcvecon.analysis.simulation import simulate
-from hcvecon.analysis.study import Study
-from hcvecon.analysis.targets import Target
+from hcvecon.analysis.sensitivity.one_way import one_way, two_way
 from hcvecon.economics.acceptability import ceac, ceaf, effective_population, evpi, expected_loss, net_benefit
 from hcvecon.economics.budget import budget_impact, icer_by_horizon, threshold_price
 from hcvecon.economics.frontier import icer_table
@@ -16,9 +13,12 @@ from hcvecon.economics.pairwise import monte_carlo_error, pairwise_icers
 from hcvecon.economics.returns import events_averted, return_on_investment
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
-from hcvecon.files.archive import load, save
-from hcvecon.files.psa_table import read_psa
-from hcvecon.files.published import validate
-from hcvecon.files.studies import load_study
+from hcvecon.files.output.archive import load, save
+from hcvecon.files.psa.psa_table import read_psa
+from hcvecon.files.studies.load import load_study
+from hcvecon.files.studies.published import validate
 from hcvecon.files.survey import estimate_testing_rate
 from hcvecon.parameters.schedule import Schedule
+from hcvecon.simulation.simulate import simulate
+from hcvecon.study.study import Study
+from hcvecon.study.targets import Target

@@ -62,7 +62,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Search the targets, run the PSA, and write archives, tables and a report. A stopped run resumes."""
-    from hcvecon.files.studies import load_study, parse_changes
+    from hcvecon.files.studies.load import load_study, parse_changes
     from hcvecon.job import cluster, run_study
 
     chosen = load_study(study).replace(**parse_changes(changes or []))
@@ -74,7 +74,7 @@ def run(
 @app.command()
 def validate(study: StudyName = "australia") -> None:
     """Show our figures beside the paper's. Exits with 1 on a difference that is not a known one."""
-    from hcvecon.files.published import validate as compare
+    from hcvecon.files.studies.published import validate as compare
     from hcvecon.report.console import validation_text
 
     table = compare(study)
@@ -121,7 +121,7 @@ def new(
     xlsx: Annotated[bool, typer.Option("--xlsx", help="Write one workbook instead of TOML and CSV.")] = False,
 ) -> None:
     """Write a study for you to fill in with your own setting's numbers."""
-    from hcvecon.files.new_study import write_study
+    from hcvecon.files.studies.new_study import write_study
 
     print("Wrote " + ", ".join(map(str, write_study(folder, source, xlsx))) + ".")
     print(f"Put in your own values, starting at the top. Then: hcvecon run {folder}")
@@ -130,7 +130,7 @@ def new(
 @app.command("list")
 def list_studies() -> None:
     """List the bundled studies."""
-    from hcvecon.files.bundled import bundled_studies
+    from hcvecon.files.studies.bundled import bundled_studies
 
     for name, title in bundled_studies().items():
         print(f"{name:<22}{title}")

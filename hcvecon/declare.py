@@ -1,10 +1,8 @@
 """All that is needed to declare a compartmental model of your own."""
 
-from hcvecon.analysis.study import make_study
 from hcvecon.economics.prices import Cost, Utility
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.equilibrium import equilibrium
-from hcvecon.engine.expressions import (
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import (
     annual_rate,
     by,
     exp,
@@ -19,14 +17,16 @@ from hcvecon.engine.expressions import (
     rationed,
     share,
 )
-from hcvecon.engine.product import product
-from hcvecon.engine.solve import solve
+from hcvecon.engine.compartments.product import product
+from hcvecon.engine.compartments.solver.equilibrium import equilibrium
+from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.fitting.roots import find_roots
-from hcvecon.models.base import Lever, Start
-from hcvecon.models.calibration import fit_equilibrium
-from hcvecon.models.compartmental import CompartmentalModel
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.table import Parameter
+from hcvecon.study.contract.calibration import fit_equilibrium
+from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.model import Lever, Start
+from hcvecon.study.study import make_study
 
 __all__ = [
     "CompartmentalModel",

@@ -7,21 +7,21 @@ from pathlib import Path
 
 import xarray as xr
 
-from hcvecon.analysis.bench import StudyBench
-from hcvecon.analysis.blocks import free_memory, split, stream_blocks
-from hcvecon.analysis.findings import Findings, headline
-from hcvecon.analysis.programme import Programme, point_estimate
-from hcvecon.analysis.sensitivity import one_way
-from hcvecon.analysis.study import Study, draw_numbers, draws_of
+from hcvecon.analysis.analyses import StudyBench
+from hcvecon.analysis.evaluation import Programme, point_estimate
+from hcvecon.analysis.sensitivity.one_way import one_way
+from hcvecon.analysis.supplement import Findings, headline
 from hcvecon.errors import InputError
-from hcvecon.files.archive import annotate, open_archive, save, writing
-from hcvecon.files.checkpoints import RESULTS, Checkpoints, source_digest
-from hcvecon.files.export import write_csv, write_workbook
-from hcvecon.files.psa_table import read_psa
-from hcvecon.files.safely import replacing
+from hcvecon.files.output.archive import annotate, open_archive, save, writing
+from hcvecon.files.output.checkpoints import RESULTS, Checkpoints, source_digest
+from hcvecon.files.output.export import write_csv, write_workbook
+from hcvecon.files.output.safely import replacing
+from hcvecon.files.psa.psa_table import read_psa
 from hcvecon.report.build import build_report
+from hcvecon.report.data import Material, material_of
 from hcvecon.report.document import Report
-from hcvecon.report.material import Material, material_of
+from hcvecon.simulation.blocks import free_memory, split, stream_blocks
+from hcvecon.study.study import Study, draw_numbers, draws_of
 
 Say = Callable[[str], None]
 WORKER_WAIT = 120  # seconds

@@ -19,8 +19,8 @@ from released import lost, promised, written
 
 import hcvecon as hv
 from hcvecon import cli, job
-from hcvecon.files.bundled import bundled_studies
-from hcvecon.files.checkpoints import Checkpoints
+from hcvecon.files.output.checkpoints import Checkpoints
+from hcvecon.files.studies.bundled import bundled_studies
 
 SMALL = Path(__file__).parent / "format-1" / "study"
 DRAWS = 400

@@ -1,1 +1,1 @@
-"""Studies, simulation, target search, sensitivity and validation."""
+"""Analyses that are built on runs of a study."""

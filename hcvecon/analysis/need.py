@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from hcvecon.analysis.gather import gather
-from hcvecon.analysis.results import provenance
-from hcvecon.analysis.search import Question, question_of, search
-from hcvecon.analysis.simulation import begin, require_study
-from hcvecon.analysis.study import Study, draw_numbers
-from hcvecon.analysis.targets import Target
 from hcvecon.errors import InputError, finite
+from hcvecon.simulation.gather import gather
+from hcvecon.simulation.results import provenance
+from hcvecon.simulation.search import Question, question_of, search
+from hcvecon.simulation.simulate import begin, require_study
+from hcvecon.study.study import Study, draw_numbers
+from hcvecon.study.targets import Target
 
 
 def reach_target(

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from hcvecon.analysis.bench import StudyBench
-from hcvecon.analysis.study import Study
+from hcvecon.analysis.analyses import StudyBench
 from hcvecon.errors import InputError
+from hcvecon.study.study import Study
 
 
 def compare(study: Study, published: pd.DataFrame) -> pd.DataFrame:

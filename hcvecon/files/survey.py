@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.errors import InputError, Problems, finite, unknown
-from hcvecon.files.table import Table, has_columns, read_table, tidy
+from hcvecon.files.reading.table import Table, has_columns, read_table, tidy
 from hcvecon.fitting.poisson import poisson_rate
 
 INJECTING, LAST_TEST, TESTED = "years_since_first_injection", "years_since_last_test", "tested"

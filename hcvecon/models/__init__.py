@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from hcvecon.errors import InputError, unknown
-from hcvecon.models.base import Model
+from hcvecon.study.contract.model import Model
 
 _MODULES = {
     "australia": "australia",

@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from hcvecon.economics.prices import Cost, Item, Utility
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.expressions import flow_total, lever, parameter, people, rationed
-from hcvecon.models.base import Lever, Start
-from hcvecon.models.calibration import fit_equilibrium
-from hcvecon.models.compartmental import CompartmentalModel
-from hcvecon.models.evidence import Bench, Exhibit
-from hcvecon.models.setting import Setting
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import flow_total, lever, parameter, people, rationed
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.calibration import fit_equilibrium
+from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.evidence import Bench, Exhibit
+from hcvecon.study.contract.model import Lever, Start
+from hcvecon.study.contract.setting import Setting
 
 CHRONIC = ["infected", "treatment failed"]
 STAGES = ["susceptible", *CHRONIC, "in treatment", "immune"]

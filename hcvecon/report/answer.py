@@ -3,15 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from hcvecon.analysis.checks import calendar_of
-from hcvecon.analysis.design import Design
+from hcvecon.analysis.evaluation import needs_in
 from hcvecon.analysis.need import need_summary
-from hcvecon.analysis.programme import needs_in
-from hcvecon.analysis.targets import goals_of
 from hcvecon.economics.acceptability import ceac, evpi
 from hcvecon.economics.pairwise import CHEAPER, DEARER, pairwise_icers
-from hcvecon.report.material import Material
+from hcvecon.report.data import Material
 from hcvecon.report.wording import large, lever_words, number, percent, sentence_case
+from hcvecon.study.checks import calendar_of
+from hcvecon.study.design import Design
+from hcvecon.study.targets import goals_of
 
 
 def answer(material: Material) -> list[str]:

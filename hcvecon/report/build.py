@@ -2,8 +2,8 @@
 
 from hcvecon.report import economic_sections, epidemic_sections, method_sections, uncertainty_sections
 from hcvecon.report.answer import answer
+from hcvecon.report.data import Material
 from hcvecon.report.document import Report
-from hcvecon.report.material import Material
 
 _SECTIONS = {
     "What the targets need": epidemic_sections.targets,

@@ -9,8 +9,8 @@ from hcvecon.economics.budget import TREATMENT, break_even, budget_of, horizons_
 from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report import economic_plots
+from hcvecon.report.data import Material
 from hcvecon.report.document import Part, Table, chart
-from hcvecon.report.material import Material
 from hcvecon.report.wording import percent, precise, sentence_case, with_unit
 
 

@@ -10,12 +10,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from hcvecon.analysis.need import amounts_of, chance_of_reaching
-from hcvecon.analysis.study import parts_of
-from hcvecon.analysis.targets import Target, goals_of
 from hcvecon.economics.outcomes import strategy_named
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.canvas import GUIDE, axes_for, legend, line_style, literal, scale, time_axis
 from hcvecon.report.wording import number, percent, sentence_case, with_unit
+from hcvecon.study.study import parts_of
+from hcvecon.study.targets import Target, goals_of
 
 
 def trajectories(

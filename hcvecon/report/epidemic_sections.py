@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from hcvecon.analysis.evaluation import needs_in
 from hcvecon.analysis.need import chance_of_reaching, need_summary
-from hcvecon.analysis.programme import needs_in
 from hcvecon.report import epidemic_plots
+from hcvecon.report.data import SHOWN_OUTCOMES, Material
 from hcvecon.report.document import Chart, Part, Table, chart
 from hcvecon.report.economic_sections import by_strategy
 from hcvecon.report.exhibits import draw_exhibit
-from hcvecon.report.material import SHOWN_OUTCOMES, Material
 from hcvecon.report.wording import lever_words, number, percent, sentence_case
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hcvecon.analysis.findings import Exhibit
+from hcvecon.analysis.supplement import Exhibit
 from hcvecon.report.canvas import GUIDE, axes_for, legend, line_style, literal, point_style, scale
 from hcvecon.report.wording import number
 

@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 
-from hcvecon.analysis.checks import calendar_of
-from hcvecon.analysis.study import parameter_frame
+from hcvecon.report.data import Material
 from hcvecon.report.document import Part, Table
-from hcvecon.report.material import Material
 from hcvecon.report.wording import exact, number, percent
+from hcvecon.study.checks import calendar_of
+from hcvecon.study.study import parameter_frame
 
 # The CHEERS 2022 items that a section can cover, by the section's title. The rest are for the authors.
 CHEERS = {

@@ -9,9 +9,9 @@ from hcvecon.economics.information import FEWEST_DRAWS, evppi
 from hcvecon.economics.pairwise import DEARER, monte_carlo_error
 from hcvecon.errors import InputError
 from hcvecon.report import economic_plots
+from hcvecon.report.data import Material
 from hcvecon.report.document import Part, Table, chart
 from hcvecon.report.economic_sections import by_strategy, titled
-from hcvecon.report.material import Material
 from hcvecon.report.wording import percent, with_unit
 
 SHOWN = 10  # parameters on the page; the files have all

@@ -13,9 +13,9 @@ import pandas as pd
 from measure import against
 
 import hcvecon as hv
-from hcvecon.engine.edge_lists import edge_table, graph_from
-from hcvecon.engine.individuals import Individuals, Transition, Wait
-from hcvecon.engine.replicates import populate, run_replicates
+from hcvecon.engine.network.edge_lists import edge_table, graph_from
+from hcvecon.engine.network.individuals import Individuals, Transition, Wait
+from hcvecon.engine.network.replicates import populate, run_replicates
 from hcvecon.parameters.sampling import Draws, stream
 
 PEOPLE, PARTNERS, YEARS = 10_000, 6, 40

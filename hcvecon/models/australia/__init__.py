@@ -4,8 +4,8 @@ from hcvecon.models.australia.burn_in import start
 from hcvecon.models.australia.figures import figures
 from hcvecon.models.australia.flows import EARLY, TREATABLE, declare
 from hcvecon.models.australia.valuation import valuation
-from hcvecon.models.base import Lever
-from hcvecon.models.compartmental import CompartmentalModel
+from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.model import Lever
 
 MODEL = CompartmentalModel(
     name="australia",

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.solve import Solution, solve
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.solver.solve import Solution, solve
 from hcvecon.errors import InputError
 from hcvecon.fitting.roots import find_roots
 from hcvecon.models.australia.flows import CHRONIC, CURRENT, FORMER, NEWCOMER, compartments
-from hcvecon.models.base import Start
-from hcvecon.models.setting import Setting
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.model import Start
+from hcvecon.study.contract.setting import Setting
 
 INFECTION_RATE_LIMITS = (1e-4, 20.0)
 MOST_PASSES = 60

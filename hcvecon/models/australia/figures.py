@@ -6,8 +6,8 @@ import xarray as xr
 from hcvecon.economics.valuation import evaluate
 from hcvecon.models.australia.burn_in import burn_in
 from hcvecon.models.australia.flows import CHRONIC
-from hcvecon.models.evidence import Bench
 from hcvecon.parameters.schedule import Profile, Schedule
+from hcvecon.study.contract.evidence import Bench
 
 # The paper's own programmes, and the drug-market curves of its Table A1.
 PROGRAMMES = {

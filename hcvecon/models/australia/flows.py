@@ -3,8 +3,8 @@
 from functools import lru_cache
 from itertools import pairwise
 
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.expressions import (
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import (
     Expression,
     annual_rate,
     by,
@@ -17,8 +17,8 @@ from hcvecon.engine.expressions import (
     rationed,
     share,
 )
-from hcvecon.models.setting import Setting
 from hcvecon.parameters.schedule import Schedule
+from hcvecon.study.contract.setting import Setting
 
 SUSCEPTIBLE = ["S0", "S1", "S2", "S3", "S4"]  # never infected, or cured at that stage of fibrosis
 FIBROSIS = ["F0", "F1", "F2", "F3", "F4"]

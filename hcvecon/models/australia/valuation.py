@@ -2,7 +2,7 @@
 
 from hcvecon.economics.prices import Cost, Item, Utility
 from hcvecon.models.australia.flows import CHRONIC, CURRENT, EARLY, IN_TREATMENT, SUSCEPTIBLE
-from hcvecon.models.setting import Setting
+from hcvecon.study.contract.setting import Setting
 
 
 def valuation(_: Setting) -> list[Item]:

@@ -1,13 +1,13 @@
 """The cascade of care on an injecting network in France: Cousien et al., Hepatology 2016."""
 
-from hcvecon.engine.edge_lists import COLUMNS, edge_table
-from hcvecon.models.base import InputTable, Lever
+from hcvecon.engine.network.edge_lists import COLUMNS, edge_table
 from hcvecon.models.france.cascade import STEPS
 from hcvecon.models.france.exhibits import exhibits
 from hcvecon.models.france.figures import figures
 from hcvecon.models.france.model import CascadeModel
 from hcvecon.models.france.start import check
 from hcvecon.models.france.valuation import valuation
+from hcvecon.study.contract.model import InputTable, Lever
 
 _WAITS = ("years_to_diagnosis_current", "years_to_diagnosis_former", "years_to_linkage")
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from hcvecon.engine.expressions import Where
-from hcvecon.engine.individuals import Individuals, Transition, Wait
+from hcvecon.engine.compartments.expressions import Where
+from hcvecon.engine.network.individuals import Individuals, Transition, Wait
 
 Rate = Callable[[Mapping[str, Any]], Any]
 WEEKS_A_YEAR = 52

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.economics.valuation import evaluate
-from hcvecon.models.evidence import Bench, Exhibit
 from hcvecon.models.france.cascade import STEPS
 from hcvecon.models.france.figures import headlines
+from hcvecon.study.contract.evidence import Bench, Exhibit
 
 MOST_REPLICATES = 32  # of each analysis that needs runs of its own
 MULTIPLES = (5, 10)

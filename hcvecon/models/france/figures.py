@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from hcvecon.models.evidence import Bench
+from hcvecon.study.contract.evidence import Bench
 
 REPLICATES = 64
 # Table S3's infection rate for each mean number of partners.

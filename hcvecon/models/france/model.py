@@ -7,15 +7,15 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from hcvecon.engine.replicates import History, Replicate, run_replicates
-from hcvecon.engine.solve import Solution
+from hcvecon.engine.compartments.solver.solve import Solution
+from hcvecon.engine.network.replicates import History, Replicate, run_replicates
 from hcvecon.errors import InputError, unknown
-from hcvecon.models.base import Layout, Model, Start
 from hcvecon.models.france.cascade import CURRENT, INFECTED, UNINFECTED, cascade
 from hcvecon.models.france.start import replicates_of
-from hcvecon.models.setting import Setting
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.model import Layout, Model, Start
+from hcvecon.study.contract.setting import Setting
 
 STAGE_AXES, STRATA_AXES = ("care", "liver"), ("injecting", "entry")
 OUTPUTS = {

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hcvecon.engine.edge_lists import graph_from
-from hcvecon.engine.graphs import Graph, erdos_renyi
-from hcvecon.engine.replicates import Replicate, populate
+from hcvecon.engine.network.edge_lists import graph_from
+from hcvecon.engine.network.graphs import Graph, erdos_renyi
+from hcvecon.engine.network.replicates import Replicate, populate
 from hcvecon.errors import Problems, located
 from hcvecon.models.france.cascade import USUAL, cascade
-from hcvecon.models.setting import Setting
 from hcvecon.parameters.sampling import Draws, stream
+from hcvecon.study.contract.setting import Setting
 
 CARE_SHARES = {
     "new injector": "initial_new_injector",

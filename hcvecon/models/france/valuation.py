@@ -1,9 +1,9 @@
 """Which price and utility belongs to each state and event of the French model."""
 
 from hcvecon.economics.prices import Cost, Item, Utility
-from hcvecon.engine.expressions import Where
+from hcvecon.engine.compartments.expressions import Where
 from hcvecon.models.france.cascade import INFECTED, STAND_IN, UNCOMPLICATED
-from hcvecon.models.setting import Setting
+from hcvecon.study.contract.setting import Setting
 
 DISEASE: dict[str, Where] = {
     "mild": {"care": INFECTED, "liver": "F0/F1"},

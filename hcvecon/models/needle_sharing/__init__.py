@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from hcvecon.models.base import Lever
-from hcvecon.models.compartmental import CompartmentalModel
 from hcvecon.models.needle_sharing.calibration import start
 from hcvecon.models.needle_sharing.checks import check
 from hcvecon.models.needle_sharing.coinfection import declare
@@ -15,6 +13,8 @@ from hcvecon.models.needle_sharing.injectors import UNINFECTED
 from hcvecon.models.needle_sharing.sharing import mean_injections
 from hcvecon.models.needle_sharing.valuation import LIVER, valuation
 from hcvecon.parameters.sampling import Draws
+from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.model import Lever
 
 
 def _enough_for_single_use(draws: Draws) -> np.ndarray:

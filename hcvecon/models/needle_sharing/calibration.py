@@ -4,16 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.solve import solve
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.errors import InputError
 from hcvecon.fitting.broyden import find_joint_roots
-from hcvecon.models.base import Start
 from hcvecon.models.needle_sharing.coinfection import INCIDENCE
 from hcvecon.models.needle_sharing.opening import opening_state
-from hcvecon.models.setting import Setting
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.model import Start
+from hcvecon.study.contract.setting import Setting
 
 TOLERANCE = 1e-6  # relative
 LARGEST_FACTOR = 1000  # how far a fitted value may stray from its first guess

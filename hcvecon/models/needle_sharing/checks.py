@@ -4,8 +4,8 @@ import numpy as np
 
 from hcvecon.errors import Problems
 from hcvecon.models.needle_sharing.sharing import FREQUENCIES, LARGEST_GROUP, VIRUSES
-from hcvecon.models.setting import Setting
 from hcvecon.parameters.sampling import Draws
+from hcvecon.study.contract.setting import Setting
 
 LONGEST_SPAN = 120  # years
 

@@ -1,13 +1,13 @@
 """The whole model: hepatitis C crossed with HIV, in a population of injectors."""
 
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.expressions import flow_total, parameter, people, share
-from hcvecon.engine.product import product
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import flow_total, parameter, people, share
+from hcvecon.engine.compartments.product import product
 from hcvecon.models.needle_sharing import hiv
 from hcvecon.models.needle_sharing.hepatitis import TREATED, declare_hepatitis, fibrosis_rate
 from hcvecon.models.needle_sharing.injectors import add_demography, distributed, shared_uses
 from hcvecon.models.needle_sharing.secondary import secondary_infections
-from hcvecon.models.setting import Setting
+from hcvecon.study.contract.setting import Setting
 
 INFECTION = {"hcv": "infection", "hiv": "HIV infection"}  # each virus's event
 INCIDENCE = {"hcv": "incidence", "hiv": "hiv_incidence"}  # and its output

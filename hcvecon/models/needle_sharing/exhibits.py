@@ -8,11 +8,11 @@ import xarray as xr
 
 from hcvecon.economics.returns import averted_of, events_averted, returns_of
 from hcvecon.economics.valuation import yearly
-from hcvecon.models.evidence import Bench, Exhibit
 from hcvecon.models.needle_sharing.coinfection import INFECTION
 from hcvecon.models.needle_sharing.sharing import VIRUSES
 from hcvecon.models.needle_sharing.static import static_exhibits
 from hcvecon.parameters.schedule import Schedule
+from hcvecon.study.contract.evidence import Bench, Exhibit
 
 MOST_DRAWS = 1000  # to follow for a lifetime, which takes longer than the PSA itself
 REMAINING = (0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.35, 0.5)

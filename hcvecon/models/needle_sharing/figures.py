@@ -3,12 +3,12 @@
 import numpy as np
 
 from hcvecon.economics.returns import events_averted, return_on_investment
-from hcvecon.models.evidence import Bench
 from hcvecon.models.needle_sharing.coinfection import INCIDENCE, INFECTION
 from hcvecon.models.needle_sharing.exhibits import averted_by_remaining, closed
 from hcvecon.models.needle_sharing.injectors import UNINFECTED
 from hcvecon.models.needle_sharing.secondary import secondary_infections
 from hcvecon.models.needle_sharing.static import DRAWS, Static
+from hcvecon.study.contract.evidence import Bench
 
 FEW_REMAINING = 0.05  # the bottom of the range assumed for syringes_remaining
 

@@ -2,8 +2,8 @@
 
 from itertools import pairwise
 
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.expressions import (
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import (
     Expression,
     annual_rate,
     by,
@@ -20,7 +20,7 @@ from hcvecon.models.needle_sharing.injectors import (
     among_injectors,
     force_of_infection,
 )
-from hcvecon.models.setting import Setting
+from hcvecon.study.contract.setting import Setting
 
 FIBROSIS = ["F0", "F1", "F2", "F3", "F4"]
 TREATED = {stage: f"{stage} treated" for stage in ["acute", *FIBROSIS]}

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from itertools import pairwise
 
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.expressions import flow_total, parameter
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import flow_total, parameter
 from hcvecon.models.needle_sharing.injectors import CURRENT, UNINFECTED, among_injectors, force_of_infection
-from hcvecon.models.setting import Setting
+from hcvecon.study.contract.setting import Setting
 
 # By the ending of their parameters' names.
 BANDS = {"over_500": "CD4 >500", "350_500": "CD4 350-500", "200_350": "CD4 200-350", "under_200": "CD4 <200"}

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.expressions import (
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import (
     Expression,
     Where,
     by,
@@ -20,8 +20,8 @@ from hcvecon.models.needle_sharing.sharing import (
     risk_per_injection,
     uses_per_syringe,
 )
-from hcvecon.models.setting import Setting
 from hcvecon.parameters.schedule import Schedule
+from hcvecon.study.contract.setting import Setting
 
 UNINFECTED = "uninfected"
 CURRENT, FORMER = {"injecting": "current"}, {"injecting": "former"}

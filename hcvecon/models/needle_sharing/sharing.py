@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hcvecon.engine.expressions import Expression, maximum
+from hcvecon.engine.compartments.expressions import Expression, maximum
 
 Values = Callable[[str], Any]
 

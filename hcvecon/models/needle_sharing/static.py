@@ -8,10 +8,10 @@ import xarray as xr
 
 from hcvecon.economics.influence import prcc
 from hcvecon.errors import InputError
-from hcvecon.models.evidence import Bench, Exhibit
 from hcvecon.models.needle_sharing import sharing
 from hcvecon.models.needle_sharing.sharing import VIRUSES
 from hcvecon.parameters.sampling import Draws
+from hcvecon.study.contract.evidence import Bench, Exhibit
 
 DRAWS = 1000  # as in the appendix; they cost next to nothing
 _INFECTIONS, _QUARTILES = "Infections a year", ("Lower quartile", "Upper quartile")

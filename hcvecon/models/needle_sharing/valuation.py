@@ -5,7 +5,7 @@ from hcvecon.economics.returns import PROGRAMME
 from hcvecon.models.needle_sharing.hepatitis import treated_or_not
 from hcvecon.models.needle_sharing.hiv import BANDS, SUPPRESSED, THERAPY, UNSUPPRESSED, states
 from hcvecon.models.needle_sharing.injectors import UNINFECTED
-from hcvecon.models.setting import Setting
+from hcvecon.study.contract.setting import Setting
 
 LIVER = {
     "mild": treated_or_not("F0", "F1", "F2"),

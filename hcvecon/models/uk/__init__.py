@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hcvecon.models.base import Lever
-from hcvecon.models.compartmental import CompartmentalModel
 from hcvecon.models.uk.calibration import CHANGES, MOST_COVERAGE, check, start
 from hcvecon.models.uk.exhibits import exhibits
 from hcvecon.models.uk.figures import figures
 from hcvecon.models.uk.flows import SERVICES, declare
 from hcvecon.models.uk.valuation import HEALTH_STATES, valuation
+from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.model import Lever
 
 MODEL: CompartmentalModel = CompartmentalModel(
     name="uk",

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.solve import solve
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.errors import InputError, Problems
-from hcvecon.models.base import Start
-from hcvecon.models.calibration import calibrated, fit_equilibrium, taken
-from hcvecon.models.setting import Setting
 from hcvecon.models.uk.demography import GROUPS, LEAVING, fit_demography
 from hcvecon.models.uk.flows import INFECTED, NEWCOMER
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.calibration import calibrated, fit_equilibrium, taken
+from hcvecon.study.contract.model import Start
+from hcvecon.study.contract.setting import Setting
 
 # Someone who drops out must be back within days to hold coverage higher, and at once to hold it at 1.
 MOST_COVERAGE = 0.95

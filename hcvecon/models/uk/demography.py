@@ -7,8 +7,8 @@ import numpy as np
 
 from hcvecon.errors import InputError
 from hcvecon.fitting.rejection import MOST_TRIES, Accepted, accept_one
-from hcvecon.models.setting import Setting
 from hcvecon.parameters.sampling import Draws, stream
+from hcvecon.study.contract.setting import Setting
 
 GROUPS = ("recent", "non_recent", "long_term")
 LEAVING = ("leaving_non_recent", "leaving_long_term")

@@ -5,16 +5,16 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.economics.influence import ancova
-from hcvecon.engine.equilibrium import equilibrium
-from hcvecon.engine.solve import solve
-from hcvecon.models.compartmental import CompartmentalModel
-from hcvecon.models.evidence import Bench, Exhibit
-from hcvecon.models.setting import Setting
+from hcvecon.engine.compartments.solver.equilibrium import equilibrium
+from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.models.uk.calibration import guess
 from hcvecon.models.uk.demography import GROUPS
 from hcvecon.models.uk.figures import impact
 from hcvecon.models.uk.flows import DURATIONS
 from hcvecon.parameters.sampling import Draws
+from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.evidence import Bench, Exhibit
+from hcvecon.study.contract.setting import Setting
 
 DRAWS_PLOTTED = 500
 LEAST_SHARE = 0.03  # of the variance, for an input to be shown

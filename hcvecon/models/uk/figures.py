@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from hcvecon.models.evidence import Bench
+from hcvecon.study.contract.evidence import Bench
 
 DRAWS = 1000
 # The scenarios of the appendix's Table S3 and Figure S2.

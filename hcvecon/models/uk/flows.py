@@ -2,8 +2,8 @@
 
 from itertools import pairwise
 
-from hcvecon.engine.compartments import Compartments
-from hcvecon.engine.expressions import (
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import (
     Expression,
     by,
     flow_total,
@@ -15,7 +15,7 @@ from hcvecon.engine.expressions import (
     rationed,
     share,
 )
-from hcvecon.models.setting import Setting
+from hcvecon.study.contract.setting import Setting
 
 FIBROSIS = ["F0", "F1", "F2", "F3", "F4"]
 ADVANCED = ["DC", "HCC", "LT1", "LT2"]

@@ -1,9 +1,9 @@
 """Which price and utility belongs to each stage, service and event of the UK model."""
 
 from hcvecon.economics.prices import Cost, Item, Utility
-from hcvecon.engine.expressions import Where
-from hcvecon.models.setting import Setting
+from hcvecon.engine.compartments.expressions import Where
 from hcvecon.models.uk.flows import FIBROSIS, INFECTED, ON, SUSCEPTIBLE
+from hcvecon.study.contract.setting import Setting
 
 HEALTH_STATES: dict[str, Where] = {
     # Those cured at F0 cannot be told from those never infected.

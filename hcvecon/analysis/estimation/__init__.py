@@ -1,0 +1,1 @@
+"""Estimates a study's parameters from observed figures."""

@@ -1,0 +1,81 @@
+"""The main job for one block of draws: search every target, run every strategy, and value them."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from hcvecon.economics.valuation import evaluate
+from hcvecon.simulation.search import Question, programme_times, question_of, search
+from hcvecon.simulation.simulate import Plan, begin, own_strategies
+from hcvecon.study.contract.model import Start
+from hcvecon.study.study import Study
+
+_SEARCH = ("reached", "nearest", "fall", "level")
+
+
+@dataclass(frozen=True)
+class Programme:
+    plan: Plan
+    questions: Mapping[str, Question]
+    notes: Sequence[str]
+
+    def __call__(self, numbers: np.ndarray) -> xr.Dataset:
+        start = begin(self.plan.study, numbers, self.plan.seed)
+        return self.run(
+            start, {name: search(self.plan.study, start, each) for name, each in self.questions.items()}
+        )
+
+    def run(self, start: Start, searched: Mapping[str, xr.Dataset]) -> xr.Dataset:
+        result = self.plan.run(start, searched).assign_attrs(
+            self.plan.attributes(start.draws.seed, self.notes)
+        )
+        outcomes = evaluate(result)
+        result = result.assign({name: outcomes[name] for name in ("cost", "qaly", "cost_by_category")})
+        return _with_needs(result, searched) if searched else result
+
+
+def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, Programme]:
+    """The main job at the point estimate with every stratum, and the same job for a block of draws."""
+    start = begin(study, None, seed)
+    questions = {name: question_of(study, name) for name in study.design.search.targets}
+    searched = {name: search(study, start, question) for name, question in questions.items()}
+    strategies, notes = own_strategies(study, start, searched)
+    times = programme_times(study, study.setting.calendar.horizon)
+    point = Programme(Plan(study, strategies, times, None, seed), questions, notes).run(start, searched)
+    near = {name: question.near(searched[name]) for name, question in questions.items()}
+    return point, Programme(Plan(study, strategies, times, study.design.by, seed), near, notes)
+
+
+def _with_needs(result: xr.Dataset, searched: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Every target's search along the dimension `target`."""
+    dims, first = ("target", "draw"), next(iter(searched.values()))
+    for name in _SEARCH:
+        about = {**first[name].attrs, **({"units": "as the target's lever"} if name == "nearest" else {})}
+        result[name] = (dims, np.array([need[name].values for need in searched.values()]), about)
+    about = {"units": "as the target's lever", "long_name": "least that reaches the target"}
+    result["needed"] = result["nearest"].where(result["reached"]).assign_attrs(about)
+    result["hardest"] = (
+        dims,
+        np.array([need["outcome"].values for need in searched.values()]),
+        first["outcome"].attrs,
+    )
+    nothing = np.full(result.sizes["draw"], np.nan)
+    chosen = [[need.get(lever, nothing) for lever in result["lever"].values] for need in searched.values()]
+    about = {"units": "as each lever", "long_name": "lever values that the search set"}
+    result["allocation"] = ((*dims, "lever"), np.array(chosen, float).transpose(0, 2, 1), about)
+    levers = {name: [need.attrs["lever"], need["nearest"].attrs["units"]] for name, need in searched.items()}
+    return result.assign_coords(target=list(searched)).assign_attrs(searches=json.dumps(levers))
+
+
+def needs_in(archive: xr.Dataset) -> dict[str, xr.Dataset]:
+    """The searches that a run saved, by target, as `reach_target` gives them."""
+    needs = {}
+    for name, (lever, units) in json.loads(archive.attrs.get("searches", "{}")).items():
+        names = [each for each in ("needed", "allocation", "hardest", *_SEARCH) if each in archive]
+        need = archive[names].sel(target=name, drop=True).compute()
+        need["nearest"].attrs["units"] = units
+        needs[name] = need.rename(needed=lever).drop_attrs(deep=False).assign_attrs(lever=lever, target=name)
+    return needs

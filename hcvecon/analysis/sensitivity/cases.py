@@ -1,0 +1,123 @@
+"""Runs a study under many sets of changes, doing no more for each than its changes call for."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hcvecon.economics.valuation import evaluate
+from hcvecon.errors import InputError
+from hcvecon.parameters.sampling import Draws
+from hcvecon.simulation.blocks import map_blocks, split
+from hcvecon.simulation.results import provenance
+from hcvecon.simulation.search import programme_times
+from hcvecon.simulation.simulate import Plan
+from hcvecon.study.study import Study, draws_of
+
+Case = Mapping[str, Any]
+_DISCOUNTING = {"discount", "health_discount", "compounding", "threshold"}
+_ABREAST = 32
+
+
+def run_cases(study: Study, cases: Sequence[Case]) -> pd.DataFrame:
+    """Cost, QALYs, levers, outcomes in the target year and totals of events, by (case, strategy)."""
+    for case in cases:
+        if set(case) <= set(study.rows):
+            for name, value in case.items():
+                study.rows[name].checked(value)
+        else:
+            study.replace(**case)
+    prices = study.model.prices(study.setting)
+    valued = {name for name, row in study.rows.items() if row.value is not None}
+    groups: dict[str, list[int]] = {"revalue": [], "abreast": [], "alone": []}
+    for i, case in enumerate(cases):
+        like_draws = set(case) <= valued and study.model.replicates == 1
+        groups[
+            "revalue" if set(case) <= prices | _DISCOUNTING else "abreast" if like_draws else "alone"
+        ].append(i)
+    tasks = [(_abreast, block.tolist()) for block in split(np.array(groups["abreast"], int), _ABREAST)]
+    tasks += [(_revalued, groups["revalue"])] * bool(groups["revalue"]) + [
+        (_alone, [i]) for i in groups["alone"]
+    ]
+    found: list[list[pd.DataFrame]] = map_blocks(partial(_run_task, study, cases), tasks, "Running cases")
+    tables = {
+        i: table
+        for (_, which), part in zip(tasks, found, strict=True)
+        for i, table in zip(which, part, strict=True)
+    }
+    return pd.concat(dict(sorted(tables.items())), names=["case", "strategy"])
+
+
+def _run_task(study: Study, cases: Sequence[Case], task: tuple[Any, list[int]]) -> list[pd.DataFrame]:
+    return task[0](study, [cases[i] for i in task[1]])
+
+
+def _revalued(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
+    """Prices, utilities and discounting change nothing in the epidemic, so one run serves all."""
+    result = _run(study, _central(study))
+    rest, tables = _summary(study, result), []
+    for case in cases:
+        economics = study.design.economics.model_copy(update={k: case[k] for k in _DISCOUNTING & set(case)})
+        changes = {name: value for name, value in case.items() if name not in _DISCOUNTING}
+        rates = {"health_discount": economics.health_discount, "compounding": economics.compounding}
+        tables.append(_table(rest, evaluate(result, economics.discount, changes, **rates)))  # type: ignore[arg-type]
+    return tables
+
+
+def _abreast(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
+    """Cases that differ only in parameter values run side by side, as draws do."""
+    point = draws_of(study, None, 0)
+    columns = {name: np.array([case.get(name, point[name][0]) for case in cases], float) for name in point}
+    try:
+        result = _run(study, Draws(columns, np.zeros(len(cases), int), None))
+    except InputError:
+        return [table for case in cases for table in _alone(study, [case])]
+    rest, outcomes = _summary(study, result), evaluate(result)
+    return [_table(rest, outcomes, slice(i, i + 1)) for i in range(len(cases))]
+
+
+def _alone(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
+    changed = study.replace(**cases[0])
+    try:
+        result = _run(changed, _central(changed))
+    except InputError as error:
+        failed = {"cost": np.nan, "qaly": np.nan, "note": str(error)}
+        return [pd.DataFrame(failed, pd.Index(list(study.design.strategies), name="strategy"))]
+    return [_table(_summary(changed, result), evaluate(result))]
+
+
+def _central(study: Study) -> Draws:
+    """The point estimate; for a stochastic model, the same replicates of it in every case."""
+    replicates = study.model.replicates
+    return draws_of(study.without_uncertainty(), np.arange(replicates) if replicates > 1 else None, 1)
+
+
+def _run(study: Study, draws: Draws) -> xr.Dataset:
+    calendar = study.setting.calendar
+    times = np.union1d(programme_times(study, calendar.horizon), min(calendar.target, calendar.horizon))
+    plan = Plan(study, None, times, (), 1)
+    result = plan.run(study.model.begin(study.setting, draws))
+    return result.assign_coords(draw=np.arange(draws.size)).assign_attrs(provenance(study, None))
+
+
+def _summary(study: Study, result: xr.Dataset) -> dict[str, np.ndarray]:
+    """Columns along (strategy, draw)."""
+    last = result.reindex(time=[study.setting.calendar.target]).isel(time=0)  # NaN if past the horizon
+    levers, totals = result["levers"].values[:, :, 1], result["events"].values.sum(axis=(2, 3))
+    return {
+        **{name: levers[..., i] for i, name in enumerate(result["lever"].values.tolist())},
+        **{name: last[name].values for name in result["outcome"].values.tolist()},
+        **{f"total {name}": totals[..., i] for i, name in enumerate(result["event"].values)},
+        "on_target": result["on_target"].values,
+    }
+
+
+def _table(rest: dict[str, np.ndarray], outcomes: xr.Dataset, draws: slice = slice(None)) -> pd.DataFrame:
+    columns = {"cost": outcomes["cost"].values, "qaly": outcomes["qaly"].values, **rest}
+    reached = columns.pop("on_target")[:, draws].all(axis=1)
+    means = {name: np.where(reached, each[:, draws].mean(axis=1), np.nan) for name, each in columns.items()}
+    notes = np.where(reached, "", "The target is out of reach.")
+    return pd.DataFrame({**means, "note": notes}, pd.Index(outcomes["strategy"].values, name="strategy"))

@@ -1,0 +1,149 @@
+"""One-way and two-way analysis: the study's own strategies under other inputs."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hcvecon.analysis.sensitivity.cases import Case, run_cases
+from hcvecon.economics.outcomes import strategy_named, threshold
+from hcvecon.economics.pairwise import verdict_of
+from hcvecon.errors import InputError, located, unknown
+from hcvecon.parameters.table import Parameter
+from hcvecon.simulation.simulate import require_study
+from hcvecon.study.design import live
+from hcvecon.study.study import Study
+
+BASE = "base case"
+
+
+def one_way(
+    study: Study,
+    parameters: Sequence[str] | Mapping[str, Sequence[Any]] | None = None,
+    cases: Mapping[str, Case] | None = None,
+    *,
+    wtp: float | None = None,
+    comparator: str | None = None,
+) -> pd.DataFrame:
+    """One row for each `input`, `setting` and `strategy`, the base case first.
+
+    `parameters` names those to move to their low and high (or else the ends of their 95% range), or
+    maps names to the values to try. `cases` maps "input: setting" to what `study.replace` would take.
+    With neither, all that the study has. Each case is calibrated and its programmes sized afresh; a case
+    that cannot be run, or a programme whose target is out of reach, has NaN and a `note`.
+    """
+    require_study(study)
+    if parameters is None and cases is None:
+        parameters = [name for name, row in study.rows.items() if _ends(study, row)]
+        cases = {label: live(changes) for label, changes in study.design.cases.items()}
+    labelled: dict[tuple[str, str], Case] = {(BASE, ""): {}}
+    for name in [parameters] if isinstance(parameters, str) else () if parameters is None else parameters:
+        if isinstance(parameters, Mapping):
+            values: list[Any] = list(parameters[name]) if np.ndim(parameters[name]) else [parameters[name]]
+        elif name not in study.rows:
+            raise unknown("parameter", name, study.rows)
+        elif not (values := _ends(study, study.rows[name])):
+            raise InputError(
+                f"{name} has no low, high or distribution. Give its values: {{{name!r}: [low, high]}}."
+            )
+        labelled |= {(name, _shown(value)): {name: value} for value in values}
+    for label, changes in (cases or {}).items():
+        with located(f"Case {label!r}"):
+            study.replace(**changes)
+        name, _, setting = label.partition(": ")
+        if name == BASE:
+            raise InputError(f"{BASE!r} is the study itself. Give this case another name.")
+        labelled[name, setting] = changes
+    table = _compared(study, list(labelled.values()), wtp, comparator)
+    labels = pd.DataFrame(list(labelled), columns=["input", "setting"])
+    return _stamped(study, wtp, comparator, labels.join(table.reset_index("strategy")).reset_index(drop=True))
+
+
+def two_way(
+    study: Study,
+    values: Mapping[str, Sequence[Any]],
+    *,
+    wtp: float | None = None,
+    comparator: str | None = None,
+) -> xr.Dataset:
+    """The columns of `one_way` over a grid of two inputs, and the `best` strategy at each point."""
+    require_study(study)
+    if (
+        not isinstance(values, Mapping)
+        or len(values) != 2
+        or not all(np.ndim(v) == 1 and len(v) for v in values.values())
+    ):
+        raise InputError("values must map two names to lists of values, such as {'svr': [0.9, 0.99], ...}.")
+    grid = list(product(*values.values()))
+    table = _compared(study, [dict(zip(values, point, strict=True)) for point in grid], wtp, comparator)
+    coords = {
+        **{name: list(each) for name, each in values.items()},
+        "strategy": list(study.design.strategies),
+    }
+    shape = [len(each) for each in coords.values()]
+    columns = {name: np.array(table[name].tolist()).reshape(shape) for name in table if name not in coords}
+    found = xr.Dataset({name: (list(coords), column) for name, column in columns.items()}, coords)
+    found["best"] = found["net_benefit"].idxmax("strategy", skipna=True, fill_value="")
+    return _stamped(study, wtp, comparator, found)
+
+
+def _stamped(study: Study, wtp: float | None, comparator: str | None, found: Any) -> Any:
+    economics = study.design.economics
+    found.attrs = {
+        "currency": economics.currency,
+        "comparator": comparator or next(iter(study.design.strategies)),
+    }
+    if isinstance(found, pd.DataFrame):
+        year = study.setting.calendar.target
+        outputs = study.model.layout(study.setting, ()).outputs
+        found.attrs["labels"] = {
+            **{name: row.description for name, row in study.rows.items() if row.description},
+            **{
+                name: f"{name.replace('_', ' ')} in the first year ({lever.unit})"
+                for name, lever in study.model.levers.items()
+            },
+            **{name: f"{text} in year {year:g} ({units})" for name, (units, text) in outputs.items()},
+        }
+    if (price := economics.threshold if wtp is None else wtp) is not None:
+        found.attrs["threshold"] = threshold(price)
+    return found
+
+
+def _compared(study: Study, cases: list[Case], wtp: float | None, comparator: str | None) -> pd.DataFrame:
+    strategies = list(study.design.strategies)
+    if not strategies:
+        raise InputError("This study has no strategies of its own to compare.")
+    comparator = strategy_named(comparator, strategies)
+    if wtp is not None:
+        wtp = threshold(wtp)
+    table = run_cases(study, cases)
+    base = table.xs(comparator, level="strategy")
+    cost, qaly = (table[name].sub(base[name], level="case") for name in ("cost", "qaly"))
+    icer, verdict = zip(*map(verdict_of, cost, qaly), strict=True)
+    own = [case.get("threshold", study.design.economics.threshold) for case in cases]
+    prices = np.repeat(np.array(own if wtp is None else [wtp] * len(cases), float), len(strategies))
+    added = {"incremental_cost": cost, "incremental_qaly": qaly, "icer": icer, "verdict": verdict}
+    table = table.assign(**added, net_benefit=prices * qaly - cost)
+    first = ["cost", "qaly", *added, "net_benefit"]
+    return table[[*first, *(name for name in table if name not in first)]]
+
+
+def _ends(study: Study, row: Parameter) -> list[float]:
+    if row.low is not None or row.high is not None or not row.uncertain or row.value is None:
+        return [end for end in (row.low, row.high) if end is not None]
+    least, most = (
+        np.array(
+            study.rows[bound].value if isinstance(bound, str) else otherwise if bound is None else bound,
+            float,
+        )
+        for bound, otherwise in ((row.distribution.min, -np.inf), (row.distribution.max, np.inf))
+    )
+    ends = row.distribution.quantile(np.array([0.025, 0.975]), row.value, least, most)
+    return [float(f"{end:.4g}") for end in ends if row.allowed.holds(float(f"{end:.4g}"))]
+
+
+def _shown(value: Any) -> str:
+    return f"{value:,.10g}" if isinstance(value, int | float | np.number) else str(value)

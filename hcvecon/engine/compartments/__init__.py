@@ -1,0 +1,1 @@
+"""Declares a compartmental model: its diagram and the formulas of its rates."""

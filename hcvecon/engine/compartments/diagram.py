@@ -1,0 +1,188 @@
+"""A compartmental model as its paper's diagram: stages, strata and named flows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from hcvecon.engine.compartments.expressions import Expression, Labels, Quantity, Where, as_expression
+from hcvecon.errors import InputError, located, unknown
+
+OUTSIDE = -1
+COLLAPSED = "n/a"
+Address = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """One arrow. `place` is the compartment whose labels its rate sees and whose stratum counts it."""
+
+    name: str
+    source: int
+    destination: int
+    place: int
+    rate: Expression
+    events: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Output:
+    """A headline quantity at an instant, such as prevalence."""
+
+    formula: Expression
+    units: str
+    long_name: str
+
+
+class Compartments:
+    """Every combination of stage and strata, and the flows between them.
+
+    `stages` is a list, which makes the axis `stage`, or several named lists that are crossed.
+    `collapse` gives pairs (where, axes): people there are not told apart along those axes.
+    `exclude` gives combinations that do not exist.
+
+    Wherever compartments are chosen, a mapping from axis to a label or labels does it, and a bare
+    label or list of labels means stages.
+    """
+
+    def __init__(
+        self,
+        stages: Sequence[str] | Mapping[str, Sequence[str]],
+        strata: Mapping[str, Sequence[str]] | None = None,
+        *,
+        collapse: Sequence[tuple[Where, Sequence[str]]] = (),
+        exclude: Sequence[Where] = (),
+    ) -> None:
+        stage_axes = stages if isinstance(stages, Mapping) else {"stage": stages}
+        self.stage_axes, self.strata_axes = tuple(stage_axes), tuple(strata or {})
+        self.axes = {name: tuple(labels) for name, labels in {**(strata or {}), **stage_axes}.items()}
+        if len(self.axes) < len(self.stage_axes) + len(self.strata_axes):
+            raise InputError("A stratification has the same name as the stages.")
+        for name, labels in self.axes.items():
+            if not labels or len(set(labels)) < len(labels) or not all(isinstance(x, str) for x in labels):
+                raise InputError(f"The labels of {name} must be text, each given once; got {labels}.")
+        self._position = {name: i for i, name in enumerate(self.axes)}
+        self._collapse = [(self._checked(where), set(self._known(axes))) for where, axes in collapse]
+        excluded = [self._checked(where) for where in exclude]
+        addresses = dict.fromkeys(self._collapsed(each) for each in product(*self.axes.values()))
+        self.addresses = [each for each in addresses if not any(_matches(each, no) for no in excluded)]
+        self._index = {address: i for i, address in enumerate(self.addresses)}
+        self._labels = np.array(self.addresses)
+        self.flows: list[Flow] = []
+        self.outputs: dict[str, Output] = {}
+        self.weight = as_expression(1)
+        self.compiled: dict[Any, Any] = {}  # the engine's tables, dropped whenever the model changes
+
+    def __len__(self) -> int:
+        return len(self.addresses)
+
+    def flow(
+        self, name: str, source: Where | Labels, to: Where | str | None, rate: Quantity, events: Labels = ()
+    ) -> None:
+        """Move people at `rate` per person a year. They keep every label that `to` does not change.
+
+        With `to=None` they leave the population. Results count the flow under each of `events`.
+        """
+        with located(f"Flow {name!r}"):
+            changes = None if to is None else self._changes(to)
+            for i in self.select(source).tolist():
+                destination = OUTSIDE if changes is None else self._moved(self.addresses[i], changes)
+                self._add(name, i, destination, i, rate, events)
+
+    def entry(self, name: str, to: Where | str, per_year: Quantity, events: Labels = ()) -> None:
+        """Add `per_year` people a year to each compartment that matches `to`."""
+        with located(f"Entry {name!r}"):
+            for i in self.select(to).tolist():
+                self._add(name, OUTSIDE, i, i, per_year, events)
+
+    def count(self, event: str, per_year: Quantity, where: Where | None = None) -> None:
+        """Count something that moves nobody, such as syringes, in the first stratum that matches."""
+        with located(f"Count {event!r}"):
+            self._add(event, OUTSIDE, OUTSIDE, int(self.select(where or {})[0]), per_year, event)
+
+    def output(self, name: str, formula: Quantity, units: str, long_name: str) -> None:
+        """Report `formula` at every time of the results. A target can be set on it."""
+        self.outputs[name] = Output(as_expression(formula), units, long_name)
+        self.compiled.clear()
+
+    def represent(self, weight: Quantity) -> None:
+        """Let each simulated person stand for `weight` real ones, in all totals and results."""
+        self.weight = as_expression(weight)
+        self.compiled.clear()
+
+    def select(self, where: Where | Labels) -> np.ndarray:
+        """The positions of the compartments that match. Matching none is an error."""
+        chosen = np.ones(len(self), bool)
+        for position, labels in self._checked(where).items():
+            chosen &= np.isin(self._labels[:, position], list(labels))
+        if not chosen.any():
+            raise InputError(f"No compartment matches {where}.")
+        return np.flatnonzero(chosen)
+
+    def state(self, draws: int, *groups: tuple[Where | str, Any]) -> np.ndarray:
+        """People along (draw, compartment), from pairs of one compartment and the people in it."""
+        state = np.zeros((draws, len(self)))
+        for where, number in groups:
+            chosen = self.select(where)
+            if len(chosen) > 1:
+                raise InputError(f"{where} matches {len(chosen)} compartments. Give a label on every axis.")
+            state[:, chosen[0]] += number
+        return state
+
+    def label(self, compartment: int, axis: str) -> str:
+        return self.addresses[compartment][self._position[self._known([axis])[0]]]
+
+    def groups(self, axes: Sequence[str]) -> tuple[list[Address], list[int]]:
+        """The combinations of labels on these axes that exist, and each compartment's among them."""
+        positions = [self._position[axis] for axis in axes]
+        found: dict[Address, int] = {}
+        member = [found.setdefault(tuple(each[p] for p in positions), len(found)) for each in self.addresses]
+        return list(found), member
+
+    @property
+    def events(self) -> list[str]:
+        return list(dict.fromkeys(event for flow in self.flows for event in flow.events))
+
+    def _add(self, name: str, source: int, to: int, place: int, rate: Quantity, events: Labels) -> None:
+        counted = (events,) if isinstance(events, str) else tuple(events)
+        self.flows.append(Flow(name, source, to, place, as_expression(rate), counted))
+        self.compiled.clear()
+
+    def _known(self, axes: Sequence[str]) -> Sequence[str]:
+        for axis in axes:
+            if axis not in self.axes:
+                raise unknown("axis", axis, self.axes)
+        return axes
+
+    def _checked(self, where: Where | Labels) -> dict[int, tuple[str, ...]]:
+        chosen = where if isinstance(where, Mapping) else {self.stage_axes[0]: where}
+        checked = {}
+        for axis in self._known(list(chosen)):
+            given = chosen[axis]
+            labels = checked[self._position[axis]] = (given,) if isinstance(given, str) else tuple(given)
+            for label in labels:
+                if label not in self.axes[axis] and label != COLLAPSED:
+                    raise unknown(axis, label, self.axes[axis])
+        return checked
+
+    def _changes(self, to: Where | str) -> dict[int, str]:
+        changes = self._checked(to)
+        if any(len(labels) != 1 for labels in changes.values()):
+            raise InputError(f"A flow leads to one label on each axis, not {to}.")
+        return {position: labels[0] for position, labels in changes.items()}
+
+    def _collapsed(self, address: Address) -> Address:
+        merged = {axis for where, axes in self._collapse if _matches(address, where) for axis in axes}
+        return tuple(COLLAPSED if axis in merged else x for axis, x in zip(self.axes, address, strict=True))
+
+    def _moved(self, address: Address, changes: Mapping[int, str]) -> int:
+        moved = self._collapsed(tuple(changes.get(i, label) for i, label in enumerate(address)))
+        if moved not in self._index:
+            raise InputError(f"It leads from {address} to {moved}, which is not a compartment.")
+        return self._index[moved]
+
+
+def _matches(address: Address, where: Mapping[int, Sequence[str]]) -> bool:
+    return all(address[position] in labels for position, labels in where.items())

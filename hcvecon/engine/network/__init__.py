@@ -1,0 +1,1 @@
+"""Declares and runs models of individuals on a network of contacts."""

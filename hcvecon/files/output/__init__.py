@@ -1,0 +1,1 @@
+"""Writes archives, tables and the folder of a run."""

@@ -1,0 +1,160 @@
+"""netCDF archives of results."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from hcvecon.errors import InputError
+from hcvecon.files.output.safely import replacing
+from hcvecon.simulation.blocks import free_memory
+from hcvecon.simulation.results import ARCHIVE_FORMAT, versions
+
+DRAWS_A_CHUNK = 64
+# The netCDF library crashes if two threads use it at once, even on separate files.
+_NETCDF = threading.RLock()
+
+
+def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
+    """Write a result, outcomes or a search as compressed netCDF. A failure leaves any old file whole."""
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"save takes a Dataset and then a path, not {type(result).__name__}.")
+    result = result.compute()  # here, so that Dask's threads never touch the file
+    with writing(Path(path).expanduser()) as write:
+        write(result)
+
+
+@contextmanager
+def writing(path: Path, draws: int | None = None) -> Iterator[Any]:
+    """A function that adds a Dataset to a new archive; with `draws`, block after block up to that many."""
+    with replacing(path) as draft:
+        written = 0
+
+        def write(part: xr.Dataset) -> None:
+            nonlocal written
+            try:
+                with _NETCDF:
+                    _append(part, draft, written) if written else _create(
+                        part, draft, growing=draws is not None
+                    )
+            except (RuntimeError, PermissionError) as error:  # the netCDF library calls a full disk either
+                cause = getattr(error, "strerror", None) or error
+                raise OSError(
+                    f"{path} could not be written ({cause}). Is the disk full? Is the folder writable?"
+                ) from None
+            written += part.sizes.get("draw", 1)
+
+        yield write
+        if draws is not None and written != draws:
+            raise OSError(f"{path} was to hold {draws:,} draws, but {written:,} were written.")
+
+
+def _create(result: xr.Dataset, path: Path, growing: bool) -> None:
+    # Encodings from an earlier load would cut longer labels short.
+    result = result.drop_encoding()
+    stamp = {"hcvecon_format": ARCHIVE_FORMAT, "saved": datetime.now(UTC).isoformat(timespec="seconds")}
+    result.attrs = {"versions": versions(), **result.attrs, **stamp}
+    encoding = {}
+    for name, variable in result.data_vars.items():
+        if variable.dtype.kind in "fiub" and variable.ndim and variable.size:
+            chunks = [
+                min(size, DRAWS_A_CHUNK) if dim == "draw" else size for dim, size in variable.sizes.items()
+            ]
+            if variable.ndim > 3:
+                chunks[0] = 1
+            encoding[name] = {
+                "zlib": True,
+                "complevel": 1,
+                "shuffle": True,
+                "fletcher32": True,
+                "chunksizes": chunks,
+            }
+    try:
+        result.to_netcdf(
+            path, engine="netcdf4", encoding=encoding, unlimited_dims=["draw"] if growing else None
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"netCDF cannot hold this Dataset: {error}") from None
+
+
+def _append(part: xr.Dataset, path: Path, first: int) -> None:
+    with netCDF4.Dataset(path, "a") as file:
+        for name, variable in part.variables.items():
+            if "draw" in variable.dims:
+                rows = slice(first, first + variable.sizes["draw"])
+                stored = {"b": np.int8, "U": object}.get(variable.dtype.kind, variable.dtype)
+                file[str(name)][tuple(rows if d == "draw" else slice(None) for d in variable.dims)] = (
+                    variable.values.astype(stored)
+                )
+
+
+def annotate(path: Path, **attributes: str) -> None:
+    """Add attributes to an archive that is not yet in its final place."""
+    try:
+        with _NETCDF, netCDF4.Dataset(path, "a") as file:
+            file.setncatts(attributes)
+    except (RuntimeError, AttributeError) as error:
+        raise OSError(f"{path} could not be written ({error}). Is the disk full?") from None
+
+
+def load(path: str | PathLike[str]) -> xr.Dataset:
+    """Read an archive into memory. The file is closed again, so it can be overwritten."""
+    with open_archive(Path(path).expanduser()) as archive:
+        if archive.nbytes > 0.8 * free_memory():
+            raise InputError(
+                f"{path} holds {archive.nbytes / 1e9:,.1f} GB, more than is free. "
+                "Open it with xarray.open_dataset(path, chunks={}) instead."
+            )
+        return read(archive, path).drop_encoding()
+
+
+def read(part: xr.Dataset, path: object) -> xr.Dataset:
+    """Bring part of an open archive into memory."""
+    try:
+        return part.compute()
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged ({error}).") from None
+
+
+@contextmanager
+def _small_cache() -> Iterator[None]:
+    """We read each chunk once, and the library would keep 64 MB of them for every variable."""
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(2**20)
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*usual)
+
+
+@contextmanager
+def open_archive(path: Path) -> Iterator[xr.Dataset]:
+    """An archive whose variables are read only when used."""
+    if not path.is_file():
+        raise InputError(f"{path} is not a file.")
+    with _NETCDF, _small_cache():
+        try:
+            with netCDF4.Dataset(path) as file:
+                version = file.getncattr("hcvecon_format") if "hcvecon_format" in file.ncattrs() else None
+            if not isinstance(version, int | np.integer):
+                raise InputError(
+                    f"{path} is a netCDF file, but hcvecon did not write it. Use xarray.open_dataset."
+                )
+            if version > ARCHIVE_FORMAT:
+                raise InputError(
+                    f"{path} is in archive format {version}, "
+                    f"and this hcvecon reads up to {ARCHIVE_FORMAT}. Upgrade hcvecon."
+                )
+            archive = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+        except (OSError, RuntimeError, AttributeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"{path} is truncated, damaged or not a netCDF file ({cause}).") from None
+        with archive:
+            yield archive

@@ -1,0 +1,61 @@
+"""Writes tables as CSV and xlsx in which text stays text."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import openpyxl
+import pandas as pd
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Alignment, Font
+from openpyxl.utils import get_column_letter
+
+from hcvecon.files.output.safely import replacing
+
+
+def _guarded(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula; an apostrophe stops it."""
+    return "'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """UTF-8 with a byte-order mark, without which Excel garbles currency signs."""
+    rows = [[_guarded(cell) for cell in row] for row in table.astype(object).to_numpy()]
+    guarded = pd.DataFrame(rows, columns=[_guarded(name) for name in table.columns], dtype=object)
+    with replacing(path) as draft:
+        guarded.to_csv(draft, index=False, encoding="utf-8-sig", lineterminator="\n")
+
+
+def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """One sheet for each table."""
+    book = openpyxl.Workbook()
+    book.remove(book.worksheets[0])
+    wrapped = Alignment(wrap_text=True)
+    for name, table in tables.items():
+        sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]']", " ", name)[:29])
+        rows = [list(table.columns), *table.astype(object).to_numpy().tolist()]
+        for i, row in enumerate(rows, start=1):
+            for j, value in enumerate(row, start=1):
+                cell = sheet.cell(i, j, _for_excel(value))
+                if isinstance(cell.value, str):
+                    cell.data_type = "s"
+                    cell.quotePrefix = _guarded(cell.value) != cell.value
+                    cell.alignment = wrapped
+        for cell in sheet[1]:
+            cell.font = Font(bold=True)
+        for j, column in enumerate(zip(*rows, strict=True), start=1):
+            longest = max(len(value) if isinstance(value, str) else 14 for value in column)
+            sheet.column_dimensions[get_column_letter(j)].width = min(60, max(10, longest + 2))
+        sheet.freeze_panes = "B2"
+    with replacing(path) as draft:
+        book.save(draft)
+
+
+def _for_excel(value: Any) -> Any:
+    if isinstance(value, str):
+        return ILLEGAL_CHARACTERS_RE.sub("\ufffd", value) or None
+    if pd.isna(value):
+        return None
+    return str(value) if isinstance(value, float) and np.isinf(value) else value

@@ -1,0 +1,1 @@
+"""Reads the PSA tables of other models."""

@@ -1,0 +1,1 @@
+"""Reads text, numbers and tables as people save them, whatever they are about."""

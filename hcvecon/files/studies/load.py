@@ -1,0 +1,203 @@
+"""Reads a study: bundled, from a folder or workbook, or out of an archive."""
+
+import json
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hcvecon.errors import InputError, Problems, located, unknown
+from hcvecon.files.output.archive import open_archive
+from hcvecon.files.reading.numbers import marks_that_fit, parse_number
+from hcvecon.files.reading.text import read_toml
+from hcvecon.files.studies.bundled import (
+    bundled_studies,
+    credited,
+    model_parameters,
+    study_folder,
+    unconverted,
+)
+from hcvecon.files.studies.parameter_table import read_parameters
+from hcvecon.files.studies.side_tables import read_draws, read_input_table, read_schedule
+from hcvecon.files.studies.workbook import read_settings
+from hcvecon.models import bundled_model
+from hcvecon.parameters.table import Parameter
+from hcvecon.study.contract.model import Model
+from hcvecon.study.design import STUDY_FORMAT, parse_design
+from hcvecon.study.study import Study, checked, parts_of
+
+ABOUT = ("source", "local", "methods", "limits")  # long texts, which a file keeps in a last section
+
+
+def load_study(source: str | PathLike[str] = "australia", *, model: Model | None = None) -> Study:
+    """A bundled study by name, or the one in a folder, a study.toml, a workbook or a saved result.
+
+    `model` is for a study of a model that you declared yourself.
+    """
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"Expected a study's name or path, not {source!r}.")
+    if isinstance(source, str) and source in bundled_studies():
+        return _read(study_folder(source) / "study.toml", source, model)
+    path = Path(source).expanduser()
+    if path.is_dir():
+        found = [path / name for name in ("study.toml", "study.xlsx") if (path / name).exists()]
+        if len(found) != 1:
+            raise InputError(
+                f"{path} must hold one of study.toml and study.xlsx; it has {'both' if found else 'neither'}."
+            )
+        path = found[0]
+    if not path.exists():
+        raise InputError(
+            f"{unknown('study', str(source), bundled_studies())} There is no such file or folder either."
+        )
+    if path.suffix.lower() == ".nc":
+        with open_archive(path) as archive:
+            if "study" not in archive.attrs:
+                raise InputError(f"{path} does not hold a study.")
+            parts = parts_of(archive.attrs["study"])
+            ran = json.loads(archive.attrs.get("strategies", "{}"))
+            fixed = not any(value == "per draw" for levers in ran.values() for value in levers.values())
+            if not archive.attrs.get("own_strategies", 1) and fixed:
+                strategies = {name: {"levers": levers} for name, levers in ran.items()}
+                parts["design"] = parse_design(parts["design"].model_dump() | {"strategies": strategies})
+        return checked(Study(model=model or bundled_model(parts["design"].model), **parts))
+    return _read(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
+
+
+def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str, Any], dict[str, Parameter]]:
+    """A file's settings over those that it inherits, and the parameters that it inherits."""
+    settings = read_settings(path) if workbook else read_toml(path)
+    version = settings.get("format", STUDY_FORMAT)
+    if isinstance(version, int | float) and version > STUDY_FORMAT:
+        raise InputError(
+            f"{path} is in study format {version:g}, "
+            f"and this hcvecon reads up to {STUDY_FORMAT}. Upgrade hcvecon."
+        )
+    about = _section(settings.pop("about", {}))
+    for key in [*(set(about) - set(ABOUT)), *(set(settings) & set(ABOUT))]:
+        raise InputError(f"{path}: {key} is in the wrong place. [about] holds {', '.join(ABOUT)}.")
+    settings |= about
+    rows: dict[str, Parameter] = {}
+    if "based_on" in settings:
+        if (parent := settings.pop("based_on")) not in list(bundled_studies()):
+            raise InputError(f"{path}: based_on: {unknown('bundled study', parent, bundled_studies())}")
+        base = load_study(parent, model=model)
+        settings, rows = _merged(base.design.model_dump(exclude_unset=True), settings), dict(base.rows)
+    return settings, rows
+
+
+def _read(path: Path, name: str, model: Model | None) -> Study:
+    workbook = path.suffix.lower() == ".xlsx"
+    settings, rows = _settings(path, workbook, model)
+    problems, known = Problems(), None
+    if model is None:
+        with problems.at(f"{path}: model"):
+            model = bundled_model(str(settings.get("model", "")))
+            known = model_parameters(model.name)
+
+    def beside(given: Any) -> tuple[Path, str | None]:
+        """A table named in the settings is a file in the same folder, or a sheet of the same workbook."""
+        return (
+            (path, str(given))
+            if workbook and not Path(str(given)).suffix
+            else (path.parent / str(given), None)
+        )
+
+    table = beside(settings.pop("parameters", "parameters" if workbook else "parameters.csv"))
+    with problems.at():
+        if not rows or table[0].exists():
+            rows |= read_parameters(*table, known or rows or None, problems)
+        if missing := _missing(rows, known):
+            problems.add(str(table[0]), f"The model also needs rows for {', '.join(missing)}.")
+    if model is None or not rows:
+        problems.raise_any()
+    assert model is not None
+
+    if known and not path.is_relative_to(study_folder("")):
+        rows = {name: credited(row, model.name) for name, row in rows.items()}
+
+        currency = str(_section(settings.get("economics")).get("currency", ""))
+        left, own = unconverted(rows, model.name, currency)
+        for price in left:
+            rows[price] = replace(
+                rows[price], source=f"{rows[price].source}; in {own}, not converted", status="assumed"
+            )
+        if left:
+            settings["warnings"] = [
+                f"{len(left)} prices are still the source's, in {own}, "
+                f"but are counted as {currency or 'they stand'}: "
+                f"{', '.join(left)}. Replace them before relying on any cost."
+            ]
+            logging.getLogger("hcvecon").warning(settings["warnings"][0])
+
+    supplied, tables = {}, {}
+    if "draws" in settings:
+        with problems.at():
+            supplied = read_draws(*beside(settings.pop("draws")), rows)
+    for kind, given in _section(settings.pop("tables", {})).items():
+        with problems.at():
+            if kind not in model.tables:
+                raise InputError(f"{path}: tables: {unknown('table', kind, model.tables)}")
+            tables[kind] = read_input_table(*beside(given), model.tables[kind])
+    _read_schedules(settings, beside, problems)
+    # Faulty rows are already noted. The model's own stand in, so that they do not echo through the checks.
+    sound = (known or {}) | {name: row for name, row in rows.items() if not row.faults()}
+    with problems.at(str(path)):
+        in_settings = Problems()
+        study = Study(name, model, parse_design(settings, in_settings), rows, supplied, tables)
+        with in_settings.at():
+            checked(replace(study, rows=sound) if problems.found and known else study)
+        in_settings.raise_any()
+    problems.raise_any()
+    return study
+
+
+def _missing(rows: dict[str, Parameter], known: dict[str, Parameter] | None) -> list[str]:
+    return [name for name in known or () if name not in rows]
+
+
+def _section(given: Any) -> dict[str, Any]:
+    return given if isinstance(given, dict) else {}
+
+
+def _read_schedules(
+    settings: dict[str, Any], beside: Callable[[Any], tuple[Path, str | None]], problems: Problems
+) -> None:
+    """Put the values of every `file = ...` schedule in its place."""
+    sections = [_section(settings.get(name)) for name in ("schedules", "history")]
+    sections += [
+        _section(_section(each).get("levers")) for each in _section(settings.get("strategies")).values()
+    ]
+    for section in sections:
+        for name, curve in list(section.items()):
+            if isinstance(curve, dict) and "file" in curve:
+                curve["values"] = {-1000: 0}  # stands in if the file has faults, so that checking goes on
+                with problems.at():
+                    curve["values"] = read_schedule(*beside(curve.pop("file")), name)
+                if not curve["values"] and section is settings.get("history"):
+                    del section[name]  # an empty table: nothing was done before the programme
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Sections are merged by name, but strategies and cases, whose order matters, are replaced whole."""
+    base = {key: value for key, value in base.items() if key not in {"strategies", "cases"} & set(changes)}
+    return base | {
+        key: base[key] | value if isinstance(value, dict) and isinstance(base.get(key), dict) else value
+        for key, value in changes.items()
+    }
+
+
+def parse_changes(assignments: list[str]) -> dict[str, float | str]:
+    """What `Study.replace` takes, from NAME=VALUE texts."""
+    changes: dict[str, float | str] = {}
+    for assignment in assignments:
+        name, equals, value = (part.strip() for part in assignment.partition("="))
+        with located(f"--set {assignment}"):
+            if not (name and equals and value):
+                raise InputError("Expected NAME=VALUE, such as svr=0.9.")
+            changes[name] = (
+                parse_number(value, "." if "," not in value else None) if marks_that_fit(value) else value
+            )
+    return changes

@@ -1,0 +1,165 @@
+"""Writes a study for someone to fill in: commented TOML with CSV tables, or one workbook."""
+
+import textwrap
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from hcvecon.errors import InputError
+from hcvecon.files.output.export import write_csv, write_workbook
+from hcvecon.files.studies.bundled import study_folder
+from hcvecon.files.studies.load import ABOUT, load_study
+from hcvecon.files.studies.parameter_table import COLUMNS
+from hcvecon.files.studies.workbook import setting_rows
+from hcvecon.study.design import STUDY_FORMAT, Years
+from hcvecon.study.study import Study
+
+# In the order in which they are written: what must be local comes first.
+ADVICE = {
+    "title": "Heads the report.",
+    "model": "Leave as it is.",
+    "format": "Leave as it is.",
+    "by": "The strata that psa.nc keeps apart. More make it larger.",
+    "draws": "A table of draws, such as a posterior, with a column for each parameter.",
+    "calendar": (
+        "A year means its first day. "
+        "Your prevalence and population sizes are those of calibration_year. Falls "
+        "are measured from baseline_year to target_year. Strategies act from start_year, and costs and QALYs "
+        "count from then to horizon. To ask in 2026 what is still needed, move start_year to 2026."
+    ),
+    "economics": (
+        "Prices in the parameter table must be in this currency and price year: nothing is converted. "
+        "threshold is what a QALY is worth. 3% is written 0.03; add health_discount if it differs. "
+        "compounding is continuous or yearly."
+    ),
+    "history": "What was already done before start_year, with a row for each year. "
+    "The last row holds until then.",
+    "schedules": "Values by year, as steps or joined by lines. One row makes a schedule flat.",
+    "options": "The model's structural choices.",
+    "search": "targets are searched in every draw. sizing may be 'per draw'.",
+    "targets": "An outcome with a relative fall or an absolute level, or all_of several.",
+    "strategies": (
+        "The first is the comparator. A strategy sets levers, or is sized to reach a target, "
+        "is a top_up of another, or is to carry_on at the last values of the history."
+    ),
+    "cases": "For the one-way analysis, besides each parameter's low and high.",
+    "correlations": "Rank correlations between parameters in the PSA.",
+    "tables": "The model's own input tables.",
+    "about": "Text for the report. The first of the limits is also in its summary. Add your own.",
+}
+
+
+def write_study(folder: Path, source: str | None, workbook: bool) -> list[Path]:
+    """Every value is written out, so that a later version of the package cannot change the study."""
+    study = load_study(source or study_folder("template"))
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists and is not an empty folder. Choose a new one.")
+    tables = {"parameters": _parameter_rows(study)}
+    settings = _settings(study, tables, "" if workbook else ".csv")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The folder {folder} cannot be made: {error.strerror}.") from None
+    if workbook:
+        rows = pd.DataFrame(setting_rows(settings), columns=["setting", "value"])
+        section = rows["setting"].str.partition(" / ")[0]
+        rows["advice"] = section.map(lambda name: _advice(study, name)).where(~section.duplicated(), "")
+        write_workbook(
+            {"parameters": tables["parameters"], "settings": rows, **tables}, folder / "study.xlsx"
+        )
+        return [folder / "study.xlsx"]
+    (folder / "study.toml").write_text(_commented(study, settings), encoding="utf-8")
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    return [folder / "study.toml", *(folder / f"{name}.csv" for name in tables)]
+
+
+def _parameter_rows(study: Study) -> pd.DataFrame:
+    local, rows = study.design.local, []
+    for name in dict.fromkeys([*local, *study.rows]):
+        row = study.rows[name]
+        cells = {
+            **vars(row),
+            **row.distribution.arguments(),
+            "distribution": row.distribution.family * row.uncertain,
+        }
+        if name in local:  # another setting's range would outlive the value that it was for
+            cells |= {"low": None, "high": None}
+        rows.append(
+            {column: _tidy(cells.get(column)) for column in COLUMNS}
+            | {"to do": "replace with yours" * (name in local)}
+        )
+    return pd.DataFrame(rows, dtype=object)[["name", "value", "to do", *COLUMNS[2:]]]
+
+
+def _settings(study: Study, tables: dict[str, pd.DataFrame], suffix: str) -> dict[str, Any]:
+    """The study's settings, with whatever is best edited as a table moved into `tables`."""
+    design = study.design
+    settings: dict[str, Any] = design.model_dump(exclude_defaults=True) | {
+        "format": STUDY_FORMAT,
+        # All of them, or moving the start would quietly move the years that default to it.
+        "calendar": dict(zip(Years.model_fields, astuple(study.setting.calendar), strict=True)),
+        "economics": design.economics.model_dump(exclude_none=True),
+        "options": dict(study.setting.options),
+    }
+    settings["about"] = {name: settings[name] for name in ABOUT if name in settings}
+    if design.search.targets:
+        settings["search"] = design.search.model_dump()
+    history = {name: {"kind": "step", "values": {}} for name in study.model.history} | settings.get(
+        "history", {}
+    )
+    for section, curves, ending in (
+        ("history", history, "_given"),
+        ("schedules", settings.get("schedules", {}), ""),
+    ):
+        settings[section] = {}
+        for name, curve in curves.items():
+            pairs = [[_tidy(year), _tidy(value)] for year, value in curve["values"].items()]
+            tables[name + ending] = pd.DataFrame(pairs, columns=["year", name], dtype=object)
+            settings[section][name] = {"kind": curve["kind"], "file": name + ending + suffix}
+    if study.supplied:
+        tables["draws"], settings["draws"] = pd.DataFrame(study.supplied), "draws" + suffix
+    tables |= study.tables
+    settings["tables"] = {name: name + suffix for name in study.tables}
+    return {name: _tidy(settings[name]) for name in ADVICE if settings.get(name)}
+
+
+def _tidy(value: Any) -> Any:
+    """Whole numbers without '.0', years as keys in text, and lists for tuples."""
+    if isinstance(value, dict):
+        return {str(_tidy(key)): _tidy(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_tidy(each) for each in value]
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
+
+
+def _advice(study: Study, section: str) -> str:
+    model = study.model
+    more = {
+        "options": "".join(
+            f" {name}: {' or '.join(map(repr, each))}." for name, each in model.options.items()
+        ),
+        "strategies": " Levers: "
+        f"{', '.join(f'{name} ({lever.unit})' for name, lever in model.levers.items())}.",
+    }
+    return ADVICE[section] + more.get(section, "")
+
+
+def _commented(study: Study, settings: dict[str, Any]) -> str:
+    parts = [
+        "# Start with the rows of parameters.csv marked 'replace with yours', giving each your own source.\n"
+        "# Then check [calendar] and [economics] below, and run `hcvecon run` on this folder.\n"
+    ]
+    for name, value in settings.items():
+        text = tomli_w.dumps({name: value})
+        if name == "correlations":
+            text = "".join("[[correlations]]\n" + tomli_w.dumps(each) for each in value)
+        parts.append(
+            textwrap.fill(_advice(study, name), 100, initial_indent="# ", subsequent_indent="# ")
+            + "\n"
+            + text
+        )
+    return "\n".join(parts)

@@ -1,0 +1,25 @@
+"""Checks a study against the figures in its published.csv."""
+
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from hcvecon.analysis.validation import compare
+from hcvecon.files.studies.bundled import bundled_studies, study_folder
+from hcvecon.files.studies.load import load_study
+from hcvecon.files.studies.side_tables import read_published
+from hcvecon.study.study import Study
+
+
+def validate(study: str | PathLike[str] | Study = "australia") -> pd.DataFrame:
+    """Our figures beside the paper's: quantity, published, ours, tolerance, agrees, note.
+
+    `low` and `high` are the published interval, and `reference` is from a separate implementation.
+    `agrees` compares with the paper, or with the reference where the paper has no such figure.
+    `verdict` also tells a known difference from a new one.
+    """
+    source = study.name if isinstance(study, Study) else study
+    folder = study_folder(source) if isinstance(source, str) and source in bundled_studies() else Path(source)
+    loaded = study if isinstance(study, Study) else load_study(study)
+    return compare(loaded, read_published((folder.parent if folder.is_file() else folder) / "published.csv"))

@@ -1,0 +1,1 @@
+"""Runs a study's strategies and searches over draws, on Dask."""

@@ -1,0 +1,148 @@
+"""Labels a block of runs as a Dataset, and stamps where it came from."""
+
+import json
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hcvecon.economics.prices import describe, quantity
+from hcvecon.errors import InputError
+from hcvecon.study.contract.model import Layout, Start
+from hcvecon.study.study import Study, as_text
+
+ARCHIVE_FORMAT = 1
+_CELL = ("strategy", "draw", "time", "stratum")
+
+
+def run_strategies(
+    study: Study,
+    start: Start,
+    strategies: Mapping[str, Mapping[str, Any]],
+    times: np.ndarray,
+    by: Sequence[str] | None,
+) -> xr.Dataset:
+    """Every strategy for one block of draws."""
+    model, setting = study.model, study.setting
+    items = model.valuation(setting)
+    asked, whole = model.layout(setting, by), model.layout(setting)
+    dropped = set(whole.strata_axes) - set(asked.strata_axes)
+    orphaned = {number: item for number, item in enumerate(items) if dropped & set(item.where)}
+    needed = {axis for item in orphaned.values() for axis in item.where if axis in dropped}
+    layout = model.layout(setting, [*asked.strata_axes, *needed])
+
+    profiles = [model.lever_profiles(setting, start.draws, levers) for levers in strategies.values()]
+    record: dict[str, Any] = {
+        "outputs": list(layout.outputs),
+        "events": layout.events,
+        "strata": layout.strata_axes,
+    }
+    runs = [model.run(setting, start, levers, times, **record, detailed=True) for levers in profiles]
+    shape = (len(times), start.draws.size)
+    in_force = [
+        [np.broadcast_to(each.before(times), shape) for each in levers.values()] for levers in profiles
+    ]
+    baseline = [start.baseline.get(name, runs[0].outputs[name][:, 0]) for name in layout.outputs]
+    for name in set(study.rows) - set(start.draws):
+        raise InputError(f"{name} has no value, and the {model.name} model does not calibrate it.")
+
+    def stacked(name: str) -> np.ndarray:
+        return np.stack([getattr(run, name) for run in runs])
+
+    lever_values = np.reshape(in_force, (len(runs), len(model.levers), *shape)).transpose(0, 3, 2, 1)
+    variables: dict[str, tuple[Any, ...]] = {
+        "population": ((*_CELL, "stage"), stacked("population"), "people", "people at that instant"),
+        "person_years": ((*_CELL, "stage"), stacked("person_years"), "person-years", "lived in the interval"),
+        "events": ((*_CELL, "event"), stacked("events"), "count", "events in the interval"),
+        **{
+            name: (_CELL[:3], np.stack([run.outputs[name] for run in runs]), *labels)
+            for name, labels in layout.outputs.items()
+        },
+        "levers": ((*_CELL[:3], "lever"), lever_values, "as each lever", "lever value just before the time"),
+        "baseline": (
+            ("draw", "outcome"),
+            np.reshape(baseline, (-1, shape[1])).T,
+            "as each outcome",
+            "outcome in the baseline year",
+        ),
+        "parameters": (
+            ("draw", "parameter"),
+            np.stack([start.draws[name] for name in study.rows], axis=1),
+            "as each parameter",
+            "sampled and calibrated values",
+        ),
+    }
+    result = xr.Dataset(
+        {
+            name: (dims, data, {"units": units, "long_name": text})
+            for name, (dims, data, units, text) in variables.items()
+        },
+        coords={
+            "strategy": list(strategies),
+            "draw": start.draws.numbers,
+            "time": ("time", times, {"units": "year", "long_name": "calendar year"}),
+            "interval": (
+                "time",
+                np.diff(times, prepend=times[0]),
+                {"long_name": "years since the time before"},
+            ),
+            **_labels("stratum", layout.strata_axes, layout.strata),
+            **_labels("stage", layout.stage_axes, layout.stages),
+            "event": np.array(layout.events, str),
+            "lever": np.array(list(model.levers), str),
+            "outcome": np.array(list(layout.outputs), str),
+            "parameter": list(study.rows),
+        },
+    )
+    if not orphaned:
+        return result
+    priced = xr.Variable.concat([quantity(result, item) for item in orphaned.values()], "priced_item")
+    priced.attrs = {
+        "units": "person-years or count",
+        "long_name": "quantities priced by a stratum that is not kept",
+    }
+    priced.attrs["cells"] = len(asked.strata) * len(asked.stages)  # so that a selection of them can be told
+    summed = _summed(result, layout, asked).assign(priced=priced.transpose(..., "priced_item"))
+    return summed.assign_coords(priced_item=list(orphaned))
+
+
+def _labels(dim: str, axes: Sequence[str], labels: Sequence[tuple[str, ...]]) -> dict[str, Any]:
+    coords = {axis: (dim, [label[i] for label in labels]) for i, axis in enumerate(axes)}
+    return {**coords, dim: [", ".join(label) or "all" for label in labels]}
+
+
+def _summed(result: xr.Dataset, fine: Layout, coarse: Layout) -> xr.Dataset:
+    kept = [fine.strata_axes.index(axis) for axis in coarse.strata_axes]
+    belongs = np.array([coarse.strata.index(tuple(label[i] for i in kept)) for label in fine.strata])
+    summed = result.drop_dims(["stratum"])
+    for name in ("population", "person_years", "events"):
+        parts = [result[name].values[:, :, :, belongs == i].sum(axis=3) for i in range(len(coarse.strata))]
+        summed[name] = (result[name].dims, np.stack(parts, axis=3), result[name].attrs)
+    return summed.assign_coords(_labels("stratum", coarse.strata_axes, coarse.strata))
+
+
+@cache
+def versions() -> str:
+    names = ("hcvecon", "numpy", "scipy", "numba", "pandas", "xarray", "dask")
+    return json.dumps({name: version(name) for name in names})
+
+
+def provenance(study: Study, seed: int | None) -> dict[str, Any]:
+    """The attributes from which a result can be valued and run again alone."""
+    economics = {**study.design.economics.model_dump(), "start": study.setting.calendar.start}
+    units = {name: study.rows[name].unit for name in study.model.prices(study.setting)}
+    return {
+        "hcvecon_format": ARCHIVE_FORMAT,
+        "title": study.design.title or study.name,
+        "analysis": "point estimate" if seed is None else "PSA",
+        **({} if seed is None else {"seed": int(seed)}),
+        "versions": versions(),
+        "study": as_text(study),
+        "lever_defaults": json.dumps({name: lever.default for name, lever in study.model.levers.items()}),
+        "replicates": study.model.replicates,
+        "burden": json.dumps(study.model.burden),
+        "valuation": describe(study.model.valuation(study.setting), units, economics),
+    }

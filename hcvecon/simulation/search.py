@@ -1,0 +1,188 @@
+"""The least of a lever that reaches a target, for every draw of a block."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hcvecon.errors import InputError
+from hcvecon.fitting.bisection import fewest
+from hcvecon.study.checks import check_levers, check_target
+from hcvecon.study.contract.model import Start
+from hcvecon.study.design import live
+from hcvecon.study.study import Study
+from hcvecon.study.targets import Target, goals_of
+
+
+@dataclass(frozen=True)
+class Question:
+    """How much of `lever` meets all `goals`, with `held` levers fixed and the best of `allocations`?"""
+
+    goals: Sequence[Target]
+    lever: str
+    held: Mapping[str, Any]
+    allocations: Mapping[str, np.ndarray]  # the same length for every lever
+    guess: float | None = None
+    favourite: int | None = None  # the allocation to try first
+
+    def near(self, answer: xr.Dataset) -> "Question":
+        """The same question, to be searched from the point estimate's answer."""
+        if not answer["reached"].item():
+            return self
+        chosen = [values == answer[name].item() for name, values in self.allocations.items()]
+        favourite = int(np.all(chosen, axis=0).argmax()) if chosen else None
+        return replace(self, guess=answer["nearest"].item(), favourite=favourite)
+
+
+def question_of(
+    study: Study,
+    target: str | Target | Sequence[Target],
+    lever: str | None = None,
+    levers: Mapping[str, Any] | None = None,
+) -> Question:
+    design = study.design
+    check_levers(study.model, {} if levers is None else levers)
+    held = dict(levers or {})
+    if any(isinstance(value, xr.DataArray) for value in held.values()):
+        raise InputError("A lever that is held during a search takes a number or a Schedule.")
+    if isinstance(target, str):
+        goals = goals_of(design, target)
+        lever = lever or design.targets[target].lever
+    else:
+        goals = list(target) if isinstance(target, list | tuple) else [target]  # type: ignore[list-item]
+    if not goals or not all(isinstance(goal, Target) for goal in goals):
+        raise InputError(
+            f"Expected a target's name ({', '.join(design.targets)}) or a Target, not {target!r}."
+        )
+    if lever is None and design.search.lever not in study.model.levers:
+        raise InputError(f"Say which lever to search, with lever=: one of {', '.join(study.model.levers)}.")
+    lever = lever or design.search.lever
+    check_levers(study.model, {lever: study.model.levers[lever].least if lever in study.model.levers else 0})
+    if lever in held:
+        raise InputError(f"{lever} is the lever being searched, so it cannot also be held fixed.")
+    if isinstance(target, str):
+        held = {
+            name: value for name, value in live(design.targets[target].levers).items() if name != lever
+        } | held
+    layout = study.model.layout(study.setting, ())
+    for goal in goals:
+        check_target(goal, study.setting.calendar, layout)
+    free = {name: values for name, values in design.search.allocation.items() if name not in {lever, *held}}
+    return Question(
+        goals, lever, held, dict(zip(free, np.array(list(product(*free.values()))).T, strict=True))
+    )
+
+
+def programme_times(study: Study, last: float) -> np.ndarray:
+    """Every whole year from the programme's start, and `last`."""
+    return np.append(np.arange(study.setting.calendar.start, last - 1e-9), last)
+
+
+def most_steps(study: Study, start: Start, name: str) -> np.ndarray:
+    """The number of the lever's steps at which a search gives up, for each draw."""
+    lever = study.model.levers[name]
+    most = np.minimum(
+        lever.ceiling(start.draws) if lever.ceiling else np.inf, np.full(start.draws.size, lever.most)
+    )
+    if np.isinf(most).any():
+        raise InputError(f"{name} has no upper limit in this model, so it cannot be searched.")
+    return np.floor((most - lever.least) / lever.step + 1e-9)
+
+
+def search(study: Study, start: Start, question: Question) -> xr.Dataset:
+    """The answer along draw. `nearest` is the amount that came closest, which is the answer if `reached`."""
+    lever, count = study.model.levers[question.lever], start.draws.size
+    choices = max((len(values) for values in question.allocations.values()), default=1)
+    contending = np.ones((count, choices), bool)
+    best = {name: np.full(count, np.inf) for name in ("excess", "nearest", "choice", "fall", "level", "goal")}
+
+    def shortfall(steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        row, choice = np.nonzero(contending[positions])
+        amounts = np.minimum(np.round(lever.least + steps[row] * lever.step, 12), lever.most)
+        tried = {name: values[choice] for name, values in question.allocations.items()}
+        trial = _trial(study, start.take(positions[row]), question, {question.lever: amounts, **tried})
+        trial |= {"nearest": amounts, "choice": choice}
+        excess, run = np.full((len(positions), choices), np.inf), np.zeros((len(positions), choices), int)
+        excess[row, choice], run[row, choice] = trial["excess"], np.arange(len(row))
+        met = excess.min(axis=1) <= 0
+        # An allocation that fails where another succeeds needs more, and cannot win.
+        contending[positions[met]] = excess[met] <= 0
+        better = met | (excess.min(axis=1) < best["excess"][positions])
+        winners = run[np.arange(len(positions)), excess.argmin(axis=1)][better]
+        for name, values in best.items():
+            values[positions[better]] = trial[name][winners]
+        return excess.min(axis=1)
+
+    guess = None if question.guess is None else (question.guess - lever.least) / lever.step
+    most = most_steps(study, start, question.lever)
+    if question.favourite is None:
+        steps = fewest(shortfall, most, guess)
+    else:
+        # One search with the likeliest allocation; then another need only be searched where it does
+        # with one step fewer, which a single run shows.
+        contending[:] = np.arange(choices) == question.favourite
+        steps = fewest(shortfall, most, guess)
+        contending[:] = np.arange(choices) != question.favourite
+        beatable = np.flatnonzero((steps > 0) & (choices > 1))
+        beaten = beatable[shortfall(steps[beatable] - 1, beatable) <= 0] if beatable.size else beatable
+        again = np.union1d(beaten, np.flatnonzero(np.isnan(steps) & (choices > 1)))
+        limit = np.fmin(steps - 1, most)[again]
+        steps[again] = fewest(lambda n, some: shortfall(n, again[some]), limit, limit)
+    reached = ~np.isnan(steps)
+    outcome = np.array([goal.outcome for goal in question.goals])[best["goal"].astype(int)]
+    variables = {
+        question.lever: (
+            np.where(reached, best["nearest"], np.nan),
+            lever.unit,
+            "least that reaches the target",
+        ),
+        "reached": (reached, "1", "whether the target can be reached"),
+        "nearest": (best["nearest"], lever.unit, "amount that comes nearest to the target"),
+        "fall": (best["fall"], "share", "fall from the baseline year at that amount"),
+        "level": (best["level"], "as the outcome", "outcome in the target year at that amount"),
+        "outcome": (outcome, "1", "outcome that is hardest to bring to its target"),
+    }
+    for name, values in question.allocations.items():
+        variables[name] = (
+            values[best["choice"].astype(int)],
+            study.model.levers[name].unit,
+            "best allocation",
+        )
+    for name, value in question.held.items():
+        if isinstance(value, float | int):
+            variables[name] = (np.full(count, float(value)), study.model.levers[name].unit, "held fixed")
+    return xr.Dataset(
+        {
+            name: ("draw", data, {"units": units, "long_name": text})
+            for name, (data, units, text) in variables.items()
+        },
+        coords={"draw": start.draws.numbers},
+        attrs={"lever": question.lever},
+    )
+
+
+def _trial(
+    study: Study, start: Start, question: Question, levers: Mapping[str, Any]
+) -> dict[str, np.ndarray]:
+    """For each run, the goal furthest from being met, and its `excess`: 0 or less if it is met."""
+    setting = study.setting
+    years = [setting.calendar.target if goal.year is None else goal.year for goal in question.goals]
+    # The same stops as `simulate` makes, so that both give the same numbers.
+    times = np.union1d(programme_times(study, max(years)), years)
+    profiles = study.model.lever_profiles(setting, start.draws, {**question.held, **levers})
+    names = list(dict.fromkeys(goal.outcome for goal in question.goals))
+    outputs = study.model.run(setting, start, profiles, times, outputs=names).outputs
+    rows = []
+    for goal, year in zip(question.goals, years, strict=True):
+        baseline = start.baseline.get(goal.outcome, outputs[goal.outcome][:, 0])
+        level = outputs[goal.outcome][:, np.searchsorted(times, year)]
+        limit = goal.level if goal.fall is None else (1 - goal.fall) * baseline
+        fall = 1 - np.divide(level, baseline, out=np.full(len(level), np.nan), where=baseline > 0)
+        rows.append([(level - limit) / np.where(baseline > 0, baseline, 1), fall, level])
+    table = np.array(rows)
+    worst = table[:, 0].argmax(axis=0)
+    excess, fall, level = table[worst, :, np.arange(len(worst))].T
+    return {"excess": excess, "fall": fall, "level": level, "goal": worst}

@@ -1,0 +1,205 @@
+"""Runs a study's strategies, at the point estimate or over draws."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from hcvecon.errors import InputError, located
+from hcvecon.parameters.schedule import Profile, Schedule
+from hcvecon.simulation.gather import gather, gather_lazily
+from hcvecon.simulation.results import provenance, run_strategies
+from hcvecon.simulation.search import programme_times
+from hcvecon.simulation.sizing import size_strategies
+from hcvecon.study.checks import LONGEST_HORIZON, check_levers
+from hcvecon.study.contract.model import Start
+from hcvecon.study.design import plain
+from hcvecon.study.study import Study, draw_numbers, draws_of
+
+Strategies = Mapping[str, Mapping[str, Any]]
+MOST_TIMES = 10_000
+
+
+def simulate(
+    study: Study,
+    strategies: Strategies | None = None,
+    *,
+    draws: int | None = None,
+    seed: int = 1,
+    by: Sequence[str] | None = None,
+    times: ArrayLike | None = None,
+    lazy: bool = False,
+) -> xr.Dataset:
+    """Population, person-years, events and headline outcomes by strategy, draw and time.
+
+    `strategies` maps names to lever values, each a number, a Schedule, or a DataArray along draw; the
+    default is the study's own. `draws=None` is the point estimate. `by` keeps those stratifications and
+    sums over the rest; the default keeps all. `times` replaces the yearly times. `lazy` gives Dask arrays.
+    """
+    require_study(study)
+    numbers = draw_numbers(study, draws, seed)
+    by = None if by is None else [str(name) for name in np.atleast_1d(by)]
+    study.model.layout(study.setting, by)
+    times = _checked_times(study, times)
+    if strategies is not None:
+        strategies = _checked_strategies(study, strategies, numbers)
+    start = begin(study, None, seed)
+    notes: list[str] = []
+    own = strategies is None
+    if strategies is None:
+        strategies, notes = own_strategies(study, start)
+    for note in notes:
+        logging.getLogger("hcvecon").warning(note)
+    plan = Plan(study, strategies, times, by, seed)
+    result = plan.run(start)
+    if numbers is not None and lazy:
+        result = gather_lazily(plan, result, numbers, study.model.block)
+    elif numbers is not None:
+        result = gather(plan, result, numbers, study.model.block, "Simulating draws")
+    elif lazy:
+        result = result.chunk()
+    return result.assign_attrs(
+        plan.attributes(None if numbers is None else seed, notes), own_strategies=int(own)
+    )
+
+
+def require_study(study: object) -> None:
+    if not isinstance(study, Study):
+        raise InputError(f"Expected a study, not {study!r}. Get one with load_study.")
+
+
+def begin(study: Study, numbers: np.ndarray | None, seed: int) -> Start:
+    """These draws, calibrated and brought to the programme's start; the point estimate if None."""
+    return study.model.begin(study.setting, draws_of(study, numbers, seed))
+
+
+def own_strategies(
+    study: Study, point: Start, searched: Mapping[str, xr.Dataset] | None = None
+) -> tuple[Strategies | None, list[str]]:
+    """The study's strategies sized at the point estimate, with a note for each that cannot be.
+
+    None stands for strategies that are sized afresh in every draw.
+    """
+    if not study.design.strategies:
+        raise InputError("This study has no strategies of its own. Name some.")
+    if study.design.search.sizing == "per draw":
+        return None, []
+    sized = size_strategies(study, point, searched)
+    strategies = {
+        name: {lever: _fixed(value, study.setting.calendar.start) for lever, value in levers.items()}
+        for name, levers in sized.levers.items()
+        # With no past, carrying on would only repeat doing nothing.
+        if sized.on_target[name].all() and (levers or not study.design.strategies[name].carry_on)
+    }
+    notes = [
+        f"The strategy {name!r} is left out: its target is out of reach at the point estimate."
+        for name in sized.levers
+        if not sized.on_target[name].all()
+    ]
+    notes += ["To cost what can be done, set a later target_year or add a strategy of a fixed size."] * bool(
+        notes
+    )
+    if not strategies:
+        raise InputError(" ".join(notes))
+    return strategies, notes
+
+
+def _fixed(value: Any, start: float) -> float | Schedule:
+    if isinstance(value, Profile) and len(value.years) > 1:
+        return Schedule(dict(zip([start, *value.years[1:]], value.values[:, 0], strict=True)), "step")
+    return value if isinstance(value, Schedule) else float(Profile.of(value).values[0, 0])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to run for each block of draws. It is all that a worker needs."""
+
+    study: Study
+    strategies: Strategies | None
+    times: np.ndarray
+    by: Sequence[str] | None
+    seed: int
+
+    def __call__(self, numbers: np.ndarray) -> xr.Dataset:
+        return self.run(begin(self.study, numbers, self.seed))
+
+    def run(self, start: Start, searched: Mapping[str, xr.Dataset] | None = None) -> xr.Dataset:
+        if self.strategies is None:
+            sized = size_strategies(self.study, start, searched)
+            on_target = np.array(list(sized.on_target.values()))
+            about = {"units": "1", "long_name": "whether the strategy could be sized to its target"}
+            result = run_strategies(self.study, start, sized.levers, self.times, self.by)
+            return result.assign(on_target=(("strategy", "draw"), on_target, about))
+        strategies = {
+            name: {
+                k: v.values[start.draws.numbers] if isinstance(v, xr.DataArray) else v
+                for k, v in levers.items()
+            }
+            for name, levers in self.strategies.items()
+        }
+        return run_strategies(self.study, start, strategies, self.times, self.by)
+
+    def attributes(self, seed: int | None, notes: Sequence[str]) -> dict[str, Any]:
+        described = {
+            name: {k: "per draw" if isinstance(v, xr.DataArray) else plain(v) for k, v in levers.items()}
+            for name, levers in (self.strategies or {}).items()
+        }
+        return {
+            **provenance(self.study, seed),
+            "strategies": json.dumps(described),
+            "notes": json.dumps(notes),
+        }
+
+
+def _checked_strategies(study: Study, strategies: Strategies, numbers: np.ndarray | None) -> Strategies:
+    if not isinstance(strategies, Mapping) or not strategies:
+        raise InputError(
+            "strategies must map names to lever values, such as {'none': {}, 'more': {'courses': 1000}}."
+        )
+    count = 1 if numbers is None else len(numbers)
+    checked: dict[str, dict[str, Any]] = {}
+    for name, levers in strategies.items():
+        with located(f"Strategy {name!r}"):
+            if not isinstance(name, str) or not name.strip():
+                raise InputError("Its name must be text.")
+            check_levers(study.model, levers)
+            checked[name] = dict(levers)
+            for lever, value in levers.items():
+                if not isinstance(value, xr.DataArray):
+                    continue
+                if value.size == 1:
+                    checked[name][lever] = float(value.item())
+                elif (
+                    value.dims == ("draw",)
+                    and np.isin(np.arange(count), value["draw"]).all()
+                    and numbers is not None
+                ):
+                    checked[name][lever] = value.sel(draw=numbers)
+                else:
+                    raise InputError(f"{lever} must be along the same draws as this run.")
+    return checked
+
+
+def _checked_times(study: Study, times: ArrayLike | None) -> np.ndarray:
+    calendar = study.setting.calendar
+    if times is None:
+        return programme_times(study, calendar.horizon)
+    try:
+        years = np.union1d(np.asarray(times, float), calendar.start)
+    except (TypeError, ValueError):
+        years = np.array([np.nan])
+    if not (
+        calendar.start <= years[0]
+        and years[-1] <= calendar.start + LONGEST_HORIZON
+        and len(years) <= MOST_TIMES
+    ):
+        raise InputError(
+            f"times must be at most {MOST_TIMES:,} calendar years, from the programme's start "
+            f"({calendar.start:g}) to {LONGEST_HORIZON} years after it."
+        )
+    return years

@@ -1,0 +1,91 @@
+"""Turns a study's strategies into lever values, searching for those that are defined by a target."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hcvecon.fitting.bisection import fewest
+from hcvecon.parameters.schedule import Profile
+from hcvecon.simulation.search import most_steps, programme_times, question_of, search
+from hcvecon.study.contract.model import Start
+from hcvecon.study.design import TopUp, live
+from hcvecon.study.study import Study
+
+
+@dataclass
+class Sized:
+    """Lever values by strategy. Where a strategy is not `on_target` it has the nearest that was found."""
+
+    levers: dict[str, dict[str, Any]] = field(default_factory=dict)
+    on_target: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+def size_strategies(study: Study, start: Start, searched: Mapping[str, xr.Dataset] | None = None) -> Sized:
+    """`searched` holds answers already found for these draws, by target."""
+    sized = Sized()
+    for name, strategy in study.design.strategies.items():
+        levers, on_target = live(strategy.levers), np.ones(start.draws.size, bool)
+        if strategy.carry_on:
+            setting = study.setting
+            levers = {
+                lever: past.at(setting.calendar.start) for lever, past in setting.history.items()
+            } | levers
+        if strategy.reach:
+            question = question_of(study, strategy.reach, levers=levers)
+            need = None if levers else (searched or {}).get(strategy.reach)
+            need = search(study, start, question) if need is None else need
+            chosen = {lever: need[lever].values for lever in question.allocations}
+            levers = {question.lever: need["nearest"].values, **chosen, **question.held}
+            on_target = need["reached"].values
+        elif strategy.top_up:
+            levers, on_target = _top_up(study, start, strategy.top_up, sized)
+        sized.levers[name], sized.on_target[name] = levers, on_target
+    return sized
+
+
+def _top_up(study: Study, start: Start, plan: TopUp, sized: Sized) -> tuple[dict[str, Any], np.ndarray]:
+    model, setting, lever = study.model, study.setting, study.design.search.lever
+    times = programme_times(study, setting.calendar.horizon)
+    everyone = np.arange(start.draws.size)
+
+    def opening(strategy: str) -> dict[str, np.ndarray]:
+        profiles = model.lever_profiles(setting, start.draws, sized.levers[strategy])
+        return {
+            name: np.broadcast_to(each.after(times[:1])[0][0], len(everyone))
+            for name, each in profiles.items()
+        }
+
+    base, rival = opening(plan.of), opening(plan.match)
+
+    def topped_up(steps: np.ndarray, positions: np.ndarray) -> dict[str, Any]:
+        """The extra is allocated as the rival programme allocates its own."""
+        usual = {
+            name: base[name][positions]
+            for name in {*sized.levers[plan.of], lever, *study.design.search.allocation}
+        }
+        extra = steps * model.levers[lever].step
+        total = usual[lever] + extra
+        weight = np.divide(extra, total, out=np.zeros(len(extra)), where=total > 0)
+        early = {lever: total} | {
+            name: usual[name] + weight * (rival[name][positions] - usual[name])
+            for name in study.design.search.allocation
+        }
+        end = setting.calendar.start + plan.years
+        changing = {name: Profile.of(value).then(end, usual[name]) for name, value in early.items()}
+        held = {name: Profile.of(value).take(positions) for name, value in sized.levers[plan.of].items()}
+        return held | changing
+
+    def events(levers: Mapping[str, Any], positions: np.ndarray) -> np.ndarray:
+        some = start.take(positions)
+        run = model.run(
+            setting, some, model.lever_profiles(setting, some.draws, levers), times, events=[plan.event]
+        )
+        return run.events.sum(axis=(1, 2, 3))
+
+    allowed, most = events(sized.levers[plan.match], everyone), most_steps(study, start, lever)
+    steps = fewest(lambda n, positions: events(topped_up(n, positions), positions) - allowed[positions], most)
+    on_target = ~np.isnan(steps) & sized.on_target[plan.of] & sized.on_target[plan.match]
+    return topped_up(np.where(np.isnan(steps), most, steps), everyone), on_target

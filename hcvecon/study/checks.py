@@ -1,0 +1,266 @@
+"""Checks that a study's parts fit each other and its model, before anything is computed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hcvecon.economics.prices import Item, names_in
+from hcvecon.errors import InputError, Problems, finite, unknown
+from hcvecon.parameters.sampling import correlation_factor, point_estimate
+from hcvecon.parameters.schedule import Schedule
+from hcvecon.parameters.table import Parameter, sampling_order
+from hcvecon.study.contract.model import Layout, Model
+from hcvecon.study.contract.setting import Calendar, Setting
+from hcvecon.study.design import Design, Economics, Strategy, Years, live
+from hcvecon.study.targets import Target, goals_of
+
+LONGEST_HORIZON = 150
+LONGEST_BURN_IN = 300
+_RESERVED = {
+    "population",
+    "person_years",
+    "events",
+    "levers",
+    "baseline",
+    "parameters",
+    "priced",
+    "cost",
+    "qaly",
+}
+_RESERVED |= {
+    "strategy",
+    "draw",
+    "time",
+    "interval",
+    "stratum",
+    "stage",
+    "event",
+    "lever",
+    "outcome",
+    "parameter",
+}
+
+
+def calendar_of(years: Years) -> Calendar:
+    """Years left out are the programme's start; the target's is the horizon."""
+    start = years.start_year
+    calibration = start if years.calibration_year is None else years.calibration_year
+    baseline = start if years.baseline_year is None else years.baseline_year
+    burn_in = min(calibration, baseline) if years.burn_in_year is None else years.burn_in_year
+    target = years.horizon if years.target_year is None else years.target_year
+    rules = [
+        (
+            burn_in <= calibration <= start,
+            f"calibration_year ({calibration:g}) must be from burn_in_year ({burn_in:g}) to "
+            f"start_year ({start:g})",
+        ),
+        (
+            burn_in <= baseline <= start,
+            f"baseline_year ({baseline:g}) must be from burn_in_year ({burn_in:g}) to start_year ({start:g})",
+        ),
+        (
+            start < years.horizon,
+            f"horizon ({years.horizon:g}) is a calendar year and must be after start_year ({start:g})",
+        ),
+        (start < target, f"target_year ({target:g}) must be after start_year ({start:g})"),
+        (
+            max(target, years.horizon) - start <= LONGEST_HORIZON,
+            f"horizon and target_year can be at most {LONGEST_HORIZON} years after start_year, "
+            "which covers a lifetime",
+        ),
+        (
+            start - burn_in <= LONGEST_BURN_IN,
+            f"burn_in_year can be at most {LONGEST_BURN_IN} years before start_year",
+        ),
+    ]
+    problems = Problems()
+    for holds, message in rules:
+        if not holds:
+            problems.add("", message + ".")
+    problems.raise_any()
+    return Calendar(burn_in, calibration, baseline, start, target, years.horizon)
+
+
+def check_levers(model: Model, levers: Mapping[str, Any]) -> None:
+    """Each value must be a number, a Schedule or a DataArray along draw, within its lever's range."""
+    if not isinstance(levers, Mapping):
+        raise InputError(
+            f"Expected a mapping from lever to value, such as {{'courses': 1000}}, not {levers!r}."
+        )
+    for name, value in levers.items():
+        if name not in model.levers:
+            raise unknown("lever", name, model.levers)
+        lever = model.levers[name]
+        if isinstance(value, xr.DataArray):
+            values = value.values.ravel().tolist()
+        else:
+            values = list(value.values) if isinstance(value, Schedule) else [value]
+        for each in values:
+            if not lever.least <= finite(each, name) <= lever.most:
+                limits = (
+                    f"{lever.least:g} or more"
+                    if np.isinf(lever.most)
+                    else f"from {lever.least:g} to {lever.most:g}"
+                )
+                raise InputError(f"{name} must be {limits}, not {each:g}.")
+
+
+def check_target(target: Target, calendar: Calendar, layout: Layout) -> None:
+    if target.outcome not in layout.outputs:
+        raise unknown("outcome", target.outcome, layout.outputs)
+    if target.year is not None and not calendar.start < target.year <= calendar.start + LONGEST_HORIZON:
+        raise InputError(
+            f"A target's year must be after the programme's start ({calendar.start:g}) and within "
+            f"{LONGEST_HORIZON} years of it, not {target.year:g}."
+        )
+
+
+def check_study(
+    model: Model,
+    design: Design,
+    rows: Mapping[str, Parameter],
+    supplied: Mapping[str, np.ndarray],
+    setting_of: Callable[[], Setting],
+) -> None:
+    """Raise one error that lists every fault."""
+    problems = Problems()
+    _check_setting(model, design, problems)
+    sound = not problems.found
+    _check_sampling(design, rows, supplied, problems)
+    for name, strategy in design.strategies.items():
+        with problems.at(f"strategies.{name}"):
+            _check_strategy(model, design, name, strategy)
+    with problems.at("search"):
+        for name, values in design.search.allocation.items():
+            for choice in values:
+                check_levers(model, {name: choice})
+        for name in set(design.search.targets) - set(design.targets):
+            raise unknown("target", name, design.targets)
+    known = [*rows, *model.options, *model.schedules, *Years.model_fields, *Economics.model_fields]
+    for label, changes in design.cases.items():
+        for name, value in changes.items():
+            with problems.at(f"cases.{label}"):
+                if name not in known:
+                    raise unknown("parameter or setting", name, known)
+                if name in rows:
+                    rows[name].checked(value)
+                if name in model.options and value not in model.options[name]:
+                    raise unknown(f"choice of {name}", value, model.options[name])
+    if sound:  # only then can the model be declared
+        _check_against_model(model, design, rows, setting_of(), problems)
+    problems.raise_any()
+
+
+def _check_setting(model: Model, design: Design, problems: Problems) -> None:
+    with problems.at("calendar"):
+        calendar_of(design.calendar)
+    for name, choice in design.options.items():
+        if name not in model.options:
+            problems.add("options", unknown("option", name, model.options))
+        elif choice not in model.options[name]:
+            problems.add("options", unknown(f"choice of {name}", choice, map(str, model.options[name])))
+    for name in set(model.schedules) - set(design.schedules):
+        problems.add("schedules", f"The model needs the schedule {name!r}.")
+    for name, curve in design.schedules.items():
+        if name not in model.schedules:
+            problems.add("schedules", unknown("schedule", name, model.schedules))
+        if min(curve.values.values()) < 0:
+            problems.add(f"schedules.{name}", "No value can be negative.")
+    for name, schedule in live(design.history).items():
+        with problems.at("history"):
+            check_levers(model, {name: schedule})
+            late = [year for year in schedule.years if year >= design.calendar.start_year]
+            if late and schedule.kind == "step":
+                raise InputError(
+                    f"{name} already given in {late[0]:g} would have no effect, because strategies take over "
+                    f"in {design.calendar.start_year:g}. Set start_year after the last year given."
+                )
+
+
+def _check_sampling(
+    design: Design, rows: Mapping[str, Parameter], supplied: Mapping[str, np.ndarray], problems: Problems
+) -> None:
+    with problems.at():
+        sampling_order(rows)
+    with problems.at("correlations"):
+        correlation_factor(rows, [(*each.between, each.rank) for each in design.correlations])
+        for name in {name for each in design.correlations for name in each.between} & set(supplied):
+            raise InputError(f"{name} takes its draws from a table, so it cannot also be correlated.")
+    for name, column in supplied.items():
+        if name not in rows:
+            problems.add("draws", unknown("parameter", name, rows))
+            continue
+        for i in np.flatnonzero(~rows[name].allowed.holds(column))[:3]:
+            problems.add(
+                "draws", f"Draw {i} of {name} must be {rows[name].allowed.words}, not {column[i]:g}."
+            )
+
+
+def _check_strategy(model: Model, design: Design, name: str, strategy: Strategy) -> None:
+    check_levers(model, live(strategy.levers))
+    if strategy.reach is not None and strategy.reach not in design.targets:
+        raise unknown("target", strategy.reach, design.targets)
+    if strategy.top_up:
+        earlier = list(design.strategies)[: list(design.strategies).index(name)]
+        for other in (strategy.top_up.of, strategy.top_up.match):
+            if other not in earlier:
+                raise unknown("earlier strategy", other, earlier)
+            given = design.strategies[other]
+            if given.top_up or any(isinstance(value, Schedule) for value in live(given.levers).values()):
+                raise InputError(
+                    f"A top-up needs strategies that stay the same over time; {other!r} does not."
+                )
+        if strategy.reach or strategy.levers or strategy.carry_on:
+            raise InputError(
+                "A top-up takes its levers from other strategies; remove reach, levers and carry_on."
+            )
+
+
+def _check_against_model(
+    model: Model, design: Design, rows: Mapping[str, Parameter], setting: Setting, problems: Problems
+) -> None:
+    layout = model.layout(setting)
+    for name in _RESERVED & {*layout.outputs, *layout.strata_axes}:
+        problems.add(
+            "model", f"Results already have a {name!r}. Give the output or stratification another name."
+        )
+    for name, lever in model.levers.items():
+        if isinstance(lever.default, str) and lever.default not in [*rows, *setting.schedules]:
+            problems.add(f"The default of the lever {name}", unknown("parameter", lever.default, rows))
+    for name in set(design.by) - set(layout.strata_axes):
+        problems.add("by", unknown("stratification", name, layout.strata_axes))
+    for name, named in design.targets.items():
+        with problems.at(f"targets.{name}"):
+            check_levers(model, {named.lever or design.search.lever: 0, **live(named.levers)})
+            for goal in goals_of(design, name):
+                check_target(goal, setting.calendar, layout)
+    for name, strategy in design.strategies.items():
+        if strategy.top_up and strategy.top_up.event not in layout.events:
+            problems.add(f"strategies.{name}", unknown("event", strategy.top_up.event, layout.events))
+    for item in model.valuation(setting):
+        with problems.at("valuation"):
+            _check_item(item, rows, layout)
+    if model.check and not problems.found:
+        with problems.at():
+            model.check(setting, point_estimate(rows))
+
+
+def _check_item(item: Item, rows: Mapping[str, Parameter], layout: Layout) -> None:
+    if not isinstance(item.value, str | Sequence) or not isinstance(item.where, Mapping):
+        raise InputError(f"{item} must name a parameter as its value, with where such as {{'stage': 'F4'}}.")
+    labels = dict(zip(layout.strata_axes, zip(*layout.strata, strict=True), strict=True))
+    if item.event is None:
+        labels |= dict(zip(layout.stage_axes, zip(*layout.stages, strict=True), strict=True))
+    elif item.event not in layout.events:
+        raise unknown("event", item.event, layout.events)
+    for name in set(names_in(item)) - set(rows):
+        raise unknown("parameter", name, rows)
+    for axis, given in item.where.items():
+        if axis not in labels:
+            raise unknown("axis", axis, labels)
+        for label in (
+            {given} - set(labels[axis]) if isinstance(given, str) else set(given) - set(labels[axis])
+        ):
+            raise unknown(axis, label, dict.fromkeys(labels[axis]))

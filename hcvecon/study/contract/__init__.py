@@ -1,0 +1,1 @@
+"""What any model must offer a study, and what it is given."""

@@ -1,0 +1,71 @@
+"""Fits one rate of a compartmental model to one observed value, in every draw."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.solver.equilibrium import equilibrium
+from hcvecon.engine.compartments.solver.solve import Solution
+from hcvecon.errors import InputError, unknown
+from hcvecon.fitting.roots import find_roots
+from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.model import Start
+
+LIMITS = (1e-6, 1e3)
+TOLERANCE = 1e-6  # as a share of the target
+
+
+def fit_equilibrium(
+    model: Compartments,
+    draws: Draws,
+    state: np.ndarray,
+    year: float,
+    levers: Mapping[str, Any] | None = None,
+    *,
+    fit: str = "infection_rate",
+    output: str = "prevalence",
+    target: str = "target_prevalence",
+) -> Start:
+    """A start at the `equilibrium` in which `output` equals the parameter `target`.
+
+    The output must rise with the parameter `fit`, which is found in every draw unless it has a value.
+    """
+
+    def steady(some: Draws, positions: np.ndarray) -> Solution:
+        return equilibrium(model, some, state[positions], year, taken(levers, positions), outputs=[output])
+
+    draws = calibrated(draws, fit, target, lambda *trial: steady(*trial).outputs[output][:, 0])
+    return Start(draws, steady(draws, np.arange(draws.size)).state, year)
+
+
+def calibrated(
+    draws: Draws, fit: str, target: str, outcome: Callable[[Draws, np.ndarray], np.ndarray]
+) -> Draws:
+    """The draws with the value of `fit` at which `outcome(some draws, their positions)` is `target`."""
+    if fit in draws:
+        return draws
+    if target not in draws:
+        raise unknown("parameter", target, draws)
+    wanted = draws[target]
+    for i in np.flatnonzero(wanted <= 0)[:1]:
+        raise InputError(f"{target} must be above 0 to calibrate {fit} to it, for {draws.name_of(i)}.")
+
+    def miss(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        return outcome(draws.take(positions).assign(**{fit: values}), positions) / wanted[positions] - 1
+
+    roots = find_roots(miss, draws.size, (0.15, 0.3), LIMITS, TOLERANCE)
+    for i in np.flatnonzero(~roots.found)[:1]:
+        raise InputError(
+            f"{target} = {wanted[i]:g} cannot be calibrated for {draws.name_of(i)}: the nearest that the "
+            f"model comes is {wanted[i] * (1 + roots.miss[i]):.3g}, with {fit} = {roots.values[i]:.3g}. "
+            "Check it against the treatment given before the programme."
+        )
+    return draws.assign(**{fit: roots.values})
+
+
+def taken(levers: Mapping[str, Any] | None, positions: np.ndarray) -> dict[str, Profile]:
+    """The levers of some of the draws."""
+    return {name: Profile.of(value).take(positions) for name, value in (levers or {}).items()}

@@ -1,0 +1,81 @@
+"""A model made of a declaration of compartments and a function that gives its starting state."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.solver.solve import Solution, solve
+from hcvecon.engine.compartments.solver.tables import inputs_of
+from hcvecon.errors import InputError, unknown
+from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.model import Layout, Model, Start
+from hcvecon.study.contract.setting import Setting
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CompartmentalModel(Model):
+    """`declare(setting)` gives the compartments and flows.
+
+    `start(compartments, setting, draws, levers)` calibrates a block of draws and gives their state.
+    Its `levers` are as they stood before the programme, in the form that `solve` takes.
+    """
+
+    declare: Callable[[Setting], Compartments]
+    start: Callable[[Compartments, Setting, Draws, Mapping[str, Profile]], Start]
+
+    def compartments(self, setting: Setting) -> Compartments:
+        return _declared(self.declare, setting)
+
+    def layout(self, setting: Setting, strata: Sequence[str] | None = None) -> Layout:
+        model = self.compartments(setting)
+        for name in set(strata or ()) - set(model.strata_axes):
+            raise unknown("stratification", name, model.strata_axes)
+        kept = tuple(name for name in model.strata_axes if strata is None or name in strata)
+        outputs = {name: (each.units, each.long_name) for name, each in model.outputs.items()}
+        stages = model.groups(model.stage_axes)[0]
+        return Layout(model.stage_axes, stages, kept, model.groups(kept)[0], model.events, outputs)
+
+    def prices(self, setting: Setting) -> set[str]:
+        return super().prices(setting) - set(inputs_of(self.compartments(setting))[0])
+
+    def begin(self, setting: Setting, draws: Draws) -> Start:
+        model, calendar = self.compartments(setting), setting.calendar
+        # A lever's default may be a calibrated value, which does not exist until the start has run.
+        pending = {
+            lever.default: np.nan
+            for lever in self.levers.values()
+            if isinstance(lever.default, str) and lever.default not in {*draws, *setting.schedules}
+        }
+        start = self.start(model, setting, draws, self.lever_profiles(setting, draws.assign(**pending)))
+        if not isinstance(start, Start):
+            raise InputError(f"start must return Start(draws, state), not {type(start).__name__}.")
+        year = calendar.start if start.year is None else start.year
+        if year > calendar.start or (calendar.baseline < year and not start.baseline):
+            raise InputError(
+                f"The {self.name} model begins in {year:g}, so neither the programme's start "
+                f"({calendar.start:g}) nor the baseline year ({calendar.baseline:g}) can be before that."
+            )
+        times = sorted({year, max(year, calendar.baseline), calendar.start})
+        levers = self.lever_profiles(setting, start.draws)
+        past = solve(model, start.draws, start.state, times, levers, outputs=list(model.outputs))
+        baseline = start.baseline or {
+            k: v[:, times.index(calendar.baseline)] for k, v in past.outputs.items()
+        }
+        return Start(start.draws, past.state, calendar.start, baseline)
+
+    def run(
+        self, setting: Setting, start: Start, levers: Mapping[str, Profile], times: np.ndarray, **record: Any
+    ) -> Solution:
+        return solve(self.compartments(setting), start.draws, start.state, times, levers, **record)
+
+
+@lru_cache(maxsize=16)
+def _declared(declare: Callable[[Setting], Compartments], setting: Setting) -> Compartments:
+    if not isinstance(model := declare(setting), Compartments):
+        raise InputError(f"declare must return the Compartments, not {model!r}.")
+    return model

@@ -1,0 +1,66 @@
+"""How a model asks for analyses of itself, to check against its paper and to show in the report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import pandas as pd
+import xarray as xr
+
+from hcvecon.parameters.sampling import Draws
+from hcvecon.study.contract.setting import Setting
+
+
+class Bench(Protocol):
+    """One study with the analyses that can be run on it. Models cannot import those, so are handed this."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def setting(self) -> Setting: ...
+
+    @property
+    def psa(self) -> xr.Dataset | None:
+        """While a report is made, its PSA with `cost` and `qaly`. Large variables are read on demand."""
+
+    @property
+    def one_way(self) -> pd.DataFrame | None:
+        """While a report is made, its one-way analysis."""
+
+    def replace(self, **changes: Any) -> "Bench": ...
+
+    def without_uncertainty(self) -> "Bench":
+        """Every parameter fixed at its value, so that draws differ by chance alone."""
+
+    def sample(self, draws: int | None = None, seed: int = 1) -> Draws:
+        """Parameter values before calibration; the point estimate if `draws` is None."""
+
+    def simulate(
+        self, strategies: Mapping[str, Mapping[str, Any]] | None = None, **options: Any
+    ) -> xr.Dataset: ...
+
+    def reach(self, target: str, **options: Any) -> xr.Dataset: ...
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A table or figure of a model's own, as data; the report draws it.
+
+    Column names serve as labels, so they should carry their units. For a figure `x` and `y` name the
+    columns to plot, `series` splits them by colour (for `contour` it is the height) and `panel` into
+    side-by-side axes. `band` names the lower and upper ends of an interval. `marks` are observed
+    ranges, with the same `x`, `band` and `panel` columns. `level` draws a dashed horizontal line.
+    """
+
+    title: str
+    caption: str
+    table: pd.DataFrame
+    kind: Literal["table", "lines", "scatter", "bars", "contour"] = "table"
+    x: str = ""
+    y: str = ""
+    series: str = ""
+    panel: str = ""
+    band: Sequence[str] = ()
+    marks: pd.DataFrame | None = None
+    level: float | None = None

@@ -1,0 +1,140 @@
+"""What the analysis asks of any model, compartmental or not."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hcvecon.economics.prices import Item, names_in
+from hcvecon.engine.compartments.expressions import Where
+from hcvecon.engine.compartments.solver.solve import Solution
+from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.evidence import Bench, Exhibit
+from hcvecon.study.contract.setting import Setting
+
+
+@dataclass(frozen=True)
+class Lever:
+    """Something that a strategy sets.
+
+    `default` is a number, or the name of a parameter or of one of the study's schedules. A search
+    moves in whole `step`s, up to `most` or, if given, to the `ceiling` past which more changes nothing.
+    """
+
+    unit: str
+    default: float | str = 0.0
+    least: float = 0.0
+    most: float = float("inf")
+    step: float = 1.0
+    ceiling: Callable[[Draws], np.ndarray] | None = None
+
+
+@dataclass(frozen=True)
+class InputTable:
+    """A table that a study may supply. `tidy` checks it, and may also accept other kinds of object."""
+
+    text: tuple[str, ...]
+    numbers: tuple[str, ...]
+    tidy: Callable[[Any], pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Start:
+    """Calibrated draws and the `state` (draw, compartment) that every strategy starts from.
+
+    A model may give the state at an earlier `year`; it is then carried on to the programme's start.
+    `baseline` holds the outputs in the baseline year, if that is before the state's.
+    """
+
+    draws: Draws
+    state: np.ndarray
+    year: float | None = None
+    baseline: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def take(self, positions: np.ndarray) -> "Start":
+        baseline = {name: values[positions] for name, values in self.baseline.items()}
+        return replace(self, draws=self.draws.take(positions), state=self.state[positions], baseline=baseline)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The labels of a model's results. Each stage and stratum has one label on each of its axes."""
+
+    stage_axes: tuple[str, ...]
+    stages: Sequence[tuple[str, ...]]
+    strata_axes: tuple[str, ...]
+    strata: Sequence[tuple[str, ...]]
+    events: Sequence[str]
+    outputs: Mapping[str, tuple[str, str]]  # units and long name
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model(ABC):
+    """A model holds no numbers of its own: those come from a study."""
+
+    name: str
+    levers: Mapping[str, Lever]
+    valuation: Callable[[Setting], Sequence[Item]]
+    options: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the first choice is the default
+    schedules: Sequence[str] = ()  # those that a study must give
+    history: Sequence[str] = ()  # levers whose past a new study gets an empty table for
+    tables: Mapping[str, InputTable] = field(default_factory=dict)
+    check: Callable[[Setting, Draws], None] | None = None  # refuses inputs that are impossible together
+    figures: Callable[[Bench], Mapping[str, float]] | None = None  # ours, by the keys of published.csv
+    exhibits: Callable[[Bench], Sequence[Exhibit]] | None = None  # the model's own part of the report
+    burden: Mapping[str, Where] = field(default_factory=dict)  # stages grouped for the plot of burden
+    block: int = 64  # draws to a task
+    replicates: int = 1  # if chance plays a part, the runs to average in each case of a one-way analysis
+
+    @abstractmethod
+    def layout(self, setting: Setting, strata: Sequence[str] | None = None) -> Layout:
+        """The labels of results that keep these stratifications; all of them if None."""
+
+    @abstractmethod
+    def begin(self, setting: Setting, draws: Draws) -> Start:
+        """Calibrate, and bring every draw to the programme's start."""
+
+    @abstractmethod
+    def run(
+        self,
+        setting: Setting,
+        start: Start,
+        levers: Mapping[str, Profile],
+        times: np.ndarray,
+        *,
+        outputs: Sequence[str] = (),
+        events: Sequence[str] = (),
+        strata: Sequence[str] = (),
+        detailed: bool = False,
+    ) -> Solution:
+        """One strategy over `times`, the first of which is the programme's start."""
+
+    def prices(self, setting: Setting) -> set[str]:
+        """The parameters that only value a result, and so can change without a new run."""
+        return {name for item in self.valuation(setting) for name in names_in(item)}
+
+    def lever_profiles(
+        self, setting: Setting, draws: Draws, strategy: Mapping[str, Any] | None = None
+    ) -> dict[str, Profile]:
+        """Every lever over all time: its history until the programme starts, then the strategy's value."""
+        profiles = {}
+        for name, lever in self.levers.items():
+            given = lever.default
+            if isinstance(given, str):
+                default = Profile.of(setting.schedules[given] if given in setting.schedules else draws[given])
+            else:
+                default = Profile.of(given)
+            past, future = (_over(default, each.get(name)) for each in (setting.history, strategy or {}))
+            profiles[name] = past.then(setting.calendar.start, future)
+        return profiles
+
+
+def _over(default: Profile, value: Any) -> Profile:
+    if value is None:
+        return default
+    profile = Profile.of(value)
+    return profile if profile is value or len(profile.years) == 1 else default.then(profile.years[1], profile)

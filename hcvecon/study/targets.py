@@ -1,0 +1,47 @@
+"""What a programme must achieve."""
+
+from dataclasses import dataclass
+
+from hcvecon.errors import InputError, finite, unknown
+from hcvecon.study.design import Design
+
+
+@dataclass(frozen=True)
+class Target:
+    """An outcome in a year: at least a relative `fall` from the baseline year, or at most a `level`.
+
+    The year defaults to the study's target year.
+
+    >>> Target("incidence", 2030, fall=0.8)
+    Target(outcome='incidence', year=2030, fall=0.8, level=None)
+    """
+
+    outcome: str
+    year: float | None = None
+    fall: float | None = None
+    level: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.fall is None) == (self.level is None):
+            raise InputError("A target needs either a fall or a level, and not both.")
+        if self.year is not None:
+            finite(self.year, "A target's year")
+        if self.fall is not None and not 0 <= finite(self.fall, "A target's fall") <= 1:
+            raise InputError(f"A target's fall is a share from 0 to 1 (80% is 0.8), not {self.fall:g}.")
+        if self.level is not None and finite(self.level, "A target's level") < 0:
+            raise InputError(f"A target's level cannot be negative; got {self.level:g}.")
+
+
+def goals_of(design: Design, name: str) -> list[Target]:
+    """The targets that one of a study's named targets asks for at once."""
+    if name not in design.targets:
+        raise unknown("target", name, design.targets)
+    named = design.targets[name]
+    if bool(named.all_of) == (named.outcome is not None):
+        raise InputError("A target needs either an outcome or all_of, and not both.")
+    if named.outcome is not None:
+        return [Target(named.outcome, named.year, named.fall, named.level)]
+    for part in named.all_of:
+        if part in design.targets and design.targets[part].all_of:
+            raise InputError(f"all_of takes targets with one outcome each; {part!r} has several.")
+    return [goal for part in named.all_of for goal in goals_of(design, part)]
