@@ -7,10 +7,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from hcvecon.analysis.analyses import StudyBench
-from hcvecon.analysis.evaluation import Programme, point_estimate
+from hcvecon.analysis.analyses import StudyAnalyses
+from hcvecon.analysis.evaluation import Evaluation, point_estimate
 from hcvecon.analysis.sensitivity.one_way import one_way
-from hcvecon.analysis.supplement import Findings, headline
+from hcvecon.analysis.supplement import Supplement, headline
 from hcvecon.errors import InputError
 from hcvecon.files.output.archive import annotate, open_archive, save, writing
 from hcvecon.files.output.checkpoints import RESULTS, Checkpoints, source_digest
@@ -18,7 +18,7 @@ from hcvecon.files.output.export import write_csv, write_workbook
 from hcvecon.files.output.safely import replacing
 from hcvecon.files.psa.psa_table import read_psa
 from hcvecon.report.build import build_report
-from hcvecon.report.data import Material, material_of
+from hcvecon.report.data import ReportData, report_data
 from hcvecon.report.document import Report
 from hcvecon.simulation.blocks import free_memory, split, stream_blocks
 from hcvecon.study.study import Study, draw_numbers, draws_of
@@ -37,16 +37,16 @@ def run_study(study: Study, draws: int, seed: int, out: Path, overwrite: bool, s
     for some in split(numbers, _SAMPLED_AT_ONCE):  # a bad draw should not wait for its turn to be found
         draws_of(study, some, seed)
     say(f"{study.design.title or study.name}: the point estimate")
-    point, programme = point_estimate(study, seed)
+    point, evaluation = point_estimate(study, seed)
     _make_folder(out)
-    _require_resources(point, programme, draws, store)
+    _require_resources(point, evaluation, draws, store)
     _make_folder(store.folder)
 
     blocks = split(numbers, study.model.block)
     waiting = [block for block in blocks if not store.has(block)]
     done = draws - sum(map(len, waiting))
     say(f"{draws:,} draws with seed {seed}" + (f", resuming after {done:,} already done" if done else ""))
-    stream_blocks(programme, waiting, lambda _, block: store.put(block), "Draws")
+    stream_blocks(evaluation, waiting, lambda _, block: store.put(block), "Draws")
     with writing(store.folder / "psa.nc", draws) as write:
         for block in blocks:
             write(store.get(block))
@@ -54,12 +54,12 @@ def run_study(study: Study, draws: int, seed: int, out: Path, overwrite: bool, s
     say("One-way analysis and report")
     cases = one_way(study)
     with open_archive(store.folder / "psa.nc") as psa:
-        exhibits = study.model.exhibits(StudyBench(study, psa, cases)) if study.model.exhibits else []
-    findings = Findings(headline(point), cases, list(exhibits)).as_text()
-    annotate(store.folder / "psa.nc", findings=findings)
-    save(point.assign_attrs(findings=findings), store.folder / "point.nc")
+        exhibits = study.model.exhibits(StudyAnalyses(study, psa, cases)) if study.model.exhibits else []
+    supplement = Supplement(headline(point), cases, list(exhibits)).as_text()
+    annotate(store.folder / "psa.nc", findings=supplement)
+    save(point.assign_attrs(findings=supplement), store.folder / "point.nc")
     with open_archive(store.folder / "psa.nc") as psa:
-        report = build_report(material_of(psa))
+        report = build_report(report_data(psa))
     shutil.rmtree(store.folder / "tables", ignore_errors=True)
     write_report(report, store.folder)
     store.require_room(overwrite)
@@ -86,19 +86,19 @@ def report_on(
         )
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'psa.nc'}.")
-    material: Material
+    data: ReportData
     if path.suffix.lower() in (".nc", ".nc4"):
         if parameters or effects or currency:
             raise InputError(
                 "--parameters, --effects and --currency are for a PSA table; an archive has its own."
             )
         with open_archive(path) as archive:
-            material = material_of(archive, threshold, comparator)
+            data = report_data(archive, threshold, comparator)
     else:
-        material = material_of(
+        data = report_data(
             read_psa(path, parameters, effects=effects, currency=currency or ""), threshold, comparator
         )
-    report = build_report(material)
+    report = build_report(data)
     _make_folder(out)
     write_report(report, out)
     return report
@@ -123,9 +123,9 @@ def _make_folder(folder: Path) -> None:
         ) from None
 
 
-def _require_resources(point: xr.Dataset, programme: Programme, draws: int, store: Checkpoints) -> None:
-    study = programme.plan.study
-    strata = len(study.model.layout(study.setting, programme.plan.by).strata) / point.sizes["stratum"]
+def _require_resources(point: xr.Dataset, evaluation: Evaluation, draws: int, store: Checkpoints) -> None:
+    study = evaluation.simulation.study
+    strata = len(study.model.layout(study.setting, evaluation.simulation.by).strata) / point.sizes["stratum"]
     large = sum(each.nbytes * strata for each in point.data_vars.values() if "stratum" in each.dims)
     small = sum(each.nbytes for each in point.data_vars.values() if "stratum" not in each.dims)
     kept = sum(path.stat().st_size for path in store.folder.glob("*.nc"))

@@ -9,12 +9,12 @@ import xarray as xr
 from hcvecon.analysis.need import reach_target
 from hcvecon.parameters.sampling import Draws
 from hcvecon.simulation.simulate import Strategies, simulate
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 from hcvecon.study.study import Study, draw_numbers, draws_of
 
 
 @dataclass(frozen=True)
-class StudyBench:
+class StudyAnalyses:
     study: Study
     psa: xr.Dataset | None = None
     one_way: pd.DataFrame | None = None
@@ -24,14 +24,14 @@ class StudyBench:
         return self.study.name
 
     @property
-    def setting(self) -> Setting:
+    def setting(self) -> ModelSetting:
         return self.study.setting
 
-    def replace(self, **changes: Any) -> "StudyBench":
-        return StudyBench(self.study.replace(**changes))
+    def replace(self, **changes: Any) -> "StudyAnalyses":
+        return StudyAnalyses(self.study.replace(**changes))
 
-    def without_uncertainty(self) -> "StudyBench":
-        return StudyBench(self.study.without_uncertainty())
+    def without_uncertainty(self) -> "StudyAnalyses":
+        return StudyAnalyses(self.study.without_uncertainty())
 
     def sample(self, draws: int | None = None, seed: int = 1) -> Draws:
         return draws_of(self.study, draw_numbers(self.study, draws, seed), seed)

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.economics.valuation import evaluate
-from hcvecon.simulation.search import Question, programme_times, question_of, search
-from hcvecon.simulation.simulate import Plan, begin, own_strategies
+from hcvecon.simulation.search import TargetSearch, programme_times, search, target_search_of
+from hcvecon.simulation.simulate import Simulation, begin, own_strategies
 from hcvecon.study.contract.model import Start
 from hcvecon.study.study import Study
 
@@ -17,36 +17,36 @@ _SEARCH = ("reached", "nearest", "fall", "level")
 
 
 @dataclass(frozen=True)
-class Programme:
-    plan: Plan
-    questions: Mapping[str, Question]
+class Evaluation:
+    simulation: Simulation
+    searches: Mapping[str, TargetSearch]
     notes: Sequence[str]
 
     def __call__(self, numbers: np.ndarray) -> xr.Dataset:
-        start = begin(self.plan.study, numbers, self.plan.seed)
+        start = begin(self.simulation.study, numbers, self.simulation.seed)
         return self.run(
-            start, {name: search(self.plan.study, start, each) for name, each in self.questions.items()}
+            start, {name: search(self.simulation.study, start, each) for name, each in self.searches.items()}
         )
 
     def run(self, start: Start, searched: Mapping[str, xr.Dataset]) -> xr.Dataset:
-        result = self.plan.run(start, searched).assign_attrs(
-            self.plan.attributes(start.draws.seed, self.notes)
+        result = self.simulation.run(start, searched).assign_attrs(
+            self.simulation.attributes(start.draws.seed, self.notes)
         )
         outcomes = evaluate(result)
         result = result.assign({name: outcomes[name] for name in ("cost", "qaly", "cost_by_category")})
         return _with_needs(result, searched) if searched else result
 
 
-def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, Programme]:
+def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, Evaluation]:
     """The main job at the point estimate with every stratum, and the same job for a block of draws."""
     start = begin(study, None, seed)
-    questions = {name: question_of(study, name) for name in study.design.search.targets}
-    searched = {name: search(study, start, question) for name, question in questions.items()}
+    searches = {name: target_search_of(study, name) for name in study.design.search.targets}
+    searched = {name: search(study, start, asked) for name, asked in searches.items()}
     strategies, notes = own_strategies(study, start, searched)
     times = programme_times(study, study.setting.calendar.horizon)
-    point = Programme(Plan(study, strategies, times, None, seed), questions, notes).run(start, searched)
-    near = {name: question.near(searched[name]) for name, question in questions.items()}
-    return point, Programme(Plan(study, strategies, times, study.design.by, seed), near, notes)
+    point = Evaluation(Simulation(study, strategies, times, None, seed), searches, notes).run(start, searched)
+    near = {name: asked.near(searched[name]) for name, asked in searches.items()}
+    return point, Evaluation(Simulation(study, strategies, times, study.design.by, seed), near, notes)
 
 
 def _with_needs(result: xr.Dataset, searched: Mapping[str, xr.Dataset]) -> xr.Dataset:

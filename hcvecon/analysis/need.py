@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hcvecon.errors import InputError, finite
 from hcvecon.simulation.gather import gather
 from hcvecon.simulation.results import provenance
-from hcvecon.simulation.search import Question, question_of, search
+from hcvecon.simulation.search import TargetSearch, search, target_search_of
 from hcvecon.simulation.simulate import begin, require_study
 from hcvecon.study.study import Study, draw_numbers
 from hcvecon.study.targets import Target
@@ -38,17 +38,17 @@ def reach_target(
     """
     require_study(study)
     numbers = draw_numbers(study, draws, seed)
-    question = question_of(study, target, lever, levers)
-    need = _search_block(study, question, seed, None)
+    asked = target_search_of(study, target, lever, levers)
+    need = _search_block(study, asked, seed, None)
     if numbers is not None:
-        work = partial(_search_block, study, question.near(need), seed)
+        work = partial(_search_block, study, asked.near(need), seed)
         need = gather(work, need, numbers, study.model.block, "Searching draws")
     label = target if isinstance(target, str) else repr(target)
     return need.assign_attrs(provenance(study, None if numbers is None else seed), target=label)
 
 
-def _search_block(study: Study, question: Question, seed: int, numbers: np.ndarray | None) -> xr.Dataset:
-    return search(study, begin(study, numbers, seed), question)
+def _search_block(study: Study, asked: TargetSearch, seed: int, numbers: np.ndarray | None) -> xr.Dataset:
+    return search(study, begin(study, numbers, seed), asked)
 
 
 def amounts_of(need: xr.Dataset) -> np.ndarray:

@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hcvecon.study.contract.evidence import Exhibit
+from hcvecon.study.contract.evidence import TableOrFigure
 
 
 @dataclass(frozen=True)
-class Findings:
+class Supplement:
     point: xr.Dataset | None = None  # the point estimate's cost, QALYs and searches
     one_way: pd.DataFrame | None = None
-    exhibits: list[Exhibit] = field(default_factory=list)
+    exhibits: list[TableOrFigure] = field(default_factory=list)
 
     def as_text(self) -> str:
         exhibits = [{k: _packed(v) for k, v in vars(exhibit).items()} for exhibit in self.exhibits]
@@ -22,12 +22,15 @@ class Findings:
         return json.dumps({"point": point, "one_way": _packed(self.one_way), "exhibits": exhibits})
 
     @staticmethod
-    def of(archive: xr.Dataset) -> "Findings":
+    def of(archive: xr.Dataset) -> "Supplement":
         saved = json.loads(archive.attrs.get("findings", "{}"))
-        return Findings(
+        return Supplement(
             xr.Dataset.from_dict(saved["point"]) if saved.get("point") else None,
             _unpacked(saved.get("one_way")),
-            [Exhibit(**{k: _unpacked(v) for k, v in each.items()}) for each in saved.get("exhibits", [])],
+            [
+                TableOrFigure(**{k: _unpacked(v) for k, v in each.items()})
+                for each in saved.get("exhibits", [])
+            ],
         )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hcvecon.analysis.analyses import StudyBench
+from hcvecon.analysis.analyses import StudyAnalyses
 from hcvecon.errors import InputError
 from hcvecon.study.study import Study
 
@@ -12,7 +12,7 @@ def compare(study: Study, published: pd.DataFrame) -> pd.DataFrame:
     """`published` has the columns of a published.csv; see `validate`."""
     if study.model.figures is None:
         raise InputError(f"The {study.model.name} model has no published figures to check.")
-    found = study.model.figures(StudyBench(study))
+    found = study.model.figures(StudyAnalyses(study))
     table = published.assign(ours=[float(found[key]) for key in published["key"]])
     # A published interval is the tolerance, where the table gives no other.
     by_interval = table["tolerance"].isna() & table["low"].notna()

@@ -1,1 +1,1 @@
-"""Declares compartmental models and integrates them. Knows no hepatitis."""
+"""The two engines, which declare models and run them. They know no hepatitis."""

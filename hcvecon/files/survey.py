@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.errors import InputError, Problems, finite, unknown
-from hcvecon.files.reading.table import Table, has_columns, read_table, tidy
+from hcvecon.files.reading.table import FileTable, has_columns, read_table, tidy
 from hcvecon.fitting.poisson import poisson_rate
 
 INJECTING, LAST_TEST, TESTED = "years_since_first_injection", "years_since_last_test", "tested"
@@ -44,7 +44,7 @@ def estimate_testing_rate(
     return table.assign(**{name: 1 / table[rate] for name, rate in waits.items()}).rename_axis(by or "group")
 
 
-def _table(survey: object, sheet: str | None) -> Table:
+def _table(survey: object, sheet: str | None) -> FileTable:
     is_header, expected = has_columns(INJECTING, LAST_TEST), f"the columns {INJECTING} and {LAST_TEST}"
     if isinstance(survey, str | PathLike):
         return read_table(Path(survey).expanduser(), is_header, expected, sheet)
@@ -53,10 +53,10 @@ def _table(survey: object, sheet: str | None) -> Table:
     if survey.empty:
         raise InputError("The survey has no rows.")
     cells = survey.astype(object).where(survey.notna(), None).to_numpy().T.tolist()
-    return Table("The survey", headings, survey.index.tolist(), cells, True, Problems())
+    return FileTable("The survey", headings, survey.index.tolist(), cells, True, Problems())
 
 
-def _answers(table: Table, by: str | None) -> pd.DataFrame:
+def _answers(table: FileTable, by: str | None) -> pd.DataFrame:
     if by is not None and table.find(by) is None:
         raise InputError(f"{table.name}: {unknown('column', by, table.headings)}")
     column = table.find(LAST_TEST)

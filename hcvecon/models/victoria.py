@@ -11,9 +11,9 @@ from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.calibration import fit_equilibrium
 from hcvecon.study.contract.compartmental import CompartmentalModel
-from hcvecon.study.contract.evidence import Bench, Exhibit
+from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.model import Lever, Start
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 CHRONIC = ["infected", "treatment failed"]
 STAGES = ["susceptible", *CHRONIC, "in treatment", "immune"]
@@ -24,7 +24,7 @@ TABLE_COURSES = (5, 10, 13, 17, 25, 40)
 FIGURE_COURSES, FIGURE_CAREERS = (5, 10, 15, 20, 25, 30, 35, 40), range(6, 22, 2)
 
 
-def declare(_: Setting) -> Compartments:
+def declare(_: ModelSetting) -> Compartments:
     model = Compartments(STAGES)
     leaving = 1 / parameter("injecting_years") + parameter("death_rate")
     model.entry("entry", "susceptible", leaving * parameter("pwid"))
@@ -50,13 +50,13 @@ def declare(_: Setting) -> Compartments:
     return model
 
 
-def start(model: Compartments, setting: Setting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
+def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
     half = draws["pwid"] / 2
     guess = model.state(draws.size, ("susceptible", half), ("infected", half))
     return fit_equilibrium(model, draws, guess, setting.calendar.calibration, levers)
 
 
-def valuation(_: Setting) -> list[Item]:
+def valuation(_: ModelSetting) -> list[Item]:
     return [
         Cost("treatment", "course_cost", event="treatment"),
         Cost("ongoing care", "cost_mild", {"stage": CHRONIC}),
@@ -65,35 +65,37 @@ def valuation(_: Setting) -> list[Item]:
     ]
 
 
-def _falls(bench: Bench, courses: Sequence[int]) -> list[float]:
+def _falls(analyses: Analyses, courses: Sequence[int]) -> list[float]:
     """The fall in prevalence by the horizon, in percent, for each number of courses per 1,000."""
-    thousands = bench.sample()["pwid"].item() / 1000
-    prevalence = bench.simulate({str(n): {"courses": n * thousands} for n in courses})["prevalence"].values
+    thousands = analyses.sample()["pwid"].item() / 1000
+    prevalence = analyses.simulate({str(n): {"courses": n * thousands} for n in courses})["prevalence"].values
     return (100 * (1 - prevalence[:, 0, -1] / prevalence[:, 0, 0])).tolist()
 
 
-def figures(bench: Bench) -> dict[str, float]:
-    rate = bench.simulate({"baseline": {}})["parameters"].sel(parameter="infection_rate").item()
-    falls = zip(TABLE_COURSES, _falls(bench, TABLE_COURSES), strict=True)
+def figures(analyses: Analyses) -> dict[str, float]:
+    rate = analyses.simulate({"baseline": {}})["parameters"].sel(parameter="infection_rate").item()
+    falls = zip(TABLE_COURSES, _falls(analyses, TABLE_COURSES), strict=True)
     return {"infection rate": rate, **{f"fall with {courses}": fall for courses, fall in falls}}
 
 
-def exhibits(bench: Bench) -> list[Exhibit]:
+def exhibits(analyses: Analyses) -> list[TableOrFigure]:
     x, y, height = "Courses a year per 1,000 injectors", "Injecting career (years)", "Fall in prevalence (%)"
     rows = [
         {x: courses, y: years, height: fall}
         for years in FIGURE_CAREERS
         for courses, fall in zip(
-            FIGURE_COURSES, _falls(bench.replace(injecting_years=years), FIGURE_COURSES), strict=True
+            FIGURE_COURSES, _falls(analyses.replace(injecting_years=years), FIGURE_COURSES), strict=True
         )
     ]
-    calendar = bench.setting.calendar
+    calendar = analyses.setting.calendar
     caption = (
         f"The relative fall in chronic prevalence after {calendar.horizon - calendar.start:g} years, at the "
         "point estimate. The infection rate is calibrated afresh for each length of career."
     )
     return [
-        Exhibit("Injecting career and treatment rate", caption, pd.DataFrame(rows), "contour", x, y, height)
+        TableOrFigure(
+            "Injecting career and treatment rate", caption, pd.DataFrame(rows), "contour", x, y, height
+        )
     ]
 
 

@@ -12,7 +12,7 @@ from hcvecon.errors import InputError, unknown
 
 FAMILIES = ("fixed", "normal", "truncated normal", "uniform", "log-uniform", "beta", "gamma", "lognormal")
 Z_95 = float(special.ndtri(0.975))
-Curve = Callable[[np.ndarray], np.ndarray]
+Transform = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Distribution:
         return np.where(np.isfinite(drawn), np.clip(drawn, least, most), np.nan)
 
 
-def _curves(family: str, a: float, b: float) -> tuple[Curve, Curve, Curve, Curve]:
+def _curves(family: str, a: float, b: float) -> tuple[Transform, Transform, Transform, Transform]:
     """The share below a value, the share above it, and their inverses."""
     if family == "beta":
         return (

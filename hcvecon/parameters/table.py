@@ -14,7 +14,7 @@ STATUSES = ("published", "corrected", "borrowed", "assumed", "calibrated")
 
 
 @dataclass(frozen=True)
-class Allowed:
+class AllowedRange:
     """The values that make sense, with words for an error."""
 
     least: float
@@ -25,20 +25,20 @@ class Allowed:
         return np.isfinite(values) & (self.least <= values) & (values <= self.most)
 
 
-_SHARE = Allowed(0, 1, "from 0 to 1")
-_POSITIVE = Allowed(math.ulp(0), math.inf, "above 0")
-_NOT_NEGATIVE = Allowed(0, math.inf, "0 or more")
+_SHARE = AllowedRange(0, 1, "from 0 to 1")
+_POSITIVE = AllowedRange(math.ulp(0), math.inf, "above 0")
+_NOT_NEGATIVE = AllowedRange(0, math.inf, "0 or more")
 _BY_UNIT = {
     "probability": _SHARE,
     "share": _SHARE,
     "disutility": _SHARE,
-    "annual probability": Allowed(0, math.nextafter(1, 0), "0 or more and below 1"),
-    "utility": Allowed(-1, 1, "from -1 to 1"),
+    "annual probability": AllowedRange(0, math.nextafter(1, 0), "0 or more and below 1"),
+    "utility": AllowedRange(-1, 1, "from -1 to 1"),
     "years": _POSITIVE,
     "months": _POSITIVE,
     "weeks": _POSITIVE,
     "people": _POSITIVE,
-    "number": Allowed(-math.inf, math.inf, "finite"),
+    "number": AllowedRange(-math.inf, math.inf, "finite"),
 }
 
 
@@ -57,7 +57,7 @@ class Parameter:
     status: str = "assumed"
 
     @property
-    def allowed(self) -> Allowed:
+    def allowed(self) -> AllowedRange:
         return _BY_UNIT.get(self.unit, _NOT_NEGATIVE)
 
     @property

@@ -7,22 +7,20 @@ from hcvecon.analysis.evaluation import needs_in
 from hcvecon.analysis.need import need_summary
 from hcvecon.economics.acceptability import ceac, evpi
 from hcvecon.economics.pairwise import CHEAPER, DEARER, pairwise_icers
-from hcvecon.report.data import Material
+from hcvecon.report.data import ReportData
 from hcvecon.report.wording import large, lever_words, number, percent, sentence_case
 from hcvecon.study.checks import calendar_of
-from hcvecon.study.design import Design
+from hcvecon.study.design import StudyDesign
 from hcvecon.study.targets import goals_of
 
 
-def answer(material: Material) -> list[str]:
-    needs = [_need(material, name, need) for name, need in material.needs.items()]
-    caveat = (
-        [*material.study["design"].warnings, *material.study["design"].limits[:1]] if material.study else []
-    )
-    return [*needs, *material.notes, *_unsized(material), *_decision(material), *caveat]
+def answer(data: ReportData) -> list[str]:
+    needs = [_need(data, name, need) for name, need in data.needs.items()]
+    caveat = [*data.study["design"].warnings, *data.study["design"].limits[:1]] if data.study else []
+    return [*needs, *data.notes, *_unsized(data), *_decision(data), *caveat]
 
 
-def target_words(design: Design, name: str) -> str:
+def target_words(design: StudyDesign, name: str) -> str:
     """Such as "a fall of 80% in incidence by 2030"."""
     calendar, parts = calendar_of(design.calendar), []
     goals = goals_of(design, name)
@@ -53,13 +51,13 @@ def amount_words(value: float, need: xr.Dataset, unit: bool = True) -> str:
     return number(value) + f" {units}" * unit
 
 
-def _goal(material: Material, name: str) -> str:
+def _goal(data: ReportData, name: str) -> str:
     """A target as the subject of a sentence, with whatever else its search holds fixed."""
-    assert material.study is not None
-    design = material.study["design"]
+    assert data.study is not None
+    design = data.study["design"]
     target = design.targets[name]
     goal = sentence_case(target_words(design, name))
-    if target.all_of and list(material.needs)[: list(material.needs).index(name)] == target.all_of:
+    if target.all_of and list(data.needs)[: list(data.needs).index(name)] == target.all_of:
         goal = "Reaching both at once" if len(target.all_of) == 2 else "Reaching all these at once"
     elif target.all_of:
         goal = f"Achieving {target_words(design, name)}"
@@ -71,10 +69,10 @@ def _goal(material: Material, name: str) -> str:
     return goal + f", with {' and '.join(held)}," * bool(held)
 
 
-def _need(material: Material, name: str, need: xr.Dataset) -> str:
-    goal, summary = _goal(material, name), need_summary(need)
-    point = need if material.findings.point is None else needs_in(material.findings.point)[name]
-    missed = f"{int(summary['out_of_reach']):,} of {material.draws:,} draws"
+def _need(data: ReportData, name: str, need: xr.Dataset) -> str:
+    goal, summary = _goal(data, name), need_summary(need)
+    point = need if data.supplement.point is None else needs_in(data.supplement.point)[name]
+    missed = f"{int(summary['out_of_reach']):,} of {data.draws:,} draws"
     if not point["reached"].item():
         outcome = _outcome_words(point["hardest"].item()) if "hardest" in point else "the outcome"
         text = (
@@ -82,10 +80,10 @@ def _need(material: Material, name: str, need: xr.Dataset) -> str:
             f"estimate the best attainable is a fall of {percent(point['fall'].item())} in {outcome}, "
             f"to {number(point['level'].item())}."
         )
-        return text + f" It is out of reach in {missed}." * (material.draws > 1)
+        return text + f" It is out of reach in {missed}." * (data.draws > 1)
     least = point["nearest"].item()
     text = f"{goal} takes {amount_words(least, need)}"
-    if material.draws == 1:
+    if data.draws == 1:
         return text + "."
     text += (
         f" at the point estimate (median of the draws {amount_words(summary['median'], need, False)}, "
@@ -97,10 +95,10 @@ def _need(material: Material, name: str, need: xr.Dataset) -> str:
     return text + "." + f" It is out of reach in {missed}." * bool(summary["out_of_reach"])
 
 
-def _unsized(material: Material) -> list[str]:
-    if material.epidemic is None or "on_target" not in material.epidemic:
+def _unsized(data: ReportData) -> list[str]:
+    if data.epidemic is None or "on_target" not in data.epidemic:
         return []
-    missed = (~material.epidemic["on_target"]).sum("draw").to_series()
+    missed = (~data.epidemic["on_target"]).sum("draw").to_series()
     return ["Programmes are sized afresh in every draw."] + [
         f"“{name}” cannot reach its target in {count:,} draws; "
         "there it is costed at the size that comes nearest."
@@ -108,12 +106,12 @@ def _unsized(material: Material) -> list[str]:
     ]
 
 
-def _decision(material: Material) -> list[str]:
-    if not material.others:
-        return [f"There is only one strategy, “{material.comparator}”, so there is nothing to compare."]
-    if material.best is None or material.threshold is None:
-        frontier = material.icers.query("status == 'frontier'")
-        steps = [f"“{name}” from {material.money(icer)}" for name, icer in frontier["icer"].dropna().items()]
+def _decision(data: ReportData) -> list[str]:
+    if not data.others:
+        return [f"There is only one strategy, “{data.comparator}”, so there is nothing to compare."]
+    if data.best is None or data.threshold is None:
+        frontier = data.icers.query("status == 'frontier'")
+        steps = [f"“{name}” from {data.money(icer)}" for name, icer in frontier["icer"].dropna().items()]
         if not steps:
             return [
                 f"“{frontier.index[0]}” is the best choice at any threshold: "
@@ -124,35 +122,33 @@ def _decision(material: Material) -> list[str]:
             f"The best choice is “{frontier.index[0]}” when a QALY is worth little, then "
             f"{', then '.join(steps)} a QALY."
         ]
-    best, threshold = material.best, material.threshold
-    sets = material.strategies.get(best, "")
-    text = f"At {material.money(threshold)} a QALY the best choice is “{best}”"
+    best, threshold = data.best, data.threshold
+    sets = data.strategies.get(best, "")
+    text = f"At {data.money(threshold)} a QALY the best choice is “{best}”"
     text += f" ({sets})." if 0 < len(sets) < 120 else "."
-    if material.draws > 1:
-        chance = ceac(material.outcomes, threshold).sel(strategy=best).item()
+    if data.draws > 1:
+        chance = ceac(data.outcomes, threshold).sel(strategy=best).item()
         text = f"{text} It has the highest mean net benefit, and is the best in {percent(chance)} of draws."
-    row = pairwise_icers(material.outcomes, material.comparator).loc[material.focus]
-    cost, qaly = material.money(abs(row["incremental_cost"])), large(abs(row["incremental_qaly"]))
+    row = pairwise_icers(data.outcomes, data.comparator).loc[data.focus]
+    cost, qaly = data.money(abs(row["incremental_cost"])), large(abs(row["incremental_qaly"]))
     effects = {
-        DEARER: f"costs {cost} more and gains {qaly} QALYs: {material.money(row['icer'])} a QALY",
-        CHEAPER: f"saves {cost} and loses {qaly} QALYs: "
-        f"{material.money(row['icer'])} saved for each QALY lost",
+        DEARER: f"costs {cost} more and gains {qaly} QALYs: {data.money(row['icer'])} a QALY",
+        CHEAPER: f"saves {cost} and loses {qaly} QALYs: {data.money(row['icer'])} saved for each QALY lost",
         "dominant": f"saves {cost} and gains {qaly} QALYs",
         "dominated": f"costs {cost} more and loses {qaly} QALYs",
         "equal": "is the same in cost and QALYs",
     }
-    subject = "it" if best == material.focus else f"the runner-up, “{material.focus}”,"
+    subject = "it" if best == data.focus else f"the runner-up, “{data.focus}”,"
     sentences = [
-        f"{text} Against “{material.comparator}”, "
-        f"{subject} {effects[row['verdict']]} ({material.basis}{',' * bool(material.span)}{material.span})."
+        f"{text} Against “{data.comparator}”, "
+        f"{subject} {effects[row['verdict']]} ({data.basis}{',' * bool(data.span)}{data.span})."
     ]
-    frontier = material.icers.query("status == 'frontier'")
+    frontier = data.icers.query("status == 'frontier'")
     cheaper = frontier[frontier["cost"] < frontier["cost"].get(best, -np.inf)].index
-    if len(cheaper) and cheaper[-1] != material.comparator and np.isfinite(step := frontier["icer"][best]):
+    if len(cheaper) and cheaper[-1] != data.comparator and np.isfinite(step := frontier["icer"][best]):
         sentences[0] += (
-            f" Against “{cheaper[-1]}”, the next cheapest on the frontier, "
-            f"it is {material.money(step)} a QALY."
+            f" Against “{cheaper[-1]}”, the next cheapest on the frontier, it is {data.money(step)} a QALY."
         )
-    if material.draws > 1 and (worth := evpi(material.outcomes, threshold).item()) > 0:
-        sentences.append(f"Removing all uncertainty before choosing would be worth {material.money(worth)}.")
+    if data.draws > 1 and (worth := evpi(data.outcomes, threshold).item()) > 0:
+        sentences.append(f"Removing all uncertainty before choosing would be worth {data.money(worth)}.")
     return sentences

@@ -1,8 +1,8 @@
-"""Puts a report together from whatever its material allows."""
+"""Puts a report together from whatever its data allow."""
 
 from hcvecon.report import economic_sections, epidemic_sections, method_sections, uncertainty_sections
 from hcvecon.report.answer import answer
-from hcvecon.report.data import Material
+from hcvecon.report.data import ReportData
 from hcvecon.report.document import Report
 
 _SECTIONS = {
@@ -18,12 +18,10 @@ _SECTIONS = {
 }
 
 
-def build_report(material: Material) -> Report:
-    sections = {title: parts for title, section in _SECTIONS.items() if (parts := section(material))}
-    sections["CHEERS 2022"] = method_sections.cheers(material, list(sections))
-    basis = f"{material.draws:,} draws" if material.draws > 1 else "the point estimate"
-    seed = f" with seed {material.attrs['seed']}" if "seed" in material.attrs else ""
-    subtitle = f"An economic evaluation of {len(material.others) + 1} strategies, from {basis}{seed}."
-    return Report(
-        str(material.attrs.get("title", "Cost-effectiveness")), subtitle, answer(material), sections
-    )
+def build_report(data: ReportData) -> Report:
+    sections = {title: parts for title, section in _SECTIONS.items() if (parts := section(data))}
+    sections["CHEERS 2022"] = method_sections.cheers(data, list(sections))
+    basis = f"{data.draws:,} draws" if data.draws > 1 else "the point estimate"
+    seed = f" with seed {data.attrs['seed']}" if "seed" in data.attrs else ""
+    subtitle = f"An economic evaluation of {len(data.others) + 1} strategies, from {basis}{seed}."
+    return Report(str(data.attrs.get("title", "Cost-effectiveness")), subtitle, answer(data), sections)

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.analysis.evaluation import needs_in
-from hcvecon.analysis.supplement import Findings
+from hcvecon.analysis.supplement import Supplement
 from hcvecon.economics.acceptability import ceaf
 from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.outcomes import checked, thresholds
@@ -24,7 +24,7 @@ SHOWN_OUTCOMES = 3  # a model lists its headline outcomes first
 
 
 @dataclass
-class Material:
+class ReportData:
     """`outcomes` is always there; the rest only for a result of one of our models."""
 
     outcomes: xr.Dataset
@@ -35,7 +35,7 @@ class Material:
     epidemic: xr.Dataset | None = None  # headline outcomes by draw, and the mean population
     events: xr.DataArray | None = None  # totals by strategy and draw
     needs: dict[str, xr.Dataset] = field(default_factory=dict)
-    findings: Findings = field(default_factory=Findings)
+    supplement: Supplement = field(default_factory=Supplement)
 
     @property
     def draws(self) -> int:
@@ -113,9 +113,9 @@ class Material:
         )
 
 
-def material_of(
+def report_data(
     source: xr.Dataset, threshold: float | None = None, comparator: str | None = None
-) -> Material:
+) -> ReportData:
     """From a result, which may be an open archive, or from outcomes alone."""
     if "person_years" in source:
         found = _from_result(source)
@@ -129,7 +129,7 @@ def material_of(
         for name in found.keys() & {"outcomes", "flows"}:
             found[name] = found[name].assign_attrs(threshold=float(thresholds(threshold)[0]))
     table = checked(found["outcomes"])
-    return Material(
+    return ReportData(
         comparator=table.strategies[table.position(comparator)], attrs=dict(source.attrs), **found
     )
 
@@ -154,5 +154,5 @@ def _from_result(result: xr.Dataset) -> dict[str, Any]:
         "events": xr.concat(events, "draw"),
         "study": parts_of(result.attrs["study"]),
         "needs": needs_in(result),
-        "findings": Findings.of(result),
+        "findings": Supplement.of(result),
     }

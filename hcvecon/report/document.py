@@ -19,7 +19,7 @@ MOST_COLUMNS = 6
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """`frame` keeps full precision for the CSV and xlsx files; `formats` round it for reading."""
 
     name: str
@@ -35,7 +35,7 @@ class Table:
         }
         return pd.DataFrame(columns, dtype=object)
 
-    def pieces(self) -> list["Table"]:
+    def pieces(self) -> list["ReportTable"]:
         """A table of numbers with a column for each of many strategies, cut to the width of a page."""
         names = list(self.frame.columns)
         if len(names) <= MOST_COLUMNS + 1 or not all(self.numeric()[1:]):
@@ -69,7 +69,7 @@ def chart(
     return Chart(caption, lambda figure: plot(*arguments, **options, ax=figure.subplots()), height)
 
 
-Part = str | list[str] | Table | Chart  # a paragraph, a list, a table or a figure
+Part = str | list[str] | ReportTable | Chart  # a paragraph, a list, a table or a figure
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,8 @@ class Report:
     answer: list[str]
     sections: Mapping[str, list[Part]]
 
-    def tables(self) -> list[Table]:
-        return [part for parts in self.sections.values() for part in parts if isinstance(part, Table)]
+    def tables(self) -> list[ReportTable]:
+        return [part for parts in self.sections.values() for part in parts if isinstance(part, ReportTable)]
 
     def html(self) -> str:
         templates = jinja2.Environment(
@@ -90,7 +90,7 @@ class Report:
             lstrip_blocks=True,
         )
         templates.tests |= {
-            "table": lambda part: isinstance(part, Table),
+            "table": lambda part: isinstance(part, ReportTable),
             "chart": lambda part: isinstance(part, Chart),
         }
         return templates.get_template("page.html").render(report=self)

@@ -9,19 +9,19 @@ from hcvecon.economics.budget import TREATMENT, break_even, budget_of, horizons_
 from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report import economic_plots
-from hcvecon.report.data import Material
-from hcvecon.report.document import Part, Table, chart
+from hcvecon.report.data import ReportData
+from hcvecon.report.document import Part, ReportTable, chart
 from hcvecon.report.wording import percent, precise, sentence_case, with_unit
 
 
-def titled(material: Material, table: pd.DataFrame, **names: str) -> pd.DataFrame:
+def titled(data: ReportData, table: pd.DataFrame, **names: str) -> pd.DataFrame:
     """A table of the analysis with headings for a reader, and its index as the first columns."""
     headings = {
-        "cost": with_unit("Cost", material.currency),
+        "cost": with_unit("Cost", data.currency),
         "qaly": "QALYs",
-        "incremental_cost": with_unit("Extra cost", material.currency),
+        "incremental_cost": with_unit("Extra cost", data.currency),
         "incremental_qaly": "Extra QALYs",
-        "icer": with_unit("ICER", f"{material.currency} per QALY"),
+        "icer": with_unit("ICER", f"{data.currency} per QALY"),
         **names,
     }
     flat = table.reset_index(drop=not any(table.index.names))
@@ -38,70 +38,68 @@ def by_strategy(values: xr.DataArray, rows: str) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def cost_effectiveness(material: Material) -> list[Part]:
-    outcomes, against = material.outcomes, material.comparator
+def cost_effectiveness(data: ReportData) -> list[Part]:
+    outcomes, against = data.outcomes, data.comparator
     how = "Increments are against the previous strategy on the frontier."
-    caption = f"Costs, QALYs and ICERs ({material.basis}). {how}"
+    caption = f"Costs, QALYs and ICERs ({data.basis}). {how}"
     parts: list[Part] = [
-        Table("icer", caption, titled(material, material.icers), {"QALYs": precise}, headline=True)
+        ReportTable("icer", caption, titled(data, data.icers), {"QALYs": precise}, headline=True)
     ]
-    if material.draws > 1 and material.findings.point is not None:
-        table = titled(material, icer_table(material.findings.point))
+    if data.draws > 1 and data.supplement.point is not None:
+        table = titled(data, icer_table(data.supplement.point))
         caption = (
             "The same at the point estimate. "
             "It differs from the means where distributions are skewed or the model is not linear."
         )
         caption += " It is also a single replicate, so chance plays a part." * bool(
-            material.attrs.get("replicates", 1) > 1
+            data.attrs.get("replicates", 1) > 1
         )
-        parts.append(Table("icer_point_estimate", caption, table, {"QALYs": precise}, headline=True))
-    if not material.others:
+        parts.append(ReportTable("icer_point_estimate", caption, table, {"QALYs": precise}, headline=True))
+    if not data.others:
         return parts
     pairs = pairwise_icers(outcomes, against).drop(columns=["lower", "upper"])
-    if material.draws == 1:
+    if data.draws == 1:
         pairs = pairs.drop(columns=["interval", "share_dominant", "share_dominated"])
     table = titled(
-        material,
+        data,
         pairs,
         interval="95% interval",
         share_dominant="Draws dominant",
         share_dominated="Draws dominated",
     )
-    caption = f"Each strategy against “{against}” ({material.basis})."
-    parts.append(Table("pairwise", caption, table, {"Draws dominant": percent, "Draws dominated": percent}))
+    caption = f"Each strategy against “{against}” ({data.basis})."
+    parts.append(
+        ReportTable("pairwise", caption, table, {"Draws dominant": percent, "Draws dominated": percent})
+    )
     caption = f"The cost-effectiveness plane against “{against}”. Large marks are means"
     caption += (
-        f"; small ones are draws (at most {economic_plots.MOST_POINTS:,} each)."
-        if material.draws > 1
-        else "."
+        f"; small ones are draws (at most {economic_plots.MOST_POINTS:,} each)." if data.draws > 1 else "."
     )
-    caption += " Below the dashed line a strategy is worth its extra cost." * (material.threshold is not None)
-    parts.append(
-        chart(caption, economic_plots.plane, outcomes, against, height=4.4 + 0.1 * len(material.others))
-    )
+    caption += " Below the dashed line a strategy is worth its extra cost." * (data.threshold is not None)
+    parts.append(chart(caption, economic_plots.plane, outcomes, against, height=4.4 + 0.1 * len(data.others)))
     if "cost_by_category" in outcomes:
         table = by_strategy(outcomes["cost_by_category"].mean("draw", skipna=False), "category")
         parts.append(
-            Table(
+            ReportTable(
                 "cost_by_category",
-                f"{with_unit('Discounted cost by category', material.currency)}; {material.basis}.",
+                f"{with_unit('Discounted cost by category', data.currency)}; {data.basis}.",
                 table,
             )
         )
-    return parts + _prices(material) + _horizons(material)
+    return parts + _prices(data) + _horizons(data)
 
 
-def _prices(material: Material) -> list[Part]:
-    items = json.loads(material.attrs.get("valuation", "{}")).get("items", [])
+def _prices(data: ReportData) -> list[Part]:
+    items = json.loads(data.attrs.get("valuation", "{}")).get("items", [])
     price = next((item["value"] for item in items if item.get("category") == TREATMENT), None)
     if (
         not isinstance(price, str)
-        or material.threshold is None
-        or not material.outcomes["parameters"].sel(parameter=price).any()
+        or data.threshold is None
+        or not data.outcomes["parameters"].sel(parameter=price).any()
     ):
         return []
-    spend = material.outcomes["cost_by_category"].sel(category=TREATMENT, drop=True)
-    table = break_even(material.outcomes, spend, price, material.threshold, material.comparator)
+    spend = data.outcomes["cost_by_category"].sel(category=TREATMENT, drop=True)
+    table = break_even(data.outcomes, spend, price, data.threshold, data.comparator)
     if (
         table[["cost_effective", "cost_saving"]].isna().all(axis=None)
         and table["note"].str.startswith("buys").all()
@@ -114,50 +112,48 @@ def _prices(material: Material) -> list[Part]:
     }
     caption = (
         f"The price of a course ({price}) at which each strategy is cost-effective against "
-        f"“{material.comparator}” at "
-        f"{material.money(material.threshold)} a QALY, or saves money. "
+        f"“{data.comparator}” at "
+        f"{data.money(data.threshold)} a QALY, or saves money. "
         "Other course prices move in proportion."
     )
-    table = titled(
-        material, table, **{name: with_unit(text, material.currency) for name, text in headings.items()}
-    )
-    return [Table("threshold_price", caption, table)]
+    table = titled(data, table, **{name: with_unit(text, data.currency) for name, text in headings.items()})
+    return [ReportTable("threshold_price", caption, table)]
 
 
-def _horizons(material: Material) -> list[Part]:
-    if material.flows is None or material.flows.sizes["time"] < 3:
+def _horizons(data: ReportData) -> list[Part]:
+    if data.flows is None or data.flows.sizes["time"] < 3:
         return []
-    icers = horizons_of(material.flows, material.comparator)
+    icers = horizons_of(data.flows, data.comparator)
     caption = (
-        f"The ICER against “{material.comparator}” if costs and QALYs were counted only up to each year "
-        f"({material.basis}). A strategy has no line in years when it is dominant or dominated."
+        f"The ICER against “{data.comparator}” if costs and QALYs were counted only up to each year "
+        f"({data.basis}). A strategy has no line in years when it is dominant or dominated."
     )
-    table = titled(material, icers.sel(strategy=material.others).to_dataframe(["strategy", "horizon"]))
+    table = titled(data, icers.sel(strategy=data.others).to_dataframe(["strategy", "horizon"]))
     drawn: list[Part] = (
         [chart(caption, economic_plots.horizons, icers)] if icers["icer"].notnull().any() else []
     )
-    return [*drawn, Table("icer_by_horizon", caption, table, on_page=False)]
+    return [*drawn, ReportTable("icer_by_horizon", caption, table, on_page=False)]
 
 
-def budget(material: Material) -> list[Part]:
-    if material.flows is None or not material.others or material.flows["interval"].max() > 1 + 1e-9:
+def budget(data: ReportData) -> list[Part]:
+    if data.flows is None or not data.others or data.flows["interval"].max() > 1 + 1e-9:
         return []
-    flows, against = material.flows, material.comparator
-    impact = budget_of(flows.sel(strategy=[against, material.focus]))
+    flows, against = data.flows, data.comparator
+    impact = budget_of(flows.sel(strategy=[against, data.focus]))
     means = budget_of(flows.mean("draw", skipna=False, keep_attrs=True), against)
-    net = means.sel(strategy=material.others).sum("category", skipna=False)
-    what = f"Extra spending each year over “{material.comparator}”, undiscounted ({material.basis})"
+    net = means.sel(strategy=data.others).sum("category", skipna=False)
+    what = f"Extra spending each year over “{data.comparator}”, undiscounted ({data.basis})"
     table = by_strategy(net, "year")
     return [
         chart(
-            f"{what}, for “{material.focus}”. Bars below the line are savings.",
+            f"{what}, for “{data.focus}”. Bars below the line are savings.",
             economic_plots.budget,
             impact,
-            material.focus,
+            data.focus,
         ),
-        Table(
+        ReportTable(
             "budget_impact",
-            f"{what}{', in ' + material.currency if material.currency else ''}.",
+            f"{what}{', in ' + data.currency if data.currency else ''}.",
             table,
             {table.columns[0]: "{:g}".format},
         ),

@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hcvecon.analysis.supplement import Exhibit
+from hcvecon.analysis.supplement import TableOrFigure
 from hcvecon.report.canvas import GUIDE, axes_for, legend, line_style, literal, point_style, scale
 from hcvecon.report.wording import number
 
 
-def draw_exhibit(exhibit: Exhibit, figure: Figure) -> None:
+def draw_exhibit(exhibit: TableOrFigure, figure: Figure) -> None:
     """Panels stand one above another, so that they stay legible on a narrow screen."""
     panels = list(dict.fromkeys(exhibit.table[exhibit.panel])) if exhibit.panel else [None]
     figure.set_figheight(1.2 + (3.2 if len(panels) == 1 else 2.3) * len(panels))
@@ -56,7 +56,7 @@ def _where(table: pd.DataFrame, column: str, value: object) -> pd.DataFrame:
 
 
 def _series(
-    exhibit: Exhibit, own: pd.DataFrame, rows: pd.DataFrame, position: int, count: int, ax: Axes
+    exhibit: TableOrFigure, own: pd.DataFrame, rows: pd.DataFrame, position: int, count: int, ax: Axes
 ) -> Any:
     x, y, style = (
         own[exhibit.x],
@@ -81,7 +81,7 @@ def _series(
     return bars[0]
 
 
-def _contour(exhibit: Exhibit, rows: pd.DataFrame, ax: Axes) -> None:
+def _contour(exhibit: TableOrFigure, rows: pd.DataFrame, ax: Axes) -> None:
     grid = rows.pivot(index=exhibit.y, columns=exhibit.x, values=exhibit.series)
     filled = ax.contourf(grid.columns, grid.index, grid.to_numpy(), levels=9, cmap="viridis")
     ax.contour(filled, colors="white", linewidths=0.4)

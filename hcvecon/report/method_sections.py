@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 
-from hcvecon.report.data import Material
-from hcvecon.report.document import Part, Table
+from hcvecon.report.data import ReportData
+from hcvecon.report.document import Part, ReportTable
 from hcvecon.report.wording import exact, number, percent
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.study import parameter_frame
@@ -35,23 +35,23 @@ CHEERS = {
 }
 
 
-def parameters(material: Material) -> list[Part]:
-    if "parameters" not in material.outcomes:
+def parameters(data: ReportData) -> list[Part]:
+    if "parameters" not in data.outcomes:
         return []
-    draws = material.outcomes["parameters"].transpose("draw", "parameter").to_pandas()
+    draws = data.outcomes["parameters"].transpose("draw", "parameter").to_pandas()
     lower, upper = draws.quantile(0.025), draws.quantile(0.975)
-    if material.study is None:
+    if data.study is None:
         table = pd.DataFrame(
             {"Parameter": draws.columns, "Mean": draws.mean(), "2.5%": lower, "97.5%": upper}
         )
         return [
-            Table(
+            ReportTable(
                 "parameter_draws",
                 "The parameters' draws. The table gives no sources.",
                 table.reset_index(drop=True),
             )
         ]
-    rows = parameter_frame(material.study["rows"].values(), material.study["supplied"])
+    rows = parameter_frame(data.study["rows"].values(), data.study["supplied"])
     spans = [
         f"; 95% of draws {number(a)} to {number(b)}" if a < b else ""
         for a, b in zip(lower, upper, strict=True)
@@ -61,7 +61,7 @@ def parameters(material: Material) -> list[Part]:
         {
             "Parameter": [f"{text} ({name})" if text else name for name, text in rows["description"].items()],
             "Value": rows["value"].fillna(draws.median().map(lambda value: float(f"{value:.4g}"))),
-            "Unit": rows["unit"].str.replace("currency", material.currency or "currency"),
+            "Unit": rows["unit"].str.replace("currency", data.currency or "currency"),
             "Uncertainty": rows["distribution"].where(~fitted, "fitted") + np.array(spans),
             "Source": rows["source"],
             "Status": rows["status"],
@@ -73,10 +73,10 @@ def parameters(material: Material) -> list[Part]:
         "borrowed that the value is from "
         "another study. A calibrated value is the median over the draws."
     )
-    return [Table("parameters", caption, table.reset_index(drop=True), {"Value": exact})]
+    return [ReportTable("parameters", caption, table.reset_index(drop=True), {"Value": exact})]
 
 
-def methods(material: Material) -> list[Part]:
+def methods(data: ReportData) -> list[Part]:
     decision = (
         "ICERs are ratios of mean increments. "
         "An ICER's interval is the wedge of the cost-effectiveness plane that "
@@ -84,13 +84,13 @@ def methods(material: Material) -> list[Part]:
         "EVPPI is by penalised spline "
         "regression of incremental cost and QALYs on the parameter."
     )
-    if material.study is None:
+    if data.study is None:
         limit = (
             "The costs and effects are taken as given. Their perspective, horizon, "
             "discounting and sources are not known here, and effects are called QALYs."
         )
         return [decision, limit]
-    design, used = material.study["design"], material.outcomes.attrs
+    design, used = data.study["design"], data.outcomes.attrs
     calendar, economics = calendar_of(design.calendar), design.economics
     money = " at ".join(
         filter(None, [economics.currency, economics.price_year and f"{economics.price_year} prices"])
@@ -119,28 +119,26 @@ def methods(material: Material) -> list[Part]:
             for each in design.correlations
         ),
     ]
-    software = ", ".join(
-        f"{name} {version}" for name, version in json.loads(material.attrs["versions"]).items()
-    )
+    software = ", ".join(f"{name} {version}" for name, version in json.loads(data.attrs["versions"]).items())
     source = [f"Source of the model: {design.source}."] if design.source else []
     limits: list[Part] = ["Limits of this analysis:", list(design.limits)] if design.limits else []
     return [*source, *design.methods, settings, decision, *limits, f"Software: {software}."]
 
 
-def cheers(material: Material, sections: list[str]) -> list[Part]:
+def cheers(data: ReportData, sections: list[str]) -> list[Part]:
     from_a_model = {"The epidemic", "Parameters", "Methods and limits"}
     covered = {
         item: (topic, section)
         for section, items in CHEERS.items()
         for item, topic in items.items()
-        if section in ["Summary", *sections] and (material.study or section not in from_a_model)
+        if section in ["Summary", *sections] and (data.study or section not in from_a_model)
     }
     table = pd.DataFrame(
         [(item, *covered[item]) for item in sorted(covered)], columns=["Item", "Topic", "Section"]
     )
     left = ", ".join(str(item) for item in range(1, 29) if item not in covered)
     return [
-        Table(
+        ReportTable(
             "cheers", "The items of the CHEERS 2022 checklist for which this report gives the facts.", table
         ),
         f"Items {left} are for the authors, as are the reasons for the choices above.",

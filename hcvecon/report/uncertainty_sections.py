@@ -9,84 +9,79 @@ from hcvecon.economics.information import FEWEST_DRAWS, evppi
 from hcvecon.economics.pairwise import DEARER, monte_carlo_error
 from hcvecon.errors import InputError
 from hcvecon.report import economic_plots
-from hcvecon.report.data import Material
-from hcvecon.report.document import Part, Table, chart
+from hcvecon.report.data import ReportData
+from hcvecon.report.document import Part, ReportTable, chart
 from hcvecon.report.economic_sections import by_strategy, titled
 from hcvecon.report.wording import percent, with_unit
 
 SHOWN = 10  # parameters on the page; the files have all
 
 
-def uncertainty(material: Material) -> list[Part]:
-    if material.draws == 1 or not material.others:
+def uncertainty(data: ReportData) -> list[Part]:
+    if data.draws == 1 or not data.others:
         return []
-    outcomes, wtp, threshold = material.outcomes, material.wtp, material.threshold
+    outcomes, wtp, threshold = data.outcomes, data.wtp, data.threshold
     whose = (
         "for the whole modelled population"
-        if material.study
+        if data.study
         else "for whomever the table's costs and effects are for"
     )
     parts: list[Part] = [
         chart(
             "Cost-effectiveness acceptability: "
-            f"the share of {material.draws:,} draws in which each strategy has the "
+            f"the share of {data.draws:,} draws in which each strategy has the "
             "highest net benefit. Rings mark the strategy to choose, which is the best on average.",
             economic_plots.acceptability,
             outcomes,
             wtp,
-            height=4.4 + 0.1 * len(material.others),
+            height=4.4 + 0.1 * len(data.others),
         ),
-        Table("acceptability", "", by_strategy(ceac(outcomes, wtp), "wtp"), on_page=False),
+        ReportTable("acceptability", "", by_strategy(ceac(outcomes, wtp), "wtp"), on_page=False),
         chart(
             f"The most that any further research could be worth, {whose}. It peaks where the choice changes.",
             economic_plots.evpi,
             outcomes,
             wtp,
         ),
-        Table("expected_loss", "", by_strategy(expected_loss(outcomes, wtp), "wtp"), on_page=False),
-        Table(
+        ReportTable("expected_loss", "", by_strategy(expected_loss(outcomes, wtp), "wtp"), on_page=False),
+        ReportTable(
             "evpi",
             "",
-            titled(material, evpi(outcomes, wtp).to_dataframe(), evpi=with_unit("EVPI", material.currency)),
+            titled(data, evpi(outcomes, wtp).to_dataframe(), evpi=with_unit("EVPI", data.currency)),
             on_page=False,
         ),
     ]
     if threshold is None:
         return parts
-    if material.epidemic is not None:
+    if data.epidemic is not None:
         worth, people = (
             evpi(outcomes, threshold).item(),
-            material.epidemic["population"].isel(strategy=0, time=0).sum().item(),
+            data.epidemic["population"].isel(strategy=0, time=0).sum().item(),
         )
         parts.append(
-            f"At {material.money(threshold)} a QALY, "
-            f"perfect information is worth {material.money(worth)} in all: "
-            f"{material.money(worth / people)} for each of the {people:,.0f} people modelled at the start."
+            f"At {data.money(threshold)} a QALY, "
+            f"perfect information is worth {data.money(worth)} in all: "
+            f"{data.money(worth / people)} for each of the {people:,.0f} people modelled at the start."
         )
-    errors = titled(material, monte_carlo_error(outcomes, threshold, material.comparator))
+    errors = titled(data, monte_carlo_error(outcomes, threshold, data.comparator))
     caption = (
-        f"Monte Carlo error at {material.money(threshold)} a QALY, against “{material.comparator}”: "
+        f"Monte Carlo error at {data.money(threshold)} a QALY, against “{data.comparator}”: "
         "how far each figure "
         "would move with another seed. Four times the draws would halve it."
     )
-    return [*parts, Table("monte_carlo_error", caption, errors)]
+    return [*parts, ReportTable("monte_carlo_error", caption, errors)]
 
 
-def drivers(material: Material) -> list[Part]:
-    return _by_parameter(material) + _one_way(material)
+def drivers(data: ReportData) -> list[Part]:
+    return _by_parameter(data) + _one_way(data)
 
 
-def _by_parameter(material: Material) -> list[Part]:
-    outcomes, threshold = material.outcomes, material.threshold
-    if (
-        "parameters" not in outcomes
-        or threshold is None
-        or not material.others
-        or material.draws < FEWEST_DRAWS
-    ):
+def _by_parameter(data: ReportData) -> list[Part]:
+    outcomes, threshold = data.outcomes, data.threshold
+    if "parameters" not in outcomes or threshold is None or not data.others or data.draws < FEWEST_DRAWS:
         return []
     values = outcomes["parameters"]
-    rows = material.study["rows"] if material.study else {}
+    rows = data.study["rows"] if data.study else {}
     varying = values["parameter"].values[(values.max("draw") > values.min("draw")).values].tolist()
     # A calibrated value follows from the sampled ones, so it would only blur their shares.
     names = [name for name in varying if name not in rows or rows[name].value is not None]
@@ -101,13 +96,12 @@ def _by_parameter(material: Material) -> list[Part]:
         pd.Index(names, name="parameter"),
     )
     benefit = net_benefit(outcomes, threshold)
-    gain = benefit.sel(strategy=material.focus) - benefit.sel(strategy=material.comparator)
-    caption = f"The value of learning each parameter exactly (EVPPI) at {material.money(threshold)} a QALY."
+    gain = benefit.sel(strategy=data.focus) - benefit.sel(strategy=data.comparator)
+    caption = f"The value of learning each parameter exactly (EVPPI) at {data.money(threshold)} a QALY."
     try:
         table["share_of_variance"] = ancova(gain, values, names)
         caption += (
-            f" Shares of variance (ANCOVA) are of the net benefit of “{material.focus}” over "
-            f"“{material.comparator}”."
+            f" Shares of variance (ANCOVA) are of the net benefit of “{data.focus}” over “{data.comparator}”."
         )
         table["prcc"] = prcc(gain, values, names)["prcc"]
         caption += " So are the partial rank correlations."
@@ -120,30 +114,28 @@ def _by_parameter(material: Material) -> list[Part]:
         [f"{rows[n].description} ({n})" if n in rows and rows[n].description else n for n in table.index],
         name="parameter",
     )
-    shown = titled(
-        material, table, evppi=with_unit("EVPPI", material.currency), prcc="Partial rank correlation"
-    )
+    shown = titled(data, table, evppi=with_unit("EVPPI", data.currency), prcc="Partial rank correlation")
     return [
-        Table(
+        ReportTable(
             "leading_parameters",
             f"{caption} The {min(SHOWN, len(table))} leading of {len(table)} are shown.",
             shown[:SHOWN],
             {"Share of variance": percent},
         ),
-        Table("parameter_influence", caption, shown, on_page=False),
+        ReportTable("parameter_influence", caption, shown, on_page=False),
     ]
 
 
-def _one_way(material: Material) -> list[Part]:
-    cases, focus = material.findings.one_way, material.focus
-    if cases is None or focus is None or cases["input"].nunique() < 2 or material.study is None:
+def _one_way(data: ReportData) -> list[Part]:
+    cases, focus = data.supplement.one_way, data.focus
+    if cases is None or focus is None or cases["input"].nunique() < 2 or data.study is None:
         return []
-    design, against = material.study["design"], cases.attrs["comparator"]
+    design, against = data.study["design"], cases.attrs["comparator"]
     if focus == against:
-        focus = material.comparator
+        focus = data.comparator
     own = cases[cases["strategy"] == focus]
     how = "Under each input are its settings, in the order of their results. Each case is run afresh "
-    how += material.central
+    how += data.central
     how += (
         ", and programmes sized to a target are sized again."
         if any(s.reach for s in design.strategies.values())
@@ -153,7 +145,7 @@ def _one_way(material: Material) -> list[Part]:
     if np.isfinite(own["net_benefit"].iloc[0]):
         caption = (
             f"The inputs that most move the net benefit of “{focus}” over “{against}” at "
-            f"{material.money(cases.attrs['threshold'])} a QALY. {how}"
+            f"{data.money(cases.attrs['threshold'])} a QALY. {how}"
         )
         parts.append(chart(caption, economic_plots.tornado, cases, focus, height=6.4))
     lever = design.search.lever
@@ -166,9 +158,7 @@ def _one_way(material: Material) -> list[Part]:
             )
             parts.append(chart(caption, economic_plots.tornado, cases, name, lever, 8, height=5))
     named = {"base case", *(label.partition(": ")[0] for label in design.cases)}
-    named |= {
-        name for name, row in material.study["rows"].items() if row.low is not None or row.high is not None
-    }
+    named |= {name for name, row in data.study["rows"].items() if row.low is not None or row.high is not None}
     table = own[own["input"].isin(named)][
         ["input", "setting", "incremental_cost", "incremental_qaly", "icer", "verdict"]
     ]
@@ -178,13 +168,13 @@ def _one_way(material: Material) -> list[Part]:
             own["input"].isin(named).to_numpy()
         ].to_numpy()
     caption = (
-        f"One-way and structural cases for “{focus}” against “{against}”, {material.central}. "
+        f"One-way and structural cases for “{focus}” against “{against}”, {data.central}. "
         f"A dash under {lever} means out of reach."
     )
     return [
         *parts,
-        Table(
-            "one_way_summary", caption if sized else caption.partition(" A dash")[0], titled(material, table)
+        ReportTable(
+            "one_way_summary", caption if sized else caption.partition(" A dash")[0], titled(data, table)
         ),
-        Table("one_way", "", cases, on_page=False),
+        ReportTable("one_way", "", cases, on_page=False),
     ]

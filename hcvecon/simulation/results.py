@@ -11,7 +11,7 @@ import xarray as xr
 
 from hcvecon.economics.prices import describe, quantity
 from hcvecon.errors import InputError
-from hcvecon.study.contract.model import Layout, Start
+from hcvecon.study.contract.model import ResultLabels, Start
 from hcvecon.study.study import Study, as_text
 
 ARCHIVE_FORMAT = 1
@@ -114,7 +114,7 @@ def _labels(dim: str, axes: Sequence[str], labels: Sequence[tuple[str, ...]]) ->
     return {**coords, dim: [", ".join(label) or "all" for label in labels]}
 
 
-def _summed(result: xr.Dataset, fine: Layout, coarse: Layout) -> xr.Dataset:
+def _summed(result: xr.Dataset, fine: ResultLabels, coarse: ResultLabels) -> xr.Dataset:
     kept = [fine.strata_axes.index(axis) for axis in coarse.strata_axes]
     belongs = np.array([coarse.strata.index(tuple(label[i] for i in kept)) for label in fine.strata])
     summed = result.drop_dims(["stratum"])

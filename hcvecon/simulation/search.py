@@ -18,7 +18,7 @@ from hcvecon.study.targets import Target, goals_of
 
 
 @dataclass(frozen=True)
-class Question:
+class TargetSearch:
     """How much of `lever` meets all `goals`, with `held` levers fixed and the best of `allocations`?"""
 
     goals: Sequence[Target]
@@ -28,7 +28,7 @@ class Question:
     guess: float | None = None
     favourite: int | None = None  # the allocation to try first
 
-    def near(self, answer: xr.Dataset) -> "Question":
+    def near(self, answer: xr.Dataset) -> "TargetSearch":
         """The same question, to be searched from the point estimate's answer."""
         if not answer["reached"].item():
             return self
@@ -37,12 +37,12 @@ class Question:
         return replace(self, guess=answer["nearest"].item(), favourite=favourite)
 
 
-def question_of(
+def target_search_of(
     study: Study,
     target: str | Target | Sequence[Target],
     lever: str | None = None,
     levers: Mapping[str, Any] | None = None,
-) -> Question:
+) -> TargetSearch:
     design = study.design
     check_levers(study.model, {} if levers is None else levers)
     held = dict(levers or {})
@@ -71,7 +71,7 @@ def question_of(
     for goal in goals:
         check_target(goal, study.setting.calendar, layout)
     free = {name: values for name, values in design.search.allocation.items() if name not in {lever, *held}}
-    return Question(
+    return TargetSearch(
         goals, lever, held, dict(zip(free, np.array(list(product(*free.values()))).T, strict=True))
     )
 
@@ -92,18 +92,18 @@ def most_steps(study: Study, start: Start, name: str) -> np.ndarray:
     return np.floor((most - lever.least) / lever.step + 1e-9)
 
 
-def search(study: Study, start: Start, question: Question) -> xr.Dataset:
+def search(study: Study, start: Start, asked: TargetSearch) -> xr.Dataset:
     """The answer along draw. `nearest` is the amount that came closest, which is the answer if `reached`."""
-    lever, count = study.model.levers[question.lever], start.draws.size
-    choices = max((len(values) for values in question.allocations.values()), default=1)
+    lever, count = study.model.levers[asked.lever], start.draws.size
+    choices = max((len(values) for values in asked.allocations.values()), default=1)
     contending = np.ones((count, choices), bool)
     best = {name: np.full(count, np.inf) for name in ("excess", "nearest", "choice", "fall", "level", "goal")}
 
     def shortfall(steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
         row, choice = np.nonzero(contending[positions])
         amounts = np.minimum(np.round(lever.least + steps[row] * lever.step, 12), lever.most)
-        tried = {name: values[choice] for name, values in question.allocations.items()}
-        trial = _trial(study, start.take(positions[row]), question, {question.lever: amounts, **tried})
+        tried = {name: values[choice] for name, values in asked.allocations.items()}
+        trial = _trial(study, start.take(positions[row]), asked, {asked.lever: amounts, **tried})
         trial |= {"nearest": amounts, "choice": choice}
         excess, run = np.full((len(positions), choices), np.inf), np.zeros((len(positions), choices), int)
         excess[row, choice], run[row, choice] = trial["excess"], np.arange(len(row))
@@ -116,25 +116,25 @@ def search(study: Study, start: Start, question: Question) -> xr.Dataset:
             values[positions[better]] = trial[name][winners]
         return excess.min(axis=1)
 
-    guess = None if question.guess is None else (question.guess - lever.least) / lever.step
-    most = most_steps(study, start, question.lever)
-    if question.favourite is None:
+    guess = None if asked.guess is None else (asked.guess - lever.least) / lever.step
+    most = most_steps(study, start, asked.lever)
+    if asked.favourite is None:
         steps = fewest(shortfall, most, guess)
     else:
         # One search with the likeliest allocation; then another need only be searched where it does
         # with one step fewer, which a single run shows.
-        contending[:] = np.arange(choices) == question.favourite
+        contending[:] = np.arange(choices) == asked.favourite
         steps = fewest(shortfall, most, guess)
-        contending[:] = np.arange(choices) != question.favourite
+        contending[:] = np.arange(choices) != asked.favourite
         beatable = np.flatnonzero((steps > 0) & (choices > 1))
         beaten = beatable[shortfall(steps[beatable] - 1, beatable) <= 0] if beatable.size else beatable
         again = np.union1d(beaten, np.flatnonzero(np.isnan(steps) & (choices > 1)))
         limit = np.fmin(steps - 1, most)[again]
         steps[again] = fewest(lambda n, some: shortfall(n, again[some]), limit, limit)
     reached = ~np.isnan(steps)
-    outcome = np.array([goal.outcome for goal in question.goals])[best["goal"].astype(int)]
+    outcome = np.array([goal.outcome for goal in asked.goals])[best["goal"].astype(int)]
     variables = {
-        question.lever: (
+        asked.lever: (
             np.where(reached, best["nearest"], np.nan),
             lever.unit,
             "least that reaches the target",
@@ -145,13 +145,13 @@ def search(study: Study, start: Start, question: Question) -> xr.Dataset:
         "level": (best["level"], "as the outcome", "outcome in the target year at that amount"),
         "outcome": (outcome, "1", "outcome that is hardest to bring to its target"),
     }
-    for name, values in question.allocations.items():
+    for name, values in asked.allocations.items():
         variables[name] = (
             values[best["choice"].astype(int)],
             study.model.levers[name].unit,
             "best allocation",
         )
-    for name, value in question.held.items():
+    for name, value in asked.held.items():
         if isinstance(value, float | int):
             variables[name] = (np.full(count, float(value)), study.model.levers[name].unit, "held fixed")
     return xr.Dataset(
@@ -160,23 +160,23 @@ def search(study: Study, start: Start, question: Question) -> xr.Dataset:
             for name, (data, units, text) in variables.items()
         },
         coords={"draw": start.draws.numbers},
-        attrs={"lever": question.lever},
+        attrs={"lever": asked.lever},
     )
 
 
 def _trial(
-    study: Study, start: Start, question: Question, levers: Mapping[str, Any]
+    study: Study, start: Start, asked: TargetSearch, levers: Mapping[str, Any]
 ) -> dict[str, np.ndarray]:
     """For each run, the goal furthest from being met, and its `excess`: 0 or less if it is met."""
     setting = study.setting
-    years = [setting.calendar.target if goal.year is None else goal.year for goal in question.goals]
+    years = [setting.calendar.target if goal.year is None else goal.year for goal in asked.goals]
     # The same stops as `simulate` makes, so that both give the same numbers.
     times = np.union1d(programme_times(study, max(years)), years)
-    profiles = study.model.lever_profiles(setting, start.draws, {**question.held, **levers})
-    names = list(dict.fromkeys(goal.outcome for goal in question.goals))
+    profiles = study.model.lever_profiles(setting, start.draws, {**asked.held, **levers})
+    names = list(dict.fromkeys(goal.outcome for goal in asked.goals))
     outputs = study.model.run(setting, start, profiles, times, outputs=names).outputs
     rows = []
-    for goal, year in zip(question.goals, years, strict=True):
+    for goal, year in zip(asked.goals, years, strict=True):
         baseline = start.baseline.get(goal.outcome, outputs[goal.outcome][:, 0])
         level = outputs[goal.outcome][:, np.searchsorted(times, year)]
         limit = goal.level if goal.fall is None else (1 - goal.fall) * baseline

@@ -55,16 +55,16 @@ def simulate(
         strategies, notes = own_strategies(study, start)
     for note in notes:
         logging.getLogger("hcvecon").warning(note)
-    plan = Plan(study, strategies, times, by, seed)
-    result = plan.run(start)
+    simulation = Simulation(study, strategies, times, by, seed)
+    result = simulation.run(start)
     if numbers is not None and lazy:
-        result = gather_lazily(plan, result, numbers, study.model.block)
+        result = gather_lazily(simulation, result, numbers, study.model.block)
     elif numbers is not None:
-        result = gather(plan, result, numbers, study.model.block, "Simulating draws")
+        result = gather(simulation, result, numbers, study.model.block, "Simulating draws")
     elif lazy:
         result = result.chunk()
     return result.assign_attrs(
-        plan.attributes(None if numbers is None else seed, notes), own_strategies=int(own)
+        simulation.attributes(None if numbers is None else seed, notes), own_strategies=int(own)
     )
 
 
@@ -116,7 +116,7 @@ def _fixed(value: Any, start: float) -> float | Schedule:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Simulation:
     """What to run for each block of draws. It is all that a worker needs."""
 
     study: Study

@@ -9,23 +9,25 @@ import xarray as xr
 
 from hcvecon.fitting.bisection import fewest
 from hcvecon.parameters.schedule import Profile
-from hcvecon.simulation.search import most_steps, programme_times, question_of, search
+from hcvecon.simulation.search import most_steps, programme_times, search, target_search_of
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import TopUp, live
 from hcvecon.study.study import Study
 
 
 @dataclass
-class Sized:
+class SizedStrategies:
     """Lever values by strategy. Where a strategy is not `on_target` it has the nearest that was found."""
 
     levers: dict[str, dict[str, Any]] = field(default_factory=dict)
     on_target: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def size_strategies(study: Study, start: Start, searched: Mapping[str, xr.Dataset] | None = None) -> Sized:
+def size_strategies(
+    study: Study, start: Start, searched: Mapping[str, xr.Dataset] | None = None
+) -> SizedStrategies:
     """`searched` holds answers already found for these draws, by target."""
-    sized = Sized()
+    sized = SizedStrategies()
     for name, strategy in study.design.strategies.items():
         levers, on_target = live(strategy.levers), np.ones(start.draws.size, bool)
         if strategy.carry_on:
@@ -34,11 +36,11 @@ def size_strategies(study: Study, start: Start, searched: Mapping[str, xr.Datase
                 lever: past.at(setting.calendar.start) for lever, past in setting.history.items()
             } | levers
         if strategy.reach:
-            question = question_of(study, strategy.reach, levers=levers)
+            asked = target_search_of(study, strategy.reach, levers=levers)
             need = None if levers else (searched or {}).get(strategy.reach)
-            need = search(study, start, question) if need is None else need
-            chosen = {lever: need[lever].values for lever in question.allocations}
-            levers = {question.lever: need["nearest"].values, **chosen, **question.held}
+            need = search(study, start, asked) if need is None else need
+            chosen = {lever: need[lever].values for lever in asked.allocations}
+            levers = {asked.lever: need["nearest"].values, **chosen, **asked.held}
             on_target = need["reached"].values
         elif strategy.top_up:
             levers, on_target = _top_up(study, start, strategy.top_up, sized)
@@ -46,7 +48,9 @@ def size_strategies(study: Study, start: Start, searched: Mapping[str, xr.Datase
     return sized
 
 
-def _top_up(study: Study, start: Start, plan: TopUp, sized: Sized) -> tuple[dict[str, Any], np.ndarray]:
+def _top_up(
+    study: Study, start: Start, top_up: TopUp, sized: SizedStrategies
+) -> tuple[dict[str, Any], np.ndarray]:
     model, setting, lever = study.model, study.setting, study.design.search.lever
     times = programme_times(study, setting.calendar.horizon)
     everyone = np.arange(start.draws.size)
@@ -58,13 +62,13 @@ def _top_up(study: Study, start: Start, plan: TopUp, sized: Sized) -> tuple[dict
             for name, each in profiles.items()
         }
 
-    base, rival = opening(plan.of), opening(plan.match)
+    base, rival = opening(top_up.of), opening(top_up.match)
 
     def topped_up(steps: np.ndarray, positions: np.ndarray) -> dict[str, Any]:
         """The extra is allocated as the rival programme allocates its own."""
         usual = {
             name: base[name][positions]
-            for name in {*sized.levers[plan.of], lever, *study.design.search.allocation}
+            for name in {*sized.levers[top_up.of], lever, *study.design.search.allocation}
         }
         extra = steps * model.levers[lever].step
         total = usual[lever] + extra
@@ -73,19 +77,19 @@ def _top_up(study: Study, start: Start, plan: TopUp, sized: Sized) -> tuple[dict
             name: usual[name] + weight * (rival[name][positions] - usual[name])
             for name in study.design.search.allocation
         }
-        end = setting.calendar.start + plan.years
+        end = setting.calendar.start + top_up.years
         changing = {name: Profile.of(value).then(end, usual[name]) for name, value in early.items()}
-        held = {name: Profile.of(value).take(positions) for name, value in sized.levers[plan.of].items()}
+        held = {name: Profile.of(value).take(positions) for name, value in sized.levers[top_up.of].items()}
         return held | changing
 
     def events(levers: Mapping[str, Any], positions: np.ndarray) -> np.ndarray:
         some = start.take(positions)
         run = model.run(
-            setting, some, model.lever_profiles(setting, some.draws, levers), times, events=[plan.event]
+            setting, some, model.lever_profiles(setting, some.draws, levers), times, events=[top_up.event]
         )
         return run.events.sum(axis=(1, 2, 3))
 
-    allowed, most = events(sized.levers[plan.match], everyone), most_steps(study, start, lever)
+    allowed, most = events(sized.levers[top_up.match], everyone), most_steps(study, start, lever)
     steps = fewest(lambda n, positions: events(topped_up(n, positions), positions) - allowed[positions], most)
-    on_target = ~np.isnan(steps) & sized.on_target[plan.of] & sized.on_target[plan.match]
+    on_target = ~np.isnan(steps) & sized.on_target[top_up.of] & sized.on_target[top_up.match]
     return topped_up(np.where(np.isnan(steps), most, steps), everyone), on_target

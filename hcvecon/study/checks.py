@@ -11,9 +11,9 @@ from hcvecon.errors import InputError, Problems, finite, unknown
 from hcvecon.parameters.sampling import correlation_factor, point_estimate
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter, sampling_order
-from hcvecon.study.contract.model import Layout, Model
-from hcvecon.study.contract.setting import Calendar, Setting
-from hcvecon.study.design import Design, Economics, Strategy, Years, live
+from hcvecon.study.contract.model import Model, ResultLabels
+from hcvecon.study.contract.setting import Calendar, ModelSetting
+from hcvecon.study.design import Economics, Strategy, StudyDesign, Years, live
 from hcvecon.study.targets import Target, goals_of
 
 LONGEST_HORIZON = 150
@@ -107,7 +107,7 @@ def check_levers(model: Model, levers: Mapping[str, Any]) -> None:
                 raise InputError(f"{name} must be {limits}, not {each:g}.")
 
 
-def check_target(target: Target, calendar: Calendar, layout: Layout) -> None:
+def check_target(target: Target, calendar: Calendar, layout: ResultLabels) -> None:
     if target.outcome not in layout.outputs:
         raise unknown("outcome", target.outcome, layout.outputs)
     if target.year is not None and not calendar.start < target.year <= calendar.start + LONGEST_HORIZON:
@@ -119,10 +119,10 @@ def check_target(target: Target, calendar: Calendar, layout: Layout) -> None:
 
 def check_study(
     model: Model,
-    design: Design,
+    design: StudyDesign,
     rows: Mapping[str, Parameter],
     supplied: Mapping[str, np.ndarray],
-    setting_of: Callable[[], Setting],
+    setting_of: Callable[[], ModelSetting],
 ) -> None:
     """Raise one error that lists every fault."""
     problems = Problems()
@@ -153,7 +153,7 @@ def check_study(
     problems.raise_any()
 
 
-def _check_setting(model: Model, design: Design, problems: Problems) -> None:
+def _check_setting(model: Model, design: StudyDesign, problems: Problems) -> None:
     with problems.at("calendar"):
         calendar_of(design.calendar)
     for name, choice in design.options.items():
@@ -180,7 +180,7 @@ def _check_setting(model: Model, design: Design, problems: Problems) -> None:
 
 
 def _check_sampling(
-    design: Design, rows: Mapping[str, Parameter], supplied: Mapping[str, np.ndarray], problems: Problems
+    design: StudyDesign, rows: Mapping[str, Parameter], supplied: Mapping[str, np.ndarray], problems: Problems
 ) -> None:
     with problems.at():
         sampling_order(rows)
@@ -198,7 +198,7 @@ def _check_sampling(
             )
 
 
-def _check_strategy(model: Model, design: Design, name: str, strategy: Strategy) -> None:
+def _check_strategy(model: Model, design: StudyDesign, name: str, strategy: Strategy) -> None:
     check_levers(model, live(strategy.levers))
     if strategy.reach is not None and strategy.reach not in design.targets:
         raise unknown("target", strategy.reach, design.targets)
@@ -219,7 +219,11 @@ def _check_strategy(model: Model, design: Design, name: str, strategy: Strategy)
 
 
 def _check_against_model(
-    model: Model, design: Design, rows: Mapping[str, Parameter], setting: Setting, problems: Problems
+    model: Model,
+    design: StudyDesign,
+    rows: Mapping[str, Parameter],
+    setting: ModelSetting,
+    problems: Problems,
 ) -> None:
     layout = model.layout(setting)
     for name in _RESERVED & {*layout.outputs, *layout.strata_axes}:
@@ -247,7 +251,7 @@ def _check_against_model(
             model.check(setting, point_estimate(rows))
 
 
-def _check_item(item: Item, rows: Mapping[str, Parameter], layout: Layout) -> None:
+def _check_item(item: Item, rows: Mapping[str, Parameter], layout: ResultLabels) -> None:
     if not isinstance(item.value, str | Sequence) or not isinstance(item.where, Mapping):
         raise InputError(f"{item} must name a parameter as its value, with where such as {{'stage': 'F4'}}.")
     labels = dict(zip(layout.strata_axes, zip(*layout.strata, strict=True), strict=True))

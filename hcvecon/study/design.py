@@ -127,7 +127,7 @@ class Correlation(Section):
     rank: Number
 
 
-class Design(Section):
+class StudyDesign(Section):
     format: int = STUDY_FORMAT
     model: str
     title: str = ""
@@ -149,13 +149,13 @@ class Design(Section):
     correlations: list[Correlation] = []
 
 
-def parse_design(given: dict[str, Any], problems: Problems | None = None) -> Design:
+def parse_design(given: dict[str, Any], problems: Problems | None = None) -> StudyDesign:
     """Check names and types, and report every fault with its place.
 
     With `problems`, faults are noted there and the faulty settings left out, so that checking can go on.
     """
     try:
-        return Design.model_validate(given)
+        return StudyDesign.model_validate(given)
     except ValidationError as error:
         noted, rest = Problems() if problems is None else problems, copy.deepcopy(given)
         for fault in error.errors():
@@ -165,7 +165,7 @@ def parse_design(given: dict[str, Any], problems: Problems | None = None) -> Des
                 del reduce(operator.getitem, keys[:-1], rest)[keys[-1]]  # type: ignore[arg-type]
         with suppress(ValidationError):
             if problems is not None:
-                return Design.model_validate(rest)
+                return StudyDesign.model_validate(rest)
         noted.raise_any()
         raise
 

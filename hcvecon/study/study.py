@@ -17,8 +17,8 @@ from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.checks import calendar_of, check_study
 from hcvecon.study.contract.model import Model
-from hcvecon.study.contract.setting import Setting
-from hcvecon.study.design import Design, Economics, Years, live, parse_design, plain
+from hcvecon.study.contract.setting import ModelSetting
+from hcvecon.study.design import Economics, StudyDesign, Years, live, parse_design, plain
 
 MOST_DRAWS = 1_000_000
 
@@ -29,7 +29,7 @@ class Study:
 
     name: str
     model: Model
-    design: Design
+    design: StudyDesign
     rows: Mapping[str, Parameter]
     supplied: Mapping[str, np.ndarray] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
@@ -122,10 +122,10 @@ class Study:
         return checked(Study(self.name, self.model, parse_design(design), rows, supplied, tables))
 
     @cached_property
-    def setting(self) -> Setting:
+    def setting(self) -> ModelSetting:
         design = self.design
         options = {name: design.options.get(name, choices[0]) for name, choices in self.model.options.items()}
-        return Setting(
+        return ModelSetting(
             calendar_of(design.calendar), options, live(design.schedules), live(design.history), self.tables
         )
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hcvecon.errors import InputError, finite, unknown
-from hcvecon.study.design import Design
+from hcvecon.study.design import StudyDesign
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Target:
             raise InputError(f"A target's level cannot be negative; got {self.level:g}.")
 
 
-def goals_of(design: Design, name: str) -> list[Target]:
+def goals_of(design: StudyDesign, name: str) -> list[Target]:
     """The targets that one of a study's named targets asks for at once."""
     if name not in design.targets:
         raise unknown("target", name, design.targets)

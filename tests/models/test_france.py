@@ -11,9 +11,9 @@ import xarray as xr
 from scipy import linalg
 
 import hcvecon as hv
-from hcvecon.analysis.analyses import StudyBench
+from hcvecon.analysis.analyses import StudyAnalyses
 from hcvecon.models.france.start import CARE_SHARES
-from hcvecon.simulation.simulate import Plan
+from hcvecon.simulation.simulate import Simulation
 
 NO_DEATHS = {f"death_{group}_{sex}": 0 for group in ("current", "former") for sex in ("men", "women")}
 ONE = {"current": {}}
@@ -154,7 +154,7 @@ def test_a_replicate_is_the_same_alone_in_a_batch_and_on_any_scheduler(small, cl
         return hv.simulate(small, ONE, draws=draws, seed=7, **options).compute()
 
     batch = simulated()
-    alone = Plan(small, ONE, batch["time"].values, None, 7)(np.array([17]))
+    alone = Simulation(small, ONE, batch["time"].values, None, 7)(np.array([17]))
     xr.testing.assert_equal(alone, batch.sel(draw=[17]))
     xr.testing.assert_identical(simulated(3), batch.isel(draw=slice(3)))
     xr.testing.assert_identical(simulated(lazy=True), batch)
@@ -224,8 +224,10 @@ def test_drawn_shares_and_levers_are_checked_too(small):
 def test_exhibits_tell_chance_from_parameter_uncertainty(small):
     def tables(study, cases=None):
         psa = hv.simulate(study, draws=4, by=[])
-        bench = StudyBench(study, psa.merge(hv.evaluate(psa)[["cost", "qaly"]], compat="override"), cases)
-        return {each.title: each.table for each in study.model.exhibits(bench)}
+        analyses = StudyAnalyses(
+            study, psa.merge(hv.evaluate(psa)[["cost", "qaly"]], compat="override"), cases
+        )
+        return {each.title: each.table for each in study.model.exhibits(analyses)}
 
     fixed = tables(small, hv.one_way(small, ["infection_rate"]))
     spread = fixed["Chance and parameter uncertainty"].set_index("Quantity")

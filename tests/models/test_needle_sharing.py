@@ -6,11 +6,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import hcvecon as hv
-from hcvecon.analysis.analyses import StudyBench
+from hcvecon.analysis.analyses import StudyAnalyses
 from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.models.needle_sharing import sharing
 from hcvecon.models.needle_sharing.opening import alone, opening_state
-from hcvecon.models.needle_sharing.static import Static, rank_correlations, static_exhibits
+from hcvecon.models.needle_sharing.static import SharingEquations, rank_correlations, static_exhibits
 from hcvecon.report.exhibits import draw_exhibit
 from hcvecon.simulation.simulate import begin
 
@@ -99,7 +99,7 @@ def test_without_one_virus_the_model_is_that_of_the_other_alone(study, virus, ot
 
 def test_injectors_who_are_all_alike_follow_equation_1(study):
     alike = study.replace(**UNFITTED, **{f"injections_{name}": 200 for name in sharing.FREQUENCIES})
-    first, static = hv.simulate(alike, AS_RUN).isel(time=0), Static.of(StudyBench(alike), None)
+    first, static = hv.simulate(alike, AS_RUN).isel(time=0), SharingEquations.of(StudyAnalyses(alike), None)
     for virus, output in (("hcv", "incidence"), ("hiv", "hiv_incidence")):
         assert first[output].item() == pytest.approx(static.incidence(virus).item())
 
@@ -196,12 +196,12 @@ def test_validation_has_no_unexplained_difference(study):
 
 
 def test_rank_correlations_have_the_signs_of_equation_1(study):
-    found = rank_correlations(Static.of(StudyBench(study), 200), "hiv")
+    found = rank_correlations(SharingEquations.of(StudyAnalyses(study), 200), "hiv")
     assert set(found.index[found < 0]) == {"cleaning", "efficacy of cleaning"}
 
 
 def test_the_exhibits_agree_with_the_run_and_can_be_drawn(study, result):
-    exhibits = {each.title: each for each in study.model.exhibits(StudyBench(study))}
+    exhibits = {each.title: each for each in study.model.exhibits(StudyAnalyses(study))}
     infections = result["events"].sel(event="HIV infection").sum(["time", "stratum"]).to_series()
     averted = infections["no programme"] - infections["as run"]
     table = exhibits["Infections averted"].table.set_index(["Period", "Strategy"])
@@ -219,6 +219,6 @@ def test_the_exhibits_agree_with_the_run_and_can_be_drawn(study, result):
 
 
 def test_exhibits_say_why_there_are_no_correlations(study):
-    influence = static_exhibits(StudyBench(study.without_uncertainty()), 1, 1)[-1]
+    influence = static_exhibits(StudyAnalyses(study.without_uncertainty()), 1, 1)[-1]
     assert influence.table.empty
     assert "must vary" in influence.caption

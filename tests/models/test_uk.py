@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import hcvecon as hv
-from hcvecon.analysis.analyses import StudyBench
+from hcvecon.analysis.analyses import StudyAnalyses
 from hcvecon.declare import equilibrium, solve
 from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.side_tables import read_published
@@ -248,7 +248,7 @@ def test_a_search_finds_the_least_that_is_enough(target, lever, held, step, fall
 
 @every_city
 def test_medians_are_inside_table_s3_and_infection_rates_overlap(city):
-    ours = figures(StudyBench(load(city)), draws=64)
+    ours = figures(StudyAnalyses(load(city)), draws=64)
     published = read_published(study_folder(city) / "published.csv").set_index("key").dropna(subset="low")
     rates = published.index[published.index.str.endswith("infection_rate")]
     table = published.drop(rates)
@@ -261,10 +261,10 @@ def test_medians_are_inside_table_s3_and_infection_rates_overlap(city):
 def test_exhibits_show_the_fit_and_what_the_effect_depends_on():
     study = load("walsall")
     psa = hv.simulate(study, {name: SCENARIOS[name] for name in ("baseline", "no NSP")}, draws=112, by=[])
-    exhibits = {each.title: each for each in study.model.exhibits(StudyBench(study, psa))}
+    exhibits = {each.title: each for each in study.model.exhibits(StudyAnalyses(study, psa))}
     marks = exhibits["Fit to injecting duration"].marks.set_index(["Quantity", "Year"])
     assert marks.loc["Long-term injectors", 2014].tolist() == pytest.approx([40, 60])
     inputs = exhibits["What the effect of “no NSP” depends on"].table["Input"]
     assert inputs[0] in ("both_relative_risk", "nsp_relative_risk")
-    few = study.model.exhibits(StudyBench(study, psa.isel(draw=[0, 1])))
+    few = study.model.exhibits(StudyAnalyses(study, psa.isel(draw=[0, 1])))
     assert [each.title for each in few] == list(exhibits)[:-1]

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from test_docs import ROOT, examples
 
 import hcvecon as hv
-from hcvecon.analysis.analyses import StudyBench
+from hcvecon.analysis.analyses import StudyAnalyses
 
 PAGE = ROOT / "docs" / "own-model.md"
 
@@ -64,7 +64,7 @@ def test_immunity_follows_the_published_equations(victoria):
 
 
 def test_the_figure_passes_through_the_table(victoria):
-    (figure,) = victoria.model.exhibits(StudyBench(victoria))
+    (figure,) = victoria.model.exhibits(StudyAnalyses(victoria))
     grid = figure.table.pivot(index=figure.y, columns=figure.x, values=figure.series)
     assert grid.loc[14, [5, 10, 25, 40]].tolist() == pytest.approx([6.5, 15.4, 51.1, 74.3], abs=0.2)
     assert (grid.diff(axis=1).iloc[:, 1:] > 0).all(axis=None)

@@ -13,7 +13,7 @@ from hcvecon.errors import InputError, unknown
 from hcvecon.simulation.blocks import map_blocks, split
 from hcvecon.simulation.results import provenance
 from hcvecon.simulation.search import programme_times
-from hcvecon.simulation.simulate import Plan, simulate
+from hcvecon.simulation.simulate import Simulation, simulate
 from hcvecon.study.study import Study
 
 Summarise = Callable[[xr.Dataset], Mapping[str, ArrayLike]]
@@ -27,15 +27,21 @@ def summaries_of(
     strategies = {"fitted": levers}
     # A fault in the levers or in `summarise` should show at once, and not from a worker.
     _summarised(simulate(study, strategies, draws=2, seed=seed), summarise, needed)
-    plan = Plan(study, strategies, programme_times(study, study.setting.calendar.horizon), None, seed)
-    work = partial(_run_block, plan, provenance(study, seed), summarise, needed)
+    simulation = Simulation(
+        study, strategies, programme_times(study, study.setting.calendar.horizon), None, seed
+    )
+    work = partial(_run_block, simulation, provenance(study, seed), summarise, needed)
     return pd.concat(map_blocks(work, split(np.arange(runs), max(study.model.block, RUNS_A_TASK)), "Runs"))
 
 
 def _run_block(
-    plan: Plan, attrs: dict[str, Any], summarise: Summarise, needed: list[str], numbers: np.ndarray
+    simulation: Simulation,
+    attrs: dict[str, Any],
+    summarise: Summarise,
+    needed: list[str],
+    numbers: np.ndarray,
 ) -> pd.DataFrame:
-    return _summarised(plan(numbers).assign_attrs(attrs), summarise, needed)
+    return _summarised(simulation(numbers).assign_attrs(attrs), summarise, needed)
 
 
 def _summarised(result: xr.Dataset, summarise: Summarise, needed: list[str]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from hcvecon.parameters.sampling import Draws
 from hcvecon.simulation.blocks import map_blocks, split
 from hcvecon.simulation.results import provenance
 from hcvecon.simulation.search import programme_times
-from hcvecon.simulation.simulate import Plan
+from hcvecon.simulation.simulate import Simulation
 from hcvecon.study.study import Study, draws_of
 
 Case = Mapping[str, Any]
@@ -98,8 +98,8 @@ def _central(study: Study) -> Draws:
 def _run(study: Study, draws: Draws) -> xr.Dataset:
     calendar = study.setting.calendar
     times = np.union1d(programme_times(study, calendar.horizon), min(calendar.target, calendar.horizon))
-    plan = Plan(study, None, times, (), 1)
-    result = plan.run(study.model.begin(study.setting, draws))
+    simulation = Simulation(study, None, times, (), 1)
+    result = simulation.run(study.model.begin(study.setting, draws))
     return result.assign_coords(draw=np.arange(draws.size)).assign_attrs(provenance(study, None))
 
 

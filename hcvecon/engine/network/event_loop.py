@@ -23,7 +23,7 @@ from hcvecon.engine.network.clocks import (
 from hcvecon.engine.network.event_queue import enter, fill, prefetch, withdraw
 
 
-class Pieces(NamedTuple):
+class RatePieces(NamedTuple):
     """Rates that hold until each of `ends`, by piece and then move or slot."""
 
     ends: np.ndarray

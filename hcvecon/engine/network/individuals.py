@@ -37,7 +37,7 @@ class Transition:
     replaces: bool = False
 
 
-class Tables(NamedTuple):
+class TransitionTables(NamedTuple):
     """A slot is one clock in one state. A move is one transition from one state.
 
     Indices are unsigned, which spares the event loop a check on each.
@@ -86,7 +86,7 @@ class Individuals:
         first_move = np.unique(self.source * len(clocks) + clock, return_index=True)[1]
         running = np.zeros((len(states), len(clocks)), bool)
         running[self.source, clock] = True
-        self.tables = Tables(
+        self.tables = TransitionTables(
             self.matching(infectious).astype(np.int32),
             running,
             np.searchsorted(self.source[first_move], np.arange(len(states) + 1)).astype(np.uint32),

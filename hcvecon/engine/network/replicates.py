@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hcvecon.engine.network.clocks import people_of
-from hcvecon.engine.network.event_loop import Pieces, Tally, run_events
+from hcvecon.engine.network.event_loop import RatePieces, Tally, run_events
 from hcvecon.engine.network.event_queue import queue_of
 from hcvecon.engine.network.graphs import Graph, unit_numbers
 from hcvecon.engine.network.individuals import Individuals, Wait
@@ -27,7 +27,7 @@ class Replicate:
 
 
 @dataclass(frozen=True)
-class History:
+class ReplicateHistory:
     """One run, by time and then state; `moves` by time and move, for the interval that ends then.
 
     `flows` is by time and move: how many a year were to be expected at that instant, from the
@@ -55,7 +55,7 @@ def run_replicates(
     replicates: Sequence[Replicate],
     times: np.ndarray,
     levers: Mapping[str, Profile],
-) -> Iterator[History]:
+) -> Iterator[ReplicateHistory]:
     """Each draw's run from the first of `times` to the last. Levers may change in steps."""
     corners = np.concatenate([[], *(profile.years for profile in levers.values())])
     years = np.union1d(times[:1], corners[(corners > times[0]) & (corners < times[-1])])
@@ -84,11 +84,11 @@ def run_replicates(
 
 def _run(
     model: Individuals, replicate: Replicate, rates: np.ndarray, ends: np.ndarray, times: np.ndarray
-) -> History | None:
+) -> ReplicateHistory | None:
     tables, size = model.tables, replicate.graph.size
     states, clocks = tables.running.shape
     rates = np.ascontiguousarray(rates)
-    pieces = Pieces(ends, rates, np.add.reduceat(rates, tables.first_move[:-1], axis=1))
+    pieces = RatePieces(ends, rates, np.add.reduceat(rates, tables.first_move[:-1], axis=1))
     people, queue = people_of(replicate.states, replicate.keys, clocks), queue_of(size)
     tally = Tally(
         people=np.zeros((len(times), states), np.int64),
@@ -103,4 +103,4 @@ def _run(
     at_risk = np.concatenate([tally.people, tally.exposure], axis=1)
     at_risk = at_risk[:, model.source + states * (model.wait == Wait.CONTACT)]
     hazards = (rates * (model.wait <= Wait.CONTACT))[np.searchsorted(ends, times)]
-    return History(tally.people, tally.person_years, tally.moves, hazards * at_risk)
+    return ReplicateHistory(tally.people, tally.person_years, tally.moves, hazards * at_risk)

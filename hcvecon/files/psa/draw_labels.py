@@ -5,19 +5,19 @@ import re
 import pandas as pd
 
 from hcvecon.errors import InputError
-from hcvecon.files.reading.table import Table
+from hcvecon.files.reading.table import FileTable
 
 DRAW = ("draw", "iteration", "simulation", "sim", "sample", "run", "iter")
 _SUMMARY = re.compile(r"mean|average|median|sd|se|st\.? ?dev\.?|total|sum|min|max", re.IGNORECASE)
 
 
-def draw_column(table: Table, row_names: bool) -> int | None:
+def draw_column(table: FileTable, row_names: bool) -> int | None:
     """With `row_names`, a filled first column without a heading will do, as R writes it."""
     column = table.find(*DRAW)
     return 0 if column is None and row_names and not table.headings[0] and any(table.text(0)) else column
 
 
-def draw_labels(table: Table, column: int | None, required: bool) -> pd.Index | None:
+def draw_labels(table: FileTable, column: int | None, required: bool) -> pd.Index | None:
     """Whole numbers if all are, however a spreadsheet has dressed them; otherwise text."""
     if column is None:
         if required:

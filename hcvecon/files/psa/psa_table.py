@@ -12,7 +12,15 @@ import xarray as xr
 from hcvecon.errors import InputError
 from hcvecon.files.psa.draw_labels import DRAW, draw_column, draw_labels
 from hcvecon.files.reading.numbers import MISSING
-from hcvecon.files.reading.table import NoHeader, Table, has_columns, key_of, looks_numeric, read_table, tidy
+from hcvecon.files.reading.table import (
+    FileTable,
+    NoHeader,
+    has_columns,
+    key_of,
+    looks_numeric,
+    read_table,
+    tidy,
+)
 
 STRATEGY = ("strategy", "intervention", "arm")
 MEASURES = {"cost": ("cost", "costs"), "qaly": ("qaly", "qalys", "effect", "effects", "effectiveness")}
@@ -96,7 +104,7 @@ def _label(text: str) -> str:
     return text[1:] if re.match(r"'[=+\-@]", text) else text
 
 
-def _long(table: Table, labelled: bool) -> Values:
+def _long(table: FileTable, labelled: bool) -> Values:
     table.headings = [_without_unit(heading) for heading in table.headings]
     column = table.find(*STRATEGY)
     names = [_label(text) for text in table.text(column)]
@@ -123,7 +131,7 @@ def _long(table: Table, labelled: bool) -> Values:
     return values
 
 
-def _wide(table: Table, labelled: bool) -> Values:
+def _wide(table: FileTable, labelled: bool) -> Values:
     columns: dict[str, dict[str, int]] = {measure: {} for measure in MEASURES}
     for position, heading in enumerate(table.headings):
         if part := _split(_label(heading)):
@@ -182,7 +190,7 @@ def _is_remark(heading: str, cells: Sequence[object], kind: str) -> bool:
     )
 
 
-def _frame(table: Table, columns: list[int], labelled: bool) -> pd.DataFrame:
+def _frame(table: FileTable, columns: list[int], labelled: bool) -> pd.DataFrame:
     draws = draw_labels(table, draw_column(table, row_names=True), labelled)
     draws = pd.RangeIndex(1, len(table) + 1) if draws is None else draws
     for row in np.flatnonzero(draws.duplicated()).tolist():

@@ -53,7 +53,7 @@ def has_columns(*required: str | Collection[str]) -> IsHeader:
 
 
 @dataclass
-class Table:
+class FileTable:
     """Cells by column. Faults are noted in `problems` with their place, for the caller to raise."""
 
     name: str
@@ -143,7 +143,7 @@ def number_in(cell: Any, mark: str | None, blank: bool) -> float:
 
 def read_table(
     path: str | Path, is_header: IsHeader, expected: str, sheet: str | None = None, may_be_empty: bool = False
-) -> Table:
+) -> FileTable:
     """The table under the first row that `is_header`; `expected` says in words what that looks for.
 
     A workbook's table is on `sheet`, or else on the only sheet that has such a header.
@@ -187,7 +187,7 @@ def read_table(
     return table
 
 
-def _table(name: str, header: list[Any], rows: Iterable[Row], comma_separated: bool) -> Table:
+def _table(name: str, header: list[Any], rows: Iterable[Row], comma_separated: bool) -> FileTable:
     headings = [tidy(cell) for cell in header]
     width, problems = len(headings), Problems()
     numbers, body = [], []
@@ -204,7 +204,7 @@ def _table(name: str, header: list[Any], rows: Iterable[Row], comma_separated: b
         numbers.append(number)
         body.append(cells if len(cells) == width else [*cells, *[""] * width][:width])
     problems.raise_any()
-    return Table(
+    return FileTable(
         name, headings, numbers, list(zip(*body, strict=True)) or [()] * width, comma_separated, problems
     )
 

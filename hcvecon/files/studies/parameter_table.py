@@ -8,7 +8,15 @@ from typing import Any
 
 from hcvecon.errors import Problems, unknown
 from hcvecon.files.reading.numbers import MISSING
-from hcvecon.files.reading.table import Table, has_columns, key_of, looks_numeric, number_in, read_table, tidy
+from hcvecon.files.reading.table import (
+    FileTable,
+    has_columns,
+    key_of,
+    looks_numeric,
+    number_in,
+    read_table,
+    tidy,
+)
 from hcvecon.parameters.distributions import FAMILIES, Distribution
 from hcvecon.parameters.table import Parameter
 
@@ -76,7 +84,7 @@ def read_parameters(
 
 
 def _cell(
-    table: Table, row: int, column: str, mark: str | None, names: Mapping[str, str], problems: Problems
+    table: FileTable, row: int, column: str, mark: str | None, names: Mapping[str, str], problems: Problems
 ) -> Any:
     position = table.find(column)
     cell = "" if position is None else table.cells[position][row]

@@ -7,19 +7,19 @@ import numpy as np
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver.solve import Solution, solve
 from hcvecon.errors import InputError
-from hcvecon.fitting.roots import find_roots
 from hcvecon.models.australia.flows import CHRONIC, CURRENT, FORMER, NEWCOMER, compartments
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.calibration import calibrated
 from hcvecon.study.contract.model import Start
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 INFECTION_RATE_LIMITS = (1e-4, 20.0)
 MOST_PASSES = 60
 
 
 def burn_in(
-    setting: Setting,
+    setting: ModelSetting,
     draws: Draws,
     levers: Mapping[str, Profile],
     years: Sequence[float] = (),
@@ -38,7 +38,7 @@ def burn_in(
     return solve(model, draws, state, times, levers, outputs=outputs)
 
 
-def start(model: Compartments, setting: Setting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
+def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
     calendar = setting.calendar
     if calendar.burn_in >= calendar.calibration:
         raise InputError("This model needs a burn_in_year before the calibration_year.")
@@ -54,7 +54,7 @@ def start(model: Compartments, setting: Setting, draws: Draws, levers: Mapping[s
 
 
 def _scaled(
-    model: Compartments, setting: Setting, draws: Draws, levers: Mapping[str, Profile]
+    model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]
 ) -> tuple[Draws, np.ndarray]:
     """Calibrated draws with their weights, and the simulated people in the calibration year.
 
@@ -93,22 +93,17 @@ def _scaled(
     )
 
 
-def _infection_rate(setting: Setting, draws: Draws, levers: Mapping[str, Profile]) -> np.ndarray:
-    if "infection_rate" in draws:
-        return draws["infection_rate"]
+def _infection_rate(setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]) -> np.ndarray:
+    def prevalence(some: Draws, _: np.ndarray) -> np.ndarray:
+        return burn_in(setting, some, levers, outputs=["prevalence"]).outputs["prevalence"][:, -1]
 
-    def miss(rate: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        some = draws.take(positions).assign(infection_rate=rate)
-        prevalence = burn_in(setting, some, levers, outputs=["prevalence"]).outputs["prevalence"][:, -1]
-        return prevalence - some["target_prevalence"]
-
-    roots = find_roots(miss, draws.size, (0.1, 0.2), INFECTION_RATE_LIMITS, tolerance=1e-7)
-    for i in np.flatnonzero(~roots.found | (draws["target_prevalence"] == 0))[:1]:
-        target = draws["target_prevalence"][i]
-        raise InputError(
-            f"target_prevalence = {target:g} cannot be calibrated for {draws.name_of(i)}: the nearest "
-            f"prevalence in {setting.calendar.calibration:g} is "
-            f"{target + roots.miss[i]:.3g}, at an infection "
-            f"rate of {roots.values[i]:.3g}. Check it, initial_prevalence and the burn-in's length."
-        )
-    return roots.values
+    return calibrated(
+        draws,
+        "infection_rate",
+        "target_prevalence",
+        prevalence,
+        guess=(0.1, 0.2),
+        limits=INFECTION_RATE_LIMITS,
+        within=1e-7,
+        advice="Check it, initial_prevalence and the burn-in's length.",
+    )["infection_rate"]

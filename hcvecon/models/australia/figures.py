@@ -7,7 +7,7 @@ from hcvecon.economics.valuation import evaluate
 from hcvecon.models.australia.burn_in import burn_in
 from hcvecon.models.australia.flows import CHRONIC
 from hcvecon.parameters.schedule import Profile, Schedule
-from hcvecon.study.contract.evidence import Bench
+from hcvecon.study.contract.evidence import Analyses
 
 # The paper's own programmes, and the drug-market curves of its Table A1.
 PROGRAMMES = {
@@ -31,17 +31,21 @@ AS_PRINTED: dict[str, dict[str, float | str]] = {
 }
 
 
-def figures(bench: Bench) -> dict[str, float]:
-    found = {**_needs(bench), **_programmes(bench), **_table_a1(bench)}
-    conserving = _programmes(bench.replace(scaling="conserving"))
+def figures(analyses: Analyses) -> dict[str, float]:
+    found = {**_needs(analyses), **_programmes(analyses), **_table_a1(analyses)}
+    conserving = _programmes(analyses.replace(scaling="conserving"))
     found |= {f"conserving: {key}": value for key, value in conserving.items()}
     for name, changes in AS_PRINTED.items():
-        found |= {f"printed {name}: {key}": value for key, value in _needs(bench.replace(**changes)).items()}
-    found["printed course cost: icer"] = _programmes(bench.replace(course_cost=35_806.67))["injectors icer"]
+        found |= {
+            f"printed {name}: {key}": value for key, value in _needs(analyses.replace(**changes)).items()
+        }
+    found["printed course cost: icer"] = _programmes(analyses.replace(course_cost=35_806.67))[
+        "injectors icer"
+    ]
 
-    both = bench.reach("both")
+    both = analyses.reach("both")
     found["both courses"], found["both share"] = both["courses"].item(), both["advanced_share"].item()
-    own = bench.simulate(by=["injecting"])
+    own = analyses.simulate(by=["injecting"])
     if "fewest deaths" in own["strategy"].values:
         courses = own["levers"].sel(lever="courses").isel(draw=0, time=1)
         found["extra courses"] = float(
@@ -51,8 +55,8 @@ def figures(bench: Bench) -> dict[str, float]:
     return found
 
 
-def _needs(bench: Bench) -> dict[str, float]:
-    incidence, mortality = bench.reach("incidence"), bench.reach("mortality")
+def _needs(analyses: Analyses) -> dict[str, float]:
+    incidence, mortality = analyses.reach("incidence"), analyses.reach("mortality")
     return {
         "incidence courses": incidence["courses"].item(),
         "mortality courses": mortality["courses"].item(),
@@ -68,8 +72,8 @@ def _increments(outcomes: xr.Dataset, strategy: str) -> tuple[float, float, floa
     return cost, qaly, cost / qaly
 
 
-def _programmes(bench: Bench) -> dict[str, float]:
-    result = bench.simulate(PROGRAMMES, by=["injecting"])
+def _programmes(analyses: Analyses) -> dict[str, float]:
+    result = analyses.simulate(PROGRAMMES, by=["injecting"])
     outcomes = evaluate(result)
     found = {"infection rate": result["parameters"].sel(parameter="infection_rate").item()}
     found |= {f"none {name}": outcomes[name].sel(strategy="none").item() for name in ("cost", "qaly")}
@@ -88,10 +92,10 @@ def _programmes(bench: Bench) -> dict[str, float]:
     return found
 
 
-def _table_a1(bench: Bench) -> dict[str, float]:
+def _table_a1(analyses: Analyses) -> dict[str, float]:
     found = {}
     for name, curve in MARKETS.items():
-        variant = bench.replace(drug_market=Schedule(curve, "linear"))
+        variant = analyses.replace(drug_market=Schedule(curve, "linear"))
         result = variant.simulate({"none": {}}, by=["injecting"]).isel(strategy=0, draw=0)
         injectors = result["population"].isel(time=0).sel(stratum="current")
         found[f"{name} early"] = float(

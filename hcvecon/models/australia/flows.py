@@ -18,7 +18,7 @@ from hcvecon.engine.compartments.expressions import (
     share,
 )
 from hcvecon.parameters.schedule import Schedule
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 SUSCEPTIBLE = ["S0", "S1", "S2", "S3", "S4"]  # never infected, or cured at that stage of fibrosis
 FIBROSIS = ["F0", "F1", "F2", "F3", "F4"]
@@ -35,13 +35,13 @@ NEWCOMER = {"stage": "S0", "injecting": "current", "treatment": "never failed", 
 WEEKS_A_YEAR = 52
 
 
-def declare(setting: Setting) -> Compartments:
+def declare(setting: ModelSetting) -> Compartments:
     """The model from the calibration year on."""
     return compartments(setting, setting.options["scaling"])
 
 
 @lru_cache(maxsize=16)
-def compartments(setting: Setting, scaling: str) -> Compartments:
+def compartments(setting: ModelSetting, scaling: str) -> Compartments:
     """The model under one scaling. The burn-in always runs under the published one."""
     strata = {"injecting": INJECTING, "treatment": ["never failed", "failed"], "age": AGES}
     model = Compartments(STAGES, strata)

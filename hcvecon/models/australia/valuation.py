@@ -2,10 +2,10 @@
 
 from hcvecon.economics.prices import Cost, Item, Utility
 from hcvecon.models.australia.flows import CHRONIC, CURRENT, EARLY, IN_TREATMENT, SUSCEPTIBLE
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 
-def valuation(_: Setting) -> list[Item]:
+def valuation(_: ModelSetting) -> list[Item]:
     care = {
         "mild": EARLY,
         "f3": ["F3"],

@@ -10,15 +10,15 @@ import xarray as xr
 from hcvecon.economics.valuation import evaluate
 from hcvecon.models.france.cascade import STEPS
 from hcvecon.models.france.figures import headlines
-from hcvecon.study.contract.evidence import Bench, Exhibit
+from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 
 MOST_REPLICATES = 32  # of each analysis that needs runs of its own
 MULTIPLES = (5, 10)
 LEADING = 8  # inputs in a tornado
 
 
-def exhibits(bench: Bench) -> list[Exhibit]:
-    psa, calendar = bench.psa, bench.setting.calendar
+def exhibits(analyses: Analyses) -> list[TableOrFigure]:
+    psa, calendar = analyses.psa, analyses.setting.calendar
     assert psa is not None
     early, late = min(calendar.target, calendar.horizon), calendar.horizon
     first, then = (f"{year - calendar.start:g} years" for year in (early, late))
@@ -33,15 +33,15 @@ def exhibits(bench: Bench) -> list[Exhibit]:
         columns = {labels[key]: each.to_series() for key, each in headlines(result, early, late).items()}
         return pd.DataFrame(columns).rename_axis("Strategy").reset_index()
 
-    fixed, count = bench.without_uncertainty(), min(psa.sizes["draw"], MOST_REPLICATES)
+    fixed, count = analyses.without_uncertainty(), min(psa.sizes["draw"], MOST_REPLICATES)
     options: dict[str, Any] = {"draws": count, "seed": int(psa.attrs["seed"]), "by": []}
-    runs, rate = {1: fixed.simulate(**options)}, bench.sample()["infection_rate"].item()
+    runs, rate = {1: fixed.simulate(**options)}, analyses.sample()["infection_rate"].item()
     runs |= {times: fixed.replace(infection_rate=times * rate).simulate(**options) for times in MULTIPLES}
     faster = pd.concat(
         {f"× {times}": headline_table(run) for times, run in runs.items()}, names=["Infection rate"]
     )
     return [
-        Exhibit(
+        TableOrFigure(
             "Main outcomes",
             f"Means of {psa.sizes['draw']:,} draws. Prevalence is among everyone alive, and incidence is per "
             "100 susceptible current injectors a year. Changes are from the first strategy.",
@@ -50,8 +50,8 @@ def exhibits(bench: Bench) -> list[Exhibit]:
         _course(psa),
         _cascade(psa, early, first),
         *([_sources_of_spread(psa, runs[1], early, labels["prevalence"])] if count > 1 else []),
-        *_tornadoes(bench, first, then),
-        Exhibit(
+        *_tornadoes(analyses, first, then),
+        TableOrFigure(
             "Higher infection rates",
             f"The main outcomes at multiples of the infection rate: means of {count} replicates, with every "
             "other parameter at its value.",
@@ -60,10 +60,10 @@ def exhibits(bench: Bench) -> list[Exhibit]:
     ]
 
 
-def _course(psa: xr.Dataset) -> Exhibit:
+def _course(psa: xr.Dataset) -> TableOrFigure:
     means = psa["complications"].mean("draw", skipna=False).to_series()
     table = means.rename("New complications a year").rename_axis(["Strategy", "Year"]).reset_index()
-    return Exhibit(
+    return TableOrFigure(
         "Complications of cirrhosis",
         "People who develop decompensation or liver cancer for the first time (means).",
         table,
@@ -74,20 +74,20 @@ def _course(psa: xr.Dataset) -> Exhibit:
     )
 
 
-def _cascade(psa: xr.Dataset, year: float, when: str) -> Exhibit:
+def _cascade(psa: xr.Dataset, year: float, when: str) -> TableOrFigure:
     people = psa["population"].sel(time=year, method="nearest").sum("stratum").mean("draw", skipna=False)
     columns = {
         step.capitalize(): people.isel(stage=people["care"].isin(labels).values).sum("stage").to_series()
         for step, labels in (STEPS | {"cured": ["cured"]}).items()
     }
-    return Exhibit(
+    return TableOrFigure(
         f"The cascade at {when}",
         "Mean number of people at each step, whether or not they still inject.",
         pd.DataFrame(columns).rename_axis("Strategy").reset_index(),
     )
 
 
-def _sources_of_spread(psa: xr.Dataset, fixed: xr.Dataset, year: float, prevalence: str) -> Exhibit:
+def _sources_of_spread(psa: xr.Dataset, fixed: xr.Dataset, year: float, prevalence: str) -> TableOrFigure:
     """`fixed` is the PSA's first replicates again, with every parameter at its value."""
     comparator, *others = psa["strategy"].values.tolist()
 
@@ -107,7 +107,7 @@ def _sources_of_spread(psa: xr.Dataset, fixed: xr.Dataset, year: float, prevalen
         "SD from chance": chance.std(skipna=False),
         "SD from parameters": (both.head(len(chance)) - chance).std(skipna=False),
     }
-    return Exhibit(
+    return TableOrFigure(
         "Chance and parameter uncertainty",
         f"The standard deviations are of the first {len(chance)} replicates. “From chance” has every "
         "parameter at its value. “From parameters” is of what changes when they take their drawn values. No "
@@ -116,11 +116,11 @@ def _sources_of_spread(psa: xr.Dataset, fixed: xr.Dataset, year: float, prevalen
     )
 
 
-def _tornadoes(bench: Bench, first: str, then: str) -> Iterator[Exhibit]:
-    if bench.one_way is None:
+def _tornadoes(analyses: Analyses, first: str, then: str) -> Iterator[TableOrFigure]:
+    if analyses.one_way is None:
         return
-    strategy = bench.one_way["strategy"].iloc[0]
-    cases = bench.one_way[bench.one_way["strategy"] == strategy]
+    strategy = analyses.one_way["strategy"].iloc[0]
+    cases = analyses.one_way[analyses.one_way["strategy"] == strategy]
     base, cases = cases.iloc[0], cases.iloc[1:]
     for title, column, factor, unit in [
         (f"prevalence at {first}", "prevalence_all", 100, "percentage points"),
@@ -134,7 +134,7 @@ def _tornadoes(bench: Bench, first: str, then: str) -> Iterator[Exhibit]:
         rows = [i for name in leading for i in change[cases["input"] == name].dropna().sort_values().index]
         if rows:
             shown = {"Case": cases["input"] + ": " + cases["setting"], f"Change ({unit})": change}
-            yield Exhibit(
+            yield TableOrFigure(
                 f"What most moves {title}",
                 f"One input at a time under “{strategy}”, as the change from {factor * base[column]:,.4g}.",
                 pd.DataFrame(shown).loc[rows].reset_index(drop=True),

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from hcvecon.study.contract.evidence import Bench
+from hcvecon.study.contract.evidence import Analyses
 
 REPLICATES = 64
 # Table S3's infection rate for each mean number of partners.
@@ -10,11 +10,11 @@ NETWORKS = {3: 0.019, 6: 0.01, 15: 0.004}
 EARLY, LATE = 10, 40  # years
 
 
-def figures(bench: Bench) -> dict[str, float]:
+def figures(analyses: Analyses) -> dict[str, float]:
     found: dict[str, float] = {}
-    start = bench.setting.calendar.start
+    start = analyses.setting.calendar.start
     for partners, rate in NETWORKS.items():
-        variant = bench.replace(partners=partners, infection_rate=rate).without_uncertainty()
+        variant = analyses.replace(partners=partners, infection_rate=rate).without_uncertainty()
         result = variant.simulate(draws=REPLICATES, by=[], times=[start + EARLY, start + LATE])
         for name, values in headlines(result, start + EARLY, start + LATE).items():
             found |= {f"{partners}, {strategy}, {name}": v for strategy, v in values.to_series().items()}

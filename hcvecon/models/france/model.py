@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from hcvecon.engine.compartments.solver.solve import Solution
-from hcvecon.engine.network.replicates import History, Replicate, run_replicates
+from hcvecon.engine.network.replicates import Replicate, ReplicateHistory, run_replicates
 from hcvecon.errors import InputError, unknown
 from hcvecon.models.france.cascade import CURRENT, INFECTED, UNINFECTED, cascade
 from hcvecon.models.france.start import replicates_of
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.model import Layout, Model, Start
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.model import Model, ResultLabels, Start
+from hcvecon.study.contract.setting import ModelSetting
 
 STAGE_AXES, STRATA_AXES = ("care", "liver"), ("injecting", "entry")
 OUTPUTS = {
@@ -45,12 +45,12 @@ class NetworkStart(Start):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CascadeModel(Model):
-    def layout(self, setting: Setting, strata: Sequence[str] | None = None) -> Layout:
+    def layout(self, setting: ModelSetting, strata: Sequence[str] | None = None) -> ResultLabels:
         for name in set(strata or ()) - set(STRATA_AXES):
             raise unknown("stratification", name, STRATA_AXES)
         return _layout(tuple(name for name in STRATA_AXES if strata is None or name in strata))
 
-    def begin(self, setting: Setting, draws: Draws) -> Start:
+    def begin(self, setting: ModelSetting, draws: Draws) -> Start:
         replicates = replicates_of(setting, draws)
         if "network" in setting.tables:  # a result should say what was simulated
             graphs = [each.graph for each in replicates]
@@ -66,7 +66,7 @@ class CascadeModel(Model):
 
     def run(
         self,
-        setting: Setting,
+        setting: ModelSetting,
         start: Start,
         levers: Mapping[str, Profile],
         times: np.ndarray,
@@ -97,9 +97,9 @@ class CascadeModel(Model):
 
 
 @cache
-def _layout(strata: tuple[str, ...]) -> Layout:
+def _layout(strata: tuple[str, ...]) -> ResultLabels:
     model = cascade()
-    return Layout(
+    return ResultLabels(
         STAGE_AXES, model.groups(STAGE_AXES)[0], strata, model.groups(strata)[0], model.events, OUTPUTS
     )
 
@@ -126,7 +126,7 @@ def _counted() -> np.ndarray:
     return np.array([cascade().matching(where) for where in groups], np.int64)
 
 
-def _outputs(run: History) -> list[np.ndarray]:
+def _outputs(run: ReplicateHistory) -> list[np.ndarray]:
     """In the order of OUTPUTS. A share of nobody is 0."""
     model = cascade()
     infectious, susceptible, infected = _counted() @ run.people.T

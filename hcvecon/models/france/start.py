@@ -8,7 +8,7 @@ from hcvecon.engine.network.replicates import Replicate, populate
 from hcvecon.errors import Problems, located
 from hcvecon.models.france.cascade import USUAL, cascade
 from hcvecon.parameters.sampling import Draws, stream
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 CARE_SHARES = {
     "new injector": "initial_new_injector",
@@ -24,7 +24,7 @@ LIVER_SHARES = {"F0/F1": "initial_f0_f1", "F2/F3": "initial_f2_f3", "F4": "initi
 MOST_PEOPLE, MOST_PARTNERSHIPS = 2_000_000, 20_000_000
 
 
-def check(setting: Setting, draws: Draws) -> None:
+def check(setting: ModelSetting, draws: Draws) -> None:
     problems, people = Problems(), np.round(draws["population"])
 
     def require(holds: np.ndarray, message: str, values: np.ndarray) -> None:
@@ -56,7 +56,7 @@ def check(setting: Setting, draws: Draws) -> None:
     problems.raise_any()
 
 
-def replicates_of(setting: Setting, draws: Draws) -> list[Replicate]:
+def replicates_of(setting: ModelSetting, draws: Draws) -> list[Replicate]:
     """Replicate i depends on the seed and i alone. The point estimate has a stream of its own."""
     own, shares, made = _own_graphs(setting, draws), _shares(draws), []
     for i, number in enumerate(draws.numbers.tolist()):
@@ -67,7 +67,7 @@ def replicates_of(setting: Setting, draws: Draws) -> list[Replicate]:
     return made
 
 
-def _own_graphs(setting: Setting, draws: Draws) -> dict[int, Graph]:
+def _own_graphs(setting: ModelSetting, draws: Draws) -> dict[int, Graph]:
     """The user's network, if there is one, for each size of population among these draws."""
     if "network" not in setting.tables:
         return {}

@@ -3,7 +3,7 @@
 from hcvecon.economics.prices import Cost, Item, Utility
 from hcvecon.engine.compartments.expressions import Where
 from hcvecon.models.france.cascade import INFECTED, STAND_IN, UNCOMPLICATED
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 DISEASE: dict[str, Where] = {
     "mild": {"care": INFECTED, "liver": "F0/F1"},
@@ -14,7 +14,7 @@ DISEASE: dict[str, Where] = {
 }
 
 
-def valuation(setting: Setting) -> list[Item]:
+def valuation(setting: ModelSetting) -> list[Item]:
     items: list[Item] = [
         Cost("treatment", "course_cost", event="treatment"),
         Cost("diagnosis and linkage", "cost_diagnosis", event="diagnosis"),

@@ -13,7 +13,7 @@ from hcvecon.models.needle_sharing.opening import opening_state
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.model import Start
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 TOLERANCE = 1e-6  # relative
 LARGEST_FACTOR = 1000  # how far a fitted value may stray from its first guess
@@ -24,7 +24,7 @@ _FITTED = {
 }
 
 
-def start(model: Compartments, setting: Setting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
+def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
     """A value that the user has given is kept, and its target ignored."""
     first = setting.calendar.calibration
     state = opening_state(model, setting, draws, levers)

@@ -5,12 +5,12 @@ import numpy as np
 from hcvecon.errors import Problems
 from hcvecon.models.needle_sharing.sharing import FREQUENCIES, LARGEST_GROUP, VIRUSES
 from hcvecon.parameters.sampling import Draws
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 LONGEST_SPAN = 120  # years
 
 
-def check(setting: Setting, draws: Draws) -> None:
+def check(setting: ModelSetting, draws: Draws) -> None:
     problems, calendar = Problems(), setting.calendar
 
     def require(name: str, holds: np.ndarray, rule: str) -> None:

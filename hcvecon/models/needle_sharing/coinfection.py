@@ -7,13 +7,13 @@ from hcvecon.models.needle_sharing import hiv
 from hcvecon.models.needle_sharing.hepatitis import TREATED, declare_hepatitis, fibrosis_rate
 from hcvecon.models.needle_sharing.injectors import add_demography, distributed, shared_uses
 from hcvecon.models.needle_sharing.secondary import secondary_infections
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 INFECTION = {"hcv": "infection", "hiv": "HIV infection"}  # each virus's event
 INCIDENCE = {"hcv": "incidence", "hiv": "hiv_incidence"}  # and its output
 
 
-def declare(setting: Setting) -> Compartments:
+def declare(setting: ModelSetting) -> Compartments:
     on_therapy_below_350 = hiv.states(["200_350", "under_200"], hiv.THERAPY[1:])
     model = product(
         declare_hepatitis(setting),

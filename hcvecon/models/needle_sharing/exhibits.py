@@ -12,36 +12,36 @@ from hcvecon.models.needle_sharing.coinfection import INFECTION
 from hcvecon.models.needle_sharing.sharing import VIRUSES
 from hcvecon.models.needle_sharing.static import static_exhibits
 from hcvecon.parameters.schedule import Schedule
-from hcvecon.study.contract.evidence import Bench, Exhibit
+from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 
 MOST_DRAWS = 1000  # to follow for a lifetime, which takes longer than the PSA itself
 REMAINING = (0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.35, 0.5)
 
 
-def exhibits(bench: Bench) -> list[Exhibit]:
-    psa = bench.psa
+def exhibits(analyses: Analyses) -> list[TableOrFigure]:
+    psa = analyses.psa
     draws, seed = (1, 1) if psa is None else (min(psa.sizes["draw"], MOST_DRAWS), int(psa.attrs["seed"]))
-    found = [*_returns(bench, None if psa is None else draws, seed), _remaining(bench)]
-    return [*found, *static_exhibits(bench, draws, seed)]
+    found = [*_returns(analyses, None if psa is None else draws, seed), _remaining(analyses)]
+    return [*found, *static_exhibits(analyses, draws, seed)]
 
 
-def lifetime(bench: Bench) -> np.ndarray:
+def lifetime(analyses: Analyses) -> np.ndarray:
     """Yearly times over a lifetime, with the programme's end, which is the target year."""
-    calendar = bench.setting.calendar
-    return np.union1d(calendar.start + np.arange(bench.sample()["lifetime_years"][0] + 1), calendar.target)
+    calendar = analyses.setting.calendar
+    return np.union1d(calendar.start + np.arange(analyses.sample()["lifetime_years"][0] + 1), calendar.target)
 
 
-def closed(bench: Bench, scale: float = 0) -> dict[str, Schedule]:
+def closed(analyses: Analyses, scale: float = 0) -> dict[str, Schedule]:
     """The strategy that cuts programmes to this share of their syringes, until the target year."""
-    calendar = bench.setting.calendar
+    calendar = analyses.setting.calendar
     return {"scale": Schedule({calendar.start: scale, calendar.target: 1}, "step")}
 
 
-def _returns(bench: Bench, draws: int | None, seed: int) -> list[Exhibit]:
+def _returns(analyses: Analyses, draws: int | None, seed: int) -> list[TableOrFigure]:
     # Lazily, so that each block's person-years are dropped as soon as they are priced.
-    result = bench.simulate(draws=draws, seed=seed, by=[], times=lifetime(bench), lazy=True)
+    result = analyses.simulate(draws=draws, seed=seed, by=[], times=lifetime(analyses), lazy=True)
     run = yearly(result).assign(events=result["events"]).compute()
-    names, calendar = run["strategy"].values.tolist(), bench.setting.calendar
+    names, calendar = run["strategy"].values.tolist(), analyses.setting.calendar
     found = [_calibration(run["parameters"])]
     if len(names) < 2:
         return found
@@ -57,7 +57,7 @@ def _returns(bench: Bench, draws: int | None, seed: int) -> list[Exhibit]:
     averted = pd.concat(
         {name: _averted(each) for name, each in periods.items()}, names=["Period", "Strategy"]
     )
-    tables = [Exhibit("Infections averted", caption, averted.reset_index())]
+    tables = [TableOrFigure("Infections averted", caption, averted.reset_index())]
     unchanged = [name for name, levers in json.loads(result.attrs["strategies"]).items() if not levers]
     for comparator in dict.fromkeys([names[0], *unchanged[:1]]):
         caption = (
@@ -68,7 +68,7 @@ def _returns(bench: Bench, draws: int | None, seed: int) -> list[Exhibit]:
             "Pay-back is by 1 January of the year shown."
         )
         tables += [
-            Exhibit(f"Return {period}, against “{comparator}”", caption, _return(each, comparator))
+            TableOrFigure(f"Return {period}, against “{comparator}”", caption, _return(each, comparator))
             for period, each in periods.items()
         ]
     return [*tables, *found]
@@ -100,7 +100,7 @@ def _return(flows: xr.Dataset, comparator: str) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("Strategy").reset_index()
 
 
-def _calibration(parameters: xr.DataArray) -> Exhibit:
+def _calibration(parameters: xr.DataArray) -> TableOrFigure:
     rows = [
         (name, f"{end} reported year", *np.quantile(values, [0.5, 0.025, 0.975]))
         for virus, name in VIRUSES.items()
@@ -111,36 +111,36 @@ def _calibration(parameters: xr.DataArray) -> Exhibit:
         "The factor on each force of infection that makes the model give the infections reported. "
         "It would be 1 if the assumed behaviour explained them unaided."
     )
-    return Exhibit(
+    return TableOrFigure(
         "Calibration", caption, pd.DataFrame(rows, columns=["Virus", "In the", "Median", "2.5%", "97.5%"])
     )
 
 
-def averted_by_remaining(bench: Bench, shares: tuple[float, ...] = REMAINING) -> xr.DataArray:
+def averted_by_remaining(analyses: Analyses, shares: tuple[float, ...] = REMAINING) -> xr.DataArray:
     """Infections averted by the target year at the point estimate, along (remaining, event)."""
     # Leaving a share of the syringes is the same as cutting to that share, so one calibration serves all.
-    strategies = {"as run": {}, **{f"{share:g}": closed(bench, share) for share in shares}}
-    result = bench.replace(syringes_remaining=min(shares)).simulate(
-        strategies, by=[], times=[bench.setting.calendar.target]
+    strategies = {"as run": {}, **{f"{share:g}": closed(analyses, share) for share in shares}}
+    result = analyses.replace(syringes_remaining=min(shares)).simulate(
+        strategies, by=[], times=[analyses.setting.calendar.target]
     )
     extra = -events_averted(result).isel(draw=0, strategy=slice(1, None), drop=True)
     return extra.rename(strategy="remaining").assign_coords(remaining=list(shares))
 
 
-def _remaining(bench: Bench) -> Exhibit:
+def _remaining(analyses: Analyses) -> TableOrFigure:
     x, y, tables = "Syringes that remain without programmes (%)", "Infections averted", []
     for option, label in (("published", "as published"), ("capped", "contamination capped")):
-        averted = averted_by_remaining(bench.replace(contamination=option))
+        averted = averted_by_remaining(analyses.replace(contamination=option))
         for virus, name in VIRUSES.items():
             columns = {x: 100 * np.array(REMAINING), y: averted.sel(event=INFECTION[virus]).values}
             tables.append(pd.DataFrame({"Virus": name, "Equation": label, **columns}))
     caption = (
-        f"By programmes as they were run, to {bench.setting.calendar.target:g}, "
+        f"By programmes as they were run, to {analyses.setting.calendar.target:g}, "
         "at the point estimate. The study "
-        f"assumes that {bench.sample()['syringes_remaining'][0]:.0%} remain. The HIV figure climbs steeply "
-        "where supply falls far enough for an epidemic to take off."
+        f"assumes that {analyses.sample()['syringes_remaining'][0]:.0%} remain. The HIV figure "
+        "climbs steeply where supply falls far enough for an epidemic to take off."
     )
     table = pd.concat(tables, ignore_index=True)
-    return Exhibit(
+    return TableOrFigure(
         "If other outlets supplied more or less", caption, table, "lines", x, y, "Equation", "Virus"
     )

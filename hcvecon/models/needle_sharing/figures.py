@@ -7,18 +7,22 @@ from hcvecon.models.needle_sharing.coinfection import INCIDENCE, INFECTION
 from hcvecon.models.needle_sharing.exhibits import averted_by_remaining, closed
 from hcvecon.models.needle_sharing.injectors import UNINFECTED
 from hcvecon.models.needle_sharing.secondary import secondary_infections
-from hcvecon.models.needle_sharing.static import DRAWS, Static
-from hcvecon.study.contract.evidence import Bench
+from hcvecon.models.needle_sharing.static import DRAWS, SharingEquations
+from hcvecon.study.contract.evidence import Analyses
 
 FEW_REMAINING = 0.05  # the bottom of the range assumed for syringes_remaining
 
 
-def figures(bench: Bench) -> dict[str, float]:
-    calendar, point, static = bench.setting.calendar, bench.sample(), Static.of(bench, DRAWS)
+def figures(analyses: Analyses) -> dict[str, float]:
+    calendar, point, static = (
+        analyses.setting.calendar,
+        analyses.sample(),
+        SharingEquations.of(analyses, DRAWS),
+    )
     last = point["last_reported_year"][0]
     times = [calendar.calibration, last, calendar.target]
-    result = bench.simulate(
-        {"none": closed(bench), "as run": {}}, by=[], times=np.unique(times).clip(calendar.start)
+    result = analyses.simulate(
+        {"none": closed(analyses), "as run": {}}, by=[], times=np.unique(times).clip(calendar.start)
     )
     actual = result.sel(strategy="as run", draw=0)
     averted = events_averted(result, horizon=calendar.target).sel(strategy="as run", draw=0)
@@ -31,11 +35,11 @@ def figures(bench: Bench) -> dict[str, float]:
         "coinfected states": ((result["hcv"] != UNINFECTED) & (result["hiv"] != UNINFECTED)).sum(),
         # As the source counts them: every state for current and former injectors, but the uninfected once.
         "equations": 2 * result.sizes["stage"] - 1,
-        "hiv averted, few remaining": averted_by_remaining(bench, (FEW_REMAINING,))
+        "hiv averted, few remaining": averted_by_remaining(analyses, (FEW_REMAINING,))
         .sel(event="HIV infection")
         .item(),
     }
-    condoms = bench.setting.options["condoms"] == "counted"
+    condoms = analyses.setting.options["condoms"] == "counted"
     for virus, event in INFECTION.items():
         found |= {
             f"{virus} secondary": secondary_infections(point.__getitem__, virus, condoms)[0],

@@ -20,7 +20,7 @@ from hcvecon.models.needle_sharing.injectors import (
     among_injectors,
     force_of_infection,
 )
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 FIBROSIS = ["F0", "F1", "F2", "F3", "F4"]
 TREATED = {stage: f"{stage} treated" for stage in ["acute", *FIBROSIS]}
@@ -39,7 +39,7 @@ def fibrosis_rate(suffix: str = "") -> Expression:
     return by("hcv", {label: rate for stage, rate in rates.items() for label in treated_or_not(stage)})
 
 
-def declare_hepatitis(setting: Setting) -> Compartments:
+def declare_hepatitis(setting: ModelSetting) -> Compartments:
     model = among_injectors({"hcv": [UNINFECTED, *INFECTED]}, exclude=[{"hcv": LIVER_DISEASE, **CURRENT}])
     force = force_of_infection(setting, "hcv", INFECTED)
     model.flow("infection", {"hcv": UNINFECTED, **CURRENT}, "acute", force, "infection")

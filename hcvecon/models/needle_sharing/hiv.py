@@ -6,7 +6,7 @@ from itertools import pairwise
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.expressions import flow_total, parameter
 from hcvecon.models.needle_sharing.injectors import CURRENT, UNINFECTED, among_injectors, force_of_infection
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 # By the ending of their parameters' names.
 BANDS = {"over_500": "CD4 >500", "350_500": "CD4 350-500", "200_350": "CD4 200-350", "under_200": "CD4 <200"}
@@ -22,7 +22,7 @@ def states(bands: Iterable[str] = tuple(BANDS), therapy: Iterable[str] = tuple(T
     return [state(band, each) for each in therapy for band in bands]
 
 
-def declare_hiv(setting: Setting) -> Compartments:
+def declare_hiv(setting: ModelSetting) -> Compartments:
     model = among_injectors({"hiv": [UNINFECTED, *states()]})
     force = force_of_infection(setting, "hiv", states())
     model.flow("HIV infection", {"hiv": UNINFECTED, **CURRENT}, states()[0], force, "HIV infection")

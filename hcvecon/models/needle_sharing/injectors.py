@@ -21,7 +21,7 @@ from hcvecon.models.needle_sharing.sharing import (
     uses_per_syringe,
 )
 from hcvecon.parameters.schedule import Schedule
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 UNINFECTED = "uninfected"
 CURRENT, FORMER = {"injecting": "current"}, {"injecting": "former"}
@@ -57,14 +57,14 @@ def distributed() -> Expression:
     return lever("syringes") * lever("scale")
 
 
-def shared_uses(setting: Setting) -> Expression:
+def shared_uses(setting: ModelSetting) -> Expression:
     """Uses of each shared syringe. Other outlets keep up some supply however little programmes give out."""
     remaining = parameter("syringes_remaining") * setting.schedules["syringes_distributed"]
     injections = people(_INJECTIONS, **CURRENT)
     return uses_per_syringe(parameter, injections, maximum(distributed(), remaining))[1]
 
 
-def force_of_infection(setting: Setting, virus: str, infected: Sequence[str]) -> Expression:
+def force_of_infection(setting: ModelSetting, virus: str, infected: Sequence[str]) -> Expression:
     """Infections a year per uninfected injector. Groups form in proportion to how often people inject."""
     prevalence = share(people(_INJECTIONS, **{virus: infected}, **CURRENT), people(_INJECTIONS, **CURRENT))
     capped = setting.options["contamination"] == "capped"
@@ -72,7 +72,7 @@ def force_of_infection(setting: Setting, virus: str, infected: Sequence[str]) ->
     return _INJECTIONS * (risk * _adjustment(setting, virus))
 
 
-def _adjustment(setting: Setting, virus: str) -> Expression:
+def _adjustment(setting: ModelSetting, virus: str) -> Expression:
     """The calibrated factor on equation 1: a line between the two reported years, and level after."""
     first = setting.calendar.calibration
     elapsed = Schedule({first: 0, first + _CENTURIES: _CENTURIES}, "linear")

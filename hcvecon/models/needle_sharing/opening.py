@@ -15,17 +15,17 @@ from hcvecon.models.needle_sharing.injectors import CURRENT, add_demography
 from hcvecon.models.needle_sharing.sharing import FREQUENCIES, frequency_shares
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 
 @lru_cache(maxsize=32)
-def alone(setting: Setting, virus: str) -> Compartments:
+def alone(setting: ModelSetting, virus: str) -> Compartments:
     """The model of one virus, as if the other did not exist."""
     return add_demography({"hcv": declare_hepatitis, "hiv": declare_hiv}[virus](setting))
 
 
 def opening_state(
-    model: Compartments, setting: Setting, draws: Draws, levers: Mapping[str, Profile]
+    model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]
 ) -> np.ndarray:
     """People along (draw, compartment). At each frequency the two infections are independent.
 
@@ -51,7 +51,9 @@ def opening_state(
     return state
 
 
-def _years_by_stage(setting: Setting, virus: str, draws: Draws, levers: Mapping[str, Profile]) -> np.ndarray:
+def _years_by_stage(
+    setting: ModelSetting, virus: str, draws: Draws, levers: Mapping[str, Profile]
+) -> np.ndarray:
     """Years that a newly infected person injects in each stage, over the length of the burn-in.
 
     Had infections come at a steady rate, the infected would be spread over the stages in proportion.

@@ -11,7 +11,7 @@ from hcvecon.errors import InputError
 from hcvecon.models.needle_sharing import sharing
 from hcvecon.models.needle_sharing.sharing import VIRUSES
 from hcvecon.parameters.sampling import Draws
-from hcvecon.study.contract.evidence import Bench, Exhibit
+from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 
 DRAWS = 1000  # as in the appendix; they cost next to nothing
 _INFECTIONS, _QUARTILES = "Infections a year", ("Lower quartile", "Upper quartile")
@@ -19,7 +19,7 @@ _UNFITTED = "It uses the assumed behaviour as it stands, without calibration."
 
 
 @dataclass(frozen=True)
-class Static:
+class SharingEquations:
     """Draws of the inputs, with the syringes a year as the calibration year begins."""
 
     draws: Draws
@@ -27,10 +27,12 @@ class Static:
     capped: bool
 
     @staticmethod
-    def of(bench: Bench, draws: int | None, seed: int = 1) -> "Static":
-        setting = bench.setting
+    def of(analyses: Analyses, draws: int | None, seed: int = 1) -> "SharingEquations":
+        setting = analyses.setting
         syringes = setting.schedules["syringes_distributed"].at(setting.calendar.calibration - 1e-9)
-        return Static(bench.sample(draws, seed), syringes, setting.options["contamination"] == "capped")
+        return SharingEquations(
+            analyses.sample(draws, seed), syringes, setting.options["contamination"] == "capped"
+        )
 
     def uses(self, syringes: float | np.ndarray | None = None) -> np.ndarray:
         value = self.draws.__getitem__
@@ -48,12 +50,12 @@ class Static:
         return sharing.threshold_years(self.draws.__getitem__, virus, self.uses(), self.capped)
 
 
-def static_exhibits(bench: Bench, draws: int, seed: int) -> list[Exhibit]:
+def static_exhibits(analyses: Analyses, draws: int, seed: int) -> list[TableOrFigure]:
     try:
-        sampled = Static.of(bench, max(draws, DRAWS), seed)
+        sampled = SharingEquations.of(analyses, max(draws, DRAWS), seed)
     except InputError:  # a table of supplied draws may be no longer than the PSA
-        sampled = Static.of(bench, draws, seed)
-    point = Static.of(bench, None)
+        sampled = SharingEquations.of(analyses, draws, seed)
+    point = SharingEquations.of(analyses, None)
     return [_reproduction(sampled), _sharing_and_reuse(point), _supply(sampled, point), *_influence(sampled)]
 
 
@@ -66,7 +68,7 @@ def _spread(x: str, y: str, along: np.ndarray, values: dict[str, np.ndarray]) ->
     return pd.concat(tables, ignore_index=True)
 
 
-def _reproduction(static: Static) -> Exhibit:
+def _reproduction(static: SharingEquations) -> TableOrFigure:
     years, x, y = np.arange(21.0), "Years of injecting after infection", "Infections caused by one sharer"
     table = _spread(x, y, years, {virus: static.ratio(virus, years[:, None]) for virus in VIRUSES})
     needed = " and ".join(
@@ -76,10 +78,12 @@ def _reproduction(static: Static) -> Exhibit:
         f"Medians and quartiles of {static.draws.size:,} draws. Above the dashed line an epidemic sustains "
         f"itself among sharers, which takes {needed}. {_UNFITTED}"
     )
-    return Exhibit("Reproduction ratio", caption, table, "lines", x, y, "Virus", band=_QUARTILES, level=1)
+    return TableOrFigure(
+        "Reproduction ratio", caption, table, "lines", x, y, "Virus", band=_QUARTILES, level=1
+    )
 
 
-def _sharing_and_reuse(point: Static) -> Exhibit:
+def _sharing_and_reuse(point: SharingEquations) -> TableOrFigure:
     shared, uses = (each.ravel() for each in np.meshgrid(np.linspace(0, 1, 21), np.linspace(1, 6, 21)))
     x, y = "A sharer's injections that are shared (%)", "Uses of a shared syringe"
     tables = [
@@ -93,12 +97,12 @@ def _sharing_and_reuse(point: Static) -> Exhibit:
         f"{point.uses()[0]:.1f} uses. {_UNFITTED}"
     )
     table = pd.concat(tables, ignore_index=True)
-    return Exhibit(
+    return TableOrFigure(
         "Incidence against sharing and reuse", caption, table, "contour", x, y, _INFECTIONS, "Virus"
     )
 
 
-def _supply(static: Static, point: Static) -> Exhibit:
+def _supply(static: SharingEquations, point: SharingEquations) -> TableOrFigure:
     syringes, x = static.syringes * np.linspace(0.25, 3, 56), "Syringes a year"
     uses = static.uses(syringes[:, None])
     table = _spread(x, _INFECTIONS, syringes, {virus: static.incidence(virus, uses) for virus in VIRUSES})
@@ -113,12 +117,12 @@ def _supply(static: Static, point: Static) -> Exhibit:
     )
     marks = pd.DataFrame(reported, columns=["Virus", x, *_QUARTILES])
     title = "Incidence against syringes"
-    return Exhibit(
+    return TableOrFigure(
         title, caption, table, "lines", x, _INFECTIONS, panel="Virus", band=_QUARTILES, marks=marks
     )
 
 
-def rank_correlations(static: Static, virus: str) -> pd.Series:
+def rank_correlations(static: SharingEquations, virus: str) -> pd.Series:
     """The partial rank correlation of incidence with each term of equation 1 that varies."""
     draws = static.draws
     terms = {
@@ -137,7 +141,7 @@ def rank_correlations(static: Static, virus: str) -> pd.Series:
     return prcc(xr.DataArray(static.incidence(virus), {"draw": draws.numbers}), inputs)["prcc"]
 
 
-def _influence(static: Static) -> list[Exhibit]:
+def _influence(static: SharingEquations) -> list[TableOrFigure]:
     y, tables = "Partial rank correlation with incidence", []
     caption = f"Each term of the incidence equation that varies, over {static.draws.size:,} draws."
     for virus, name in VIRUSES.items():
@@ -148,5 +152,5 @@ def _influence(static: Static) -> list[Exhibit]:
             caption += f" There are none for {name}: {error}"
     title = "What incidence depends on"
     if not tables:
-        return [Exhibit(title, caption, pd.DataFrame({"Input": []}))]
-    return [Exhibit(title, caption, pd.concat(tables, ignore_index=True), "bars", "Input", y, "Virus")]
+        return [TableOrFigure(title, caption, pd.DataFrame({"Input": []}))]
+    return [TableOrFigure(title, caption, pd.concat(tables, ignore_index=True), "bars", "Input", y, "Virus")]

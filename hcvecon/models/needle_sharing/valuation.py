@@ -5,7 +5,7 @@ from hcvecon.economics.returns import PROGRAMME
 from hcvecon.models.needle_sharing.hepatitis import treated_or_not
 from hcvecon.models.needle_sharing.hiv import BANDS, SUPPRESSED, THERAPY, UNSUPPRESSED, states
 from hcvecon.models.needle_sharing.injectors import UNINFECTED
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 LIVER = {
     "mild": treated_or_not("F0", "F1", "F2"),
@@ -16,7 +16,7 @@ LIVER = {
 }
 
 
-def valuation(_: Setting) -> list[Item]:
+def valuation(_: ModelSetting) -> list[Item]:
     hiv_care = {band: states([band], ["untreated"]) for band in BANDS}
     hiv_care |= {therapy.replace(" ", "_"): states(BANDS, [therapy]) for therapy in THERAPY[1:]}
     utilities = {

@@ -14,14 +14,14 @@ from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.calibration import calibrated, fit_equilibrium, taken
 from hcvecon.study.contract.model import Start
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 # Someone who drops out must be back within days to hold coverage higher, and at once to hold it at 1.
 MOST_COVERAGE = 0.95
 CHANGES = ("ost_change", "nsp_change", "risk_change", "new_drugs")
 
 
-def start(model: Compartments, setting: Setting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
+def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
     draws = _with_needle_coverage(setting, fit_demography(setting, draws))
     # Until now this lever's default was not known.
     needles = levers["nsp_coverage"]
@@ -53,7 +53,7 @@ def guess(model: Compartments, draws: Draws) -> np.ndarray:
     return model.state(draws.size, (newcomer, half), ({**newcomer, **INFECTED}, half))
 
 
-def _with_needle_coverage(setting: Setting, draws: Draws) -> Draws:
+def _with_needle_coverage(setting: ModelSetting, draws: Draws) -> Draws:
     """Coverage is the needles given out for each injection, as in the appendix."""
     first, later = (
         np.minimum(draws["needles"] / (draws["later_pwid"] * draws[name]), MOST_COVERAGE)
@@ -67,7 +67,7 @@ def _with_needle_coverage(setting: Setting, draws: Draws) -> Draws:
     )
 
 
-def check(setting: Setting, draws: Draws) -> None:
+def check(setting: ModelSetting, draws: Draws) -> None:
     """Refuse inputs that are impossible together."""
     calendar, problems = setting.calendar, Problems()
     if calendar.burn_in >= calendar.calibration:

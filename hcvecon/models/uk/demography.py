@@ -8,7 +8,7 @@ import numpy as np
 from hcvecon.errors import InputError
 from hcvecon.fitting.rejection import MOST_TRIES, Accepted, accept_one
 from hcvecon.parameters.sampling import Draws, stream
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 GROUPS = ("recent", "non_recent", "long_term")
 LEAVING = ("leaving_non_recent", "leaving_long_term")
@@ -16,7 +16,7 @@ FRESH_STARTS = 20
 Values = Mapping[str, Any]  # one draw's parameters; those being fitted may hold many candidates
 
 
-def fit_demography(setting: Setting, draws: Draws) -> Draws:
+def fit_demography(setting: ModelSetting, draws: Draws) -> Draws:
     """The draws with their leaving rates, recruits and acceptance rates, and the injectors last surveyed."""
     found = []
     for i, number in enumerate(draws.numbers.tolist()):
@@ -49,7 +49,7 @@ def later(values: Values, years: float) -> tuple[np.ndarray, np.ndarray]:
     return recruits, left + recruits[..., None] * added
 
 
-def _fit(setting: Setting, given: Values, bits: np.random.PCG64 | None, draw: str) -> dict[str, Any]:
+def _fit(setting: ModelSetting, given: Values, bits: np.random.PCG64 | None, draw: str) -> dict[str, Any]:
     calendar = setting.calendar
     given = {**given, "years_to_count": given["pwid_year"] - calendar.burn_in}
 

@@ -13,8 +13,8 @@ from hcvecon.models.uk.figures import impact
 from hcvecon.models.uk.flows import DURATIONS
 from hcvecon.parameters.sampling import Draws
 from hcvecon.study.contract.compartmental import CompartmentalModel
-from hcvecon.study.contract.evidence import Bench, Exhibit
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.evidence import Analyses, TableOrFigure
+from hcvecon.study.contract.setting import ModelSetting
 
 DRAWS_PLOTTED = 500
 LEAST_SHARE = 0.03  # of the variance, for an input to be shown
@@ -33,17 +33,19 @@ DERIVED = {"acceptance", "later_acceptance", "recruits", "later_recruits", "late
 DERIVED |= {"later_infection_rate", "needles", "injections", "earlier_injections"}
 
 
-def exhibits(model: CompartmentalModel, bench: Bench) -> list[Exhibit]:
-    psa = bench.psa if bench.psa is not None else bench.simulate(by=[])
+def exhibits(model: CompartmentalModel, analyses: Analyses) -> list[TableOrFigure]:
+    psa = analyses.psa if analyses.psa is not None else analyses.simulate(by=[])
     parameters = psa["parameters"].compute()
     fitted = [
         {"Quantity": words, **_spread(parameters.sel(parameter=name))} for name, words in FITTED.items()
     ]
     found = [
-        Exhibit("Calibration", "Acceptance rates and fitted values over the draws.", pd.DataFrame(fitted)),
-        *_fit(model, bench, parameters.isel(draw=slice(DRAWS_PLOTTED))),
+        TableOrFigure(
+            "Calibration", "Acceptance rates and fitted values over the draws.", pd.DataFrame(fitted)
+        ),
+        *_fit(model, analyses, parameters.isel(draw=slice(DRAWS_PLOTTED))),
     ]
-    years = psa["time"].sel(time=slice(None, bench.setting.calendar.target)).values
+    years = psa["time"].sel(time=slice(None, analyses.setting.calendar.target)).values
     measures = impact(psa, years[-1])
     if psa.sizes["strategy"] > 1 and (measures["infections"].isel(strategy=0) > 0).all():
         found += [_impact(measures, years), *_influence(measures["rise"], parameters)]
@@ -55,7 +57,7 @@ def _spread(values: xr.DataArray | np.ndarray, middle: str = "Median") -> dict[s
 
 
 def history(
-    model: CompartmentalModel, setting: Setting, draws: Draws, years: np.ndarray
+    model: CompartmentalModel, setting: ModelSetting, draws: Draws, years: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Outputs and the share in each duration along (draw, year), for draws that are already calibrated."""
     declared, levers = model.compartments(setting), model.lever_profiles(setting, draws)
@@ -67,7 +69,7 @@ def history(
     return run.outputs | shares
 
 
-def surveys(setting: Setting, draws: Draws) -> dict[str, list[tuple[float, np.ndarray]]]:
+def surveys(setting: ModelSetting, draws: Draws) -> dict[str, list[tuple[float, np.ndarray]]]:
     """For each quantity of `history`, the years of its surveys with values that span their ranges."""
     first, last = setting.calendar.burn_in, setting.calendar.calibration
 
@@ -97,8 +99,8 @@ def surveys(setting: Setting, draws: Draws) -> dict[str, list[tuple[float, np.nd
     }
 
 
-def _fit(model: CompartmentalModel, bench: Bench, parameters: xr.DataArray) -> list[Exhibit]:
-    setting = bench.setting
+def _fit(model: CompartmentalModel, analyses: Analyses, parameters: xr.DataArray) -> list[TableOrFigure]:
+    setting = analyses.setting
     columns = {
         name: parameters.sel(parameter=name).values for name in parameters["parameter"].values.tolist()
     }
@@ -136,12 +138,12 @@ def _fit(model: CompartmentalModel, bench: Bench, parameters: xr.DataArray) -> l
         caption = f"The full model's median and 95% interval over {draws.size:,} draws; bars are {bars}."
         table, marks = pd.DataFrame(lines), pd.DataFrame(ranges, columns=["Quantity", "Year", *BAND])
         found.append(
-            Exhibit(f"Fit to {title}", caption, table, "lines", "Year", y, "", "Quantity", BAND, marks)
+            TableOrFigure(f"Fit to {title}", caption, table, "lines", "Year", y, "", "Quantity", BAND, marks)
         )
     return found
 
 
-def _impact(measures: xr.Dataset, years: np.ndarray) -> Exhibit:
+def _impact(measures: xr.Dataset, years: np.ndarray) -> TableOrFigure:
     reference, *others = measures["strategy"].values.tolist()
     y = "Change in new infections (%)"
     rows = [{"Strategy": name, **_spread(measures["rise"].sel(strategy=name), y)} for name in others]
@@ -149,12 +151,12 @@ def _impact(measures: xr.Dataset, years: np.ndarray) -> Exhibit:
         f"From {years[0]:g} to {years[-1]:g}, against “{reference}” and its "
         f"median of {measures['infections'][0].median().item():,.0f} infections. Medians and 95% intervals."
     )
-    return Exhibit(
+    return TableOrFigure(
         "Relative change in infections", caption, pd.DataFrame(rows), "bars", "Strategy", y, band=BAND
     )
 
 
-def _influence(rise: xr.DataArray, parameters: xr.DataArray) -> list[Exhibit]:
+def _influence(rise: xr.DataArray, parameters: xr.DataArray) -> list[TableOrFigure]:
     table = parameters.to_pandas().drop(columns=list(DERIVED))
     # Where the surveys show no change, the first and later values are one input, under the plainer name.
     table = table[sorted(table, key=lambda name: name.startswith(("first_", "later_")))]
@@ -173,6 +175,8 @@ def _influence(rise: xr.DataArray, parameters: xr.DataArray) -> list[Exhibit]:
             )
             bars = pd.DataFrame({"Input": shown.index, y: 100 * shown.to_numpy()})
             found.append(
-                Exhibit(f"What the effect of “{strategy}” depends on", caption, bars, "bars", "Input", y)
+                TableOrFigure(
+                    f"What the effect of “{strategy}” depends on", caption, bars, "bars", "Input", y
+                )
             )
     return found

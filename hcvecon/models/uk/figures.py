@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from hcvecon.study.contract.evidence import Bench
+from hcvecon.study.contract.evidence import Analyses
 
 DRAWS = 1000
 # The scenarios of the appendix's Table S3 and Figure S2.
@@ -32,9 +32,9 @@ def impact(result: xr.Dataset, year: float) -> xr.Dataset:
     return xr.Dataset(measures).compute()
 
 
-def figures(bench: Bench, draws: int = DRAWS) -> dict[str, float]:
-    result = bench.simulate(SCENARIOS, draws=draws, by=[])
-    medians = impact(result, bench.setting.calendar.target).median("draw", skipna=False)
+def figures(analyses: Analyses, draws: int = DRAWS) -> dict[str, float]:
+    result = analyses.simulate(SCENARIOS, draws=draws, by=[])
+    medians = impact(result, analyses.setting.calendar.target).median("draw", skipna=False)
     found = {
         f"{strategy}: {name}": medians[name].sel(strategy=strategy).item()
         for strategy in SCENARIOS

@@ -15,7 +15,7 @@ from hcvecon.engine.compartments.expressions import (
     rationed,
     share,
 )
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 FIBROSIS = ["F0", "F1", "F2", "F3", "F4"]
 ADVANCED = ["DC", "HCC", "LT1", "LT2"]
@@ -28,7 +28,7 @@ ON, OFF = ({name: {name: f"{word} {name.upper()}"} for name in SERVICES} for wor
 MONTHS_A_YEAR = 12
 
 
-def declare(setting: Setting) -> Compartments:
+def declare(setting: ModelSetting) -> Compartments:
     model = Compartments(
         {"infection": ["susceptible", "infected"], "liver": [*FIBROSIS, *ADVANCED]},
         {
@@ -54,13 +54,13 @@ def snake(label: str) -> str:
     return label.lower().replace("-", "_")
 
 
-def _refitted(setting: Setting, name: str) -> Expression:
+def _refitted(setting: ModelSetting, name: str) -> Expression:
     """A rate that has one value in the equilibrium and another from then on."""
     year = setting.calendar.burn_in
     return ramp({year - 1: parameter(name), year: parameter(f"later_{name}")}, "step")
 
 
-def _moving(setting: Setting, schedule: str, first: Expression, later: Expression) -> Expression:
+def _moving(setting: ModelSetting, schedule: str, first: Expression, later: Expression) -> Expression:
     """A value that goes from `first` to `later` as a schedule goes from 0 to 1."""
     return first + (later - first) * setting.schedules[schedule]
 
@@ -69,7 +69,7 @@ def _odds(part: Expression) -> Expression:
     return part / (1 - part)
 
 
-def _infection(model: Compartments, setting: Setting) -> None:
+def _infection(model: Compartments, setting: ModelSetting) -> None:
     def risk(name: str) -> Expression:
         return parameter(f"{name}_relative_risk")
 
@@ -86,7 +86,7 @@ def _infection(model: Compartments, setting: Setting) -> None:
     model.flow("infection", {**SUSCEPTIBLE, **CURRENT}, INFECTED, force * exposure, "infection")
 
 
-def _treatment(model: Compartments, setting: Setting) -> None:
+def _treatment(model: Compartments, setting: ModelSetting) -> None:
     cure = _moving(setting, "new_drugs", parameter("earlier_svr"), parameter("svr"))
     eligible = people(infection="infected", liver=FIBROSIS, injecting=DURATIONS)
     current = rationed(lever("courses"), eligible, parameter("max_uptake"))
@@ -114,7 +114,7 @@ def _liver_disease(model: Compartments) -> None:
         model.flow("exit", {"liver": stage}, None, rate(stage, "death"), "liver death")
 
 
-def _demography(model: Compartments, setting: Setting) -> None:
+def _demography(model: Compartments, setting: ModelSetting) -> None:
     death = parameter("death_rate")
     model.flow("exit", CURRENT, None, death, "other death")
     model.flow("exit", FORMER, None, parameter("former_death_rate"), "other death")
@@ -133,7 +133,7 @@ def _demography(model: Compartments, setting: Setting) -> None:
     model.entry("entry", NEWCOMER, recruits)
 
 
-def _harm_reduction(model: Compartments, setting: Setting, service: str) -> None:
+def _harm_reduction(model: Compartments, setting: ModelSetting, service: str) -> None:
     """People start at the rate that makes good what coverage loses, so that it settles at the lever.
 
     Coverage falls as people drop out, as new injectors arrive uncovered, and as far as those who are

@@ -3,7 +3,7 @@
 from hcvecon.economics.prices import Cost, Item, Utility
 from hcvecon.engine.compartments.expressions import Where
 from hcvecon.models.uk.flows import FIBROSIS, INFECTED, ON, SUSCEPTIBLE
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 HEALTH_STATES: dict[str, Where] = {
     # Those cured at F0 cannot be told from those never infected.
@@ -16,7 +16,7 @@ HEALTH_STATES: dict[str, Where] = {
 }
 
 
-def valuation(_: Setting) -> list[Item]:
+def valuation(_: ModelSetting) -> list[Item]:
     cared_for = [name for name in HEALTH_STATES if name not in ("susceptible", "lt1")]
     return [
         Cost("treatment", "course_cost", event="treatment"),

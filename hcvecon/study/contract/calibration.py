@@ -42,26 +42,41 @@ def fit_equilibrium(
 
 
 def calibrated(
-    draws: Draws, fit: str, target: str, outcome: Callable[[Draws, np.ndarray], np.ndarray]
+    draws: Draws,
+    fit: str,
+    target: str,
+    outcome: Callable[[Draws, np.ndarray], np.ndarray],
+    *,
+    guess: tuple[float, float] = (0.15, 0.3),
+    limits: tuple[float, float] = LIMITS,
+    within: float | None = None,
+    advice: str = "Check it against the treatment given before the programme.",
 ) -> Draws:
-    """The draws with the value of `fit` at which `outcome(some draws, their positions)` is `target`."""
+    """The draws with the value of `fit` at which `outcome(some draws, their positions)` is `target`.
+
+    `within` is the tolerance in the outcome's own unit; without it, that is TOLERANCE of the target.
+    """
     if fit in draws:
         return draws
     if target not in draws:
         raise unknown("parameter", target, draws)
     wanted = draws[target]
     for i in np.flatnonzero(wanted <= 0)[:1]:
-        raise InputError(f"{target} must be above 0 to calibrate {fit} to it, for {draws.name_of(i)}.")
+        raise InputError(
+            f"{target} = {wanted[i]:g} cannot be calibrated for {draws.name_of(i)}: it must be above 0."
+        )
+    unit = wanted if within is None else np.ones(draws.size)
 
     def miss(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        return outcome(draws.take(positions).assign(**{fit: values}), positions) / wanted[positions] - 1
+        found = outcome(draws.take(positions).assign(**{fit: values}), positions)
+        return found / unit[positions] - wanted[positions] / unit[positions]
 
-    roots = find_roots(miss, draws.size, (0.15, 0.3), LIMITS, TOLERANCE)
+    roots = find_roots(miss, draws.size, guess, limits, within or TOLERANCE)
     for i in np.flatnonzero(~roots.found)[:1]:
         raise InputError(
             f"{target} = {wanted[i]:g} cannot be calibrated for {draws.name_of(i)}: the nearest that the "
-            f"model comes is {wanted[i] * (1 + roots.miss[i]):.3g}, with {fit} = {roots.values[i]:.3g}. "
-            "Check it against the treatment given before the programme."
+            f"model comes is {wanted[i] + roots.miss[i] * unit[i]:.3g}, with {fit} = {roots.values[i]:.3g}. "
+            + advice
         )
     return draws.assign(**{fit: roots.values})
 

@@ -13,8 +13,8 @@ from hcvecon.engine.compartments.solver.tables import inputs_of
 from hcvecon.errors import InputError, unknown
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.model import Layout, Model, Start
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.model import Model, ResultLabels, Start
+from hcvecon.study.contract.setting import ModelSetting
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,25 +25,25 @@ class CompartmentalModel(Model):
     Its `levers` are as they stood before the programme, in the form that `solve` takes.
     """
 
-    declare: Callable[[Setting], Compartments]
-    start: Callable[[Compartments, Setting, Draws, Mapping[str, Profile]], Start]
+    declare: Callable[[ModelSetting], Compartments]
+    start: Callable[[Compartments, ModelSetting, Draws, Mapping[str, Profile]], Start]
 
-    def compartments(self, setting: Setting) -> Compartments:
+    def compartments(self, setting: ModelSetting) -> Compartments:
         return _declared(self.declare, setting)
 
-    def layout(self, setting: Setting, strata: Sequence[str] | None = None) -> Layout:
+    def layout(self, setting: ModelSetting, strata: Sequence[str] | None = None) -> ResultLabels:
         model = self.compartments(setting)
         for name in set(strata or ()) - set(model.strata_axes):
             raise unknown("stratification", name, model.strata_axes)
         kept = tuple(name for name in model.strata_axes if strata is None or name in strata)
         outputs = {name: (each.units, each.long_name) for name, each in model.outputs.items()}
         stages = model.groups(model.stage_axes)[0]
-        return Layout(model.stage_axes, stages, kept, model.groups(kept)[0], model.events, outputs)
+        return ResultLabels(model.stage_axes, stages, kept, model.groups(kept)[0], model.events, outputs)
 
-    def prices(self, setting: Setting) -> set[str]:
+    def prices(self, setting: ModelSetting) -> set[str]:
         return super().prices(setting) - set(inputs_of(self.compartments(setting))[0])
 
-    def begin(self, setting: Setting, draws: Draws) -> Start:
+    def begin(self, setting: ModelSetting, draws: Draws) -> Start:
         model, calendar = self.compartments(setting), setting.calendar
         # A lever's default may be a calibrated value, which does not exist until the start has run.
         pending = {
@@ -69,13 +69,18 @@ class CompartmentalModel(Model):
         return Start(start.draws, past.state, calendar.start, baseline)
 
     def run(
-        self, setting: Setting, start: Start, levers: Mapping[str, Profile], times: np.ndarray, **record: Any
+        self,
+        setting: ModelSetting,
+        start: Start,
+        levers: Mapping[str, Profile],
+        times: np.ndarray,
+        **record: Any,
     ) -> Solution:
         return solve(self.compartments(setting), start.draws, start.state, times, levers, **record)
 
 
 @lru_cache(maxsize=16)
-def _declared(declare: Callable[[Setting], Compartments], setting: Setting) -> Compartments:
+def _declared(declare: Callable[[ModelSetting], Compartments], setting: ModelSetting) -> Compartments:
     if not isinstance(model := declare(setting), Compartments):
         raise InputError(f"declare must return the Compartments, not {model!r}.")
     return model

@@ -8,17 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.parameters.sampling import Draws
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.setting import ModelSetting
 
 
-class Bench(Protocol):
+class Analyses(Protocol):
     """One study with the analyses that can be run on it. Models cannot import those, so are handed this."""
 
     @property
     def name(self) -> str: ...
 
     @property
-    def setting(self) -> Setting: ...
+    def setting(self) -> ModelSetting: ...
 
     @property
     def psa(self) -> xr.Dataset | None:
@@ -28,9 +28,9 @@ class Bench(Protocol):
     def one_way(self) -> pd.DataFrame | None:
         """While a report is made, its one-way analysis."""
 
-    def replace(self, **changes: Any) -> "Bench": ...
+    def replace(self, **changes: Any) -> "Analyses": ...
 
-    def without_uncertainty(self) -> "Bench":
+    def without_uncertainty(self) -> "Analyses":
         """Every parameter fixed at its value, so that draws differ by chance alone."""
 
     def sample(self, draws: int | None = None, seed: int = 1) -> Draws:
@@ -44,7 +44,7 @@ class Bench(Protocol):
 
 
 @dataclass(frozen=True)
-class Exhibit:
+class TableOrFigure:
     """A table or figure of a model's own, as data; the report draws it.
 
     Column names serve as labels, so they should carry their units. For a figure `x` and `y` name the

@@ -13,8 +13,8 @@ from hcvecon.engine.compartments.expressions import Where
 from hcvecon.engine.compartments.solver.solve import Solution
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.evidence import Bench, Exhibit
-from hcvecon.study.contract.setting import Setting
+from hcvecon.study.contract.evidence import Analyses, TableOrFigure
+from hcvecon.study.contract.setting import ModelSetting
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Start:
 
 
 @dataclass(frozen=True)
-class Layout:
+class ResultLabels:
     """The labels of a model's results. Each stage and stratum has one label on each of its axes."""
 
     stage_axes: tuple[str, ...]
@@ -78,30 +78,32 @@ class Model(ABC):
 
     name: str
     levers: Mapping[str, Lever]
-    valuation: Callable[[Setting], Sequence[Item]]
+    valuation: Callable[[ModelSetting], Sequence[Item]]
     options: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the first choice is the default
     schedules: Sequence[str] = ()  # those that a study must give
     history: Sequence[str] = ()  # levers whose past a new study gets an empty table for
     tables: Mapping[str, InputTable] = field(default_factory=dict)
-    check: Callable[[Setting, Draws], None] | None = None  # refuses inputs that are impossible together
-    figures: Callable[[Bench], Mapping[str, float]] | None = None  # ours, by the keys of published.csv
-    exhibits: Callable[[Bench], Sequence[Exhibit]] | None = None  # the model's own part of the report
+    check: Callable[[ModelSetting, Draws], None] | None = None  # refuses inputs that are impossible together
+    figures: Callable[[Analyses], Mapping[str, float]] | None = None  # ours, by the keys of published.csv
+    exhibits: Callable[[Analyses], Sequence[TableOrFigure]] | None = (
+        None  # the model's own part of the report
+    )
     burden: Mapping[str, Where] = field(default_factory=dict)  # stages grouped for the plot of burden
     block: int = 64  # draws to a task
     replicates: int = 1  # if chance plays a part, the runs to average in each case of a one-way analysis
 
     @abstractmethod
-    def layout(self, setting: Setting, strata: Sequence[str] | None = None) -> Layout:
+    def layout(self, setting: ModelSetting, strata: Sequence[str] | None = None) -> ResultLabels:
         """The labels of results that keep these stratifications; all of them if None."""
 
     @abstractmethod
-    def begin(self, setting: Setting, draws: Draws) -> Start:
+    def begin(self, setting: ModelSetting, draws: Draws) -> Start:
         """Calibrate, and bring every draw to the programme's start."""
 
     @abstractmethod
     def run(
         self,
-        setting: Setting,
+        setting: ModelSetting,
         start: Start,
         levers: Mapping[str, Profile],
         times: np.ndarray,
@@ -113,12 +115,12 @@ class Model(ABC):
     ) -> Solution:
         """One strategy over `times`, the first of which is the programme's start."""
 
-    def prices(self, setting: Setting) -> set[str]:
+    def prices(self, setting: ModelSetting) -> set[str]:
         """The parameters that only value a result, and so can change without a new run."""
         return {name for item in self.valuation(setting) for name in names_in(item)}
 
     def lever_profiles(
-        self, setting: Setting, draws: Draws, strategy: Mapping[str, Any] | None = None
+        self, setting: ModelSetting, draws: Draws, strategy: Mapping[str, Any] | None = None
     ) -> dict[str, Profile]:
         """Every lever over all time: its history until the programme starts, then the strategy's value."""
         profiles = {}

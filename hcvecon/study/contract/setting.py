@@ -21,7 +21,7 @@ class Calendar:
 
 
 @dataclass(frozen=True)
-class Setting:
+class ModelSetting:
     """`history` holds each lever's values before the programme starts, such as courses already given."""
 
     calendar: Calendar

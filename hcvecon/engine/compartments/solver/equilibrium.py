@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from hcvecon.engine.compartments.diagram import Compartments
-from hcvecon.engine.compartments.solver.linear_system import leap, plan_for
+from hcvecon.engine.compartments.solver.linear_system import leap, linear_system_of
 from hcvecon.engine.compartments.solver.solve import Solution, aligned, fixed_inputs, prepare, solve
-from hcvecon.engine.compartments.solver.tables import Request
+from hcvecon.engine.compartments.solver.tables import RecordingRequest
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 
@@ -36,16 +36,21 @@ def equilibrium(
     give for the one time `year`.
     """
     solve(model, draws, state, [year], levers)  # refuses a bad state or rate, by name
-    compiled, timeline = prepare(model, Request(), draws, state, np.array([year], float), levers or {})
-    key = ("elimination", id(compiled))
+    compiled, timeline = prepare(
+        model, RecordingRequest(), draws, state, np.array([year], float), levers or {}
+    )
+    key = ("linear system", id(compiled))
     if key not in model.compiled:
-        model.compiled[key] = plan_for(compiled.tables), compiled  # kept, so that its id is not reused
-    plan = model.compiled[key][0]
+        model.compiled[key] = (
+            linear_system_of(compiled.tables),
+            compiled,
+        )  # kept, so that its id is not reused
+    system = model.compiled[key][0]
     inputs = np.hstack([fixed_inputs(compiled, draws), timeline.levels[:, 0]])
-    space = aligned(plan.slots), aligned(len(compiled.live))
+    space = aligned(system.slots), aligned(len(compiled.live))
 
     def advance(people: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        return leap(compiled.tables, plan, inputs[positions], people, *space)
+        return leap(compiled.tables, system, inputs[positions], people, *space)
 
     people = np.ascontiguousarray(state[:, compiled.live], float)
     for position, compartment in _settle(advance, people)[:1]:

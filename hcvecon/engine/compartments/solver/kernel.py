@@ -8,7 +8,7 @@ from hcvecon.engine.compartments.solver import step
 from hcvecon.engine.compartments.solver.lanes import LANES, spread, store
 from hcvecon.engine.compartments.solver.rates import evaluate
 from hcvecon.engine.compartments.solver.step import FAULT, FLOOR, NOW, PROPOSED, SLOPE, SOLVED, STATE, TRIES
-from hcvecon.engine.compartments.solver.tables import Tables
+from hcvecon.engine.compartments.solver.tables import FlowTables
 from hcvecon.engine.compiling import kernel
 
 SMALL = 1e-3  # errors in compartments below this share of the population are judged against that share
@@ -33,7 +33,7 @@ class Recording(NamedTuple):
 
 @kernel
 def integrate(
-    model: Tables,
+    model: FlowTables,
     fixed: np.ndarray,
     timeline: Timeline,
     people: np.ndarray,

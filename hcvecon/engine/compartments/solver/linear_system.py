@@ -14,7 +14,7 @@ from scipy import sparse
 
 from hcvecon.engine.compartments.solver.lanes import LANES, load, multiply_add, spread, store
 from hcvecon.engine.compartments.solver.rates import evaluate, exit_rate
-from hcvecon.engine.compartments.solver.tables import Tables
+from hcvecon.engine.compartments.solver.tables import FlowTables
 from hcvecon.engine.compiling import kernel
 
 # The system is one implicit step of this many years. An endless one would have no single answer for a
@@ -23,14 +23,14 @@ LEAP = 1e5
 ADD_PRODUCT, NEGATED_RATIO = range(2)
 
 
-class Plan(NamedTuple):
+class LinearSystem(NamedTuple):
     """After the model's own slots come each compartment's diagonal, then its answer, then 0, 1 and fill."""
 
     steps: np.ndarray  # (code, slot, base, a, b): base + a * b, or -a / b
     slots: int
 
 
-def plan_for(model: Tables) -> Plan:
+def linear_system_of(model: FlowTables) -> LinearSystem:
     """Row i says that diagonal * people[i] + the sum of rate * people[source] + a constant is 0."""
     count = len(model.exits)
     diagonal, answer = model.slots, model.slots + count  # an answer's slot first holds the constant
@@ -76,7 +76,7 @@ def plan_for(model: Tables) -> Plan:
             for source, cell in cells[row].items():
                 add_to_constant(row, cell, answer + source)
             steps.append((NEGATED_RATIO, answer + row, nought, answer + row, diagonal + row))
-    return Plan(np.array(steps, np.uint32).reshape(-1, 5), newest + 1)
+    return LinearSystem(np.array(steps, np.uint32).reshape(-1, 5), newest + 1)
 
 
 def _circuits(inflows: list[list[list[int]]]) -> list[set[int]]:
@@ -94,7 +94,12 @@ def _circuits(inflows: list[list[list[int]]]) -> list[set[int]]:
 
 @kernel
 def leap(
-    model: Tables, plan: Plan, inputs: np.ndarray, people: np.ndarray, slots: np.ndarray, state: np.ndarray
+    model: FlowTables,
+    system: LinearSystem,
+    inputs: np.ndarray,
+    people: np.ndarray,
+    slots: np.ndarray,
+    state: np.ndarray,
 ) -> np.ndarray:
     """Where `people` (draw, compartment) would settle at the rates that they now give rise to."""
     settled, count = np.empty_like(people), len(model.exits)
@@ -113,7 +118,7 @@ def leap(
         for row in range(count):
             store(slots, diagonal + row, spread(-1 / LEAP) - exit_rate(model.exits, slots, row))
             store(slots, answer + row, spread(1 / LEAP) * load(state, row))
-        steps = plan.steps
+        steps = system.steps
         for i in range(len(steps)):
             a, b = load(slots, steps[i, 3]), load(slots, steps[i, 4])
             if steps[i, 0] == ADD_PRODUCT:

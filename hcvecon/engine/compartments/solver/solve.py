@@ -10,7 +10,12 @@ from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver import kernel
 from hcvecon.engine.compartments.solver.lanes import LANES
 from hcvecon.engine.compartments.solver.step import SOLVED, STALLED
-from hcvecon.engine.compartments.solver.tables import Compiled, Request, compile_model, inputs_of
+from hcvecon.engine.compartments.solver.tables import (
+    CompiledModel,
+    RecordingRequest,
+    compile_model,
+    inputs_of,
+)
 from hcvecon.errors import InputError, unknown
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile, Schedule
@@ -57,7 +62,7 @@ def solve(
         raise InputError(f"The starting state must be {draws.size} by {len(model)} people, none negative.")
     for name in set(outputs) - set(model.outputs):
         raise unknown("outcome", name, model.outputs)
-    request = Request(tuple(outputs), tuple(events), tuple(strata), detailed)
+    request = RecordingRequest(tuple(outputs), tuple(events), tuple(strata), detailed)
     compiled, timeline = prepare(model, request, draws, state, times, levers or {})
 
     fixed = fixed_inputs(compiled, draws)
@@ -81,12 +86,12 @@ def solve(
 
 def prepare(
     model: Compartments,
-    request: Request,
+    request: RecordingRequest,
     draws: Draws,
     state: np.ndarray,
     times: np.ndarray,
     levers: Mapping[str, Any],
-) -> tuple[Compiled, kernel.Timeline]:
+) -> tuple[CompiledModel, kernel.Timeline]:
     """The tables for this run, and its inputs piece by piece."""
     names, varying = inputs_of(model)
     for name in names:
@@ -124,7 +129,7 @@ def prepare(
     return compiled, kernel.Timeline(years, np.isin(years, times), np.isin(years, corners), *inputs)
 
 
-def fixed_inputs(compiled: Compiled, draws: Draws) -> np.ndarray:
+def fixed_inputs(compiled: CompiledModel, draws: Draws) -> np.ndarray:
     """The parameters and constants that fill the first slots, along (draw, slot)."""
     fixed = np.empty((draws.size, len(compiled.fixed)))
     for i, given in enumerate(compiled.fixed):
@@ -141,7 +146,7 @@ def aligned(*shape: int) -> np.ndarray:
 
 
 def _raise_faults(
-    recording: kernel.Recording, compiled: Compiled, draws: Draws, outputs: Sequence[str]
+    recording: kernel.Recording, compiled: CompiledModel, draws: Draws, outputs: Sequence[str]
 ) -> None:
     for position in np.flatnonzero(recording.faults[:, 0] != SOLVED)[:1]:
         fault, year = recording.faults[position]
@@ -158,7 +163,7 @@ def _raise_faults(
 
 
 def _unpack(
-    model: Compartments, request: Request, compiled: Compiled, recording: kernel.Recording
+    model: Compartments, request: RecordingRequest, compiled: CompiledModel, recording: kernel.Recording
 ) -> list[np.ndarray]:
     """Population, person-years and events from the tallies. A cell that nobody can reach stays 0."""
     if ("sizes", request.strata) not in model.compiled:

@@ -19,7 +19,7 @@ from hcvecon.engine.compartments.solver.lanes import (
     store,
 )
 from hcvecon.engine.compartments.solver.rates import evaluate, exit_rate, gain
-from hcvecon.engine.compartments.solver.tables import Tables
+from hcvecon.engine.compartments.solver.tables import FlowTables
 from hcvecon.engine.compiling import helper
 
 STABLE = 2.5  # step times fastest rate; the method is unstable beyond 2.78
@@ -38,7 +38,7 @@ STATE, SLOPE, NEW_STATE, NEW_SLOPE, TRIAL, FOURTH = range(6)
 
 @helper
 def _set_rates(
-    model: Tables, slots: np.ndarray, inputs: np.ndarray, moment: np.ndarray, state: np.ndarray
+    model: FlowTables, slots: np.ndarray, inputs: np.ndarray, moment: np.ndarray, state: np.ndarray
 ) -> None:
     for i in range(len(inputs) // 2):
         value = multiply_add(load(inputs, 2 * i + 1), load(moment, 0), load(inputs, 2 * i))
@@ -48,7 +48,7 @@ def _set_rates(
 
 @helper
 def restart(
-    model: Tables, slots: np.ndarray, inputs: np.ndarray, control: np.ndarray, work: np.ndarray
+    model: FlowTables, slots: np.ndarray, inputs: np.ndarray, control: np.ndarray, work: np.ndarray
 ) -> None:
     """Work out the slope afresh, after the inputs have jumped."""
     exits, state, slope = model.exits, work[STATE], work[SLOPE]
@@ -63,7 +63,7 @@ def restart(
 
 @helper
 def attempt(
-    model: Tables, slots: np.ndarray, inputs: np.ndarray, control: np.ndarray, work: np.ndarray
+    model: FlowTables, slots: np.ndarray, inputs: np.ndarray, control: np.ndarray, work: np.ndarray
 ) -> None:
     """Fill NEW_STATE and NEW_SLOPE. Each stage is used as soon as it is known, to spare the cache."""
     exits, starts, inflows = model.exits, model.starts, model.inflows
@@ -148,7 +148,7 @@ def settle(control: np.ndarray, work: np.ndarray, tolerance: float) -> None:
 
 
 @helper
-def check_rates(model: Tables, slots: np.ndarray, control: np.ndarray) -> None:
+def check_rates(model: FlowTables, slots: np.ndarray, control: np.ndarray) -> None:
     fault, zero = load(control, FAULT), spread(0.0)
     for i in range(len(model.rates)):
         rate = load(slots, model.rates[i])

@@ -28,7 +28,7 @@ _CODES = {
 }
 
 
-class Tables(NamedTuple):
+class FlowTables(NamedTuple):
     """The model for the kernel. A slot holds one term's value; a row, one compartment or tally.
 
     The rows are the live compartments, then the tallies, then one that is always 1 and feeds entries.
@@ -49,7 +49,7 @@ class Tables(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
+class RecordingRequest:
     """What a run must record: outputs by name, events by name, and person-years if `detailed`."""
 
     outputs: tuple[str, ...] = ()
@@ -59,8 +59,8 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Compiled:
-    tables: Tables
+class CompiledModel:
+    tables: FlowTables
     live: np.ndarray  # the compartments that anybody can reach
     fixed: list[str | float]  # what goes in the first slots: a parameter's name or a constant
     varying: list[str | Schedule]
@@ -84,7 +84,9 @@ def inputs_of(model: Compartments) -> tuple[list[str], list[str | Schedule]]:
     return model.compiled.setdefault("inputs", (names, varying))
 
 
-def compile_model(model: Compartments, request: Request, occupied: np.ndarray, zero: Zeros) -> Compiled:
+def compile_model(
+    model: Compartments, request: RecordingRequest, occupied: np.ndarray, zero: Zeros
+) -> CompiledModel:
     """Tables for a run that starts with people in `occupied`, and in which the `zero` inputs stay 0."""
     terms = Terms(model, zero)
     rated = []
@@ -130,10 +132,10 @@ def compile_model(model: Compartments, request: Request, occupied: np.ndarray, z
     moving = terms.needed(
         [*names, *(r for pairs in inflows for r, _ in pairs), *(r for e in exits for r in e)]
     )
-    layout = _Layout(terms, row, terms.needed([*moving, *outputs]))
+    layout = _SlotLayout(terms, row, terms.needed([*moving, *outputs]))
     changing = [term for term in moving if terms.changing[term]]
     slot = layout.slot
-    tables = Tables(
+    tables = FlowTables(
         once=layout.instructions(term for term in slot if not terms.changing[term]),
         always=layout.instructions(changing, share_totals=True),
         reporting=layout.instructions(term for term in terms.needed(outputs) if terms.changing[term]),
@@ -147,7 +149,7 @@ def compile_model(model: Compartments, request: Request, occupied: np.ndarray, z
         slots=layout.slots,
     )
     fixed, varying = ([terms.terms[term].first for term in group] for group in (layout.fixed, layout.varying))
-    return Compiled(
+    return CompiledModel(
         tables, np.array(live, int), fixed, varying, list(names.values()), np.array(list(tallies), int)
     )
 
@@ -171,7 +173,7 @@ def _reachable(arrows: Iterable[tuple[int, int]], occupied: np.ndarray) -> list[
     return sorted(found - {OUTSIDE})
 
 
-class _Layout:
+class _SlotLayout:
     """Gives each term a slot, and writes the instructions that fill the slots."""
 
     def __init__(self, terms: Terms, row: dict[int, int], used: list[int]) -> None:
