@@ -39,11 +39,13 @@ __all__ = [  # noqa: F405
     "reach_target",
     "read_psa",
     "return_on_investment",
+    "run_study",
     "save",
     "simulate",
     "threshold_price",
     "two_way",
     "validate",
+    "write_report",
 ]
 
 

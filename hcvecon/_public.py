@@ -18,6 +18,8 @@ from hcvecon.files.psa.psa_table import read_psa
 from hcvecon.files.studies.load import load_study
 from hcvecon.files.studies.published import validate
 from hcvecon.files.survey import estimate_testing_rate
+from hcvecon.jobs.report import write_report
+from hcvecon.jobs.run import run_study
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.study import Study

@@ -7,11 +7,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hcvecon import __version__
 from hcvecon.errors import InputError
+
+if TYPE_CHECKING:
+    from hcvecon.study.study import Study
 
 app = typer.Typer(
     help="Health economics of hepatitis C: what reaching the WHO targets takes, what it costs, "
@@ -24,6 +28,39 @@ StudyName = Annotated[
     str, typer.Argument(metavar="[STUDY]", help="A bundled study's name, or a study's folder or file.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace finished results in that folder.")]
+ModelFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--model", metavar="FILE.py", help="Run this Python file, and use the model that it declares."
+    ),
+]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, option or year.")
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hcvecon {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Options that come before any command."""
+
+
+def _chosen(context: typer.Context, study: str, model: Path | None, changes: list[str] | None) -> "Study":
+    from hcvecon.files.studies.load import load_study, parse_changes
+    from hcvecon.files.studies.model_file import study_with_model
+
+    named = getattr(context.get_parameter_source("study"), "name", "") != "DEFAULT"
+    chosen = load_study(study) if model is None else study_with_model(study if named else None, model)
+    return chosen.replace(**parse_changes(changes or []))
 
 
 def _say(message: str) -> None:
@@ -46,29 +83,52 @@ def _stopping_at_once() -> Iterator[None]:
         signal.signal(signal.SIGINT, usual)
 
 
+@contextmanager
+def _showing_progress() -> Iterator[None]:
+    """The library logs its steps, and a command shows them."""
+    log, shown = logging.getLogger("hcvecon"), logging.StreamHandler(sys.stderr)
+    usual = log.level
+    log.addHandler(shown)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(shown)
+        log.setLevel(usual)
+
+
 @app.command()
 def run(
+    context: typer.Context,
     study: StudyName = "australia",
     draws: Annotated[int, typer.Option(help="Draws in the PSA.")] = 1000,
     seed: Annotated[int, typer.Option(help="The same seed gives the same draws.")] = 1,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("results"),
-    changes: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, option or year."),
-    ] = None,
+    changes: Changes = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     overwrite: Overwrite = False,
+    model: ModelFile = None,
 ) -> None:
     """Search the targets, run the PSA, and write archives, tables and a report. A stopped run resumes."""
-    from hcvecon.files.studies.load import load_study, parse_changes
-    from hcvecon.job import cluster, run_study
+    from hcvecon.jobs.cluster import cluster
+    from hcvecon.jobs.run import run_study
 
-    chosen = load_study(study).replace(**parse_changes(changes or []))
-    with _stopping_at_once(), cluster(scheduler):
-        print(run_study(chosen, draws, seed, out, overwrite, _say).text())
+    chosen = _chosen(context, study, model, changes)
+    with _stopping_at_once(), _showing_progress(), cluster(scheduler):
+        print(run_study(chosen, out, draws, seed, overwrite).summary)
     print(f"\nThe report is {out / 'report.html'}; point.nc, psa.nc, tables.xlsx and tables/ are beside it.")
+
+
+@app.command()
+def check(
+    context: typer.Context, study: StudyName = "australia", changes: Changes = None, model: ModelFile = None
+) -> None:
+    """Read a study without running it. Show its problems, or else what was understood."""
+    from hcvecon.jobs.check import check_study
+
+    print(check_study(_chosen(context, study, model, changes)))
 
 
 @app.command()
@@ -97,19 +157,19 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Write report.html and tables from an archive or from any model's PSA table."""
-    from hcvecon.job import report_on
+    from hcvecon.jobs.report import write_report
 
-    made = report_on(
+    made = write_report(
         file,
         out,
-        overwrite,
+        overwrite=overwrite,
         parameters=parameters,
         effects=effects,
         threshold=threshold,
         currency=currency,
         comparator=comparator,
     )
-    print(f"{made.text()}\n\nThe report is {out / 'report.html'}; tables.xlsx and tables/ are beside it.")
+    print(f"{made.summary}\n\nThe report is {out / 'report.html'}; tables.xlsx and tables/ are beside it.")
 
 
 @app.command()
@@ -119,12 +179,16 @@ def new(
         str | None, typer.Option("--from", metavar="STUDY", help="Start from this study.")
     ] = None,
     xlsx: Annotated[bool, typer.Option("--xlsx", help="Write one workbook instead of TOML and CSV.")] = False,
+    model: ModelFile = None,
 ) -> None:
     """Write a study for you to fill in with your own setting's numbers."""
+    from hcvecon.files.studies.model_file import study_with_model
     from hcvecon.files.studies.new_study import write_study
 
-    print("Wrote " + ", ".join(map(str, write_study(folder, source, xlsx))) + ".")
-    print(f"Put in your own values, starting at the top. Then: hcvecon run {folder}")
+    study = study_with_model(source, model) if model else source
+    print("Wrote " + ", ".join(map(str, write_study(folder, study, xlsx))) + ".")
+    flag = f" --model {model}" if model else ""
+    print(f"Put in your own values, starting at the top. Then: hcvecon run {folder}{flag}")
 
 
 @app.command("list")

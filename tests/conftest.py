@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 import hcvecon as hv
+from hcvecon import cli
 
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
@@ -44,3 +46,16 @@ def cluster(tmp_path_factory):
     scratch = tmp_path_factory.mktemp("workers")
     with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=scratch, **loopback) as running:
         yield running
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run the command in this process; gives its exit code and all that it printed."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["hcvecon", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            cli.main()
+        return ended.value.code, "".join(capsys.readouterr())
+
+    return run

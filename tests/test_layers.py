@@ -1,21 +1,50 @@
-"""Imports go in one direction."""
+"""The tree shows the design: imports go in one direction, and each name means one thing."""
 
 import ast
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import hcvecon
 
-BELOW = {"parameters", "engine", "fitting", "economics"}
+ENGINE = {"engine", "engine.compartments", "engine.compartments.solver", "engine.network"}
+BELOW = ENGINE | {"parameters", "fitting", "economics"}
+STUDY = BELOW | {"study.contract", "study"}
+RUNS = STUDY | {"simulation", "analysis", "analysis.sensitivity", "analysis.estimation"}
+FILES = {"files", "files.reading", "files.output", "files.psa", "files.studies"}
 MAY_IMPORT = {
     "parameters": set(),
     "fitting": set(),
-    "engine": {"parameters"},
     "economics": {"parameters"},
-    "models": BELOW,
-    "analysis": BELOW | {"models"},
-    "files": BELOW | {"models", "analysis"},
-    "report": {"economics", "analysis"},
+    "engine": set(),
+    "engine.compartments": {"parameters"},
+    "engine.compartments.solver": {"parameters", "engine", "engine.compartments"},
+    "engine.network": {"parameters", "engine", "engine.compartments"},
+    "study.contract": BELOW,
+    "study": BELOW | {"study.contract"},
+    "models": BELOW | {"study.contract"},
+    "simulation": STUDY,
+    "analysis": STUDY | {"simulation"},
+    "analysis.sensitivity": STUDY | {"simulation"},
+    "analysis.estimation": STUDY | {"simulation"},
+    "files.reading": set(),
+    "files.psa": {"files.reading"},
+    "files.output": {"parameters", "study.contract", "study", "simulation"},
+    "files.studies": RUNS | {"models", "files.reading", "files.output"},
+    "files": {"fitting", "files.reading"},
+    "report": RUNS - ENGINE - {"fitting"},
+    "jobs": RUNS | FILES | {"report"},
 }
+PACKAGE = Path(hcvecon.__file__).parent
+SOURCES = [path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).parts[0] != "data"]
+
+
+def folder_of(module):
+    """The folder that a module is in; every model counts as `models`."""
+    parts = module.split(".")[1:]
+    while len(parts) > 1 and (parts[0] == "models" or not PACKAGE.joinpath(*parts).is_dir()):
+        parts.pop()
+    return ".".join(parts)
 
 
 def imports(path):
@@ -26,14 +55,28 @@ def imports(path):
             )
 
 
-def test_each_package_imports_only_those_below_it():
-    for package, allowed in MAY_IMPORT.items():
-        for path in (Path(hcvecon.__file__).parent / package).rglob("*.py"):
-            modules = [name.split(".") for name in imports(path)]
-            assert {parts[1] for parts in modules if parts[0] == "hcvecon"} <= allowed | {
-                package,
-                "errors",
-            }, path
-            assert package == "analysis" or not {parts[0] for parts in modules} & {"dask", "distributed"}, (
-                path
-            )
+def test_each_folder_imports_only_those_below_it():
+    for path in (path for path in SOURCES if path.parent != PACKAGE):
+        folder = folder_of(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
+        modules = list(imports(path))
+        ours = {folder_of(name) for name in modules if name.startswith("hcvecon.")}
+        assert ours <= MAY_IMPORT[folder] | {folder, "errors"}, path
+        dask = {name.partition(".")[0] for name in modules} & {"dask", "distributed"}
+        assert not dask or folder == "simulation" or path.name == "cluster.py", path
+
+
+def test_the_rules_allow_no_circle():
+    TopologicalSorter(MAY_IMPORT).prepare()
+
+
+def test_the_manual_has_a_line_for_each_folder():
+    manual = (Path(__file__).parents[1] / "docs" / "engine.md").read_text("utf-8")
+    assert [name for name in MAY_IMPORT if f" {name.rpartition('.')[2]}/ " not in manual] == []
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text("utf-8")) for path in SOURCES]
+    names = Counter(
+        node.name.lstrip("_") for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

@@ -17,7 +17,8 @@ _MODULES = {
 def bundled_model(name: str) -> Model:
     if name not in _MODULES:
         raise InputError(
-            f"{unknown('model', name, _MODULES)} For a model of your own, use load_study(..., model=...)."
+            f"{unknown('model', name, _MODULES)} For a model of your own, use --model FILE.py "
+            "or load_study(..., model=...)."
         )
     model: Model = import_module(f"{__name__}.{_MODULES[name]}").MODEL
     return model

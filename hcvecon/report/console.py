@@ -14,8 +14,11 @@ def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
-def wrapped(text: str) -> str:
-    return textwrap.fill(_printable(text), min(100, shutil.get_terminal_size((100, 24)).columns))
+def wrapped(text: str, indent: int = 0) -> str:
+    width = min(100, shutil.get_terminal_size((100, 24)).columns)
+    return textwrap.fill(
+        _printable(text), width, initial_indent=" " * indent, subsequent_indent=" " * 2 * indent
+    )
 
 
 def table_text(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:

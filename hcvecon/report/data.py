@@ -154,5 +154,5 @@ def _from_result(result: xr.Dataset) -> dict[str, Any]:
         "events": xr.concat(events, "draw"),
         "study": parts_of(result.attrs["study"]),
         "needs": needs_in(result),
-        "findings": Supplement.of(result),
+        "supplement": Supplement.of(result),
     }

@@ -102,7 +102,6 @@ def test_damaged_foreign_and_newer_files_are_explained(psa, tmp_path):
 
 
 def test_a_format_1_archive_opens_whole(tmp_path):
-    from hcvecon.job import report_on
 
     archive = hv.load(FORMAT_1 / "psa.nc")
     assert dict(archive["population"].sizes) == {
@@ -114,8 +113,10 @@ def test_a_format_1_archive_opens_whole(tmp_path):
     }
     for name in ("cost", "qaly"):
         xr.testing.assert_allclose(hv.evaluate(archive)[name], archive[name], rtol=1e-10)
-    report = report_on(FORMAT_1 / "psa.nc", tmp_path, overwrite=False)
-    assert {"needed", "icer_point_estimate", "one_way"} <= {table.name for table in report.tables()}
+    report = hv.write_report(FORMAT_1 / "psa.nc", tmp_path, overwrite=False)
+    assert {"needed", "icer_point_estimate", "one_way"} <= {
+        path.stem for path in report.path.parent.glob("tables/*")
+    }
 
 
 @pytest.mark.parametrize("source", ["study", "study.xlsx", "psa.nc"])

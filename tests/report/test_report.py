@@ -8,7 +8,6 @@ import pytest
 from matplotlib.figure import Figure
 
 import hcvecon as hv
-from hcvecon.job import report_on
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "$5 \\frac{ to $", "_hidden", '@"quoted", too', "Strategy"]
 
@@ -36,8 +35,8 @@ def test_users_text_stays_text_in_the_page_the_workbook_and_the_csv_files(tmp_pa
     ]
     pd.DataFrame(rows, columns=["draw", "strategy", "cost", "qaly"]).to_csv(tmp_path / "psa.csv", index=False)
     pd.DataFrame({"draw": range(40), "=cmd()": noise[1, :, 1]}).to_csv(tmp_path / "inputs.csv", index=False)
-    report_on(
-        tmp_path / "psa.csv", tmp_path, False, parameters=tmp_path / "inputs.csv", threshold=500, currency="$"
+    hv.write_report(
+        tmp_path / "psa.csv", tmp_path, parameters=tmp_path / "inputs.csv", threshold=500, currency="$"
     )
 
     page = Page(tmp_path / "report.html")
@@ -69,15 +68,15 @@ def test_users_text_stays_text_in_the_page_the_workbook_and_the_csv_files(tmp_pa
 )
 def test_a_table_of_means_without_a_threshold(rows, opening, tmp_path):
     (tmp_path / "means.csv").write_text(f"strategy,cost,effect\n{rows}\n")
-    assert opening in report_on(tmp_path / "means.csv", tmp_path, False).answer[0]
+    assert opening in " ".join(hv.write_report(tmp_path / "means.csv", tmp_path).summary.split())
     with pytest.raises(hv.InputError, match="--overwrite"):
-        report_on(tmp_path / "means.csv", tmp_path, False)
+        hv.write_report(tmp_path / "means.csv", tmp_path)
 
 
 def test_a_report_on_a_saved_simulation_has_the_librarys_numbers(psa, tmp_path):
     hv.save(psa, tmp_path / "psa.nc")
-    report = report_on(tmp_path / "psa.nc", tmp_path, False, threshold=1000, comparator="mortality target")
-    assert "At A$1,000 a QALY the best choice is “no treatment”" in report.answer[0]
+    report = hv.write_report(tmp_path / "psa.nc", tmp_path, threshold=1000, comparator="mortality target")
+    assert "At A$1,000 a QALY the best choice is “no treatment”" in " ".join(report.summary.split())
     pairs = pd.read_csv(tmp_path / "tables" / "pairwise.csv", index_col=0)
     assert pairs["Extra QALYs"].to_dict() == pytest.approx(
         hv.pairwise_icers(hv.evaluate(psa), "mortality target")["incremental_qaly"].to_dict()

@@ -14,6 +14,7 @@ import xarray as xr
 
 from hcvecon.errors import InputError
 from hcvecon.files.output.archive import load, save
+from hcvecon.files.output.fingerprint import fingerprint
 from hcvecon.simulation.results import versions
 from hcvecon.study.study import Study, as_text
 
@@ -38,6 +39,7 @@ class Checkpoints:
     @staticmethod
     def of(study: Study, seed: int, out: Path) -> "Checkpoints":
         identity = f"{seed} {versions()} {as_text(study)}".encode() + source_digest()
+        identity += fingerprint(study.model).encode()
         return Checkpoints(out, hashlib.sha256(identity).hexdigest()[:16])
 
     @property

@@ -25,3 +25,18 @@ def replacing(path: Path) -> Iterator[Path]:
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def folder_named(out: object) -> Path:
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"Expected the path of a folder to write to, not {out!r}.")
+    return Path(out).expanduser()
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(
+            f"The folder {folder} cannot be made: {error.strerror}. Choose another with --out."
+        ) from None

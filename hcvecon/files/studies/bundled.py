@@ -1,5 +1,6 @@
 """The studies that come with the package, and what their tables say of each model's parameters."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
@@ -62,3 +63,13 @@ def unconverted(rows: Mapping[str, Parameter], model: str, currency: str) -> tup
     prices = {(row.name, row.value, row.source) for row in _rows_of(model) if row.unit.startswith("currency")}
     left = [name for name, row in rows.items() if row.value and (name, row.value, row.source) in prices]
     return left if currency != own else [], own
+
+
+def inherited(rows: Mapping[str, Parameter], model: str) -> list[str]:
+    """The inputs that still have a bundled study's value and source."""
+    theirs = {(row.name, row.value, row.source) for row in _rows_of(model) if row.value is not None}
+    return [
+        name
+        for name, row in rows.items()
+        if (name, row.value, re.sub(r"; in [^;]*, not converted$", "", row.source)) in theirs
+    ]

@@ -52,9 +52,9 @@ ADVICE = {
 }
 
 
-def write_study(folder: Path, source: str | None, workbook: bool) -> list[Path]:
+def write_study(folder: Path, source: Study | str | None, workbook: bool) -> list[Path]:
     """Every value is written out, so that a later version of the package cannot change the study."""
-    study = load_study(source or study_folder("template"))
+    study = source if isinstance(source, Study) else load_study(source or study_folder("template"))
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists and is not an empty folder. Choose a new one.")
     tables = {"parameters": _parameter_rows(study)}

@@ -40,8 +40,8 @@ class CompartmentalModel(Model):
         stages = model.groups(model.stage_axes)[0]
         return ResultLabels(model.stage_axes, stages, kept, model.groups(kept)[0], model.events, outputs)
 
-    def prices(self, setting: ModelSetting) -> set[str]:
-        return super().prices(setting) - set(inputs_of(self.compartments(setting))[0])
+    def inputs(self, setting: ModelSetting) -> set[str]:
+        return set(inputs_of(self.compartments(setting))[0])
 
     def begin(self, setting: ModelSetting, draws: Draws) -> Start:
         model, calendar = self.compartments(setting), setting.calendar

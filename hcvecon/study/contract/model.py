@@ -115,9 +115,13 @@ class Model(ABC):
     ) -> Solution:
         """One strategy over `times`, the first of which is the programme's start."""
 
+    def inputs(self, setting: ModelSetting) -> set[str]:
+        """The parameters that the model's rates are known to use."""
+        return set()
+
     def prices(self, setting: ModelSetting) -> set[str]:
         """The parameters that only value a result, and so can change without a new run."""
-        return {name for item in self.valuation(setting) for name in names_in(item)}
+        return {name for item in self.valuation(setting) for name in names_in(item)} - self.inputs(setting)
 
     def lever_profiles(
         self, setting: ModelSetting, draws: Draws, strategy: Mapping[str, Any] | None = None

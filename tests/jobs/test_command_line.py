@@ -18,27 +18,14 @@ from distributed import Client
 from released import lost, promised, written
 
 import hcvecon as hv
-from hcvecon import cli, job
 from hcvecon.files.output.checkpoints import Checkpoints
 from hcvecon.files.studies.bundled import bundled_studies
+from hcvecon.jobs import run
 
-SMALL = Path(__file__).parent / "format-1" / "study"
+SMALL = Path(__file__).parents[1] / "format-1" / "study"
 DRAWS = 400
 KEY = "infection rate"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    """Run the command in this process; gives its exit code and all that it printed."""
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["hcvecon", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            cli.main()
-        return ended.value.code, "".join(capsys.readouterr())
-
-    return run
 
 
 def started(out, *arguments, **options):
@@ -156,7 +143,7 @@ def scheduler(tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         port = str(free.getsockname()[1])
-    manual = (Path(__file__).parents[1] / "docs" / "large-runs.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "large-runs.md").read_text("utf-8")
     commands = re.findall(r"^dask .*--host 127\.0\.0\.1 .*", manual.replace("8786", port), re.MULTILINE)
     assert len(commands) == 2
     (elsewhere := tmp_path / "cluster").mkdir()
@@ -211,7 +198,7 @@ def test_a_disk_that_fills_leaves_earlier_results_whole(undisturbed, tmp_path):
 
 
 def test_a_run_too_large_for_memory_is_refused_at_once(command, monkeypatch, tmp_path):
-    monkeypatch.setattr(job, "free_memory", lambda: 50e6)
+    monkeypatch.setattr(run, "free_memory", lambda: 50e6)
     code, printed = command("run", SMALL, "--draws", 50_000, "--out", tmp_path)
     assert (code, "MB of memory" in printed, "fewer draws" in printed) == (2, True, True)
 

@@ -1,0 +1,119 @@
+"""Says what was understood of a study, without running its model."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from hcvecon.files.studies.bundled import bundled_studies, inherited
+from hcvecon.files.studies.load import load_study
+from hcvecon.report.answer import target_words
+from hcvecon.report.console import wrapped
+from hcvecon.report.wording import lever_words, money, percent
+from hcvecon.study.design import Strategy
+from hcvecon.study.study import Study, draws_of
+
+DRAWS_TRIED = 1000  # as many as a run takes by default
+
+
+def check_study(study: Study) -> str:
+    """Reading the study has checked its files. This also samples it, to find a draw that is out of range."""
+    draws_of(study, np.arange(min([DRAWS_TRIED, *map(len, study.supplied.values())])), 1)
+    design = study.design
+    sections = {
+        "Years": _years(study),
+        "Money": _money(study),
+        "Options": [f"{name}: {choice}" for name, choice in study.setting.options.items()],
+        "Before the programme": [
+            f"{name}: {lever_words(curve.model_dump())}" for name, curve in design.history.items()
+        ],
+        "Targets that a run searches": [
+            f"{name}: {target_words(design, name)}" for name in design.search.targets
+        ],
+        "Strategies, the comparator first": [
+            f"{name}: {_strategy(each)}" for name, each in design.strategies.items()
+        ],
+        "Inputs": _inputs(study),
+        "To look at": _doubts(study),
+    }
+    heading = [design.title or study.name, f"A study of the {study.model.name} model. No errors were found."]
+    return "\n\n".join(
+        [
+            "\n".join(map(wrapped, heading)),
+            *(
+                "\n".join([title, *(wrapped(line, indent=2) for line in lines)])
+                for title, lines in sections.items()
+                if lines
+            ),
+        ]
+    )
+
+
+def _years(study: Study) -> list[str]:
+    calendar = study.setting.calendar
+    return [
+        f"The model begins in {calendar.burn_in:g}. Falls are measured from {calendar.baseline:g}, "
+        f"and targets are for {calendar.target:g}.",
+        f"Strategies start in {calendar.start:g}, and costs and health count until {calendar.horizon:g}.",
+    ]
+
+
+def _money(study: Study) -> list[str]:
+    economics = study.design.economics
+    year = f" of {economics.price_year}" if economics.price_year else ", with no price year"
+    health = economics.discount if economics.health_discount is None else economics.health_discount
+    return [
+        f"Prices are in {economics.currency or 'no stated currency'}{year}.",
+        "There is no threshold."
+        if economics.threshold is None
+        else f"The threshold is {money(economics.threshold, economics.currency)} a QALY.",
+        f"Costs are discounted at {percent(economics.discount)} a year and health at {percent(health)}.",
+    ]
+
+
+def _strategy(strategy: Strategy) -> str:
+    parts = [f"{name} {lever_words(value)}" for name, value in strategy.model_dump()["levers"].items()]
+    if strategy.carry_on:
+        parts.insert(0, "carries on as before the programme")
+    if strategy.reach:
+        parts.insert(0, f"sized to reach the target {strategy.reach!r}")
+    if top_up := strategy.top_up:
+        parts.append(
+            f"{top_up.of!r} with enough more for {top_up.years:g} years to match {top_up.match!r} "
+            f"on {top_up.event}"
+        )
+    return "; ".join(parts) or "sets no lever"
+
+
+def _listed(label: str, names: Iterable[str]) -> list[str]:
+    names = list(names)
+    return [f"{label} ({len(names)}): {', '.join(names)}"] if names else []
+
+
+def _inherited(study: Study) -> list[str]:
+    """A bundled study's inputs are its own."""
+    bundled = study.name in bundled_studies() and study.rows == load_study(study.name).rows
+    return [] if bundled else inherited(study.rows, study.model.name)
+
+
+def _inputs(study: Study) -> list[str]:
+    groups: dict[str, list[str]] = {"Fixed": [], "Sampled": [], "From a table of draws": [], "Calibrated": []}
+    for name, row in study.rows.items():
+        kind = "Sampled" if row.uncertain else "Calibrated" if row.value is None else "Fixed"
+        groups["From a table of draws" if name in study.supplied else kind].append(name)
+    groups["Still inherited from the bundled study"] = _inherited(study)
+    return [line for label, names in groups.items() for line in _listed(label, names)]
+
+
+def _doubts(study: Study) -> list[str]:
+    return [
+        *study.design.warnings,
+        *_listed(
+            "Meant to be local, but not yet replaced",
+            (n for n in study.design.local if n in _inherited(study)),
+        ),
+        *_listed(
+            "Used by the flows but not in the parameter table, so the model's start must work them out",
+            sorted(study.model.inputs(study.setting) - set(study.rows)),
+        ),
+        *["There are no strategies, so there is nothing to run."] * (not study.design.strategies),
+    ]

@@ -1,0 +1,100 @@
+"""The main job: runs a study into a folder of archives, tables and a report."""
+
+import logging
+import shutil
+from os import PathLike
+
+import xarray as xr
+
+from hcvecon.analysis.analyses import StudyAnalyses
+from hcvecon.analysis.evaluation import Evaluation, point_estimate
+from hcvecon.analysis.sensitivity.one_way import one_way
+from hcvecon.analysis.supplement import Supplement, headline
+from hcvecon.errors import InputError, whole
+from hcvecon.files.output.archive import annotate, open_archive, save, writing
+from hcvecon.files.output.checkpoints import RESULTS, Checkpoints
+from hcvecon.files.output.safely import folder_named, make_folder
+from hcvecon.files.studies.load import load_study
+from hcvecon.jobs.report import WrittenReport, write_files
+from hcvecon.report.build import build_report
+from hcvecon.report.data import report_data
+from hcvecon.simulation.blocks import free_memory, split, stream_blocks
+from hcvecon.study.study import MOST_DRAWS, Study, draw_numbers, draws_of
+
+_SAMPLED_AT_ONCE = 10_000
+
+
+def run_study(
+    study: Study | str | PathLike[str],
+    out: str | PathLike[str] = "results",
+    draws: int = 1000,
+    seed: int = 1,
+    overwrite: bool = False,
+) -> WrittenReport:
+    """All that `hcvecon run` does, for any study: searches, PSA, one-way analysis, archives and report.
+
+    A run that was stopped resumes. Everything is made in a folder of its own, and moved into `out` only
+    when all of it is whole. Print what it returns to see the headline results.
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    out, say = folder_named(out), logging.getLogger("hcvecon").info
+    numbers = draw_numbers(study, whole(draws, "draws", 1, MOST_DRAWS), seed)
+    assert numbers is not None
+    store = Checkpoints.of(study, seed, out)
+    store.require_room(overwrite)
+    for some in split(numbers, _SAMPLED_AT_ONCE):  # a bad draw should not wait for its turn to be found
+        draws_of(study, some, seed)
+    say(f"{study.design.title or study.name}: the point estimate")
+    point, evaluation = point_estimate(study, seed)
+    make_folder(out)
+    _require_resources(point, evaluation, draws, store)
+    make_folder(store.folder)
+
+    blocks = split(numbers, study.model.block)
+    waiting = [block for block in blocks if not store.has(block)]
+    done = draws - sum(map(len, waiting))
+    say(f"{draws:,} draws with seed {seed}" + (f", resuming after {done:,} already done" if done else ""))
+    stream_blocks(evaluation, waiting, lambda _, block: store.put(block), "Draws")
+    with writing(store.folder / "psa.nc", draws) as write:
+        for block in blocks:
+            write(store.get(block))
+
+    say("One-way analysis and report")
+    cases = one_way(study)
+    with open_archive(store.folder / "psa.nc") as psa:
+        exhibits = study.model.exhibits(StudyAnalyses(study, psa, cases)) if study.model.exhibits else []
+    supplement = Supplement(headline(point), cases, list(exhibits)).as_text()
+    annotate(store.folder / "psa.nc", findings=supplement)
+    save(point.assign_attrs(findings=supplement), store.folder / "point.nc")
+    with open_archive(store.folder / "psa.nc") as psa:
+        report = build_report(report_data(psa))
+    shutil.rmtree(store.folder / "tables", ignore_errors=True)
+    write_files(report, store.folder)
+    store.require_room(overwrite)
+    store.publish(RESULTS)
+    return WrittenReport(out / "report.html", report.text())
+
+
+def _require_resources(point: xr.Dataset, evaluation: Evaluation, draws: int, store: Checkpoints) -> None:
+    study = evaluation.simulation.study
+    strata = len(study.model.layout(study.setting, evaluation.simulation.by).strata) / point.sizes["stratum"]
+    large = sum(each.nbytes * strata for each in point.data_vars.values() if "stratum" in each.dims)
+    small = sum(each.nbytes for each in point.data_vars.values() if "stratum" not in each.dims)
+    kept = sum(path.stat().st_size for path in store.folder.glob("*.nc"))
+    # The report holds the small variables of every draw, a few times over. Blocks and psa.nc exist
+    # side by side, and compression rarely saves as much as half.
+    needs = [
+        (
+            "memory",
+            4 * small * draws + 6 * large * min(draws, study.model.block),
+            free_memory(),
+        ),
+        (f"disk space in {store.out}", (large + small) * draws - kept, shutil.disk_usage(store.out).free),
+    ]
+    for what, needed, free in needs:
+        if needed > free:
+            raise InputError(
+                f"{draws:,} draws need about {needed / 1e6:,.0f} MB of {what}, "
+                f"and {free / 1e6:,.0f} MB is free. "
+                "Ask for fewer draws, a shorter horizon or fewer strata (`by` in study.toml), or make room."
+            )
