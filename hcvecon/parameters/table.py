@@ -10,7 +10,7 @@ import numpy as np
 from hcvecon.errors import InputError, Problems, finite, unknown
 from hcvecon.parameters.distributions import Distribution
 
-STATUSES = ("published", "corrected", "borrowed", "assumed", "calibrated")
+STATUSES = ("published", "corrected", "borrowed", "assumed", "calibrated", "fitted")
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,10 @@ class Parameter:
             problems["status"].add("", unknown("status", self.status, STATUSES))
         if self.value is None and self.status != "calibrated":
             problems["value"].add("", f"{self.name} has no value.")
+        if self.status == "fitted" and not self.uncertain:
+            problems["distribution"].add(
+                "", f"{self.name} is fitted, so it needs a distribution as its prior."
+            )
         for column in ("value", "low", "high"):
             with problems[column].at():
                 if getattr(self, column) is not None:
