@@ -1,6 +1,6 @@
 """All that is needed to declare a compartmental model of your own."""
 
-from hcvecon.economics.prices import Cost, Utility
+from hcvecon.economics.prices import Cost, Disability, LifeLost, Utility
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.expressions import (
     annual_rate,
@@ -32,8 +32,10 @@ __all__ = [
     "CompartmentalModel",
     "Compartments",
     "Cost",
+    "Disability",
     "Distribution",
     "Lever",
+    "LifeLost",
     "Parameter",
     "Start",
     "Utility",

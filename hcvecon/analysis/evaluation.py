@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from hcvecon.economics.effects import QALY
 from hcvecon.economics.valuation import evaluate
 from hcvecon.simulation.search import TargetSearch, programme_times, search, target_search_of
 from hcvecon.simulation.simulate import Simulation, begin, own_strategies
@@ -32,8 +33,10 @@ class Evaluation:
         result = self.simulation.run(start, searched).assign_attrs(
             self.simulation.attributes(start.draws.seed, self.notes)
         )
-        outcomes = evaluate(result)
+        outcomes = evaluate(result, effect=QALY.name)
         result = result.assign({name: outcomes[name] for name in ("cost", "qaly", "cost_by_category")})
+        if (effect := self.simulation.study.design.economics.effect) != QALY.name:
+            result = result.assign({effect: evaluate(result)[effect]}).assign_attrs(effect=effect)
         return _with_needs(result, searched) if searched else result
 
 

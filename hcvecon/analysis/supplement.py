@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hcvecon.economics.effects import effect_of
 from hcvecon.study.contract.evidence import TableOrFigure
 
 
@@ -36,7 +37,11 @@ class Supplement:
 
 def headline(point: xr.Dataset) -> xr.Dataset:
     """The small part of the point estimate that a report on the PSA also shows."""
-    names = [name for name in point.data_vars if name in ("cost", "qaly") or "target" in point[name].dims]
+    names = [
+        name
+        for name in point.data_vars
+        if name in ("cost", effect_of(point).name) or "target" in point[name].dims
+    ]
     return point[names].drop_attrs(deep=False).assign_attrs(searches=point.attrs.get("searches", "{}"))
 
 

@@ -20,10 +20,10 @@ def net_benefit(outcomes: xr.Dataset, wtp: ArrayLike, kind: str = "monetary") ->
     if kind == "health" and not prices.all():
         raise InputError("Net health benefit needs a threshold above 0.")
     price = xr.DataArray(prices, along_wtp(table, prices), "wtp")
-    cost, qaly = outcomes["cost"], outcomes["qaly"]
-    benefit = price * qaly - cost if kind == "monetary" else qaly - cost / price
+    cost, health = outcomes["cost"], table.effect.health(outcomes)
+    benefit = price * health - cost if kind == "monetary" else health - cost / price
     benefit.attrs = {
-        "units": table.currency if kind == "monetary" else "QALYs",
+        "units": table.currency if kind == "monetary" else table.effect.unit,
         "long_name": f"net {kind} benefit",
     }
     benefit = benefit.transpose("wtp", "strategy", ...).rename("net_benefit")
@@ -33,10 +33,10 @@ def net_benefit(outcomes: xr.Dataset, wtp: ArrayLike, kind: str = "monetary") ->
 def ceac(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
     """The share of draws in which each strategy has the highest net benefit. Ties share it equally."""
     table, prices = checked(outcomes), thresholds(wtp)
-    cost_noise, qaly_noise = (ROUNDING * np.abs(each).max(axis=0) for each in (table.cost, table.qaly))
+    cost_noise, health_noise = (ROUNDING * np.abs(each).max(axis=0) for each in (table.cost, table.health))
     wins = np.zeros((len(prices), len(table.strategies)))
     for draws, i, benefit in _benefits(table, prices):
-        best = benefit >= benefit.max(axis=0) - (cost_noise[draws] + prices[i] * qaly_noise[draws])
+        best = benefit >= benefit.max(axis=0) - (cost_noise[draws] + prices[i] * health_noise[draws])
         counts = [np.count_nonzero(row) for row in best]
         wins[i] += counts if sum(counts) == best.shape[1] else best @ (1 / best.sum(axis=0))
     return _by_strategy(
@@ -94,7 +94,7 @@ def along_wtp(table: Outcomes, prices: np.ndarray) -> dict:
         "wtp": (
             "wtp",
             prices,
-            {"units": f"{table.currency} per QALY".strip(), "long_name": "willingness to pay"},
+            {"units": f"{table.currency} per {table.effect.per}".strip(), "long_name": "willingness to pay"},
         )
     }
 
@@ -104,19 +104,19 @@ def best_on_average(table: Outcomes, prices: np.ndarray) -> np.ndarray:
 
 
 def _mean_benefits(table: Outcomes, prices: np.ndarray) -> np.ndarray:
-    cost, qaly = table.increments()
-    return prices[:, None] * qaly.mean(axis=1) - cost.mean(axis=1)
+    cost, health = table.increments()
+    return prices[:, None] * health.mean(axis=1) - cost.mean(axis=1)
 
 
 def _benefits(table: Outcomes, prices: np.ndarray) -> Iterator[tuple[slice, int, np.ndarray]]:
     """Incremental net benefit (strategy, draw), for one chunk of draws and one threshold at a time."""
-    costs, qalys = table.increments()
+    costs, gains = table.increments()
     for first in range(0, table.draws, _CHUNK):
         draws = slice(first, first + _CHUNK)
-        cost, qaly = costs[:, draws].copy(), qalys[:, draws].copy()
+        cost, health = costs[:, draws].copy(), gains[:, draws].copy()
         benefit = np.empty_like(cost)
         for i, price in enumerate(prices):
-            np.multiply(qaly, price, out=benefit)
+            np.multiply(health, price, out=benefit)
             benefit -= cost
             yield draws, i, benefit
 

@@ -1,11 +1,13 @@
 """What a payer asks: the bill year by year, the ICER by horizon, and the price that is worth paying."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hcvecon.economics.effects import effect_of
 from hcvecon.economics.outcomes import checked, shared, strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.economics.prices import Cost, described, names_in
@@ -39,23 +41,31 @@ def budget_of(flows: xr.Dataset, comparator: str | None = None) -> xr.DataArray:
     )
 
 
-def icer_by_horizon(result: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
+def icer_by_horizon(
+    result: xr.Dataset, comparator: str | None = None, effect: str | None = None
+) -> xr.Dataset:
     """Mean increments over `comparator`, their `icer` and `verdict`, if counting stopped at each time."""
-    return horizons_of(yearly(result), comparator)
+    return horizons_of(yearly(result, effect=effect), comparator)
 
 
 def horizons_of(flows: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
-    present = discounted(flows.mean("draw", skipna=False, keep_attrs=True) if "draw" in flows.dims else flows)
-    cost, qaly = (
+    total = flows["cost"].sum("category", skipna=False)
+    present, effect = discounted(flows.drop_dims("category").assign(cost=total)), effect_of(flows)
+    if "draw" in present.dims:
+        present = present.mean("draw", skipna=False, keep_attrs=True)
+    cost, health = (
         against(each, comparator).cumsum("time", skipna=False).isel(time=flows["interval"].values > 0)
-        for each in (present["cost"].sum("category", skipna=False), present["qaly"])
+        for each in (present["cost"], effect.health(present))
     )
     icer, verdict = xr.apply_ufunc(
-        np.vectorize(verdict_of, [float, object]), cost, qaly, output_core_dims=[[], []]
+        np.vectorize(partial(verdict_of, effect=effect), [float, object]),
+        cost,
+        health,
+        output_core_dims=[[], []],
     )
     variables = {
         "incremental_cost": cost,
-        "incremental_qaly": qaly,
+        effect.increment: health,
         "icer": icer,
         "verdict": verdict.astype(str),
     }
@@ -67,6 +77,7 @@ def threshold_price(
     prices: str | Sequence[str] | None = None,
     wtp: float | None = None,
     comparator: str | None = None,
+    effect: str | None = None,
 ) -> pd.DataFrame:
     """The highest price at which each strategy is `cost_effective`, and `cost_saving`, on average.
 
@@ -84,7 +95,7 @@ def threshold_price(
         raise unknown("price", name, known)
     if wtp is None and (wtp := settings["threshold"]) is None:
         raise InputError("The study has no threshold. Give wtp.")
-    outcomes = evaluate(result)
+    outcomes = evaluate(result, effect=effect)
     spend = outcomes["cost"] - evaluate(result, parameters=dict.fromkeys(names, 0))["cost"]
     return break_even(outcomes, spend, names[0], wtp, comparator)
 
@@ -99,11 +110,11 @@ def break_even(
         raise InputError(
             f"{price} is 0 in this result, so there is nothing to scale. Simulate with a price above 0."
         )
-    cost, qaly = (each.mean(axis=1) for each in table.increments(comparator))
+    cost, health = (each.mean(axis=1) for each in table.increments(comparator))
     bought = against(spend, comparator).mean([d for d in spend.dims if d != "strategy"], skipna=False).values
     rows: dict[str, tuple[object, ...]] = {}
     for i, name in enumerate(table.strategies):
-        room = np.array([threshold(wtp) * qaly[i], 0]) - (cost[i] - bought[i])
+        room = np.array([threshold(wtp) * health[i], 0]) - (cost[i] - bought[i])
         if i == table.position(comparator):
             continue
         if bought[i] <= 0:

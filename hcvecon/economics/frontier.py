@@ -8,23 +8,24 @@ from hcvecon.economics.outcomes import ROUNDING, checked
 
 
 def icer_table(outcomes: xr.Dataset) -> pd.DataFrame:
-    """Mean cost and QALYs of each strategy, cheapest first, with its ICER along the frontier.
+    """Mean cost and QALYs (or DALYs) of each strategy, cheapest first, with its ICER along the frontier.
 
     Increments are against the previous strategy on the frontier, and NaN off it. Identical strategies
-    get the same row, and one that lies exactly on a segment of the frontier stays on it.
+    get the same row, and one that lies exactly on a segment of the frontier stays on it. For DALYs the
+    columns are `daly` and `dalys_averted` in place of `qaly` and `incremental_qaly`.
     """
     table = checked(outcomes)
-    cost, qaly = table.cost.mean(axis=1), table.qaly.mean(axis=1)
-    cost_noise, qaly_noise = ROUNDING * np.abs(cost).max(), ROUNDING * np.abs(qaly).max()
-    dearer, better = cost[:, None] - cost, qaly[:, None] - qaly  # row against column
-    same = (np.abs(dearer) <= cost_noise) & (np.abs(better) <= qaly_noise)
-    dominated = ((dearer >= -cost_noise) & (better <= qaly_noise) & ~same).any(axis=1)
+    cost, health = table.cost.mean(axis=1), table.health.mean(axis=1)
+    cost_noise, health_noise = ROUNDING * np.abs(cost).max(), ROUNDING * np.abs(health).max()
+    dearer, better = cost[:, None] - cost, health[:, None] - health  # row against column
+    same = (np.abs(dearer) <= cost_noise) & (np.abs(better) <= health_noise)
+    dominated = ((dearer >= -cost_noise) & (better <= health_noise) & ~same).any(axis=1)
     twin = same.argmax(axis=1)
     order = np.argsort(cost[twin], kind="stable")
 
     def above_the_line(a: int, b: int, c: int) -> bool:
         excess = dearer[b, a] * better[c, a] - dearer[c, a] * better[b, a]
-        return bool(excess > cost_noise * better[c, a] + qaly_noise * dearer[c, a])
+        return bool(excess > cost_noise * better[c, a] + health_noise * dearer[c, a])
 
     frontier: list[int] = []
     for i in order:
@@ -33,17 +34,17 @@ def icer_table(outcomes: xr.Dataset) -> pd.DataFrame:
                 frontier.pop()
             frontier.append(i)
 
-    extra_cost, extra_qaly = np.full((2, len(cost)), np.nan)
-    extra_cost[frontier[1:]], extra_qaly[frontier[1:]] = np.diff(cost[frontier]), np.diff(qaly[frontier])
+    extra_cost, extra_health = np.full((2, len(cost)), np.nan)
+    extra_cost[frontier[1:]], extra_health[frontier[1:]] = np.diff(cost[frontier]), np.diff(health[frontier])
     status = np.select(
         [dominated, np.isin(twin, frontier)], ["dominated", "frontier"], "extendedly dominated"
     )
     columns = {
         "cost": cost,
-        "qaly": qaly,
+        table.effect.name: table.effect.sign * health,
         "incremental_cost": extra_cost[twin],
-        "incremental_qaly": extra_qaly[twin],
-        "icer": (extra_cost / extra_qaly)[twin],
+        table.effect.increment: extra_health[twin],
+        "icer": (extra_cost / extra_health)[twin],
         "status": status,
     }
     return pd.DataFrame(columns, pd.Index(table.strategies, name="strategy")).iloc[order]

@@ -19,7 +19,7 @@ def evppi(
 ) -> xr.DataArray:
     """The joint value of learning these parameters exactly, along wtp, with the coordinate `standard_error`.
 
-    Incremental cost and QALYs are each regressed on the parameters once, for all thresholds.
+    Incremental cost and health are each regressed on the parameters once, for all thresholds.
     """
     table, prices = checked(outcomes), thresholds(wtp)
     if "parameters" not in outcomes:
@@ -33,11 +33,11 @@ def evppi(
         raise InputError(
             f"EVPPI for {len(names)} parameters needs at least {fewest} draws; there are {table.draws}."
         )
-    cost, qaly = table.increments()
-    expected_cost, expected_qaly = np.split(smooth(inputs, np.vstack([cost, qaly])), 2)
+    cost, health = table.increments()
+    expected_cost, expected_health = np.split(smooth(inputs, np.vstack([cost, health])), 2)
     draws, rows = np.arange(table.draws), []
     for price, current in zip(prices, best_on_average(table, prices), strict=True):
-        expected, actual = price * expected_qaly - expected_cost, price * qaly - cost
+        expected, actual = price * expected_health - expected_cost, price * health - cost
         informed = expected.argmax(axis=0)
         # What the informed choice really gains in each draw varies with both the regression's error
         # and the sampling of the parameters, so its spread gives the estimate's standard error.

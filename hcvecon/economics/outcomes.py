@@ -1,4 +1,4 @@
-"""The checked table of costs and QALYs that every decision analysis starts from."""
+"""The checked table of costs and health that every decision analysis starts from."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from hcvecon.economics.effects import Effect, effect_of
 from hcvecon.errors import InputError, unknown
 
 # Two amounts are equal if they differ by no more than a few roundings of the larger.
@@ -16,12 +17,13 @@ ROUNDING = 16 * float(np.finfo(float).eps)
 
 @dataclass(frozen=True)
 class Outcomes:
-    """`cost` and `qaly` are finite, and along (strategy, draw)."""
+    """`cost` and `health` are finite, and along (strategy, draw). Health is QALYs, or DALYs negated."""
 
     strategies: list[str]
     cost: np.ndarray
-    qaly: np.ndarray
+    health: np.ndarray
     currency: str
+    effect: Effect
 
     @property
     def draws(self) -> int:
@@ -32,9 +34,9 @@ class Outcomes:
         return self.strategies.index(strategy_named(strategy, self.strategies))
 
     def increments(self, comparator: str | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Extra cost and QALYs in each draw. Large totals would otherwise swamp small differences."""
+        """Extra cost and health in each draw. Large totals would otherwise swamp small differences."""
         base = self.position(comparator)
-        return self.cost - self.cost[base], self.qaly - self.qaly[base]
+        return self.cost - self.cost[base], self.health - self.health[base]
 
 
 def strategy_named(name: str | None, strategies: Sequence[str], default: int = 0) -> str:
@@ -46,10 +48,12 @@ def strategy_named(name: str | None, strategies: Sequence[str], default: int = 0
 
 def checked(outcomes: xr.Dataset) -> Outcomes:
     """Refuse, by name, anything that would make an answer quietly wrong."""
-    if not isinstance(outcomes, xr.Dataset) or not {"cost", "qaly"} <= set(outcomes.data_vars):
-        raise InputError("This needs a Dataset with cost and qaly, from evaluate or read_psa.")
-    arrays = []
-    for name in ("cost", "qaly"):
+    if not isinstance(outcomes, xr.Dataset) or not {"cost", effect_of(outcomes).name} <= set(
+        outcomes.data_vars
+    ):
+        raise InputError("This needs a Dataset with cost and qaly (or daly), from evaluate or read_psa.")
+    arrays, effect = [], effect_of(outcomes)
+    for name in ("cost", effect.name):
         values = outcomes[name] if "draw" in outcomes[name].dims else outcomes[name].expand_dims("draw")
         if set(values.dims) != {"strategy", "draw"} or not values.size:
             raise InputError(
@@ -70,11 +74,12 @@ def checked(outcomes: xr.Dataset) -> Outcomes:
             )
         arrays.append(array)
     strategies = [str(name) for name in outcomes["strategy"].values]
-    return Outcomes(strategies, arrays[0], arrays[1], str(outcomes.attrs.get("currency", "")))
+    health = arrays[1] if effect.sign > 0 else -arrays[1]
+    return Outcomes(strategies, arrays[0], health, str(outcomes.attrs.get("currency", "")), effect)
 
 
 def thresholds(wtp: ArrayLike) -> np.ndarray:
-    """Willingness to pay for a QALY, as a vector."""
+    """Willingness to pay for a QALY or a DALY averted, as a vector."""
     try:
         values = np.atleast_1d(np.asarray(wtp, float))
     except (TypeError, ValueError):

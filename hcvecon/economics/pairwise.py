@@ -5,25 +5,24 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.economics.acceptability import best_on_average, ceac
+from hcvecon.economics.effects import QALY, Effect
 from hcvecon.economics.outcomes import ROUNDING, checked, thresholds
 from hcvecon.errors import InputError
 
-DEARER, CHEAPER = "more QALYs, dearer", "fewer QALYs, cheaper"
 
-
-def verdict_of(cost: float, qaly: float) -> tuple[float, str]:
+def verdict_of(cost: float, health: float, effect: Effect = QALY) -> tuple[float, str]:
     """The ICER of these increments and what it means. Where one side wins outright there is no ratio.
 
     >>> verdict_of(100, 2), verdict_of(-100, 2)
     ((50.0, 'more QALYs, dearer'), (nan, 'dominant'))
     """
-    if np.isnan(cost) or np.isnan(qaly):
+    if np.isnan(cost) or np.isnan(health):
         return np.nan, "not available"
-    if cost == 0 and qaly == 0:
+    if cost == 0 and health == 0:
         return np.nan, "equal"
-    if np.sign(cost) == np.sign(qaly):
-        return cost / qaly, DEARER if cost > 0 else CHEAPER
-    return np.nan, "dominant" if cost <= 0 <= qaly else "dominated"
+    if np.sign(cost) == np.sign(health):
+        return cost / health, effect.dearer if cost > 0 else effect.cheaper
+    return np.nan, "dominant" if cost <= 0 <= health else "dominated"
 
 
 def pairwise_icers(outcomes: xr.Dataset, comparator: str | None = None) -> pd.DataFrame:
@@ -34,29 +33,29 @@ def pairwise_icers(outcomes: xr.Dataset, comparator: str | None = None) -> pd.Da
     dominance quadrant has no number in `lower` or `upper`; `interval` always has it in words.
     """
     table = checked(outcomes)
-    costs, qalys = table.increments(comparator)
+    costs, gains = table.increments(comparator)
     rows = {}
     for i, name in enumerate(table.strategies):
         if i == table.position(comparator):
             continue
         cost = np.where(np.abs(costs[i]) > ROUNDING * np.abs(table.cost[i]), costs[i], 0.0)
-        qaly = np.where(np.abs(qalys[i]) > ROUNDING * np.abs(table.qaly[i]), qalys[i], 0.0)
-        icer, verdict = verdict_of(cost.mean(), qaly.mean())
-        differs = (cost != 0) | (qaly != 0)
+        health = np.where(np.abs(gains[i]) > ROUNDING * np.abs(table.health[i]), gains[i], 0.0)
+        icer, verdict = verdict_of(cost.mean(), health.mean(), table.effect)
+        differs = (cost != 0) | (health != 0)
         rows[name] = (
-            *(cost.mean(), qaly.mean(), icer, verdict),
-            *_interval(cost, qaly, verdict),
-            *(((sign * cost <= 0) & (sign * qaly >= 0) & differs).mean() for sign in (1, -1)),
+            *(cost.mean(), health.mean(), icer, verdict),
+            *_interval(cost, health, verdict, table.effect),
+            *(((sign * cost <= 0) & (sign * health >= 0) & differs).mean() for sign in (1, -1)),
         )
-    columns = ["incremental_cost", "incremental_qaly", "icer", "verdict", "lower", "upper", "interval"]
+    columns = ["incremental_cost", table.effect.increment, "icer", "verdict", "lower", "upper", "interval"]
     columns += ["share_dominant", "share_dominated"]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"), columns)
 
 
-def _interval(cost: np.ndarray, qaly: np.ndarray, verdict: str) -> tuple[float, float, str]:
-    if len(cost) < 2 or not (cost.any() or qaly.any()):
+def _interval(cost: np.ndarray, health: np.ndarray, verdict: str, effect: Effect) -> tuple[float, float, str]:
+    if len(cost) < 2 or not (cost.any() or health.any()):
         return np.nan, np.nan, ""
-    points = qaly / (np.abs(qaly).mean() or 1) + 1j * cost / (np.abs(cost).mean() or 1)
+    points = health / (np.abs(health).mean() or 1) + 1j * cost / (np.abs(cost).mean() or 1)
     moved = np.flatnonzero(points)
     # Angles from the mean's direction, so that the circle is cut on the far side from it.
     angles = np.angle(points[moved] / (points.mean() or 1))
@@ -64,7 +63,7 @@ def _interval(cost: np.ndarray, qaly: np.ndarray, verdict: str) -> tuple[float, 
     ends = np.argsort(angles, kind="stable")[[tail, -1 - tail]]
     if np.ptp(angles[ends]) >= np.pi:
         return np.nan, np.nan, "undefined: the draws surround the origin"
-    found = [verdict_of(cost[i], qaly[i]) for i in moved[ends]]
+    found = [verdict_of(cost[i], health[i], effect) for i in moved[ends]]
     words = [
         kind
         if np.isnan(icer)
@@ -83,15 +82,18 @@ def monte_carlo_error(outcomes: xr.Dataset, wtp: float, comparator: str | None =
     def mean_of(values: np.ndarray) -> tuple[float, float]:
         return values.mean(), values.std(ddof=1) / np.sqrt(table.draws)
 
-    cost, qaly = table.increments(comparator)
-    benefit, chance = prices[0] * qaly - cost, ceac(outcomes, prices).values[0]
-    rows = {}
+    cost, health = table.increments(comparator)
+    benefit, chance = prices[0] * health - cost, ceac(outcomes, prices).values[0]
+    rows, gained = {}, "incremental QALYs" if table.effect is QALY else table.effect.gained
     for i, name in enumerate(table.strategies):
         if i != table.position(comparator):
-            icer = verdict_of(cost[i].mean(), qaly[i].mean())[0]
+            icer = verdict_of(cost[i].mean(), health[i].mean())[0]
             rows["incremental cost", name] = mean_of(cost[i])
-            rows["incremental QALYs", name] = mean_of(qaly[i])
-            rows["ICER", name] = icer, mean_of(cost[i] - icer * qaly[i])[1] / (abs(qaly[i].mean()) or np.nan)
+            rows[gained, name] = mean_of(health[i])
+            rows["ICER", name] = (
+                icer,
+                mean_of(cost[i] - icer * health[i])[1] / (abs(health[i].mean()) or np.nan),
+            )
             rows["incremental net benefit", name] = mean_of(benefit[i])
         rows["probability of being the best", name] = (
             chance[i],
@@ -100,7 +102,7 @@ def monte_carlo_error(outcomes: xr.Dataset, wtp: float, comparator: str | None =
     rows["EVPI", "all"] = mean_of(benefit.max(axis=0) - benefit[best_on_average(table, prices)[0]])
     kinds = [
         "incremental cost",
-        "incremental QALYs",
+        gained,
         "ICER",
         "incremental net benefit",
         "probability of being the best",

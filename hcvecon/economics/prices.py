@@ -27,16 +27,31 @@ class Cost:
 
 
 @dataclass(frozen=True)
-class Utility:
-    """QALYs for each year lived in the compartments that match. Entries add up: a loss has `factor=-1`."""
-
+class _HealthItem:
     value: str | Sequence[str]
     where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     event: str | None = None
     factor: float = 1.0
 
 
-Item = Cost | Utility
+class Utility(_HealthItem):
+    """QALYs for each year lived in the compartments that match. Entries add up: a loss has `factor=-1`."""
+
+
+class Disability(_HealthItem):
+    """A disability weight for each year lived in the compartments that match: the YLD of DALYs."""
+
+
+class LifeLost(_HealthItem):
+    """The years of life lost at each `event`, a death, in the strata that match: the YLL of DALYs.
+
+    They are the life expectancy that `value` names, times `factor`; with `value=()`, `factor` itself. They
+    are discounted from the time of death over their whole length, even past the horizon.
+    """
+
+
+Item = Cost | Utility | Disability | LifeLost
+_KINDS = {kind.__name__: kind for kind in (Cost, Utility, Disability, LifeLost)}
 
 
 def names_in(item: Item) -> list[str]:
@@ -46,7 +61,8 @@ def names_in(item: Item) -> list[str]:
 def describe(items: Sequence[Item], units: Mapping[str, str], economics: Mapping[str, Any]) -> str:
     """All that valuation needs, as the text that a result carries. Only names in `units` can be changed."""
     used = {name: units[name] for item in items for name in names_in(item) if name in units}
-    return json.dumps({**economics, "units": used, "items": [asdict(item) for item in items]})
+    listed = [{**asdict(item), "kind": type(item).__name__} for item in items]
+    return json.dumps({**economics, "units": used, "items": listed})
 
 
 def described(result: xr.Dataset) -> tuple[list[Item], dict[str, Any]]:
@@ -72,7 +88,9 @@ def described(result: xr.Dataset) -> tuple[list[Item], dict[str, Any]]:
             "Simulate without by=, then select."
         )
     settings = json.loads(result.attrs["valuation"])
-    return [(Cost if "category" in item else Utility)(**item) for item in settings.pop("items")], settings
+    # Format 1 named no kinds, and had only these two.
+    kinds = [item.pop("kind", "Cost" if "category" in item else "Utility") for item in settings["items"]]
+    return [_KINDS[kind](**item) for kind, item in zip(kinds, settings.pop("items"), strict=True)], settings
 
 
 def quantity(result: xr.Dataset, item: Item) -> xr.Variable:
@@ -90,7 +108,7 @@ def quantity(result: xr.Dataset, item: Item) -> xr.Variable:
     for axis, given in item.where.items():
         if axis not in result.variables or not result.variables[axis].dims:
             raise InputError(
-                f"Valuing {names_in(item)[0]} needs the {axis!r} coordinate, which is not there."
+                f"Valuing {item.value or item.event} needs the {axis!r} coordinate, which is not there."
             )
         labels = result.variables[axis]
         chosen[labels.dims[0]] = chosen.get(labels.dims[0], True) & np.isin(labels.values, given)

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.economics.budget import against
+from hcvecon.economics.effects import Effect, effect_of
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.economics.prices import described
 from hcvecon.economics.valuation import discounted, until, yearly
@@ -56,7 +57,7 @@ def returns_of(
     investment: str = PROGRAMME,
     discount: float | None = None,
 ) -> pd.DataFrame:
-    present = discounted(flows, discount).compute()
+    present, effect = discounted(flows, discount).compute(), effect_of(flows)
     categories = present["category"].values.tolist()
     if investment not in categories:
         raise unknown("cost category", investment, categories)
@@ -64,12 +65,14 @@ def returns_of(
         present = present.expand_dims("draw")
     present = present.transpose("strategy", "draw", "time", "category")
     extra = against(present["cost"], comparator)
-    gained = against(present["qaly"], comparator).sum("time", skipna=False)
+    gained = against(effect.health(present), comparator).sum("time", skipna=False)
     if not (np.isfinite(extra).all() and np.isfinite(gained).all()):
-        raise InputError("Some of this result's costs or QALYs are missing, so it has no return to report.")
+        raise InputError(
+            "Some of this result's costs or health effects are missing, so it has no return to report."
+        )
     strategies = extra["strategy"].values.tolist()
     rows = {
-        name: _row(extra.sel(strategy=name), gained.sel(strategy=name).values.mean(), investment)
+        name: _row(extra.sel(strategy=name), gained.sel(strategy=name).values.mean(), investment, effect)
         for name in strategies
         if name != (comparator or strategies[0])
     }
@@ -80,7 +83,7 @@ def returns_of(
     return table
 
 
-def _row(extra: xr.DataArray, qaly: float, investment: str) -> dict[str, float | str]:
+def _row(extra: xr.DataArray, health: float, investment: str, effect: Effect) -> dict[str, float | str]:
     """`extra` is one strategy's extra cost along (draw, time, category)."""
     invested = extra.sel(category=investment).values.sum(axis=1)
     owed = extra.values.sum(axis=2).cumsum(axis=1)
@@ -93,12 +96,12 @@ def _row(extra: xr.DataArray, qaly: float, investment: str) -> dict[str, float |
         if cost <= 0:
             last_in_debt = np.flatnonzero(owed.mean(axis=0) > 0).max(initial=0)
             payback = extra["time"].values[last_in_debt + 1]
-    icer, verdict = verdict_of(cost, qaly)
+    icer, verdict = verdict_of(cost, health, effect)
     return {
         "invested": invested.mean(),
         "saved": saved.mean(),
         "incremental_cost": cost,
-        "incremental_qaly": qaly,
+        effect.increment: health,
         "icer": icer,
         "verdict": verdict,
         "return_ratio": saved.mean() / invested.mean() if invested.mean() else np.nan,

@@ -1,4 +1,4 @@
-"""Costs and QALYs from a result's undiscounted person-years and events. Nothing is simulated here."""
+"""Costs and health from a result's undiscounted person-years and events. Nothing is simulated here."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -7,10 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hcvecon.economics.discounting import discount_factors
-from hcvecon.economics.prices import Cost, described, names_in, quantity
+from hcvecon.economics.discounting import discount_factors, discounted_years
+from hcvecon.economics.effects import DALY, QALY, effect_named, effect_of
+from hcvecon.economics.prices import Cost, Disability, LifeLost, Utility, described, names_in, quantity
 from hcvecon.errors import InputError, finite, unknown
 from hcvecon.parameters.table import Parameter
+
+_HEALTH = {
+    "qaly": QALY.long_name,
+    "daly": DALY.long_name,
+    "yld": "years lived with disability",
+    "yll": "years of life lost",
+}
 
 
 def evaluate(
@@ -21,14 +29,17 @@ def evaluate(
     health_discount: float | None = None,
     compounding: str | None = None,
     horizon: float | None = None,
+    effect: str | None = None,
 ) -> xr.Dataset:
     """Discounted `cost`, `qaly` and `cost_by_category` along strategy and draw.
 
     What is not given is as the study had it. `discount` applies to health too unless `health_discount`
     is given; `compounding` is "continuous" or "yearly". `parameters` replaces prices and utilities.
-    `horizon` is one of the result's years.
+    `horizon` is one of the result's years. With `effect="daly"` the health is `daly`, the sum of `yld`
+    and `yll`, and every decision function then works in DALYs averted.
     """
-    return present_values(until(yearly(result, parameters), horizon), discount, health_discount, compounding)
+    flows = until(yearly(result, parameters, effect), horizon)
+    return present_values(flows, discount, health_discount, compounding)
 
 
 def until(flows: xr.Dataset, horizon: float | None) -> xr.Dataset:
@@ -49,7 +60,7 @@ def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:
     outcomes = xr.Dataset(
         {
             "cost": by_category.sum("category", skipna=False),
-            "qaly": present["qaly"].sum("time", skipna=False),
+            **{name: present[name].sum("time", skipna=False) for name in _HEALTH if name in present},
             "cost_by_category": by_category,
             "parameters": flows["parameters"],
         },
@@ -58,37 +69,65 @@ def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:
     currency = outcomes.attrs["currency"]
     outcomes["cost"].attrs = {"units": currency, "long_name": "discounted cost"}
     outcomes["cost_by_category"].attrs = {"units": currency, "long_name": "discounted cost by category"}
-    outcomes["qaly"].attrs = {"units": "QALYs", "long_name": "discounted quality-adjusted life years"}
+    for name in _HEALTH.keys() & outcomes.keys():
+        outcomes[name].attrs = {"units": effect_of(flows).unit, "long_name": f"discounted {_HEALTH[name]}"}
     return outcomes
 
 
-def yearly(result: xr.Dataset, parameters: Mapping[str, float] | None = None) -> xr.Dataset:
-    """Undiscounted `cost` (by category) and `qaly` in the interval that ends at each time."""
+def yearly(
+    result: xr.Dataset, parameters: Mapping[str, float] | None = None, effect: str | None = None
+) -> xr.Dataset:
+    """Undiscounted `cost` (by category) and `qaly` in the interval that ends at each time.
+
+    For DALYs, `yld` and `deaths` take the place of `qaly`, with the `life_expectancy` of each kind of death.
+    """
     items, settings = described(result)
+    measure = effect_named(effect or settings.get("effect", "qaly"))
+    counted = (Cost, Utility) if measure is QALY else (Cost, Disability, LifeLost)
+    if measure is DALY and not any(isinstance(item, Disability | LifeLost) for item in items):
+        raise InputError(
+            "This result has no DALYs, because its model gives no disability weights or years of life lost. "
+            "The national model does; in your own, add Disability and LifeLost to its valuation."
+        )
     values = _with_changes(
         result["parameters"], {} if parameters is None else parameters, settings.pop("units")
     )
     kept = result["priced_item"].values.tolist() if "priced_item" in result.coords else []
     like = result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore")
-    qaly = nothing = xr.zeros_like(like.variable)
+    health = nothing = xr.zeros_like(like.variable)
     costs: dict[str, xr.Variable] = defaultdict(lambda: nothing)
+    deaths, expectancies = [], []
     position = {name: i for i, name in enumerate(values["parameter"].values)}
     for number, item in enumerate(items):
+        if not isinstance(item, counted):
+            continue
         # Where `by` summed over a stratum that a price needs, simulate kept that price's quantity.
         if number in kept:
             amount = result.variables["priced"].isel(priced_item=kept.index(number))
         else:
             amount = quantity(result, item)
+        value = xr.full_like(values.variable.isel(parameter=0), item.factor)
         for name in names_in(item):
-            amount = amount * values.variable.isel(parameter=position[name])
+            value = value * values.variable.isel(parameter=position[name])
         if isinstance(item, Cost):
-            costs[item.category] = costs[item.category] + item.factor * amount
+            costs[item.category] = costs[item.category] + amount * value
+        elif isinstance(item, LifeLost):
+            deaths.append(amount)
+            expectancies.append(value)
         else:
-            qaly = qaly + item.factor * amount
+            health = health + amount * value
     categories = list(costs) or ["none"]
     cost = xr.Variable.concat([costs[name] for name in categories], "category")
     provenance = {key: result.attrs[key] for key in ("title", "seed", "analysis") if key in result.attrs}
-    variables = {"cost": cost.transpose(..., "category"), "qaly": qaly, "parameters": values}
+    variables = {
+        "cost": cost.transpose(..., "category"),
+        "qaly" if measure is QALY else "yld": health,
+        "parameters": values,
+    }
+    if deaths:
+        variables["deaths"] = xr.Variable.concat(deaths, "death")
+        variables["life_expectancy"] = xr.Variable.concat(expectancies, "death")
+    settings["effect"] = measure.name
     attrs = {**provenance, **{key: value for key, value in settings.items() if value is not None}}
     return xr.Dataset(variables, {**like.coords, "category": categories}, attrs)
 
@@ -115,10 +154,20 @@ def discounted(
             f"and this result has a gap of {float(lengths.max()):g} years. "
             "Simulate with the default times."
         )
-    present = {
-        name: flows[name] * discount_factors(ends, lengths, used[rate], used["compounding"])
-        for name, rate in (("cost", "discount"), ("qaly", "health_discount"))
-    }
+    money, health = (
+        discount_factors(ends, lengths, used[rate], used["compounding"])
+        for rate in ("discount", "health_discount")
+    )
+    present = {"cost": flows["cost"] * money}
+    if "qaly" in flows:
+        present["qaly"] = flows["qaly"] * health
+    else:
+        present["yld"] = flows["yld"] * health
+        present["yll"] = xr.zeros_like(present["yld"])
+        if "deaths" in flows:
+            each = discounted_years(flows["life_expectancy"], used["health_discount"], used["compounding"])
+            present["yll"] = (flows["deaths"] * each).sum("death", skipna=False) * health
+        present["daly"] = present["yld"] + present["yll"]
     return xr.Dataset(present, attrs=used)
 
 

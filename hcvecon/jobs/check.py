@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hcvecon.economics.effects import effect_named
 from hcvecon.files.studies.bundled import bundled_studies, inherited
 from hcvecon.files.studies.load import load_study
 from hcvecon.report.answer import target_words
@@ -65,7 +66,8 @@ def _money(study: Study) -> list[str]:
         f"Prices are in {economics.currency or 'no stated currency'}{year}.",
         "There is no threshold."
         if economics.threshold is None
-        else f"The threshold is {money(economics.threshold, economics.currency)} a QALY.",
+        else f"The threshold is {money(economics.threshold, economics.currency)} "
+        f"a {effect_named(economics.effect).per}.",
         f"Costs are discounted at {percent(economics.discount)} a year and health at {percent(health)}.",
     ]
 

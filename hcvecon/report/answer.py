@@ -6,7 +6,7 @@ import xarray as xr
 from hcvecon.analysis.evaluation import needs_in
 from hcvecon.analysis.need import need_summary
 from hcvecon.economics.acceptability import ceac, evpi
-from hcvecon.economics.pairwise import CHEAPER, DEARER, pairwise_icers
+from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report.data import ReportData
 from hcvecon.report.wording import large, lever_words, number, percent, sentence_case
 from hcvecon.study.checks import calendar_of
@@ -119,24 +119,29 @@ def _decision(data: ReportData) -> list[str]:
             ]
         return [
             "No threshold was given. "
-            f"The best choice is “{frontier.index[0]}” when a QALY is worth little, then "
-            f"{', then '.join(steps)} a QALY."
+            f"The best choice is “{frontier.index[0]}” when a {data.effect.per} is worth little, then "
+            f"{', then '.join(steps)} a {data.effect.per}."
         ]
     best, threshold = data.best, data.threshold
     sets = data.strategies.get(best, "")
-    text = f"At {data.money(threshold)} a QALY the best choice is “{best}”"
+    text = f"At {data.price(threshold)} the best choice is “{best}”"
     text += f" ({sets})." if 0 < len(sets) < 120 else "."
     if data.draws > 1:
         chance = ceac(data.outcomes, threshold).sel(strategy=best).item()
         text = f"{text} It has the highest mean net benefit, and is the best in {percent(chance)} of draws."
     row = pairwise_icers(data.outcomes, data.comparator).loc[data.focus]
-    cost, qaly = data.money(abs(row["incremental_cost"])), large(abs(row["incremental_qaly"]))
+    effect = data.effect
+    cost, health = (
+        data.money(abs(row["incremental_cost"])),
+        f"{large(abs(row[effect.increment]))} {effect.unit}",
+    )
+    gains, loses = ("gains", "loses") if effect.sign > 0 else ("averts", "adds")
     effects = {
-        DEARER: f"costs {cost} more and gains {qaly} QALYs: {data.money(row['icer'])} a QALY",
-        CHEAPER: f"saves {cost} and loses {qaly} QALYs: {data.money(row['icer'])} saved for each QALY lost",
-        "dominant": f"saves {cost} and gains {qaly} QALYs",
-        "dominated": f"costs {cost} more and loses {qaly} QALYs",
-        "equal": "is the same in cost and QALYs",
+        effect.dearer: f"costs {cost} more and {gains} {health}: {data.price(row['icer'])}",
+        effect.cheaper: f"saves {cost} and {loses} {health}: {data.money(row['icer'])} saved for each one",
+        "dominant": f"saves {cost} and {gains} {health}",
+        "dominated": f"costs {cost} more and {loses} {health}",
+        "equal": f"is the same in cost and {effect.unit}",
     }
     subject = "it" if best == data.focus else f"the runner-up, “{data.focus}”,"
     sentences = [
@@ -147,7 +152,7 @@ def _decision(data: ReportData) -> list[str]:
     cheaper = frontier[frontier["cost"] < frontier["cost"].get(best, -np.inf)].index
     if len(cheaper) and cheaper[-1] != data.comparator and np.isfinite(step := frontier["icer"][best]):
         sentences[0] += (
-            f" Against “{cheaper[-1]}”, the next cheapest on the frontier, it is {data.money(step)} a QALY."
+            f" Against “{cheaper[-1]}”, the next cheapest on the frontier, it is {data.price(step)}."
         )
     if data.draws > 1 and (worth := evpi(data.outcomes, threshold).item()) > 0:
         sentences.append(f"Removing all uncertainty before choosing would be worth {data.money(worth)}.")

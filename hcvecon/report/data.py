@@ -12,6 +12,7 @@ import xarray as xr
 from hcvecon.analysis.evaluation import needs_in
 from hcvecon.analysis.supplement import Supplement
 from hcvecon.economics.acceptability import ceaf
+from hcvecon.economics.effects import Effect, effect_of
 from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.outcomes import checked, thresholds
 from hcvecon.economics.valuation import present_values, yearly
@@ -44,6 +45,10 @@ class ReportData:
     @property
     def currency(self) -> str:
         return str(self.outcomes.attrs.get("currency", ""))
+
+    @property
+    def effect(self) -> Effect:
+        return effect_of(self.outcomes)
 
     @property
     def threshold(self) -> float | None:
@@ -88,6 +93,10 @@ class ReportData:
     def money(self, value: float) -> str:
         return money(value, self.currency)
 
+    def price(self, value: float) -> str:
+        """Such as "£20,000 a QALY"."""
+        return f"{self.money(value)} a {self.effect.per}"
+
     @cached_property
     def icers(self) -> pd.DataFrame:
         return icer_table(self.outcomes)
@@ -119,7 +128,7 @@ def report_data(
     """From a result, which may be an open archive, or from outcomes alone."""
     if "person_years" in source:
         found = _from_result(source)
-    elif "cost" in source and "qaly" in source:
+    elif "cost" in source and effect_of(source).name in source:
         found = {"outcomes": source.compute()}
     else:
         raise InputError(

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from hcvecon.economics import acceptability as decision
+from hcvecon.economics.effects import effect_named, effect_of
 from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.outcomes import checked, strategy_named, threshold, thresholds
 from hcvecon.errors import InputError, unknown
@@ -35,12 +36,12 @@ def plane(
 ) -> Axes:
     """The cost-effectiveness plane: draws, means, frontier and threshold (by default the study's)."""
     table, ax = checked(outcomes), axes_for(ax)
-    cost, qaly = table.increments(comparator)
+    cost, health = table.increments(comparator)
     entries: Entries = []
     for i, name in enumerate(table.strategies):
         style = point_style(i)
         ax.scatter(
-            qaly[i, :MOST_POINTS],
+            health[i, :MOST_POINTS],
             cost[i, :MOST_POINTS],
             7,
             alpha=0.25,
@@ -48,11 +49,11 @@ def plane(
             rasterized=True,
             **style,
         )
-        mean = ax.scatter(qaly[i].mean(), cost[i].mean(), 70, edgecolors="black", zorder=4, **style)
+        mean = ax.scatter(health[i].mean(), cost[i].mean(), 70, edgecolors="black", zorder=4, **style)
         entries.append((mean, name))
     frontier = [table.position(name) for name in icer_table(outcomes).query("status == 'frontier'").index]
     line = ax.plot(
-        qaly.mean(axis=1)[frontier], cost.mean(axis=1)[frontier], color="black", linewidth=1, zorder=3
+        health.mean(axis=1)[frontier], cost.mean(axis=1)[frontier], color="black", linewidth=1, zorder=3
     )
     entries += [(line[0], "frontier")] * (len(frontier) > 1)
     ax.axhline(0, color="#999999", linewidth=0.8)
@@ -61,11 +62,11 @@ def plane(
         entries.append(
             (
                 ax.axline((0, 0), slope=threshold(wtp), **GUIDE),
-                f"{money(threshold(wtp), table.currency)} a QALY",
+                f"{money(threshold(wtp), table.currency)} a {table.effect.per}",
             )
         )
     against = table.strategies[table.position(comparator)]
-    scale(ax.xaxis, f"QALYs gained over {against}")
+    scale(ax.xaxis, f"{table.effect.gained} over {against}")
     scale(ax.yaxis, with_unit("Extra cost", table.currency))
     legend(ax, entries)
     return ax
@@ -75,7 +76,7 @@ def _threshold_axis(ax: Axes, outcomes: xr.Dataset, prices: np.ndarray, entries:
     currency, own = outcomes.attrs.get("currency", ""), outcomes.attrs.get("threshold")
     if own is not None and prices.min() <= own <= prices.max():
         entries.append((ax.axvline(own, **GUIDE), f"threshold: {money(own, currency)}"))
-    scale(ax.xaxis, with_unit("Willingness to pay for a QALY", currency))
+    scale(ax.xaxis, with_unit(f"Willingness to pay for a {effect_of(outcomes).per}", currency))
     ax.margins(x=0.01)
     legend(ax, entries)
     return ax
@@ -144,9 +145,10 @@ def tornado(
     ax.grid(False, axis="y")
     ax.use_sticky_edges = False
     currency, against = cases.attrs.get("currency", ""), cases.attrs.get("comparator", "the comparator")
+    effect = effect_named(cases.attrs.get("effect", "qaly"))
     names = {
         "net_benefit": with_unit(f"Net benefit over {against}", currency),
-        "icer": with_unit(f"ICER against {against}", f"{currency} per QALY"),
+        "icer": with_unit(f"ICER against {against}", f"{currency} per {effect.per}"),
         **{name: with_unit(name.replace("_", " "), currency) for name in ("cost", "incremental_cost")},
     }
     scale(ax.xaxis, sentence_case(names.get(outcome) or cases.attrs.get("labels", {}).get(outcome, outcome)))
@@ -192,12 +194,12 @@ def horizons(icers: xr.Dataset, ax: Axes | None = None) -> Axes:
         one = icers.sel(strategy=name)
         if one["icer"].notnull().any():
             saved = (one["incremental_cost"].where(one["icer"].notnull()) < 0).any()
-            label = f"{name} (saved per QALY lost)" if saved else name
+            label = f"{name} (saved for each healthy year lost)" if saved else name
             entries.append((ax.plot(one["horizon"], one["icer"], **line_style(i))[0], label))
     if wtp := icers.attrs.get("threshold"):
         entries.append((ax.axhline(wtp, **GUIDE), f"threshold: {money(wtp, currency)}"))
     ax.set_yscale("log")
-    scale(ax.xaxis, "Costs and QALYs counted up to year", "year")
-    scale(ax.yaxis, with_unit("ICER, log scale", f"{currency} per QALY"), "log")
+    scale(ax.xaxis, f"Costs and {effect_of(icers).unit} counted up to year", "year")
+    scale(ax.yaxis, with_unit("ICER, log scale", f"{currency} per {effect_of(icers).per}"), "log")
     legend(ax, entries)
     return ax

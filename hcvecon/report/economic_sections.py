@@ -18,10 +18,10 @@ def titled(data: ReportData, table: pd.DataFrame, **names: str) -> pd.DataFrame:
     """A table of the analysis with headings for a reader, and its index as the first columns."""
     headings = {
         "cost": with_unit("Cost", data.currency),
-        "qaly": "QALYs",
+        data.effect.name: data.effect.unit,
         "incremental_cost": with_unit("Extra cost", data.currency),
-        "incremental_qaly": "Extra QALYs",
-        "icer": with_unit("ICER", f"{data.currency} per QALY"),
+        data.effect.increment: data.effect.increment_heading,
+        "icer": with_unit("ICER", f"{data.currency} per {data.effect.per}"),
         **names,
     }
     flat = table.reset_index(drop=not any(table.index.names))
@@ -41,9 +41,9 @@ def by_strategy(values: xr.DataArray, rows: str) -> pd.DataFrame:
 def cost_effectiveness(data: ReportData) -> list[Part]:
     outcomes, against = data.outcomes, data.comparator
     how = "Increments are against the previous strategy on the frontier."
-    caption = f"Costs, QALYs and ICERs ({data.basis}). {how}"
+    caption = f"Costs, {data.effect.unit} and ICERs ({data.basis}). {how}"
     parts: list[Part] = [
-        ReportTable("icer", caption, titled(data, data.icers), {"QALYs": precise}, headline=True)
+        ReportTable("icer", caption, titled(data, data.icers), {data.effect.unit: precise}, headline=True)
     ]
     if data.draws > 1 and data.supplement.point is not None:
         table = titled(data, icer_table(data.supplement.point))
@@ -54,7 +54,9 @@ def cost_effectiveness(data: ReportData) -> list[Part]:
         caption += " It is also a single replicate, so chance plays a part." * bool(
             data.attrs.get("replicates", 1) > 1
         )
-        parts.append(ReportTable("icer_point_estimate", caption, table, {"QALYs": precise}, headline=True))
+        parts.append(
+            ReportTable("icer_point_estimate", caption, table, {data.effect.unit: precise}, headline=True)
+        )
     if not data.others:
         return parts
     pairs = pairwise_icers(outcomes, against).drop(columns=["lower", "upper"])
@@ -113,7 +115,7 @@ def _prices(data: ReportData) -> list[Part]:
     caption = (
         f"The price of a course ({price}) at which each strategy is cost-effective against "
         f"“{data.comparator}” at "
-        f"{data.money(data.threshold)} a QALY, or saves money. "
+        f"{data.price(data.threshold)}, or saves money. "
         "Other course prices move in proportion."
     )
     table = titled(data, table, **{name: with_unit(text, data.currency) for name, text in headings.items()})
@@ -125,7 +127,7 @@ def _horizons(data: ReportData) -> list[Part]:
         return []
     icers = horizons_of(data.flows, data.comparator)
     caption = (
-        f"The ICER against “{data.comparator}” if costs and QALYs were counted only up to each year "
+        f"The ICER against “{data.comparator}” if costs and health were counted only up to each year "
         f"({data.basis}). A strategy has no line in years when it is dominant or dominated."
     )
     table = titled(data, icers.sel(strategy=data.others).to_dataframe(["strategy", "horizon"]))

@@ -82,12 +82,12 @@ def methods(data: ReportData) -> list[Part]:
         "An ICER's interval is the wedge of the cost-effectiveness plane that "
         "holds 95% of the draws. Strategies that tie in a draw share it equally. "
         "EVPPI is by penalised spline "
-        "regression of incremental cost and QALYs on the parameter."
+        "regression of incremental cost and health on the parameter."
     )
     if data.study is None:
         limit = (
             "The costs and effects are taken as given. Their perspective, horizon, "
-            "discounting and sources are not known here, and effects are called QALYs."
+            f"discounting and sources are not known here, and effects are read as {data.effect.unit}."
         )
         return [decision, limit]
     design, used = data.study["design"], data.outcomes.attrs
@@ -98,7 +98,7 @@ def methods(data: ReportData) -> list[Part]:
     settings = [
         f"Costs are from the perspective of the {economics.perspective}"
         + (f", in {money}." if money else "."),
-        f"Costs and quality-adjusted life years (QALYs) are counted from {calendar.start:g} to "
+        f"Costs and {data.effect.long_name} ({data.effect.unit}) are counted from {calendar.start:g} to "
         f"{used['horizon']:g}. "
         f"Costs are discounted at {percent(used['discount'])} a year and health at "
         f"{percent(used['health_discount'])}, "

@@ -6,7 +6,7 @@ import pandas as pd
 from hcvecon.economics.acceptability import ceac, evpi, expected_loss, net_benefit
 from hcvecon.economics.influence import ancova, prcc
 from hcvecon.economics.information import FEWEST_DRAWS, evppi
-from hcvecon.economics.pairwise import DEARER, monte_carlo_error
+from hcvecon.economics.pairwise import monte_carlo_error
 from hcvecon.errors import InputError
 from hcvecon.report import economic_plots
 from hcvecon.report.data import ReportData
@@ -59,13 +59,13 @@ def uncertainty(data: ReportData) -> list[Part]:
             data.epidemic["population"].isel(strategy=0, time=0).sum().item(),
         )
         parts.append(
-            f"At {data.money(threshold)} a QALY, "
+            f"At {data.price(threshold)}, "
             f"perfect information is worth {data.money(worth)} in all: "
             f"{data.money(worth / people)} for each of the {people:,.0f} people modelled at the start."
         )
     errors = titled(data, monte_carlo_error(outcomes, threshold, data.comparator))
     caption = (
-        f"Monte Carlo error at {data.money(threshold)} a QALY, against “{data.comparator}”: "
+        f"Monte Carlo error at {data.price(threshold)}, against “{data.comparator}”: "
         "how far each figure "
         "would move with another seed. Four times the draws would halve it."
     )
@@ -97,7 +97,7 @@ def _by_parameter(data: ReportData) -> list[Part]:
     )
     benefit = net_benefit(outcomes, threshold)
     gain = benefit.sel(strategy=data.focus) - benefit.sel(strategy=data.comparator)
-    caption = f"The value of learning each parameter exactly (EVPPI) at {data.money(threshold)} a QALY."
+    caption = f"The value of learning each parameter exactly (EVPPI) at {data.price(threshold)}."
     try:
         table["share_of_variance"] = ancova(gain, values, names)
         caption += (
@@ -145,7 +145,7 @@ def _one_way(data: ReportData) -> list[Part]:
     if np.isfinite(own["net_benefit"].iloc[0]):
         caption = (
             f"The inputs that most move the net benefit of “{focus}” over “{against}” at "
-            f"{data.money(cases.attrs['threshold'])} a QALY. {how}"
+            f"{data.price(cases.attrs['threshold'])}. {how}"
         )
         parts.append(chart(caption, economic_plots.tornado, cases, focus, height=6.4))
     lever = design.search.lever
@@ -160,9 +160,9 @@ def _one_way(data: ReportData) -> list[Part]:
     named = {"base case", *(label.partition(": ")[0] for label in design.cases)}
     named |= {name for name, row in data.study["rows"].items() if row.low is not None or row.high is not None}
     table = own[own["input"].isin(named)][
-        ["input", "setting", "incremental_cost", "incremental_qaly", "icer", "verdict"]
+        ["input", "setting", "incremental_cost", data.effect.increment, "icer", "verdict"]
     ]
-    table["note"] = table.pop("verdict").replace(DEARER, "").where(own["note"] == "", own["note"])
+    table["note"] = table.pop("verdict").replace(data.effect.dearer, "").where(own["note"] == "", own["note"])
     for name in sized:
         table[f"{lever}: {name}"] = cases.loc[cases["strategy"] == name, lever][
             own["input"].isin(named).to_numpy()

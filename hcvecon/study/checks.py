@@ -28,6 +28,7 @@ _RESERVED = {
     "priced",
     "cost",
     "qaly",
+    "daly",
 }
 _RESERVED |= {
     "strategy",

@@ -83,6 +83,7 @@ class Economics(Section):
     health_discount: Rate | None = None
     compounding: Literal["continuous", "yearly"] = "continuous"
     perspective: str = "health system"
+    effect: Literal["qaly", "daly"] = "qaly"  # what the threshold is the price of
 
 
 class NamedTarget(Section):

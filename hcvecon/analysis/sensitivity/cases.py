@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hcvecon.economics.effects import effect_of
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
@@ -84,7 +85,7 @@ def _alone(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
     try:
         result = _run(changed, _central(changed))
     except InputError as error:
-        failed = {"cost": np.nan, "qaly": np.nan, "note": str(error)}
+        failed = {"cost": np.nan, study.design.economics.effect: np.nan, "note": str(error)}
         return [pd.DataFrame(failed, pd.Index(list(study.design.strategies), name="strategy"))]
     return [_table(_summary(changed, result), evaluate(result))]
 
@@ -116,7 +117,7 @@ def _summary(study: Study, result: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _table(rest: dict[str, np.ndarray], outcomes: xr.Dataset, draws: slice = slice(None)) -> pd.DataFrame:
-    columns = {"cost": outcomes["cost"].values, "qaly": outcomes["qaly"].values, **rest}
+    columns = {**{name: outcomes[name].values for name in ("cost", effect_of(outcomes).name)}, **rest}
     reached = columns.pop("on_target")[:, draws].all(axis=1)
     means = {name: np.where(reached, each[:, draws].mean(axis=1), np.nan) for name, each in columns.items()}
     notes = np.where(reached, "", "The target is out of reach.")

@@ -1,6 +1,7 @@
 """One-way and two-way analysis: the study's own strategies under other inputs."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.analysis.sensitivity.cases import Case, run_cases
+from hcvecon.economics.effects import effect_named
 from hcvecon.economics.outcomes import strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.errors import InputError, located, unknown
@@ -94,6 +96,7 @@ def _stamped(study: Study, wtp: float | None, comparator: str | None, found: Any
     economics = study.design.economics
     found.attrs = {
         "currency": economics.currency,
+        "effect": economics.effect,
         "comparator": comparator or next(iter(study.design.strategies)),
     }
     if isinstance(found, pd.DataFrame):
@@ -121,13 +124,15 @@ def _compared(study: Study, cases: list[Case], wtp: float | None, comparator: st
         wtp = threshold(wtp)
     table = run_cases(study, cases)
     base = table.xs(comparator, level="strategy")
-    cost, qaly = (table[name].sub(base[name], level="case") for name in ("cost", "qaly"))
-    icer, verdict = zip(*map(verdict_of, cost, qaly), strict=True)
+    effect = effect_named(study.design.economics.effect)
+    cost = table["cost"].sub(base["cost"], level="case")
+    health = effect.sign * table[effect.name].sub(base[effect.name], level="case") + 0.0
+    icer, verdict = zip(*map(partial(verdict_of, effect=effect), cost, health), strict=True)
     own = [case.get("threshold", study.design.economics.threshold) for case in cases]
     prices = np.repeat(np.array(own if wtp is None else [wtp] * len(cases), float), len(strategies))
-    added = {"incremental_cost": cost, "incremental_qaly": qaly, "icer": icer, "verdict": verdict}
-    table = table.assign(**added, net_benefit=prices * qaly - cost)
-    first = ["cost", "qaly", *added, "net_benefit"]
+    added = {"incremental_cost": cost, effect.increment: health, "icer": icer, "verdict": verdict}
+    table = table.assign(**added, net_benefit=prices * health - cost)
+    first = ["cost", effect.name, *added, "net_benefit"]
     return table[[*first, *(name for name in table if name not in first)]]
 
 
