@@ -35,8 +35,13 @@ def test_a_new_study_is_the_one_it_came_from(name, workbook, tmp_path):
     ]
     assert designs[0] == designs[1]
     assert list(mine.design.strategies) == list(original.design.strategies)
-    ours, theirs = (study.parameters.drop(columns=["low", "high"]).sort_index() for study in (mine, original))
-    assert ours.equals(theirs)
+    local, ranges = list(original.design.local), ["distribution", "low", "high"]
+    ours, theirs = (study.parameters.sort_index() for study in (mine, original))
+    assert ours.drop(index=local).equals(theirs.drop(index=local))
+    assert ours.drop(columns=ranges).equals(theirs.drop(columns=ranges))
+    # Or a city that gave its own number of injectors would still draw Bristol's in the PSA.
+    assert set(ours.loc[local, "distribution"]) == {"fixed"}
+    assert ours.loc[local, ["low", "high"]].isna().all(axis=None)
 
 
 def test_the_template_makes_the_sound_choices_and_puts_local_values_first(folder):

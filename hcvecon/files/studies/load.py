@@ -19,6 +19,8 @@ from hcvecon.files.studies.bundled import (
     study_folder,
     unconverted,
 )
+from hcvecon.files.studies.local_ranges import in_proportion
+from hcvecon.files.studies.migration import with_added_rows
 from hcvecon.files.studies.parameter_table import read_parameters
 from hcvecon.files.studies.side_tables import read_draws, read_input_table, read_schedule
 from hcvecon.files.studies.workbook import read_settings
@@ -62,6 +64,7 @@ def load_study(source: str | PathLike[str] = "australia", *, model: Model | None
             if not archive.attrs.get("own_strategies", 1) and fixed:
                 strategies = {name: {"levers": levers} for name, levers in ran.items()}
                 parts["design"] = parse_design(parts["design"].model_dump() | {"strategies": strategies})
+        parts["rows"] = with_added_rows(parts["rows"], parts["design"].model)
         return checked(Study(model=model or bundled_model(parts["design"].model), **parts))
     return _read(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
 
@@ -109,6 +112,7 @@ def _read(path: Path, name: str, model: Model | None) -> Study:
     with problems.at():
         if not rows or table[0].exists():
             rows |= read_parameters(*table, known or rows or None, problems)
+        rows = with_added_rows(rows, model.name) if rows and model else rows
         if missing := _missing(rows, known):
             problems.add(str(table[0]), f"The model also needs rows for {', '.join(missing)}.")
     if model is None or not rows:
@@ -116,7 +120,7 @@ def _read(path: Path, name: str, model: Model | None) -> Study:
     assert model is not None
 
     if known and not path.is_relative_to(study_folder("")):
-        rows = {name: credited(row, model.name) for name, row in rows.items()}
+        rows = {name: in_proportion(credited(row, model.name)) for name, row in rows.items()}
 
         currency = str(_section(settings.get("economics")).get("currency", ""))
         left, own = unconverted(rows, model.name, currency)

@@ -1,7 +1,7 @@
 """Writes a study for someone to fill in: commented TOML with CSV tables, or one workbook."""
 
 import textwrap
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.load import ABOUT, load_study
 from hcvecon.files.studies.parameter_table import COLUMNS
 from hcvecon.files.studies.workbook import setting_rows
+from hcvecon.parameters.distributions import Distribution
 from hcvecon.study.design import STUDY_FORMAT, Years
 from hcvecon.study.study import Study
 
@@ -55,6 +56,8 @@ ADVICE = {
 def write_study(folder: Path, source: Study | str | None, workbook: bool) -> list[Path]:
     """Every value is written out, so that a later version of the package cannot change the study."""
     study = source if isinstance(source, Study) else load_study(source or study_folder("template"))
+    if source is not None:
+        study = _without_local_ranges(study)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists and is not an empty folder. Choose a new one.")
     tables = {"parameters": _parameter_rows(study)}
@@ -77,6 +80,22 @@ def write_study(folder: Path, source: Study | str | None, workbook: bool) -> lis
     return [folder / "study.toml", *(folder / f"{name}.csv" for name in tables)]
 
 
+def _without_local_ranges(study: Study) -> Study:
+    """Another setting's range would outlive the value that it was for, and the PSA would draw from it."""
+    local = {name for name in study.design.local if study.rows[name].status != "fitted"}  # a prior must stay
+    rows = {
+        name: replace(row, distribution=Distribution(), low=None, high=None) if name in local else row
+        for name, row in study.rows.items()
+    }
+    correlations = [each for each in study.design.correlations if not local & set(each.between)]
+    return replace(
+        study,
+        rows=rows,
+        design=study.design.model_copy(update={"correlations": correlations}),
+        supplied={name: column for name, column in study.supplied.items() if name not in local},
+    )
+
+
 def _parameter_rows(study: Study) -> pd.DataFrame:
     local, rows = study.design.local, []
     for name in dict.fromkeys([*local, *study.rows]):
@@ -86,8 +105,6 @@ def _parameter_rows(study: Study) -> pd.DataFrame:
             **row.distribution.arguments(),
             "distribution": row.distribution.family * row.uncertain,
         }
-        if name in local:  # another setting's range would outlive the value that it was for
-            cells |= {"low": None, "high": None}
         rows.append(
             {column: _tidy(cells.get(column)) for column in COLUMNS}
             | {"to do": "replace with yours" * (name in local)}

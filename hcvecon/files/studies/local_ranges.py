@@ -1,0 +1,29 @@
+"""Keeps the template's range for a local input in proportion when the user replaces only its value."""
+
+from dataclasses import replace
+from functools import cache
+
+from hcvecon.errors import Problems
+from hcvecon.files.studies.bundled import study_folder
+from hcvecon.files.studies.parameter_table import read_parameters
+from hcvecon.parameters.table import Parameter
+
+
+@cache
+def _template() -> dict[str, Parameter]:
+    return read_parameters(study_folder("template") / "parameters.csv", None, None, Problems())
+
+
+def in_proportion(row: Parameter) -> Parameter:
+    """An sd of 12,000 suits 80,000 injectors, and would be absurd for a city's 3,000."""
+    first = _template().get(row.name)
+    if first is None or first.distribution != row.distribution or first.value == row.value:
+        return row
+    if not (first.value and row.value and row.distribution.family == "lognormal" and row.distribution.sd):
+        return row
+    share = row.distribution.sd / first.value
+    return replace(
+        row,
+        distribution=replace(row.distribution, sd=share * row.value),
+        source=f"{row.source}; the sd is the template's, {share:.0%} of the value",
+    )
