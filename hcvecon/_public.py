@@ -1,6 +1,7 @@
 """Where each public name lives."""
 
 # ruff: noqa: F401
+from hcvecon.analysis.estimation.fit_table import fit_table
 from hcvecon.analysis.estimation.posterior import fit_abc
 from hcvecon.analysis.need import chance_of_reaching, need_summary, needed_for, reach_target
 from hcvecon.analysis.sensitivity.one_way import one_way, two_way
@@ -15,6 +16,7 @@ from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
 from hcvecon.files.output.archive import load, save
 from hcvecon.files.psa.psa_table import read_psa
+from hcvecon.files.studies.country import country_study
 from hcvecon.files.studies.load import load_study
 from hcvecon.files.studies.published import validate
 from hcvecon.files.survey import estimate_testing_rate

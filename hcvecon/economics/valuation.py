@@ -53,6 +53,21 @@ def until(flows: xr.Dataset, horizon: float | None) -> xr.Dataset:
     return flows if horizon is None else flows.sel(time=slice(None, horizon + 1e-6))
 
 
+def from_start(result: xr.Dataset, start: float) -> xr.Dataset:
+    """A result without what came before the programme, which no strategy can change."""
+    if not (result["time"] - result["interval"] < start - 1e-6).any():
+        return result
+    result = result.sel(time=slice(start - 1e-6, None))
+    if not result.sizes["time"]:
+        raise InputError(
+            f"This result ends before the programme's start in {start:g}, so there is nothing to value."
+        )
+    counts = result["time"] > start + 1e-6
+    accrued = [name for name in ("person_years", "events", "priced") if name in result]
+    kept = {name: result[name].where(counts, 0) for name in accrued}
+    return result.assign(kept).assign_coords(interval=result["interval"].where(counts, 0).variable)
+
+
 def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:
     """The totals of what `yearly` gives, after `discounted`."""
     present = discounted(flows, *discounting)
@@ -82,6 +97,7 @@ def yearly(
     For DALYs, `yld` and `deaths` take the place of `qaly`, with the `life_expectancy` of each kind of death.
     """
     items, settings = described(result)
+    result = from_start(result, settings["start"])
     measure = effect_named(effect or settings.get("effect", "qaly"))
     counted = (Cost, Utility) if measure is QALY else (Cost, Disability, LifeLost)
     if measure is DALY and not any(isinstance(item, Disability | LifeLost) for item in items):

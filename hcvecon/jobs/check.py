@@ -6,7 +6,7 @@ import numpy as np
 
 from hcvecon.economics.effects import effect_named
 from hcvecon.files.studies.bundled import bundled_studies, inherited
-from hcvecon.files.studies.load import load_study
+from hcvecon.files.studies.load import starting_point
 from hcvecon.report.answer import target_words
 from hcvecon.report.console import wrapped
 from hcvecon.report.wording import lever_words, money, percent
@@ -93,7 +93,7 @@ def _listed(label: str, names: Iterable[str]) -> list[str]:
 
 def _inherited(study: Study) -> list[str]:
     """A bundled study's inputs are its own."""
-    bundled = study.name in bundled_studies() and study.rows == load_study(study.name).rows
+    bundled = study.name in bundled_studies() and study.rows == starting_point(study.name).rows
     return [] if bundled else inherited(study.rows, study.model.name)
 
 

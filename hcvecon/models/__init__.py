@@ -1,4 +1,4 @@
-"""The published models. Each one's module offers it as `MODEL`."""
+"""The bundled models. Each one's module offers it as `MODEL`."""
 
 from importlib import import_module
 
@@ -6,6 +6,7 @@ from hcvecon.errors import InputError, unknown
 from hcvecon.study.contract.model import Model
 
 _MODULES = {
+    "national": "national",
     "australia": "australia",
     "victoria": "victoria",
     "uk": "uk",

@@ -15,7 +15,8 @@ class Schedule:
     """Values by year. A `step` value holds until the next year given; `linear` joins them by lines.
 
     The last value holds for good. As a lever, a schedule leaves the lever at its default until its
-    first year; anywhere else the first value also holds for all earlier years.
+    first year; anywhere else the first value also holds for all earlier years. From the year `until`, a
+    lever goes back to its default.
 
     >>> Schedule({2015: 1000, 2020: 6000}, "linear").at(2016)
     2000.0
@@ -24,8 +25,11 @@ class Schedule:
     years: tuple[float, ...]
     values: tuple[float, ...]
     kind: Literal["step", "linear"]
+    until: float | None
 
-    def __init__(self, values: Mapping[float, float] | Mapping[int, float], kind: str) -> None:
+    def __init__(
+        self, values: Mapping[float, float] | Mapping[int, float], kind: str, until: float | None = None
+    ) -> None:
         if kind not in ("step", "linear"):
             raise unknown("kind of schedule", kind, ["step", "linear"])
         if not hasattr(values, "items") or not len(values):
@@ -37,10 +41,14 @@ class Schedule:
         object.__setattr__(self, "years", tuple(year for year, _ in pairs))
         object.__setattr__(self, "values", tuple(value for _, value in pairs))
         object.__setattr__(self, "kind", kind)
+        if until is not None and finite(until, "A schedule's until") <= pairs[-1][0]:
+            raise InputError(f"until ({until:g}) must be after the schedule's last year ({pairs[-1][0]:g}).")
+        object.__setattr__(self, "until", None if until is None else float(until))
 
     def __repr__(self) -> str:
         pairs = ", ".join(f"{y:g}: {v:g}" for y, v in zip(self.years, self.values, strict=True))
-        return f"Schedule({{{pairs}}}, {self.kind!r})"
+        ending = "" if self.until is None else f", until={self.until:g}"
+        return f"Schedule({{{pairs}}}, {self.kind!r}{ending})"
 
     def at(self, year: float) -> float:
         """The value in force from `year`."""

@@ -31,6 +31,8 @@ def target_words(design: StudyDesign, name: str) -> str:
             f"a fall of {percent(goal.fall)} in {outcome}"
             if goal.fall is not None
             else f"{outcome} at or below {goal.level:g}"
+            if goal.at_least is None
+            else f"{outcome} at or above {goal.at_least:g}"
         )
         words += f" from its {calendar.baseline:g} level" * (goal.fall is not None and year > 1000)
         when = f" by {year:g}" if year > 1000 else f" within {year - calendar.start:g} years"

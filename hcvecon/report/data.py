@@ -15,7 +15,7 @@ from hcvecon.economics.acceptability import ceaf
 from hcvecon.economics.effects import Effect, effect_of
 from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.outcomes import checked, thresholds
-from hcvecon.economics.valuation import present_values, yearly
+from hcvecon.economics.valuation import from_start, present_values, yearly
 from hcvecon.errors import InputError
 from hcvecon.report.wording import lever_words, money
 from hcvecon.study.study import parts_of
@@ -150,7 +150,9 @@ def _from_result(result: xr.Dataset) -> dict[str, Any]:
     for first in range(0, draws, size):
         part = result.isel(draw=slice(first, first + size)).compute()
         flows.append(yearly(part))
-        events.append(part["events"].sum(["time", "stratum"], skipna=False))
+        events.append(
+            from_start(part, flows[-1].attrs["start"])["events"].sum(["time", "stratum"], skipna=False)
+        )
         population = population + part["population"].sum(["draw", "stratum"], skipna=False) / draws
     by_year = xr.concat(flows, "draw")
     flows.clear()

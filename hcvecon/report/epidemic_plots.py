@@ -40,7 +40,7 @@ def trajectories(
     for target in _targets_of(result) if targets is None else targets:
         if target.outcome == outcome:
             baseline = float(result["baseline"].sel(outcome=outcome).median(skipna=False))
-            level = (1 - target.fall) * baseline if target.fall is not None else float(target.level or 0)
+            level = target.limit(baseline)
             words = number(level) if target.fall is None else f"{percent(target.fall)} fall"
             entries.append((ax.axhline(level, **GUIDE), f"target: {words}"))
     units, name = values.attrs.get("units", ""), sentence_case(values.attrs.get("long_name", outcome))

@@ -85,7 +85,8 @@ def lever_words(value: object) -> str:
     if not isinstance(value, dict):
         return cell(value)
     joiner = "from" if value["kind"] == "step" else "in"
-    return ", ".join(f"{number(level)} {joiner} {float(year):g}" for year, level in value["values"].items())
+    steps = ", ".join(f"{number(level)} {joiner} {float(year):g}" for year, level in value["values"].items())
+    return steps + (f" until {value['until']:g}" if value.get("until") else "")
 
 
 def with_unit(label: str, unit: str) -> str:

@@ -10,11 +10,13 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.economics.prices import describe, quantity
+from hcvecon.engine.compartments.solver.solution import joined
 from hcvecon.errors import InputError
+from hcvecon.simulation.fit import predicted
 from hcvecon.study.contract.model import ResultLabels, Start
 from hcvecon.study.study import Study, as_text
 
-ARCHIVE_FORMAT = 1
+ARCHIVE_FORMAT = 2
 _CELL = ("strategy", "draw", "time", "stratum")
 
 
@@ -40,12 +42,19 @@ def run_strategies(
         "events": layout.events,
         "strata": layout.strata_axes,
     }
-    runs = [model.run(setting, start, levers, times, **record, detailed=True) for levers in profiles]
+    begun = setting.calendar.start
+    runs = [
+        model.run(setting, start, levers, times[times >= begun], **record, detailed=True)
+        for levers in profiles
+    ]
+    baseline = [start.baseline.get(name, runs[0].outputs[name][:, 0]) for name in layout.outputs]
+    if times[0] < begun:  # no strategy changes the past
+        past = model.look_back(setting, start, profiles[0], times[times <= begun], **record, detailed=True)
+        runs = [joined([past, run]) for run in runs]
     shape = (len(times), start.draws.size)
     in_force = [
         [np.broadcast_to(each.before(times), shape) for each in levers.values()] for levers in profiles
     ]
-    baseline = [start.baseline.get(name, runs[0].outputs[name][:, 0]) for name in layout.outputs]
     for name in set(study.rows) - set(start.draws):
         raise InputError(f"{name} has no value, and the {model.name} model does not calibrate it.")
 
@@ -97,6 +106,9 @@ def run_strategies(
             "parameter": list(study.rows),
         },
     )
+    if len(study.observed):
+        before = _past_outcomes(study, start, list(layout.outputs))
+        result = result.assign(fit_variables(study, start) | {"past_outcomes": before})
     if not orphaned:
         return result
     priced = xr.Variable.concat([quantity(result, item) for item in orphaned.values()], "priced_item")
@@ -107,6 +119,33 @@ def run_strategies(
     priced.attrs["cells"] = len(asked.strata) * len(asked.stages)  # so that a selection of them can be told
     summed = _summed(result, layout, asked).assign(priced=priced.transpose(..., "priced_item"))
     return summed.assign_coords(priced_item=list(orphaned))
+
+
+def fit_variables(study: Study, start: Start) -> dict[str, xr.DataArray]:
+    """The model's value for each observation, and whether each draw's fit settled."""
+    settled = np.ones(start.draws.size, bool) if start.settled is None else start.settled
+    return {
+        "fitted_values": xr.DataArray(
+            predicted(study, start, study.observed),
+            {"observation": np.arange(len(study.observed))},
+            ("draw", "observation"),
+            attrs={"units": "as each observation", "long_name": "the model's value"},
+        ),
+        "fit_settled": xr.DataArray(
+            settled, dims="draw", attrs={"units": "1", "long_name": "whether the fit converged"}
+        ),
+    }
+
+
+def _past_outcomes(study: Study, start: Start, outcomes: list[str]) -> xr.DataArray:
+    """So that a result can be drawn beside its observations, whatever times it has."""
+    setting = study.setting
+    years = np.append(np.arange(start.eras[0].year, setting.calendar.start - 1e-9), setting.calendar.start)
+    levers = study.model.lever_profiles(setting, start.draws)
+    past = study.model.look_back(setting, start, levers, years, outputs=outcomes).outputs
+    about = {"units": "as each outcome", "long_name": "outcome before the programme"}
+    dims = ("draw", "past_year", "outcome")
+    return xr.DataArray(np.stack(list(past.values()), axis=-1), {"past_year": years}, dims, attrs=about)
 
 
 def _labels(dim: str, axes: Sequence[str], labels: Sequence[tuple[str, ...]]) -> dict[str, Any]:
@@ -142,6 +181,10 @@ def provenance(study: Study, seed: int | None) -> dict[str, Any]:
         "versions": versions(),
         "study": as_text(study),
         "lever_defaults": json.dumps({name: lever.default for name, lever in study.model.levers.items()}),
+        **({"observed": study.observed.as_text()} if len(study.observed) else {}),
+        "lever_labels": json.dumps(
+            {name: [lever.description, lever.unit] for name, lever in study.model.levers.items()}
+        ),
         "replicates": study.model.replicates,
         "burden": json.dumps(study.model.burden),
         "valuation": describe(study.model.valuation(study.setting), units, economics),

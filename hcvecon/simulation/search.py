@@ -179,9 +179,8 @@ def _trial(
     for goal, year in zip(asked.goals, years, strict=True):
         baseline = start.baseline.get(goal.outcome, outputs[goal.outcome][:, 0])
         level = outputs[goal.outcome][:, np.searchsorted(times, year)]
-        limit = goal.level if goal.fall is None else (1 - goal.fall) * baseline
         fall = 1 - np.divide(level, baseline, out=np.full(len(level), np.nan), where=baseline > 0)
-        rows.append([(level - limit) / np.where(baseline > 0, baseline, 1), fall, level])
+        rows.append([goal.shortfall(level, baseline) / np.where(baseline > 0, baseline, 1), fall, level])
     table = np.array(rows)
     worst = table[:, 0].argmax(axis=0)
     excess, fall, level = table[worst, :, np.arange(len(worst))].T

@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 
 from hcvecon.errors import InputError, located
 from hcvecon.parameters.schedule import Profile, Schedule
+from hcvecon.simulation.fit import started
 from hcvecon.simulation.gather import gather, gather_lazily
 from hcvecon.simulation.results import provenance, run_strategies
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.sizing import size_strategies
+from hcvecon.study.agreement import fit_warnings
 from hcvecon.study.checks import LONGEST_HORIZON, check_levers
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import plain
@@ -39,7 +41,8 @@ def simulate(
 
     `strategies` maps names to lever values, each a number, a Schedule, or a DataArray along draw; the
     default is the study's own. `draws=None` is the point estimate. `by` keeps those stratifications and
-    sums over the rest; the default keeps all. `times` replaces the yearly times. `lazy` gives Dask arrays.
+    sums over the rest; the default keeps all. `times` replaces the yearly times, and may reach back before
+    the programme. `lazy` gives Dask arrays.
     """
     require_study(study)
     numbers = draw_numbers(study, draws, seed)
@@ -63,9 +66,12 @@ def simulate(
         result = gather(simulation, result, numbers, study.model.block, "Simulating draws")
     elif lazy:
         result = result.chunk()
-    return result.assign_attrs(
+    result = result.assign_attrs(
         simulation.attributes(None if numbers is None else seed, notes), own_strategies=int(own)
     )
+    for warning in () if lazy else fit_warnings(result, study.rows):
+        logging.getLogger("hcvecon").warning(warning)
+    return result
 
 
 def require_study(study: object) -> None:
@@ -74,8 +80,8 @@ def require_study(study: object) -> None:
 
 
 def begin(study: Study, numbers: np.ndarray | None, seed: int) -> Start:
-    """These draws, calibrated and brought to the programme's start; the point estimate if None."""
-    return study.model.begin(study.setting, draws_of(study, numbers, seed))
+    """These draws, fitted, calibrated and brought to the programme's start; the point estimate if None."""
+    return started(study, draws_of(study, numbers, seed))
 
 
 def own_strategies(
@@ -194,12 +200,12 @@ def _checked_times(study: Study, times: ArrayLike | None) -> np.ndarray:
     except (TypeError, ValueError):
         years = np.array([np.nan])
     if not (
-        calendar.start <= years[0]
+        calendar.burn_in <= years[0]
         and years[-1] <= calendar.start + LONGEST_HORIZON
         and len(years) <= MOST_TIMES
     ):
         raise InputError(
-            f"times must be at most {MOST_TIMES:,} calendar years, from the programme's start "
-            f"({calendar.start:g}) to {LONGEST_HORIZON} years after it."
+            f"times must be at most {MOST_TIMES:,} calendar years, from the model's first "
+            f"({calendar.burn_in:g}) to {LONGEST_HORIZON} years after the programme's start."
         )
     return years

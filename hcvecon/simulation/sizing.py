@@ -11,7 +11,7 @@ from hcvecon.fitting.bisection import fewest
 from hcvecon.parameters.schedule import Profile
 from hcvecon.simulation.search import most_steps, programme_times, search, target_search_of
 from hcvecon.study.contract.model import Start
-from hcvecon.study.design import TopUp, live
+from hcvecon.study.design import TopUp
 from hcvecon.study.study import Study
 
 
@@ -29,12 +29,8 @@ def size_strategies(
     """`searched` holds answers already found for these draws, by target."""
     sized = SizedStrategies()
     for name, strategy in study.design.strategies.items():
-        levers, on_target = live(strategy.levers), np.ones(start.draws.size, bool)
-        if strategy.carry_on:
-            setting = study.setting
-            levers = {
-                lever: past.at(setting.calendar.start) for lever, past in setting.history.items()
-            } | levers
+        levers = strategy.fixed_levers(study.setting.history, study.setting.calendar.start)
+        on_target = np.ones(start.draws.size, bool)
         if strategy.reach:
             asked = target_search_of(study, strategy.reach, levers=levers)
             need = None if levers else (searched or {}).get(strategy.reach)

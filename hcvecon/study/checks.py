@@ -111,6 +111,8 @@ def check_levers(model: Model, levers: Mapping[str, Any]) -> None:
 def check_target(target: Target, calendar: Calendar, layout: ResultLabels) -> None:
     if target.outcome not in layout.outputs:
         raise unknown("outcome", target.outcome, layout.outputs)
+    if layout.outputs[target.outcome][0] == "share" and (level := target.at_least or 0) > 1:
+        raise InputError(f"{target.outcome} is a share from 0 to 1, so it cannot be at least {level:g}.")
     if target.year is not None and not calendar.start < target.year <= calendar.start + LONGEST_HORIZON:
         raise InputError(
             f"A target's year must be after the programme's start ({calendar.start:g}) and within "
@@ -164,6 +166,9 @@ def _check_setting(model: Model, design: StudyDesign, problems: Problems) -> Non
             problems.add("options", unknown(f"choice of {name}", choice, map(str, model.options[name])))
     for name in set(model.schedules) - set(design.schedules):
         problems.add("schedules", f"The model needs the schedule {name!r}.")
+    for name, curve in [*design.schedules.items(), *design.history.items()]:
+        if curve.until is not None:
+            problems.add(name, "Only a strategy's lever takes `until`. Give the later value in its own year.")
     for name, curve in design.schedules.items():
         if name not in model.schedules:
             problems.add("schedules", unknown("schedule", name, model.schedules))
@@ -189,6 +194,15 @@ def _check_sampling(
         correlation_factor(rows, [(*each.between, each.rank) for each in design.correlations])
         for name in {name for each in design.correlations for name in each.between} & set(supplied):
             raise InputError(f"{name} takes its draws from a table, so it cannot also be correlated.")
+    fitted = {name for name, row in rows.items() if row.status == "fitted"}
+    for name in sorted(fitted & {name for each in design.correlations for name in each.between}):
+        problems.add("correlations", f"{name} is fitted, so the fit decides its correlations.")
+    for name, row in rows.items():
+        for bound in (row.distribution.min, row.distribution.max):
+            if isinstance(bound, str) and fitted & {name, bound}:
+                problems.add(
+                    name, f"{bound} cannot bound it, because one of the two is fitted. Give a number."
+                )
     for name, column in supplied.items():
         if name not in rows:
             problems.add("draws", unknown("parameter", name, rows))

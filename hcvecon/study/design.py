@@ -1,7 +1,8 @@
-"""Everything in a study but its parameter table: the contents of study.toml, format 1."""
+"""Everything in a study but its parameter table: the contents of study.toml."""
 
 import copy
 import operator
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import reduce
 from typing import Annotated, Any, Literal
@@ -11,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, Validatio
 from hcvecon.errors import Problems, unknown
 from hcvecon.parameters.schedule import Schedule
 
-STUDY_FORMAT = 1
+STUDY_FORMAT = 2
 Number = Annotated[float, Field(strict=True)]
 Year = Annotated[float, Field(strict=True, ge=-1000, le=3000)]
 Rate = Annotated[float, Field(strict=True, ge=0, lt=1)]
@@ -40,10 +41,11 @@ class Curve(Section):
 
     kind: Literal["step", "linear"]
     values: Annotated[dict[float, Number], Field(min_length=1)]
+    until: Year | None = None
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule(self.values, self.kind)
+        return Schedule(self.values, self.kind, self.until)
 
 
 def _kind_of(value: Any) -> str:
@@ -93,6 +95,7 @@ class NamedTarget(Section):
     year: Year | None = None
     fall: Number | None = None
     level: Number | None = None
+    at_least: Number | None = None
     all_of: list[str] = []
     levers: dict[str, LeverValue] = {}  # held at these values during the search
     lever: str | None = None  # the lever to search, if not the study's usual one
@@ -122,6 +125,11 @@ class Strategy(Section):
     top_up: TopUp | None = None
     carry_on: bool = False
 
+    def fixed_levers(self, history: Mapping[str, Schedule], start: float) -> dict[str, Any]:
+        """The levers that it sets without any search."""
+        carried = {lever: past.at(start) for lever, past in history.items() if self.carry_on}
+        return carried | live(self.levers)
+
 
 class Correlation(Section):
     between: tuple[str, str]
@@ -138,6 +146,7 @@ class StudyDesign(Section):
     warnings: list[str] = []  # found on reading the study, and repeated in its report
     by: list[str] = []  # the stratifications that a run keeps in its PSA
     local: list[str] = []  # the parameters that someone in another setting must supply
+    fitting: Literal["per draw", "point estimate"] = "per draw"  # the second leaves out the fit's uncertainty
     calendar: Years
     economics: Economics = Economics()
     options: dict[str, str] = {}
@@ -184,7 +193,8 @@ def _in_words(fault: Any) -> str:
 def plain(value: Any) -> Any:
     """A schedule in the form that a study file has it; anything else as it is."""
     if isinstance(value, Schedule):
-        return {"kind": value.kind, "values": dict(zip(value.years, value.values, strict=True))}
+        ending = {} if value.until is None else {"until": value.until}
+        return {"kind": value.kind, "values": dict(zip(value.years, value.values, strict=True)), **ending}
     return value.item() if getattr(value, "shape", None) == () else value
 
 

@@ -2,9 +2,10 @@
 
 import dataclasses
 import json
+import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,16 @@ from hcvecon.parameters.sampling import Draws, point_estimate, sample
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.checks import calendar_of, check_study
+from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.model import Model
 from hcvecon.study.contract.setting import ModelSetting
 from hcvecon.study.design import Economics, StudyDesign, Years, live, parse_design, plain
+from hcvecon.study.foreign_prices import price_warnings, relabelled
+from hcvecon.study.observations import check_observations, tidy_observations
+from hcvecon.study.observed import Observed, observed_of
 
 MOST_DRAWS = 1_000_000
+OBSERVATIONS = "observations"  # their name among a study's tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,10 +50,26 @@ class Study:
         """The parameter table by name, with each row's unit, distribution, source and status."""
         return parameter_frame(self.rows.values(), self.supplied)
 
+    @property
+    def observations(self) -> pd.DataFrame:
+        """The figures that the study is fitted to or checked against."""
+        return self.tables[OBSERVATIONS].copy() if OBSERVATIONS in self.tables else tidy_observations([])
+
+    def with_observations(self, table: pd.DataFrame) -> "Study":
+        """The study with these observations in place of its own.
+
+        A row has `outcome`, `year` and `value`. Its error comes from `lower` and `upper` (95%), or from
+        `sample_size`, or else is a default. It may have `end_year` (for a total over a period), `ages`,
+        `source`, and `use`, which is "fit" or "check". Parameters with the status `fitted` are fitted to it.
+        """
+        with located("Observations"):
+            tables = {**self.tables, OBSERVATIONS: tidy_observations(table)}
+        return self._with(self.design.model_dump(), self.rows, self.supplied, tables, fixed=(), keep=True)
+
     def replace(self, /, **changes: Any) -> "Study":
         """Change parameters, options, years, schedules or economic settings, each by its name.
 
-        A parameter that is replaced has that value in every draw, and is no longer calibrated.
+        A parameter that is replaced has that value in every draw, and is no longer calibrated or fitted.
         """
         design, rows, tables = self.design.model_dump(), dict(self.rows), dict(self.tables)
         given = {f"{name}_given": name for name in self.model.levers}
@@ -79,6 +101,13 @@ class Study:
                         "parameter or setting", name, [*rows, *sections, *given, *self.model.tables]
                     )
         problems.raise_any()
+        currency, own = str(design["economics"]["currency"]), self.design.economics.currency
+        rows = {
+            name: row if name in changes else relabelled(row, own, currency) for name, row in rows.items()
+        }
+        design["warnings"] = price_warnings(rows, currency, design["warnings"])
+        for warning in design["warnings"] if currency != own else ():
+            logging.getLogger("hcvecon").warning(warning)
         return self._with(design, rows, self.supplied, tables, fixed=changes)
 
     def with_draws(self, table: pd.DataFrame) -> "Study":
@@ -102,9 +131,12 @@ class Study:
     def without_uncertainty(self) -> "Study":
         """Every parameter at its value in every draw, so that only a stochastic model's draws differ."""
         rows = {
-            name: dataclasses.replace(row, distribution=Distribution()) for name, row in self.rows.items()
+            name: row if name in self.fitted else dataclasses.replace(row, distribution=Distribution())
+            for name, row in self.rows.items()
         }
-        return self._with(self.design.model_dump(), rows, {}, self.tables, fixed=rows)
+        return self._with(
+            self.design.model_dump() | {"fitting": "point estimate"}, rows, {}, self.tables, rows
+        )
 
     def _with(
         self,
@@ -125,14 +157,52 @@ class Study:
     def setting(self) -> ModelSetting:
         design = self.design
         options = {name: design.options.get(name, choices[0]) for name, choices in self.model.options.items()}
+        tables = {name: table for name, table in self.tables.items() if name != OBSERVATIONS}
+        groups = self.observations.query("ages != ''")[["outcome", "ages"]].itertuples(index=False, name=None)
         return ModelSetting(
-            calendar_of(design.calendar), options, live(design.schedules), live(design.history), self.tables
+            calendar_of(design.calendar),
+            options,
+            live(design.schedules),
+            live(design.history),
+            tables,
+            tuple(dict.fromkeys(groups)),
         )
 
+    @cached_property
+    def observed(self) -> Observed:
+        """The study's observations and any that its model adds, with their errors."""
+        table, model = self.observations, self.model
+        if model.observations:
+            table = tidy_observations(model.observations(self.setting, table, point_estimate(self.rows)))
+        units = {name: units for name, (units, _) in model.layout(self.setting, ()).outputs.items()}
+        return observed_of(table, units, model.default_errors)
 
-def checked(study: Study) -> Study:
-    """The study, if its parts fit together."""
-    check_study(study.model, study.design, study.rows, study.supplied, lambda: study.setting)
+    @cached_property
+    def fitted(self) -> list[str]:
+        """The parameters that are fitted. With nothing to fit them to, they are sampled like any other."""
+        names = [name for name, row in self.rows.items() if row.status == "fitted" and row.uncertain]
+        return [
+            name for name in names if name not in self.supplied and "fit" in self.observed.table["use"].values
+        ]
+
+    @cached_property
+    def worked_out(self) -> dict[Any, Any]:
+        """Long computations that depend on the study alone, kept so that each is done once."""
+        return {}
+
+
+def checked(study: Study, observations: bool = True) -> Study:
+    """The study, if its parts fit together. Its `observations` can be judged only if the rest was read."""
+    plain_setting = partial(dataclasses.replace, age_groups=())  # the ages are among the things to check
+    check_study(study.model, study.design, study.rows, study.supplied, lambda: plain_setting(study.setting))
+    if observations and (len(study.observations) or study.model.observations):
+        if not isinstance(study.model, CompartmentalModel):
+            raise InputError(
+                f"Only a compartmental model takes observations. Fit {study.model.name} with fit_abc."
+            )
+        labels = study.model.layout(plain_setting(study.setting))
+        check_observations(study.observations, labels, study.setting.calendar)
+        len(study.observed)  # the model has its own say
     return study
 
 
@@ -193,7 +263,10 @@ def parts_of(text: str) -> dict[str, Any]:
         "design": parse_design(saved["design"]),
         "rows": {row.name: row for row in rows},
         "supplied": {name: np.array(column, float) for name, column in saved["supplied"].items()},
-        "tables": {name: pd.DataFrame(columns) for name, columns in saved["tables"].items()},
+        "tables": {
+            name: (tidy_observations if name == OBSERVATIONS else pd.DataFrame)(columns)
+            for name, columns in saved["tables"].items()
+        },
     }
 
 

@@ -1,6 +1,7 @@
 """What a programme must achieve."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from hcvecon.errors import InputError, finite, unknown
 from hcvecon.study.design import StudyDesign
@@ -8,28 +9,39 @@ from hcvecon.study.design import StudyDesign
 
 @dataclass(frozen=True)
 class Target:
-    """An outcome in a year: at least a relative `fall` from the baseline year, or at most a `level`.
-
-    The year defaults to the study's target year.
+    """An outcome in a year: at least a relative `fall` from the baseline year, at most a `level`, or
+    `at_least` a level, as for the share diagnosed. The year defaults to the study's target year.
 
     >>> Target("incidence", 2030, fall=0.8)
-    Target(outcome='incidence', year=2030, fall=0.8, level=None)
+    Target(outcome='incidence', year=2030, fall=0.8, level=None, at_least=None)
     """
 
     outcome: str
     year: float | None = None
     fall: float | None = None
     level: float | None = None
+    at_least: float | None = None
 
     def __post_init__(self) -> None:
-        if (self.fall is None) == (self.level is None):
-            raise InputError("A target needs either a fall or a level, and not both.")
+        if [self.fall, self.level, self.at_least].count(None) != 2:
+            raise InputError("A target needs either a fall or a level or at_least, and only one of them.")
         if self.year is not None:
             finite(self.year, "A target's year")
         if self.fall is not None and not 0 <= finite(self.fall, "A target's fall") <= 1:
             raise InputError(f"A target's fall is a share from 0 to 1 (80% is 0.8), not {self.fall:g}.")
-        if self.level is not None and finite(self.level, "A target's level") < 0:
-            raise InputError(f"A target's level cannot be negative; got {self.level:g}.")
+        for level in (self.level, self.at_least):
+            if level is not None and finite(level, "A target's level") < 0:
+                raise InputError(f"A target's level cannot be negative; got {level:g}.")
+
+    def limit(self, baseline: Any) -> Any:
+        """The value of the outcome that just meets the target."""
+        if self.fall is not None:
+            return (1 - self.fall) * baseline
+        return self.at_least if self.level is None else self.level
+
+    def shortfall(self, value: Any, baseline: Any) -> Any:
+        """How far `value` is from meeting the target, in the outcome's unit; 0 or less if it does."""
+        return (value - self.limit(baseline)) * (1 if self.at_least is None else -1)
 
 
 def goals_of(design: StudyDesign, name: str) -> list[Target]:
@@ -40,7 +52,7 @@ def goals_of(design: StudyDesign, name: str) -> list[Target]:
     if bool(named.all_of) == (named.outcome is not None):
         raise InputError("A target needs either an outcome or all_of, and not both.")
     if named.outcome is not None:
-        return [Target(named.outcome, named.year, named.fall, named.level)]
+        return [Target(named.outcome, named.year, named.fall, named.level, named.at_least)]
     for part in named.all_of:
         if part in design.targets and design.targets[part].all_of:
             raise InputError(f"all_of takes targets with one outcome each; {part!r} has several.")

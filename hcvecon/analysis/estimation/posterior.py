@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hcvecon.analysis.estimation.priors import Priors, prior_draws, rescaled, scale_of
 from hcvecon.analysis.estimation.summaries import Summarise, summaries_of
@@ -71,13 +72,15 @@ def fit_abc(
     seed: int = 1,
     levers: Mapping[str, Any] | None = None,
     shares: Sequence[str] = (),
+    times: ArrayLike | None = None,
 ) -> Posterior:
     """Run the study under draws from `priors`, keep the runs nearest to `observed`, and adjust them.
 
     A prior is `("uniform", min, max)`, `("log-uniform", min, max)` or a `declare.Distribution`.
     `summarise` takes a result without its strategy dimension, and gives each observed figure along draw.
     `levers` is the strategy in force; by default, none. The parameters named in `shares` are scaled, in
-    every run and in the posterior, to the sum that they have in the study.
+    every run and in the posterior, to the sum that they have in the study. `times` is as in `simulate`,
+    so it may reach back before the programme.
     """
     require_study(study)
     numbers = np.arange(whole(runs, "runs", 1, MOST_DRAWS))
@@ -85,7 +88,9 @@ def fit_abc(
     if not callable(summarise):
         raise InputError("summarise must be a function that takes a result and gives our figures.")
     prior = prior_draws(study, priors, numbers, whole(seed, "seed", 0, 2**63 - 1), shares)
-    summaries = summaries_of(study.with_draws(prior), levers or {}, summarise, list(data.index), runs, seed)
+    summaries = summaries_of(
+        study.with_draws(prior), levers or {}, summarise, list(data.index), runs, seed, times
+    )
     return _posterior(study, tuple(shares), prior, summaries, data, count)
 
 

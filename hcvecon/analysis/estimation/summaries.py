@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from hcvecon.errors import InputError, unknown
 from hcvecon.simulation.blocks import map_blocks, split
 from hcvecon.simulation.results import provenance
-from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.simulate import Simulation, simulate
 from hcvecon.study.study import Study
 
@@ -21,15 +20,20 @@ RUNS_A_TASK = 64  # with fewer, labelling and summarising take longer than short
 
 
 def summaries_of(
-    study: Study, levers: Mapping[str, Any], summarise: Summarise, needed: list[str], runs: int, seed: int
+    study: Study,
+    levers: Mapping[str, Any],
+    summarise: Summarise,
+    needed: list[str],
+    runs: int,
+    seed: int,
+    times: ArrayLike | None,
 ) -> pd.DataFrame:
     """By run, all that `summarise` gives, which must include the `needed`."""
     strategies = {"fitted": levers}
     # A fault in the levers or in `summarise` should show at once, and not from a worker.
-    _summarised(simulate(study, strategies, draws=2, seed=seed), summarise, needed)
-    simulation = Simulation(
-        study, strategies, programme_times(study, study.setting.calendar.horizon), None, seed
-    )
+    trial = simulate(study, strategies, draws=2, seed=seed, times=times)
+    _summarised(trial, summarise, needed)
+    simulation = Simulation(study, strategies, trial["time"].values, None, seed)
     work = partial(_run_block, simulation, provenance(study, seed), summarise, needed)
     return pd.concat(map_blocks(work, split(np.arange(runs), max(study.model.block, RUNS_A_TASK)), "Runs"))
 

@@ -13,6 +13,7 @@ from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 from hcvecon.simulation.blocks import map_blocks, split
+from hcvecon.simulation.fit import started
 from hcvecon.simulation.results import provenance
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.simulate import Simulation
@@ -32,7 +33,7 @@ def run_cases(study: Study, cases: Sequence[Case]) -> pd.DataFrame:
         else:
             study.replace(**case)
     prices = study.model.prices(study.setting)
-    valued = {name for name, row in study.rows.items() if row.value is not None}
+    valued = {name for name, row in study.rows.items() if row.value is not None} - set(study.fitted)
     groups: dict[str, list[int]] = {"revalue": [], "abreast": [], "alone": []}
     for i, case in enumerate(cases):
         like_draws = set(case) <= valued and study.model.replicates == 1
@@ -100,7 +101,7 @@ def _run(study: Study, draws: Draws) -> xr.Dataset:
     calendar = study.setting.calendar
     times = np.union1d(programme_times(study, calendar.horizon), min(calendar.target, calendar.horizon))
     simulation = Simulation(study, None, times, (), 1)
-    result = simulation.run(study.model.begin(study.setting, draws))
+    result = simulation.run(started(study, draws))
     return result.assign_coords(draw=np.arange(draws.size)).assign_attrs(provenance(study, None))
 
 

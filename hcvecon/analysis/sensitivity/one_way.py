@@ -39,7 +39,9 @@ def one_way(
     """
     require_study(study)
     if parameters is None and cases is None:
-        parameters = [name for name, row in study.rows.items() if _ends(study, row)]
+        parameters = [
+            name for name, row in study.rows.items() if name not in study.fitted and _ends(study, row)
+        ]
         cases = {label: live(changes) for label, changes in study.design.cases.items()}
     labelled: dict[tuple[str, str], Case] = {(BASE, ""): {}}
     for name in [parameters] if isinstance(parameters, str) else () if parameters is None else parameters:

@@ -1,5 +1,6 @@
 """A compartmental model as its paper's diagram: stages, strata and named flows."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -182,6 +183,13 @@ class Compartments:
         if moved not in self._index:
             raise InputError(f"It leads from {address} to {moved}, which is not a compartment.")
         return self._index[moved]
+
+
+def with_outputs(model: Compartments, outputs: Mapping[str, Output]) -> Compartments:
+    """A copy of the model that also reports these."""
+    other = copy.copy(model)
+    other.outputs, other.compiled = {**model.outputs, **outputs}, {}
+    return other
 
 
 def _matches(address: Address, where: Mapping[int, Sequence[str]]) -> bool:

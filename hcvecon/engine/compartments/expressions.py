@@ -4,7 +4,7 @@ An expression is a formula, not a number: the engine works it out for every draw
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn, TypeAlias
 
 from hcvecon.errors import InputError, finite
@@ -98,7 +98,14 @@ def people(weight: Quantity = 1, **where: Labels) -> Expression:
 
 def flow_total(name: str, **where: Labels) -> Expression:
     """People a year in the flows of this name, or counted as this event, out of matching compartments."""
-    return Expression("flow total", detail=(name, where))
+    return Expression("flow total", (as_expression(1),), (name, where))
+
+
+def among(formula: Expression, weight: Quantity) -> Expression:
+    """`formula` with everyone in its totals counted `weight` times, as for a survey of some ages only."""
+    if formula.operation in ("people", "flow total"):
+        return replace(formula, operands=(formula.operands[0] * weight,))
+    return replace(formula, operands=tuple(among(each, weight) for each in formula.operands))
 
 
 def by(axis: str, cases: Mapping[str, Quantity]) -> Expression:

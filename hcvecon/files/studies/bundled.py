@@ -1,15 +1,18 @@
 """The studies that come with the package, and what their tables say of each model's parameters."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
+from typing import Any
 
 from hcvecon.errors import Problems
 from hcvecon.files.reading.text import read_toml
 from hcvecon.files.studies.parameter_table import read_parameters
 from hcvecon.parameters.table import Parameter
+from hcvecon.study.foreign_prices import relabelled, unmarked
+
+STARTING_POINTS = ("template", "country")  # what `hcvecon new` starts from; not studies to run
 
 
 def study_folder(name: str) -> Path:
@@ -22,18 +25,34 @@ def study_folder(name: str) -> Path:
 def bundled_studies() -> dict[str, str]:
     """Titles by name."""
     found = sorted(study_folder("").glob("*/study.toml"), key=lambda path: path.parent.name)
-    return {path.parent.name: read_toml(path)["title"] for path in found if path.parent.name != "template"}
+    return {
+        path.parent.name: read_toml(path)["title"]
+        for path in found
+        if path.parent.name not in STARTING_POINTS
+    }
 
 
-def _model_of(name: str) -> str:
+def _inherited_setting(name: str, *keys: str) -> str:
     settings = read_toml(study_folder(name) / "study.toml")
-    return str(settings.get("model") or _model_of(settings["based_on"]))
+    found: Any = reduce(lambda section, key: section.get(key, {}), keys, settings)
+    return str(found or _inherited_setting(settings["based_on"], *keys))
 
 
 @cache
+def _tables_of(model: str) -> list[tuple[str, list[Parameter]]]:
+    """The currency and the rows of each bundled table of this model, a whole table first."""
+    return [
+        (
+            _inherited_setting(name, "economics", "currency"),
+            list(read_parameters(study_folder(name) / "parameters.csv", None, None, Problems()).values()),
+        )
+        for name in ["country", *bundled_studies()]
+        if _inherited_setting(name, "model") == model
+    ]
+
+
 def _rows_of(model: str) -> list[Parameter]:
-    tables = [study_folder(name) / "parameters.csv" for name in bundled_studies() if _model_of(name) == model]
-    return [row for table in tables for row in read_parameters(table, None, None, Problems()).values()]
+    return [row for _, rows in _tables_of(model) for row in rows]
 
 
 def model_parameters(model: str) -> dict[str, Parameter]:
@@ -46,30 +65,30 @@ def model_parameters(model: str) -> dict[str, Parameter]:
 
 def credited(row: Parameter, model: str) -> Parameter:
     """A value that was edited under its old source must not pass for that source's."""
-    cited = [each.value for each in _rows_of(model) if (each.name, each.source) == (row.name, row.source)]
+    cited = [
+        each.value for each in _rows_of(model) if (each.name, each.source) == (row.name, unmarked(row.source))
+    ]
     if not cited or row.value in cited:
         # "Corrected" describes a bundled value, and says nothing true of one put in its place.
         values = [each.value for each in _rows_of(model) if each.name == row.name]
         return (
             replace(row, status="assumed") if row.status == "corrected" and row.value not in values else row
         )
-    return replace(row, source=f"Set by the user, in place of the value from: {row.source}", status="assumed")
+    status = "fitted" if row.status == "fitted" else "assumed"  # an edited prior is still a prior
+    return replace(
+        row, source=f"Set by the user, in place of the value from: {unmarked(row.source)}", status=status
+    )
 
 
-def unconverted(rows: Mapping[str, Parameter], model: str, currency: str) -> tuple[list[str], str]:
-    """The prices that are still a bundled study's although the currency is another, and their currency."""
-    first = next(name for name in bundled_studies() if _model_of(name) == model)
-    own = read_toml(study_folder(first) / "study.toml")["economics"]["currency"]
-    prices = {(row.name, row.value, row.source) for row in _rows_of(model) if row.unit.startswith("currency")}
-    left = [name for name, row in rows.items() if row.value and (name, row.value, row.source) in prices]
-    return left if currency != own else [], own
+def in_currency(row: Parameter, model: str, currency: str) -> Parameter:
+    """The row, marked if it is still a bundled study's price although the currency is another."""
+    for own, rows in _tables_of(model):
+        if any((row.name, row.value, unmarked(row.source)) == (x.name, x.value, x.source) for x in rows):
+            return relabelled(row, own, currency)
+    return row
 
 
 def inherited(rows: Mapping[str, Parameter], model: str) -> list[str]:
     """The inputs that still have a bundled study's value and source."""
     theirs = {(row.name, row.value, row.source) for row in _rows_of(model) if row.value is not None}
-    return [
-        name
-        for name, row in rows.items()
-        if (name, row.value, re.sub(r"; in [^;]*, not converted$", "", row.source)) in theirs
-    ]
+    return [name for name, row in rows.items() if (name, row.value, unmarked(row.source)) in theirs]

@@ -2,7 +2,6 @@
 
 import json
 import logging
-from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,15 +11,17 @@ from hcvecon.errors import InputError, Problems, located, unknown
 from hcvecon.files.output.archive import open_archive
 from hcvecon.files.reading.numbers import marks_that_fit, parse_number
 from hcvecon.files.reading.text import read_toml
+from hcvecon.files.studies.beside import beside, usual_table
 from hcvecon.files.studies.bundled import (
     bundled_studies,
     credited,
+    in_currency,
     model_parameters,
     study_folder,
-    unconverted,
 )
 from hcvecon.files.studies.local_ranges import in_proportion
 from hcvecon.files.studies.migration import with_added_rows
+from hcvecon.files.studies.observation_table import read_observations
 from hcvecon.files.studies.parameter_table import read_parameters
 from hcvecon.files.studies.side_tables import read_draws, read_input_table, read_schedule
 from hcvecon.files.studies.workbook import read_settings
@@ -28,23 +29,29 @@ from hcvecon.models import bundled_model
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.model import Model
 from hcvecon.study.design import STUDY_FORMAT, parse_design
-from hcvecon.study.study import Study, checked, parts_of
+from hcvecon.study.foreign_prices import price_warnings
+from hcvecon.study.study import OBSERVATIONS, Study, checked, parts_of
 
 ABOUT = ("source", "local", "methods", "limits")  # long texts, which a file keeps in a last section
+
+STUDY_FILES = ("study.toml", "study.xlsx")
 
 
 def load_study(source: str | PathLike[str] = "australia", *, model: Model | None = None) -> Study:
     """A bundled study by name, or the one in a folder, a study.toml, a workbook or a saved result.
 
-    `model` is for a study of a model that you declared yourself.
+    `model` is for a study of a model that you declared yourself. A folder here that holds a study comes
+    before a bundled study of the same name.
     """
     if not isinstance(source, str | PathLike):
         raise InputError(f"Expected a study's name or path, not {source!r}.")
-    if isinstance(source, str) and source in bundled_studies():
-        return _read(study_folder(source) / "study.toml", source, model)
-    path = Path(source).expanduser()
+    path = study_path(source)
+    if isinstance(source, str) and source in bundled_studies() and path == Path(source):
+        logging.getLogger("hcvecon").warning(
+            f"Taking the study in the folder {path.resolve()}, and not the bundled study {source!r}."
+        )
     if path.is_dir():
-        found = [path / name for name in ("study.toml", "study.xlsx") if (path / name).exists()]
+        found = [path / name for name in STUDY_FILES if (path / name).exists()]
         if len(found) != 1:
             raise InputError(
                 f"{path} must hold one of study.toml and study.xlsx; it has {'both' if found else 'neither'}."
@@ -66,11 +73,27 @@ def load_study(source: str | PathLike[str] = "australia", *, model: Model | None
                 parts["design"] = parse_design(parts["design"].model_dump() | {"strategies": strategies})
         parts["rows"] = with_added_rows(parts["rows"], parts["design"].model)
         return checked(Study(model=model or bundled_model(parts["design"].model), **parts))
-    return _read(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
+    study = _read(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
+    for warning in study.design.warnings:
+        logging.getLogger("hcvecon").warning(warning)
+    return study
 
 
-def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str, Any], dict[str, Parameter]]:
-    """A file's settings over those that it inherits, and the parameters that it inherits."""
+def study_path(source: str | PathLike[str]) -> Path:
+    """Where a study's name or path leads."""
+    bundled = isinstance(source, str) and source in bundled_studies()
+    if bundled and not any(Path(source, name).is_file() for name in STUDY_FILES):
+        return study_folder(str(source))
+    return Path(source).expanduser()
+
+
+def starting_point(name: str, model: Model | None = None) -> Study:
+    """A bundled study or template as something to build on, which need not be able to run as it stands."""
+    return _read(study_folder(name) / "study.toml", name, model, whole=False)
+
+
+def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str, Any], Study | None]:
+    """A file's settings over those that it inherits, and the study that it inherits from."""
     settings = read_settings(path) if workbook else read_toml(path)
     version = settings.get("format", STUDY_FORMAT)
     if isinstance(version, int | float) and version > STUDY_FORMAT:
@@ -82,77 +105,63 @@ def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str
     for key in [*(set(about) - set(ABOUT)), *(set(settings) & set(ABOUT))]:
         raise InputError(f"{path}: {key} is in the wrong place. [about] holds {', '.join(ABOUT)}.")
     settings |= about
-    rows: dict[str, Parameter] = {}
-    if "based_on" in settings:
-        if (parent := settings.pop("based_on")) not in list(bundled_studies()):
-            raise InputError(f"{path}: based_on: {unknown('bundled study', parent, bundled_studies())}")
-        base = load_study(parent, model=model)
-        settings, rows = _merged(base.design.model_dump(exclude_unset=True), settings), dict(base.rows)
-    return settings, rows
+    if "based_on" not in settings:
+        return settings, None
+    if (parent := settings.pop("based_on")) not in [*bundled_studies(), "country"]:
+        raise InputError(f"{path}: based_on: {unknown('bundled study', parent, bundled_studies())}")
+    base = starting_point(parent, model)
+    return _merged(base.design.model_dump(exclude_unset=True), settings), base
 
 
-def _read(path: Path, name: str, model: Model | None) -> Study:
-    workbook = path.suffix.lower() == ".xlsx"
-    settings, rows = _settings(path, workbook, model)
-    problems, known = Problems(), None
+def _read(path: Path, name: str, model: Model | None, whole: bool = True) -> Study:
+    settings, base = _settings(path, path.suffix.lower() == ".xlsx", model)
+    problems, known, rows = Problems(), None, dict(base.rows if base else {})
     if model is None:
         with problems.at(f"{path}: model"):
             model = bundled_model(str(settings.get("model", "")))
             known = model_parameters(model.name)
-
-    def beside(given: Any) -> tuple[Path, str | None]:
-        """A table named in the settings is a file in the same folder, or a sheet of the same workbook."""
-        return (
-            (path, str(given))
-            if workbook and not Path(str(given)).suffix
-            else (path.parent / str(given), None)
-        )
-
-    table = beside(settings.pop("parameters", "parameters" if workbook else "parameters.csv"))
     with problems.at():
-        if not rows or table[0].exists():
+        table = usual_table(path, "parameters", settings.pop("parameters", None), required=base is None)
+        if table:
             rows |= read_parameters(*table, known or rows or None, problems)
         rows = with_added_rows(rows, model.name) if rows and model else rows
         if missing := _missing(rows, known):
-            problems.add(str(table[0]), f"The model also needs rows for {', '.join(missing)}.")
+            problems.add(str((table or [path])[0]), f"The model also needs rows for {', '.join(missing)}.")
     if model is None or not rows:
         problems.raise_any()
     assert model is not None
 
+    currency = str(_section(settings.get("economics")).get("currency", ""))
     if known and not path.is_relative_to(study_folder("")):
-        rows = {name: in_proportion(credited(row, model.name)) for name, row in rows.items()}
+        rows = {
+            name: in_currency(in_proportion(credited(row, model.name)), model.name, currency)
+            for name, row in rows.items()
+        }
+    if isinstance(earlier := settings.get("warnings", []), list):
+        settings["warnings"] = price_warnings(rows, currency, [str(each) for each in earlier])
 
-        currency = str(_section(settings.get("economics")).get("currency", ""))
-        left, own = unconverted(rows, model.name, currency)
-        for price in left:
-            rows[price] = replace(
-                rows[price], source=f"{rows[price].source}; in {own}, not converted", status="assumed"
-            )
-        if left:
-            settings["warnings"] = [
-                f"{len(left)} prices are still the source's, in {own}, "
-                f"but are counted as {currency or 'they stand'}: "
-                f"{', '.join(left)}. Replace them before relying on any cost."
-            ]
-            logging.getLogger("hcvecon").warning(settings["warnings"][0])
-
-    supplied, tables = {}, {}
+    supplied, tables = {}, dict(base.tables if base else {})
     if "draws" in settings:
         with problems.at():
-            supplied = read_draws(*beside(settings.pop("draws")), rows)
+            supplied = read_draws(*beside(path, settings.pop("draws")), rows)
+    with problems.at():
+        if table := usual_table(path, OBSERVATIONS, settings.pop(OBSERVATIONS, None), required=False):
+            tables[OBSERVATIONS] = read_observations(*table)
     for kind, given in _section(settings.pop("tables", {})).items():
         with problems.at():
             if kind not in model.tables:
                 raise InputError(f"{path}: tables: {unknown('table', kind, model.tables)}")
-            tables[kind] = read_input_table(*beside(given), model.tables[kind])
-    _read_schedules(settings, beside, problems)
+            tables[kind] = read_input_table(*beside(path, given), model.tables[kind])
+    _read_schedules(settings, path, problems)
     # Faulty rows are already noted. The model's own stand in, so that they do not echo through the checks.
     sound = (known or {}) | {name: row for name, row in rows.items() if not row.faults()}
     with problems.at(str(path)):
         in_settings = Problems()
         study = Study(name, model, parse_design(settings, in_settings), rows, supplied, tables)
         with in_settings.at():
-            checked(replace(study, rows=sound) if problems.found and known else study)
+            if whole:
+                faulty = bool(problems.found)
+                checked(replace(study, rows=sound) if faulty and known else study, observations=not faulty)
         in_settings.raise_any()
     problems.raise_any()
     return study
@@ -166,9 +175,7 @@ def _section(given: Any) -> dict[str, Any]:
     return given if isinstance(given, dict) else {}
 
 
-def _read_schedules(
-    settings: dict[str, Any], beside: Callable[[Any], tuple[Path, str | None]], problems: Problems
-) -> None:
+def _read_schedules(settings: dict[str, Any], path: Path, problems: Problems) -> None:
     """Put the values of every `file = ...` schedule in its place."""
     sections = [_section(settings.get(name)) for name in ("schedules", "history")]
     sections += [
@@ -179,7 +186,7 @@ def _read_schedules(
             if isinstance(curve, dict) and "file" in curve:
                 curve["values"] = {-1000: 0}  # stands in if the file has faults, so that checking goes on
                 with problems.at():
-                    curve["values"] = read_schedule(*beside(curve.pop("file")), name)
+                    curve["values"] = read_schedule(*beside(path, curve.pop("file")), name)
                 if not curve["values"] and section is settings.get("history"):
                     del section[name]  # an empty table: nothing was done before the programme
 

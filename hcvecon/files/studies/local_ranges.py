@@ -4,22 +4,28 @@ from dataclasses import replace
 from functools import cache
 
 from hcvecon.errors import Problems
-from hcvecon.files.studies.bundled import study_folder
+from hcvecon.files.studies.bundled import STARTING_POINTS, study_folder
 from hcvecon.files.studies.parameter_table import read_parameters
 from hcvecon.parameters.table import Parameter
 
 
 @cache
-def _template() -> dict[str, Parameter]:
-    return read_parameters(study_folder("template") / "parameters.csv", None, None, Problems())
+def _template(name: str) -> dict[str, Parameter]:
+    return read_parameters(study_folder(name) / "parameters.csv", None, None, Problems())
 
 
 def in_proportion(row: Parameter) -> Parameter:
     """An sd of 12,000 suits 80,000 injectors, and would be absurd for a city's 3,000."""
-    first = _template().get(row.name)
-    if first is None or first.distribution != row.distribution or first.value == row.value:
+    drafts = (_template(name).get(row.name) for name in STARTING_POINTS)
+    first = next((each for each in drafts if each and each.distribution == row.distribution), None)
+    if first is None or first.value == row.value:
         return row
-    if not (first.value and row.value and row.distribution.family == "lognormal" and row.distribution.sd):
+    if not (
+        first.value
+        and row.value
+        and row.distribution.family in ("lognormal", "gamma")
+        and row.distribution.sd
+    ):
         return row
     share = row.distribution.sd / first.value
     return replace(

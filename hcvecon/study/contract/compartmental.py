@@ -1,19 +1,21 @@
 """A model made of a declaration of compartments and a function that gives its starting state."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.solver.solution import joined
 from hcvecon.engine.compartments.solver.solve import Solution, solve
 from hcvecon.engine.compartments.solver.tables import inputs_of
 from hcvecon.errors import InputError, unknown
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.model import Model, ResultLabels, Start
+from hcvecon.study.contract.ages import with_age_groups
+from hcvecon.study.contract.model import Era, Model, ResultLabels, Start
 from hcvecon.study.contract.setting import ModelSetting
 
 
@@ -43,7 +45,7 @@ class CompartmentalModel(Model):
     def inputs(self, setting: ModelSetting) -> set[str]:
         return set(inputs_of(self.compartments(setting))[0])
 
-    def begin(self, setting: ModelSetting, draws: Draws) -> Start:
+    def opening(self, setting: ModelSetting, draws: Draws) -> Start:
         model, calendar = self.compartments(setting), setting.calendar
         # A lever's default may be a calibrated value, which does not exist until the start has run.
         pending = {
@@ -60,13 +62,22 @@ class CompartmentalModel(Model):
                 f"The {self.name} model begins in {year:g}, so neither the programme's start "
                 f"({calendar.start:g}) nor the baseline year ({calendar.baseline:g}) can be before that."
             )
+        earlier = [
+            replace(era, compartments=with_age_groups(era.compartments, setting.age_groups))
+            for era in start.eras
+        ]
+        return replace(start, year=year, eras=[*earlier, Era(model, start.state, year)])
+
+    def begin(self, setting: ModelSetting, draws: Draws) -> Start:
+        model, calendar, start = self.compartments(setting), setting.calendar, self.opening(setting, draws)
+        year = start.eras[-1].year
         times = sorted({year, max(year, calendar.baseline), calendar.start})
         levers = self.lever_profiles(setting, start.draws)
         past = solve(model, start.draws, start.state, times, levers, outputs=list(model.outputs))
         baseline = start.baseline or {
             k: v[:, times.index(calendar.baseline)] for k, v in past.outputs.items()
         }
-        return Start(start.draws, past.state, calendar.start, baseline)
+        return Start(start.draws, past.state, calendar.start, baseline, start.eras)
 
     def run(
         self,
@@ -78,9 +89,34 @@ class CompartmentalModel(Model):
     ) -> Solution:
         return solve(self.compartments(setting), start.draws, start.state, times, levers, **record)
 
+    def look_back(
+        self,
+        setting: ModelSetting,
+        start: Start,
+        levers: Mapping[str, Profile],
+        times: np.ndarray,
+        **record: Any,
+    ) -> Solution:
+        if times[0] < (first := start.eras[0].year):
+            raise InputError(f"The {self.name} model begins in {first:g}, so it cannot give {times[0]:g}.")
+        eras = [era for i, era in enumerate(start.eras) if i == 0 or era.year < times[-1]]
+        stops = np.union1d(times, [era.year for era in eras])
+        runs = [
+            solve(
+                era.compartments,
+                start.draws,
+                era.state,
+                stops[(era.year <= stops) & (stops <= end)],
+                levers,
+                **record,
+            )
+            for era, end in zip(eras, [*(era.year for era in eras[1:]), times[-1]], strict=True)
+        ]
+        return joined(runs, np.searchsorted(stops, times))
+
 
 @lru_cache(maxsize=16)
 def _declared(declare: Callable[[ModelSetting], Compartments], setting: ModelSetting) -> Compartments:
     if not isinstance(model := declare(setting), Compartments):
         raise InputError(f"declare must return the Compartments, not {model!r}.")
-    return model
+    return with_age_groups(model, setting.age_groups)

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.economics.prices import Item, names_in
+from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.expressions import Where
 from hcvecon.engine.compartments.solver.solve import Solution
+from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
@@ -23,6 +25,8 @@ class Lever:
 
     `default` is a number, or the name of a parameter or of one of the study's schedules. A search
     moves in whole `step`s, up to `most` or, if given, to the `ceiling` past which more changes nothing.
+    A lever that `carries_on` keeps the last value of its history, if it has one, until a strategy sets it.
+    `description` names it for a reader, and `cost` is the category of cost that pays for it.
     """
 
     unit: str
@@ -31,6 +35,9 @@ class Lever:
     most: float = float("inf")
     step: float = 1.0
     ceiling: Callable[[Draws], np.ndarray] | None = None
+    carries_on: bool = False
+    description: str = ""
+    cost: str | None = None
 
 
 @dataclass(frozen=True)
@@ -43,21 +50,39 @@ class InputTable:
 
 
 @dataclass(frozen=True)
+class Era:
+    """A stretch of the past: the compartments that it runs on, and their people in its first `year`."""
+
+    compartments: Compartments
+    state: np.ndarray
+    year: float
+
+
+@dataclass(frozen=True)
 class Start:
     """Calibrated draws and the `state` (draw, compartment) that every strategy starts from.
 
     A model may give the state at an earlier `year`; it is then carried on to the programme's start.
-    `baseline` holds the outputs in the baseline year, if that is before the state's.
+    `baseline` holds the outputs in the baseline year, if that is before the state's. `eras` lead up to the
+    state, so that results can look back. `settled` says, of draws that were fitted, whose fit converged.
     """
 
     draws: Draws
     state: np.ndarray
     year: float | None = None
     baseline: Mapping[str, np.ndarray] = field(default_factory=dict)
+    eras: Sequence[Era] = ()
+    settled: np.ndarray | None = None
 
     def take(self, positions: np.ndarray) -> "Start":
-        baseline = {name: values[positions] for name, values in self.baseline.items()}
-        return replace(self, draws=self.draws.take(positions), state=self.state[positions], baseline=baseline)
+        return replace(
+            self,
+            draws=self.draws.take(positions),
+            state=self.state[positions],
+            baseline={name: values[positions] for name, values in self.baseline.items()},
+            eras=[replace(era, state=era.state[positions]) for era in self.eras],
+            settled=None if self.settled is None else self.settled[positions],
+        )
 
 
 @dataclass(frozen=True)
@@ -89,6 +114,9 @@ class Model(ABC):
         None  # the model's own part of the report
     )
     burden: Mapping[str, Where] = field(default_factory=dict)  # stages grouped for the plot of burden
+    # Given the study's observations and point estimate: refuses impossible ones, and gives all to fit to.
+    observations: Callable[[ModelSetting, pd.DataFrame, Draws], pd.DataFrame] | None = None
+    default_errors: Mapping[str, float] = field(default_factory=dict)  # SD of the log or logit, by outcome
     block: int = 64  # draws to a task
     replicates: int = 1  # if chance plays a part, the runs to average in each case of a one-way analysis
 
@@ -115,6 +143,21 @@ class Model(ABC):
     ) -> Solution:
         """One strategy over `times`, the first of which is the programme's start."""
 
+    def opening(self, setting: ModelSetting, draws: Draws) -> Start:
+        """As much of `begin` as is needed to look back."""
+        return self.begin(setting, draws)
+
+    def look_back(
+        self,
+        setting: ModelSetting,
+        start: Start,
+        levers: Mapping[str, Profile],
+        times: np.ndarray,
+        **record: Any,
+    ) -> Solution:
+        """As `run`, for times that may come before the programme."""
+        raise InputError(f"The {self.name} model has no past: it begins in {setting.calendar.start:g}.")
+
     def inputs(self, setting: ModelSetting) -> set[str]:
         """The parameters that the model's rates are known to use."""
         return set()
@@ -134,7 +177,8 @@ class Model(ABC):
                 default = Profile.of(setting.schedules[given] if given in setting.schedules else draws[given])
             else:
                 default = Profile.of(given)
-            past, future = (_over(default, each.get(name)) for each in (setting.history, strategy or {}))
+            past = _over(default, setting.history.get(name))
+            future = _over(past if lever.carries_on else default, (strategy or {}).get(name))
             profiles[name] = past.then(setting.calendar.start, future)
         return profiles
 
@@ -143,4 +187,7 @@ def _over(default: Profile, value: Any) -> Profile:
     if value is None:
         return default
     profile = Profile.of(value)
-    return profile if profile is value or len(profile.years) == 1 else default.then(profile.years[1], profile)
+    if profile is value or len(profile.years) == 1:
+        return profile
+    profile = default.then(profile.years[1], profile)
+    return profile if value.until is None else profile.then(value.until, default)

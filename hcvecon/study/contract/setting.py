@@ -1,9 +1,11 @@
 """All that a study tells its model, apart from the parameter values."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
+from pandas.util import hash_pandas_object
 
 from hcvecon.parameters.schedule import Schedule
 
@@ -20,16 +22,32 @@ class Calendar:
     horizon: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ModelSetting:
-    """`history` holds each lever's values before the programme starts, such as courses already given."""
+    """`history` holds each lever's values before the programme starts, such as courses already given.
+
+    `age_groups` has each (outcome, ages) that a survey reports.
+    """
 
     calendar: Calendar
     options: Mapping[str, str] = field(default_factory=dict)
     schedules: Mapping[str, Schedule] = field(default_factory=dict)
     history: Mapping[str, Schedule] = field(default_factory=dict)
-    # Left out of comparisons, which serve to reuse a declaration: a table reaches a model only as it runs.
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, compare=False)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    age_groups: tuple[tuple[str, str], ...] = ()
+
+    @cached_property
+    def _identity(self) -> Hashable:
+        """Equal settings share one declaration of the model."""
+        tables = [
+            (k, tuple(t), hash_pandas_object(t, index=False).to_numpy().tobytes())
+            for k, t in self.tables.items()
+        ]
+        sections = (self.options.items(), self.schedules.items(), self.history.items(), tables)
+        return self.calendar, self.age_groups, *map(frozenset, sections)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ModelSetting) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash((self.calendar, *(frozenset(each.items()) for each in (self.options, self.schedules))))
+        return hash(self._identity)

@@ -46,7 +46,7 @@ def equilibrium(
             compiled,
         )  # kept, so that its id is not reused
     system = model.compiled[key][0]
-    inputs = np.hstack([fixed_inputs(compiled, draws), timeline.levels[:, 0]])
+    inputs = np.hstack([fixed_inputs(compiled, draws), timeline.levels[timeline.columns, 0]])
     space = aligned(system.slots), aligned(len(compiled.live))
 
     def advance(people: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -20,8 +20,9 @@ class Timeline(NamedTuple):
     years: np.ndarray
     reported: np.ndarray
     changes: np.ndarray  # whether an input has a corner or a jump at that year
-    levels: np.ndarray  # (draw, piece, input): the value where the piece begins
+    levels: np.ndarray  # (column, piece): the value where the piece begins
     slopes: np.ndarray
+    columns: np.ndarray  # (draw, input): an input has one column, or one for each draw
 
 
 class Recording(NamedTuple):
@@ -44,7 +45,7 @@ def integrate(
 ) -> None:
     """Advance `people` (draw, compartment) in place. `slots` and `work` are working space."""
     count, live, rows, first = len(people), len(model.exits), len(model.starts) - 1, fixed.shape[1]
-    inputs = np.zeros((2 * timeline.levels.shape[2], LANES))
+    inputs = np.zeros((2 * timeline.columns.shape[1], LANES))
     control = np.zeros((TRIES + 1, LANES))
     state, slope = work[STATE], work[SLOPE]
     for layer in (STATE, step.NEW_STATE, step.TRIAL):
@@ -67,9 +68,9 @@ def integrate(
             for lane in range(LANES):
                 draw = begin + min(lane, used - 1)
                 control[NOW, lane] = control[TRIES, lane] = 0.0
-                for i in range(timeline.levels.shape[2]):
-                    inputs[2 * i, lane] = timeline.levels[draw, piece, i]
-                    inputs[2 * i + 1, lane] = timeline.slopes[draw, piece, i]
+                for i in range(timeline.columns.shape[1]):
+                    inputs[2 * i, lane] = timeline.levels[timeline.columns[draw, i], piece]
+                    inputs[2 * i + 1, lane] = timeline.slopes[timeline.columns[draw, i], piece]
             if piece < 2 or timeline.changes[piece - 1]:
                 step.restart(model, slots, inputs, control, work)
                 step.check_rates(model, slots, control)

@@ -1,7 +1,7 @@
 """Runs a declared model over a block of draws."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver import kernel
 from hcvecon.engine.compartments.solver.lanes import LANES
+from hcvecon.engine.compartments.solver.solution import Solution
 from hcvecon.engine.compartments.solver.step import SOLVED, STALLED
 from hcvecon.engine.compartments.solver.tables import (
     CompiledModel,
@@ -23,20 +24,6 @@ from hcvecon.parameters.schedule import Profile, Schedule
 TOLERANCE = 5e-6  # of a step's estimated error, which overstates the real one
 
 
-@dataclass(frozen=True)
-class Solution:
-    """`state` is (draw, compartment) at the last time, in simulated people; the rest are in real people.
-
-    Outputs are (draw, time). The others are (draw, time, stratum, stage or event), where asked for.
-    """
-
-    state: np.ndarray
-    outputs: dict[str, np.ndarray]
-    population: np.ndarray
-    person_years: np.ndarray
-    events: np.ndarray
-
-
 def solve(
     model: Compartments,
     draws: Draws,
@@ -49,20 +36,22 @@ def solve(
     strata: Sequence[str] = (),
     detailed: bool = False,
     tolerance: float = TOLERANCE,
+    totals: Sequence[str] = (),
 ) -> Solution:
     """Advance `state` (draw, compartment) from the first of `times` to the last.
 
     Each lever is a number, a number for each draw, a Schedule or a Profile. An output at a moment of
-    change is the one just before it. `detailed` also records population and person-years.
+    change is the one just before it. `detailed` also records population and person-years, and
+    `totals` names outputs to add up over time.
     """
     times = np.asarray(times, float)
     if not len(times) or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
         raise InputError(f"Times must be finite and rising; got {times}.")
     if state.shape != (draws.size, len(model)) or not (state >= 0).all() or not np.isfinite(state).all():
         raise InputError(f"The starting state must be {draws.size} by {len(model)} people, none negative.")
-    for name in set(outputs) - set(model.outputs):
+    for name in {*outputs, *totals} - set(model.outputs):
         raise unknown("outcome", name, model.outputs)
-    request = RecordingRequest(tuple(outputs), tuple(events), tuple(strata), detailed)
+    request = RecordingRequest(tuple(outputs), tuple(events), tuple(strata), detailed, tuple(totals))
     compiled, timeline = prepare(model, request, draws, state, times, levers or {})
 
     fixed = fixed_inputs(compiled, draws)
@@ -70,8 +59,8 @@ def solve(
     shape, tables = (draws.size, len(times)), compiled.tables
     recording = kernel.Recording(
         np.zeros((*shape, len(outputs))),
-        np.zeros((*shape, len(compiled.tallied))),
-        np.zeros((*shape, len(compiled.tallied))),
+        np.zeros((*shape, len(compiled.tallied) + len(totals))),
+        np.zeros((*shape, len(compiled.tallied) + len(totals))),
         np.full((draws.size, 2), float(SOLVED)),
     )
     space = aligned(tables.slots), aligned(6, len(tables.starts))
@@ -81,7 +70,8 @@ def solve(
     final = np.zeros((draws.size, len(model)))
     final[:, compiled.live] = people
     named = {name: recording.outputs[:, :, i] for i, name in enumerate(outputs)}
-    return Solution(final, named, *_unpack(model, request, compiled, recording))
+    summed = {name: recording.accrued[:, :, len(compiled.tallied) + i] for i, name in enumerate(totals)}
+    return Solution(final, named, *_unpack(model, request, compiled, recording), totals=summed)
 
 
 def prepare(
@@ -104,17 +94,17 @@ def prepare(
             raise InputError(
                 f"The model needs a value that it was not given. {unknown('lever', key, levers)}"
             )
-    profiles = {key: Profile.of(key if isinstance(key, Schedule) else levers[key]) for key in varying}
-    corners = np.concatenate([[], *(profile.years for profile in profiles.values())])
+    profiles = {key: Profile.of(levers[key]) for key in varying if isinstance(key, str)}
+    schedules = tuple(key for key in varying if isinstance(key, Schedule))
+    corners = np.concatenate(
+        [[], *(each.years for each in profiles.values()), *(each.years for each in schedules)]
+    )
     years = np.union1d(times, corners[(corners > times[0]) & (corners < times[-1])])
-    pieces = {}
-    for key, profile in profiles.items():
-        levels, slopes = profile.after(years[:-1])
-        first = profile.before(years[:1])
-        pieces[key] = np.concatenate([first, levels]), np.concatenate([0 * first, slopes])
+    pieces: dict[Any, np.ndarray] = {key: _pieces(profile, years) for key, profile in profiles.items()}
+    pieces |= _schedule_pieces(schedules, years.tobytes())
 
     zero = frozenset(
-        [("varying", key) for key, (levels, slopes) in pieces.items() if not (levels.any() or slopes.any())]
+        [("varying", key) for key, each in pieces.items() if not each.any()]
         + [("parameter", name) for name in names if not draws[name].any()]
     )
     occupied = np.asarray(state.any(axis=0))
@@ -123,10 +113,28 @@ def prepare(
         model.compiled[variant] = compile_model(model, request, occupied, zero)
     compiled = model.compiled[variant]
 
-    inputs = np.empty((2, draws.size, len(years), len(compiled.varying)))
-    for i, key in enumerate(compiled.varying):
-        inputs[0, :, :, i], inputs[1, :, :, i] = pieces[key][0].T, pieces[key][1].T
-    return compiled, kernel.Timeline(years, np.isin(years, times), np.isin(years, corners), *inputs)
+    used = [pieces[key] for key in compiled.varying]
+    widths = np.array([each.shape[1] for each in used], int)
+    if not np.isin(widths, (1, draws.size)).all():
+        raise InputError(f"A lever needs one value, or one for each of the {draws.size} draws.")
+    columns = np.cumsum(widths) - widths + np.arange(draws.size)[:, None] * (widths > 1)
+    levels, slopes = np.ascontiguousarray(np.concatenate([np.empty((2, 0, len(years))), *used], axis=1))
+    return compiled, kernel.Timeline(
+        years, np.isin(years, times), np.isin(years, corners), levels, slopes, columns
+    )
+
+
+def _pieces(profile: Profile, years: np.ndarray) -> np.ndarray:
+    """Levels and slopes along (2, draw, piece), with one draw if all share them."""
+    levels, slopes = profile.after(years[:-1])
+    first = profile.before(years[:1])
+    return np.array([np.concatenate([first, levels]).T, np.concatenate([np.zeros_like(first), slopes]).T])
+
+
+@lru_cache(maxsize=64)
+def _schedule_pieces(schedules: tuple[Schedule, ...], years: bytes) -> dict[Schedule, np.ndarray]:
+    """A fit or a search asks for the same again and again."""
+    return {each: _pieces(Profile.of(each), np.frombuffer(years)) for each in schedules}
 
 
 def fixed_inputs(compiled: CompiledModel, draws: Draws) -> np.ndarray:
@@ -178,6 +186,6 @@ def _unpack(
         (recording.accrued, ~lived, strata * stages, len(request.events)),
     ]:
         cells = np.zeros((*source.shape[:2], strata * width))
-        cells[:, :, compiled.tallied[chosen] - offset] = source[:, :, chosen]
+        cells[:, :, compiled.tallied[chosen] - offset] = source[:, :, np.flatnonzero(chosen)]
         unpacked.append(cells.reshape(*source.shape[:2], strata, width))
     return unpacked

@@ -31,8 +31,8 @@ _CODES = {
 class FlowTables(NamedTuple):
     """The model for the kernel. A slot holds one term's value; a row, one compartment or tally.
 
-    The rows are the live compartments, then the tallies, then one that is always 1 and feeds entries.
-    The first slots are the fixed inputs, then the inputs that vary with time.
+    The rows are the live compartments, then the tallies and totals, then one that is always 1 and feeds
+    entries. The first slots are the fixed inputs, then the inputs that vary with time.
     """
 
     once: np.ndarray  # instructions (code, slot, first, second) that depend on parameters alone
@@ -56,6 +56,7 @@ class RecordingRequest:
     events: tuple[str, ...] = ()
     strata: tuple[str, ...] = ()
     detailed: bool = False
+    totals: tuple[str, ...] = ()  # outputs to add up over each interval
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,7 @@ def compile_model(
                 cell = stratum[flow.place] * len(request.events) + request.events.index(name)
                 tallies[len(strata) * len(stages) + cell].append((terms.real(rate, flow.place), flow.source))
     inflows += tallies.values()
+    inflows += [[(terms.resolve(model.outputs[name].formula, None), OUTSIDE)] for name in request.totals]
     row[OUTSIDE] = len(inflows)
 
     outputs = [terms.resolve(model.outputs[name].formula, None) for name in request.outputs]

@@ -96,11 +96,11 @@ class Terms:
             if id(formula) in self._opened:
                 raise InputError(f"The rate of {detail[0]!r} depends on its own total.")
             self._opened.add(id(formula))
-            return self._flow_total(*detail)
+            return self._flow_total(formula.operands[0], *detail)
         first, second = formula.operands
         return self.apply(operation, self.resolve(first, place), self.resolve(second, place))
 
-    def _flow_total(self, name: str, where: Where) -> int:
+    def _flow_total(self, weight: Expression, name: str, where: Where) -> int:
         named = [flow for flow in self.model.flows if name == flow.name or name in flow.events]
         if not named:
             names = dict.fromkeys([*(flow.name for flow in self.model.flows), *self.model.events])
@@ -109,7 +109,13 @@ class Terms:
         flows = [flow for flow in named if flow.place in chosen]
         if not flows:
             raise InputError(f"No {name!r} flow leaves {where}.")
-        return self._weighted((self.real(self.resolve(f.rate, f.place), f.place), f.source) for f in flows)
+        rates = [
+            self.apply("multiply", self.resolve(f.rate, f.place), self.resolve(weight, f.place))
+            for f in flows
+        ]
+        return self._weighted(
+            (self.real(rate, f.place), f.source) for rate, f in zip(rates, flows, strict=True)
+        )
 
     def _weighted(self, pairs: Iterable[tuple[int, int]]) -> int:
         """The sum of weight times compartment, with one total for each distinct weight."""

@@ -1,0 +1,53 @@
+"""Makes a study of any country from the national model."""
+
+import logging
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from hcvecon.errors import located
+from hcvecon.files.studies.load import starting_point
+from hcvecon.files.studies.un_demography import country_named, un_demography
+from hcvecon.parameters.schedule import Schedule
+from hcvecon.study.observations import tidy_observations
+from hcvecon.study.study import OBSERVATIONS, Study
+
+FEWEST_YEARS = 3  # from the start to the target; once WHO's year is nearer than this, a later one is taken
+
+
+def country_study(
+    country: str, observations: pd.DataFrame, courses_given: Schedule | None = None, **changes: Any
+) -> Study:
+    """The national model for a country, by name or ISO code, to be fitted to these observations.
+
+    `observations` is as in `Study.with_observations`, and `courses_given` has each past year's courses.
+    The programme starts next January. `changes` are as in `Study.replace`: give local prices, a `currency`
+    and a `threshold` there, and for a region its `total_population`.
+    """
+    study = blank_study(country)
+    currency = study.design.economics.currency
+    with located("Observations"):
+        study = replace(study, tables={**study.tables, OBSERVATIONS: tidy_observations(observations)})
+    study = study.replace(**changes, **({} if courses_given is None else {"courses_given": courses_given}))
+    for warning in (
+        study.design.warnings if study.design.economics.currency == currency else ()
+    ):  # or `replace` has said so
+        logging.getLogger("hcvecon").warning(warning)
+    return study
+
+
+def blank_study(country: str) -> Study:
+    """All but the observations. It is not checked, and cannot be run."""
+    name, study = country_named(country), starting_point("country")
+    start, calendar = date.today().year + 1, study.design.calendar
+    years = {"start_year": start, "target_year": max(calendar.target_year or 0, start + FEWEST_YEARS)}
+    settings = {
+        "title": f"{name}: the way to the WHO targets for hepatitis C",
+        "calendar": calendar.model_copy(update=years),
+    }
+    demography = study.model.tables["demography"].tidy(un_demography(name))
+    return replace(
+        study, name=name, design=study.design.model_copy(update=settings), tables={"demography": demography}
+    )

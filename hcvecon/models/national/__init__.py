@@ -1,0 +1,75 @@
+"""Our own model of a whole country: four routes of infection, testing and care, fitted to its surveys."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.errors import InputError
+from hcvecon.models.national import care, demography, epidemic, evidence
+from hcvecon.models.national.groups import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, compartments
+from hcvecon.models.national.levers import LEVERS
+from hcvecon.models.national.outcomes import add_outcomes
+from hcvecon.models.national.valuation import valuation
+from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.model import Start
+from hcvecon.study.contract.setting import ModelSetting
+
+
+def declare(setting: ModelSetting) -> Compartments:
+    if (first := demography.by_year(setting, "people").index[0]) > setting.calendar.burn_in:
+        raise InputError(
+            f"The demography begins in {first:g}, after burn_in_year ({setting.calendar.burn_in:g})."
+        )
+    model = compartments()
+    demography.add_demography(model, setting)
+    epidemic.add_injecting(model)
+    epidemic.add_infection(model, demography.births(setting))
+    epidemic.add_liver_disease(model)
+    care.add_case_finding(model, setting)
+    care.add_treatment(model)
+    add_outcomes(model)
+    return model
+
+
+def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
+    """Nobody is infected or injects in the first year. Also works out what case finding is as now."""
+    calendar = setting.calendar
+    census, first, now = (
+        demography.in_year(setting, "people", year)
+        for year in (demography.CENSUS_YEAR, calendar.burn_in, calendar.start)
+    )
+    scale = draws.get("total_population", census.sum()) / census.sum()
+    effort = care.campaign(
+        setting, draws["campaign"], levers["courses"].before(np.array([calendar.start]))[0]
+    )
+    found = {
+        "total_population": census.sum(),
+        "general_tests_now": effort * draws["general_testing"] * scale * now[1:].sum(),
+        "injector_tests_now": effort * draws["injector_testing"],
+        "recall_now": effort * draws["recall_rate"],
+    }
+    state = np.zeros((draws.size, len(model)))
+    state[:, model.select(UNINFECTED)] = np.reshape(scale, (-1, 1)) * first
+    return Start(draws.assign(**{k: v for k, v in found.items() if k not in draws}), state, calendar.burn_in)
+
+
+MODEL = CompartmentalModel(
+    name="national",
+    declare=declare,
+    start=start,
+    valuation=valuation,
+    levers=LEVERS,
+    history=("courses",),
+    tables={"demography": demography.TABLE},
+    observations=evidence.observations,
+    default_errors=evidence.DEFAULT_ERRORS,
+    burden={
+        "undiagnosed": {"care": "undiagnosed", "liver": FIBROSIS},
+        "diagnosed, out of care": {"care": "lost", "liver": FIBROSIS},
+        "in care": {"care": "in care", "liver": FIBROSIS},
+        "infected, with liver failure or cancer": {"care": INFECTED, "liver": END_STAGE},
+    },
+)

@@ -1,0 +1,97 @@
+"""Births, ageing, deaths and migration, which keep each age band on the path of a table of demography."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import Expression, as_expression, by, maximum, parameter
+from hcvecon.errors import InputError, Problems
+from hcvecon.models.national.groups import AGES, FIRST_AGES, INJECTING_AGES, UNINFECTED
+from hcvecon.parameters.schedule import Schedule
+from hcvecon.study.contract.model import InputTable
+from hcvecon.study.contract.setting import ModelSetting
+
+COLUMNS = ("year", "age_from", "people", "death_rate", "ageing_rate", "births")
+CENSUS_YEAR = 2025  # the year that total_population is for
+
+
+def _tidy(given: Any) -> pd.DataFrame:
+    if not isinstance(given, pd.DataFrame) or set(COLUMNS) - set(given):
+        raise InputError(f"Demography is a table with the columns {', '.join(COLUMNS)}.")
+    table, problems = given[list(COLUMNS)].apply(pd.to_numeric, errors="coerce").astype(float), Problems()
+    for label, row in table.iterrows():
+        if not (np.isfinite(row).all() and row["people"] > 0 and (row[list(COLUMNS[1:])] >= 0).all()):
+            problems.add(f"row {label}", "Every cell needs a number, people above 0 and none negative.")
+        elif max(row["death_rate"], row["ageing_rate"]) > 1:
+            problems.add(f"row {label}", "Rates are per person a year, so 8 per 1,000 is written 0.008.")
+    for year, rows in table.groupby("year"):
+        if sorted(rows["age_from"]) != FIRST_AGES:
+            problems.add(f"{year:g}", f"Each year needs one row for each age_from of {FIRST_AGES}.")
+    problems.raise_any()
+    return table.sort_values(["year", "age_from"], ignore_index=True)
+
+
+TABLE = InputTable((), COLUMNS, _tidy)
+
+
+def by_year(setting: ModelSetting, column: str) -> pd.DataFrame:
+    """One column of the demography, by year and age band."""
+    if "demography" not in setting.tables:
+        raise InputError(
+            "The national model needs a table of demography. `hcvecon new --country` writes one."
+        )
+    table = setting.tables["demography"][column].to_numpy().reshape(-1, len(AGES))
+    return pd.DataFrame(table, setting.tables["demography"]["year"].to_numpy()[:: len(AGES)], AGES)
+
+
+def in_year(setting: ModelSetting, column: str, year: float) -> np.ndarray:
+    """Each band's value, on a straight line between the table's years."""
+    table = by_year(setting, column)
+    return np.array([np.interp(year, table.index, band) for band in table.to_numpy().T])
+
+
+def life_expectancy(setting: ModelSetting) -> dict[str, float]:
+    """The years left to someone in each band, at the death and ageing rates of the programme's start."""
+    dying, ageing = (in_year(setting, name, setting.calendar.start) for name in ("death_rate", "ageing_rate"))
+    years = {AGES[-1]: 1 / dying[-1]}
+    for i in reversed(range(len(AGES) - 1)):
+        years[AGES[i]] = (1 + ageing[i] * years[AGES[i + 1]]) / (dying[i] + ageing[i])
+    return years
+
+
+def _curve(values: pd.Series, kind: str = "linear") -> Expression:
+    return as_expression(Schedule(values.to_dict(), kind))
+
+
+def births(setting: ModelSetting) -> Expression:
+    return _scale(setting) * _curve(by_year(setting, "births").sum(axis=1))
+
+
+def _scale(setting: ModelSetting) -> Expression:
+    """A region is its country in miniature."""
+    return parameter("total_population") / float(in_year(setting, "people", CENSUS_YEAR).sum())
+
+
+def add_demography(model: Compartments, setting: ModelSetting) -> None:
+    """All but births, some of which are infected."""
+    table = {name: by_year(setting, name) for name in ("people", "death_rate", "ageing_rate")}
+    path, dying, ageing = ({age: _curve(each[age]) for age in AGES} for each in table.values())
+    model.flow("death", {}, None, by("age", dying))
+    for age, older in pairwise(AGES):
+        stops = {} if older in INJECTING_AGES else {"injecting": "not"}
+        model.flow("ageing", {"age": age}, {"age": older, **stops}, ageing[age])
+
+    # Migration is whatever else the table's path needs. It must not look at the simulated population, or
+    # it would replace those who die of liver disease, and cancel the gain from saving them.
+    people = table["people"]
+    growth = (people.diff(-1).div(people.index.to_series().diff(-1), axis=0)).fillna(0)
+    joining, leaving = _curve(by_year(setting, "births").sum(axis=1)), {}
+    for age in AGES:
+        ageing_out = ageing[age] * path[age] if age != AGES[-1] else as_expression(0)
+        net = _curve(growth[age], "step") + dying[age] * path[age] + ageing_out - joining
+        model.entry("immigration", {**UNINFECTED, "age": age}, _scale(setting) * maximum(net, 0))
+        joining, leaving[age] = ageing_out, maximum(-net, 0) / path[age]
+    model.flow("emigration", {}, None, by("age", leaving))

@@ -1,0 +1,48 @@
+"""Keeps a price from another currency, or a placeholder, from passing for a local one.
+
+The mark is in the row's source, so it goes wherever the row goes and ends when the value is replaced.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from hcvecon.parameters.table import Parameter
+
+PLACEHOLDER = "Placeholder"  # how the source of such a row begins
+_UNCONVERTED = re.compile(r"; in ([^;]*), not converted$")
+_OURS = re.compile(r"\d+ (prices|inputs) are still ")
+
+
+def unmarked(source: str) -> str:
+    return _UNCONVERTED.sub("", source)
+
+
+def relabelled(row: Parameter, own: str, currency: str) -> Parameter:
+    """A row whose price, if it is one, was in the currency `own` and is now counted in `currency`."""
+    if not (row.value and row.unit.startswith("currency")):
+        return row
+    own = found[1] if (found := _UNCONVERTED.search(row.source)) else own
+    if own in (currency, ""):
+        return replace(row, source=unmarked(row.source))
+    return replace(row, source=f"{unmarked(row.source)}; in {own}, not converted", status="assumed")
+
+
+def price_warnings(rows: Mapping[str, Parameter], currency: str, earlier: list[str]) -> list[str]:
+    """The `earlier` warnings of a study, with those about its prices brought up to date."""
+    warnings = [each for each in earlier if not _OURS.match(each)]
+    left = {name: found[1] for name, row in rows.items() if (found := _UNCONVERTED.search(row.source))}
+    if left:
+        warnings.append(
+            f"{len(left)} prices are still the source's, in "
+            f"{' and '.join(dict.fromkeys(left.values()))}, but are counted as "
+            f"{currency or 'they stand'}: {', '.join(left)}. Replace them before relying on any cost."
+        )
+    if unset := [
+        name for name, row in rows.items() if row.source.startswith(PLACEHOLDER) and name not in left
+    ]:
+        warnings.append(
+            f"{len(unset)} inputs are still placeholders, and not local prices or figures: "
+            f"{', '.join(unset)}. Replace them before relying on any cost or plan."
+        )
+    return warnings

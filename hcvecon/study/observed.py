@@ -1,0 +1,94 @@
+"""The error of each observation, which is normal on the log scale, or on the logit scale for a share."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hcvecon.study.contract.ages import series_name
+
+DEFAULT_ERROR = 0.15  # for a count, 95% lie from a quarter below to a third above
+Z_95 = float(special.ndtri(0.975))
+_FAINT = 1e-9  # a model's 0 counts as this share of what was observed, so that it is finitely far off
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A checked `table`, and along its rows: the `series` of results that each is of, and its error.
+
+    `offset` is added before a log is taken. It is next to nothing, unless the observed value is 0.
+    """
+
+    table: pd.DataFrame
+    series: list[str]
+    share: np.ndarray
+    offset: np.ndarray
+    sd: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        """Values along (..., row) on the scale of their errors."""
+        return _scaled(values, self.share, self.offset)
+
+    def unscaled(self, scaled: np.ndarray) -> np.ndarray:
+        whole = np.where(self.share, special.expit(scaled) * (1 + 2 * self.offset), np.exp(scaled))
+        return np.clip(whole - self.offset, 0, np.where(self.share, 1, np.inf))
+
+    def misfits(self, values: np.ndarray) -> np.ndarray:
+        """How many standard errors these values lie above the observed ones."""
+        return (self.scaled(values) - self.scaled(self.table["value"].to_numpy())) / self.sd
+
+    def take(self, rows: np.ndarray) -> "Observed":
+        series = [self.series[i] for i in rows]
+        return Observed(self.table.iloc[rows], series, self.share[rows], self.offset[rows], self.sd[rows])
+
+    def as_text(self) -> str:
+        """As JSON, so that a result can be set beside its observations without its model."""
+        columns = {name: np.asarray(each).tolist() for name, each in vars(self).items() if name != "table"}
+        return json.dumps({"table": self.table.to_dict("list"), **columns})
+
+    @staticmethod
+    def from_text(text: str) -> "Observed":
+        saved = json.loads(text)
+        arrays = (np.array(saved[name]) for name in ("share", "offset", "sd"))
+        return Observed(pd.DataFrame(saved["table"]), saved["series"], *arrays)
+
+
+def observed_of(table: pd.DataFrame, units: Mapping[str, str], defaults: Mapping[str, float]) -> Observed:
+    """`defaults` has the errors, by outcome, of rows that give neither an interval nor a sample size."""
+    rows: list[Any] = list(table.itertuples())
+    share = np.array([units[row.outcome] == "share" for row in rows], bool)
+    errors = [_error(row, share[i], defaults.get(row.outcome, DEFAULT_ERROR)) for i, row in enumerate(rows)]
+    offset, sd = np.reshape(errors, (-1, 2)).T
+    return Observed(table, [series_name(row.outcome, row.ages) for row in rows], share, offset, sd)
+
+
+def _scaled(values: Any, share: Any, offset: Any) -> np.ndarray:
+    rest = np.where(share, np.maximum(1 - values, 0) + offset, 1)
+    return np.log((np.maximum(values, 0) + offset) / rest)
+
+
+def _error(row: Any, share: bool, default: float) -> tuple[float, float]:
+    """The offset and the SD."""
+    most = 1 if share else math.inf
+    edge = row.value in (0, most)
+    offset = _FAINT * min(row.value, most - row.value)
+    if not math.isnan(row.upper):
+        offset = (row.upper - row.lower) / 4 if edge else offset
+        # An end at 0 or 1 is infinitely far away, so the other end alone gives the spread.
+        ends = [end for end in (row.lower, row.upper) if end not in (0, most)] or [row.upper]
+        gaps = np.abs(_scaled(np.array(ends), share, offset) - _scaled(row.value, share, offset))
+        return offset, float(gaps.mean()) / Z_95 or default
+    if not math.isnan(row.sample_size):
+        offset = 0.5 / row.sample_size if edge else offset  # half a person, as is usual for an empty cell
+        return offset, math.sqrt(
+            sum(1 / (row.sample_size * (p + offset)) for p in (row.value, 1 - row.value))
+        )
+    return offset, default
