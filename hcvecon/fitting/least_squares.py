@@ -9,11 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 Misfit = Callable[[np.ndarray, np.ndarray], np.ndarray]
 NUDGE = 0.01  # for finite differences; well above the solver's own error
 LONGEST_STEP = 2.5
-FRESH_WITHIN = 0.25  # the distance over which a Jacobian is trusted to say that a draw has settled
 
 
 @dataclass(frozen=True)
@@ -49,20 +49,25 @@ def best_compromise(
     cost, settled, damping = _cost(values - centres, missed), np.zeros(count, bool), np.zeros(count)
     jacobian = np.zeros((count, missed.shape[1], size)) + (0 if slopes is None else slopes)
     stale, moved = np.full(count, slopes is None), np.full(count, np.inf)  # moved: since the last fresh one
+    trusted = (
+        4.5 * tolerance**0.5
+    )  # how far from where it was found a Jacobian can say that a draw has settled
     for _ in range(most_steps):
         some = np.flatnonzero(~settled & np.isfinite(cost))
         if not some.size:
             break
         if (due := some[stale[some]]).size:
             jacobian[due], moved[due] = _differences(misfit, values[due], missed[due], due), 0
-        step, promised = _step(jacobian[some], missed[some], values[some] - centres[some], damping[some])
+        step, promised = linear_step(
+            jacobian[some], missed[some], values[some] - centres[some], damping[some]
+        )
         now = misfit(values[some] + step, some)
         saved = cost[some] - _cost(values[some] + step - centres[some], now)
 
         # Even a step that fails shows what lies that way, such as a limit that the Jacobian did not see.
         surprise = np.nan_to_num(now - missed[some] - (jacobian[some] @ step[:, :, None])[:, :, 0])
         length = np.maximum(np.linalg.norm(step, axis=1), 1e-100)
-        better, fresh = saved > 0, moved[some] < FRESH_WITHIN
+        better, fresh = saved > 0, moved[some] < trusted
         learn = (length > NUDGE) & (better | fresh)
         jacobian[some[learn]] += (surprise[:, :, None] * (step / length[:, None] ** 2)[:, None, :])[learn]
 
@@ -91,13 +96,15 @@ def _differences(misfit: Misfit, values: np.ndarray, missed: np.ndarray, positio
     return np.nan_to_num(changes / NUDGE).transpose(0, 2, 1)
 
 
-def _step(
-    jacobian: np.ndarray, missed: np.ndarray, distance: np.ndarray, damping: np.ndarray
+def linear_step(
+    jacobian: np.ndarray, missed: np.ndarray, distance: np.ndarray, damping: ArrayLike = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The damped Gauss-Newton step, and the cost that it would save if the model were linear."""
     turned, identity = jacobian.transpose(0, 2, 1), np.eye(distance.shape[1])
     gradient = distance + (turned @ missed[:, :, None])[:, :, 0]
     curvature = identity + turned @ jacobian
-    step = -np.linalg.solve(curvature + damping[:, None, None] * identity, gradient[:, :, None])[:, :, 0]
+    step = -np.linalg.solve(curvature + np.reshape(damping, (-1, 1, 1)) * identity, gradient[:, :, None])[
+        :, :, 0
+    ]
     step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
     return step, -(step * (gradient + (curvature @ step[:, :, None])[:, :, 0] / 2)).sum(axis=1)

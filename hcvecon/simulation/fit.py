@@ -13,17 +13,17 @@ import numpy as np
 from scipy import special
 
 from hcvecon.errors import InputError
-from hcvecon.fitting.least_squares import Compromise, Misfit, best_compromise
+from hcvecon.fitting.least_squares import Compromise, Misfit, best_compromise, linear_step
 from hcvecon.parameters.priors import prior_at
 from hcvecon.parameters.sampling import Draws, point_estimate, uniforms
 from hcvecon.study.contract.model import Start
 from hcvecon.study.observed import Observed
 from hcvecon.study.study import Study
 
-# In units of log-likelihood. A draw within 0.02 of its best is within a fifth of a standard deviation of it.
-DRAW_TOLERANCE, POINT_TOLERANCE = 0.02, 1e-4
+# In units of log-likelihood. A draw within 0.05 of its best is within a third of a standard deviation of it.
+DRAW_TOLERANCE, POINT_TOLERANCE = 0.05, 1e-4
 SOLVER_TOLERANCE = 1e-4  # while searching; its error is still far below any observation's
-MOST_STEPS = 60
+MOST_STEPS, MOST_REDRAWS = 60, 12
 FIRST_GUESSES = 6  # for the point estimate, which must not stop at a poor local best
 
 
@@ -75,7 +75,7 @@ def values_at(study: Study, scores: np.ndarray) -> dict[str, np.ndarray]:
 
 def misfit_of(study: Study, draws: Draws, noise: np.ndarray) -> Misfit:
     """Misfits to the observations, each moved by its `noise` (draw, observation); NaN if a run fails."""
-    observed = study.observed.take(np.flatnonzero(study.observed.table["use"] == "fit"))
+    observed = _fitted_rows(study)
 
     def misfit(scores: np.ndarray, positions: np.ndarray) -> np.ndarray:
         try:
@@ -114,18 +114,15 @@ def point_fit(study: Study) -> Compromise:
 
 
 def _fit(study: Study, draws: Draws) -> Compromise:
-    point, table = point_fit(study), study.observed.table.query("use == 'fit'")
-    centres, noise = np.zeros((draws.size, len(study.fitted))), np.zeros((draws.size, len(table)))
-    if varied := draws.seed is not None and study.design.fitting == "per draw":
-        assert draws.seed is not None
-        centres = _normals(draws.seed, study.fitted, draws.numbers)
-        noise = _normals(draws.seed, _streams(table), draws.numbers)
+    point, observed = point_fit(study), _fitted_rows(study)
+    centres, noise = np.zeros((draws.size, len(study.fitted))), np.zeros((draws.size, len(observed)))
+    first, tolerance = point.values + centres, POINT_TOLERANCE
+    if draws.seed is not None and study.design.fitting == "per draw":
+        (centres, noise, first), tolerance = _randomised(study, draws, draws.seed), DRAW_TOLERANCE
     elif all((values == study.rows[name].value).all() for name, values in draws.items()):
         return Compromise(*(np.repeat(each, draws.size, axis=0) for each in vars(point).values()))
-    misfit, tolerance = misfit_of(study, draws, noise), DRAW_TOLERANCE if varied else POINT_TOLERANCE
-    found = best_compromise(
-        misfit, centres, point.values + 0 * centres, tolerance, MOST_STEPS, point.slopes[0]
-    )
+    slopes = point.slopes[0] * ~observed.minimum[:, None]
+    found = best_compromise(misfit_of(study, draws, noise), centres, first, tolerance, MOST_STEPS, slopes)
     # One that will not settle goes on with a fresh Jacobian; and then tries again from its own centre.
     for first in (found.values, centres):
         if (again := np.flatnonzero(~found.settled)).size:
@@ -135,6 +132,45 @@ def _fit(study: Study, draws: Draws) -> Compromise:
             for kept, new in zip(vars(found).values(), vars(retried).values(), strict=True):
                 kept[again[better]] = new[better]
     return found
+
+
+def _randomised(study: Study, draws: Draws, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each draw's centre, its noise, and its first guess, which is right if the model is linear.
+
+    A row that is a minimum needs more care. Compromise alone would leave every draw that falls short of it
+    just meeting it, when most should meet it with room to spare. So such a draw is drawn again, as in
+    rejection sampling. If several tries fail, it keeps the nearest and compromises.
+    """
+    point, observed = point_fit(study), _fitted_rows(study)
+    slopes, waiting = point.slopes[0] * ~observed.minimum[:, None], np.arange(draws.size)
+    misfit = misfit_of(study, draws, np.zeros((draws.size, 1)))
+    missed = np.nan_to_num(misfit(np.repeat(point.values, draws.size, axis=0), waiting))
+    kept = [np.empty((draws.size, size)) for size in (len(study.fitted), len(observed), len(study.fitted))]
+    least = np.full(draws.size, np.inf)
+    for attempt in range(MOST_REDRAWS if observed.minimum.any() else 1):
+        numbers, again = draws.numbers[waiting], f" again {attempt}" * bool(attempt)
+        centres = _normals(seed, [name + again for name in study.fitted], numbers)
+        noise = (
+            _normals(seed, [name + again for name in _streams(observed.table)], numbers) * ~observed.minimum
+        )
+        step = linear_step(
+            slopes + np.zeros((len(waiting), 1, 1)), missed[waiting] - noise, point.values - centres
+        )[0]
+        short = np.zeros(len(waiting))
+        if observed.minimum.any():
+            short = np.nan_to_num(
+                (misfit(point.values + step, waiting)[:, observed.minimum] ** 2).sum(axis=1) / 2, nan=1e100
+            )
+        nearer = short < least[waiting]
+        for values, new in zip([*kept, least], (centres, noise, point.values + step, short), strict=True):
+            values[waiting[nearer]] = new[nearer]
+        if not (waiting := waiting[np.exp(-short) < uniforms(seed, "minimum met" + again, numbers)]).size:
+            break
+    return kept[0], kept[1], kept[2]
+
+
+def _fitted_rows(study: Study) -> Observed:
+    return study.observed.take(np.flatnonzero(study.observed.table["use"] == "fit"))
 
 
 def _streams(table: Any) -> list[str]:

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from hcvecon.study.contract.ages import series_name
+from hcvecon.study.observations import tidy_observations
 
 DEFAULT_ERROR = 0.15  # for a count, 95% lie from a quarter below to a third above
 Z_95 = float(special.ndtri(0.975))
@@ -21,7 +22,8 @@ _FAINT = 1e-9  # a model's 0 counts as this share of what was observed, so that 
 class Observed:
     """A checked `table`, and along its rows: the `series` of results that each is of, and its error.
 
-    `offset` is added before a log is taken. It is next to nothing, unless the observed value is 0.
+    `offset` is added before a log is taken. It is next to nothing, unless the observed value is 0. A row that
+    is a `minimum`, such as courses that had to find takers, is one that the model can only fall short of.
     """
 
     table: pd.DataFrame
@@ -29,6 +31,7 @@ class Observed:
     share: np.ndarray
     offset: np.ndarray
     sd: np.ndarray
+    minimum: np.ndarray
 
     def __len__(self) -> int:
         return len(self.table)
@@ -47,7 +50,8 @@ class Observed:
 
     def take(self, rows: np.ndarray) -> "Observed":
         series = [self.series[i] for i in rows]
-        return Observed(self.table.iloc[rows], series, self.share[rows], self.offset[rows], self.sd[rows])
+        arrays = (each[rows] for each in (self.share, self.offset, self.sd, self.minimum))
+        return Observed(self.table.iloc[rows], series, *arrays)
 
     def as_text(self) -> str:
         """As JSON, so that a result can be set beside its observations without its model."""
@@ -57,17 +61,19 @@ class Observed:
     @staticmethod
     def from_text(text: str) -> "Observed":
         saved = json.loads(text)
-        arrays = (np.array(saved[name]) for name in ("share", "offset", "sd"))
+        arrays = (np.array(saved[name]) for name in ("share", "offset", "sd", "minimum"))
         return Observed(pd.DataFrame(saved["table"]), saved["series"], *arrays)
 
 
 def observed_of(table: pd.DataFrame, units: Mapping[str, str], defaults: Mapping[str, float]) -> Observed:
     """`defaults` has the errors, by outcome, of rows that give neither an interval nor a sample size."""
+    minimum = table.get("minimum", pd.Series(False, table.index)).eq(True).to_numpy()
+    table = tidy_observations(table.drop(columns="minimum", errors="ignore"))
     rows: list[Any] = list(table.itertuples())
     share = np.array([units[row.outcome] == "share" for row in rows], bool)
     errors = [_error(row, share[i], defaults.get(row.outcome, DEFAULT_ERROR)) for i, row in enumerate(rows)]
     offset, sd = np.reshape(errors, (-1, 2)).T
-    return Observed(table, [series_name(row.outcome, row.ages) for row in rows], share, offset, sd)
+    return Observed(table, [series_name(row.outcome, row.ages) for row in rows], share, offset, sd, minimum)
 
 
 def _scaled(values: Any, share: Any, offset: Any) -> np.ndarray:

@@ -173,7 +173,7 @@ class Study:
         """The study's observations and any that its model adds, with their errors."""
         table, model = self.observations, self.model
         if model.observations:
-            table = tidy_observations(model.observations(self.setting, table, point_estimate(self.rows)))
+            table = model.observations(self.setting, table, point_estimate(self.rows))
         units = {name: units for name, (units, _) in model.layout(self.setting, ()).outputs.items()}
         return observed_of(table, units, model.default_errors)
 

@@ -67,8 +67,15 @@ def main(name):
     draws = draws_of(study, None, 1).take(np.zeros(len(scores), int)).assign(**values_at(study, scores))
     theirs = forecasts(study, study.model.begin(study.setting, draws))
 
-    print(f"{name}: {DRAWS / seconds:.1f} draws a second; emcee {effective / their_seconds:.1f} of {effective:.0f}")
-    met = [against("Effective draws a second over emcee's", DRAWS / seconds / (effective / their_seconds), least=5)]
+    print(
+        f"{name}: {DRAWS / seconds:.1f} draws a second; emcee {effective / their_seconds:.1f} of "
+        f"{effective:.0f}"
+    )
+    met = [
+        against(
+            "Effective draws a second over emcee's", DRAWS / seconds / (effective / their_seconds), least=5
+        )
+    ]
     for outcome, a, b in zip(FORECASTS, ours, theirs, strict=True):
         print(f"{outcome}: medians {np.exp(np.median(a)):.4g} and {np.exp(np.median(b)):.4g}")
         met.append(against("  medians apart, in SDs", abs(np.median(a) - np.median(b)) / b.std(), most=0.25))

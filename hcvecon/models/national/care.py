@@ -39,7 +39,7 @@ def campaign(setting: ModelSetting, strength: Any, courses: Any) -> Any:
 
 def _rates(setting: ModelSetting) -> Mapping[str, Expression]:
     """Each rate is its fitted one until its lever takes over: at its history's first year, or the start."""
-    effort = Schedule({1990: 0, 2000: 1}, "linear") * campaign(
+    effort = as_expression(Schedule({1990: 0, 2000: 1}, "linear")) * campaign(
         setting, parameter("campaign"), lever("courses")
     )
     set_by_lever = {name: lever(name) for name in FITTED_RATES}

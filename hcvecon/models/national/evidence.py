@@ -81,6 +81,7 @@ def _courses_delivered(setting: ModelSetting) -> list[dict[Any, Any]]:
             "value": total,
             "use": use,
             "source": "Courses given",
+            "minimum": True,
         }
         for first, last, use in [*periods, (known[-1], start, "check")]
         if (total := courses_between(setting, first, last)) > 0

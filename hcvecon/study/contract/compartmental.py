@@ -117,6 +117,8 @@ class CompartmentalModel(Model):
 
 @lru_cache(maxsize=16)
 def _declared(declare: Callable[[ModelSetting], Compartments], setting: ModelSetting) -> Compartments:
+    if setting.age_groups:
+        return with_age_groups(_declared(declare, replace(setting, age_groups=())), setting.age_groups)
     if not isinstance(model := declare(setting), Compartments):
         raise InputError(f"declare must return the Compartments, not {model!r}.")
-    return with_age_groups(model, setting.age_groups)
+    return model
