@@ -4,12 +4,14 @@
 from hcvecon.analysis.estimation.fit_table import fit_table
 from hcvecon.analysis.estimation.posterior import fit_abc
 from hcvecon.analysis.need import chance_of_reaching, need_summary, needed_for, reach_target
+from hcvecon.analysis.plans import best_plan, budget_curve
 from hcvecon.analysis.sensitivity.one_way import one_way, two_way
+from hcvecon.analysis.target_years import target_years
 from hcvecon.economics.acceptability import ceac, ceaf, effective_population, evpi, expected_loss, net_benefit
 from hcvecon.economics.budget import budget_impact, icer_by_horizon, threshold_price
 from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.influence import ancova, prcc
-from hcvecon.economics.information import evppi
+from hcvecon.economics.information import evppi, evsi
 from hcvecon.economics.pairwise import monte_carlo_error, pairwise_icers
 from hcvecon.economics.returns import events_averted, return_on_investment
 from hcvecon.economics.valuation import evaluate

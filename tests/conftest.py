@@ -59,3 +59,8 @@ def command(monkeypatch, capsys):
         return ended.value.code, "".join(capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def georgia():
+    return hv.load_study("georgia")

@@ -23,6 +23,7 @@ MAY_IMPORT = {
     "study.contract": BELOW,
     "study": BELOW | {"study.contract"},
     "models": BELOW | {"study.contract"},
+    # Planning and simulating are one layer: a plan is searched by running, and a strategy may be a plan.
     "simulation": STUDY,
     "analysis": STUDY | {"simulation"},
     "analysis.sensitivity": STUDY | {"simulation"},
@@ -42,7 +43,7 @@ SOURCES = [path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).p
 def folder_of(module):
     """The folder that a module is in; every model counts as `models`."""
     parts = module.split(".")[1:]
-    while len(parts) > 1 and (parts[0] == "models" or not PACKAGE.joinpath(*parts).is_dir()):
+    while len(parts) > 1 and (parts[0] in ("models", "simulation") or not PACKAGE.joinpath(*parts).is_dir()):
         parts.pop()
     return ".".join(parts)
 
@@ -65,8 +66,10 @@ def test_each_folder_imports_only_those_below_it():
         assert not dask or folder == "simulation" or path.name == "cluster.py", path
 
 
-def test_the_rules_allow_no_circle():
+def test_neither_the_rules_nor_the_modules_go_in_a_circle():
     TopologicalSorter(MAY_IMPORT).prepare()
+    modules = {".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in SOURCES}
+    TopologicalSorter({name: set(imports(path)) for name, path in modules.items()}).prepare()
 
 
 def test_the_manual_has_a_line_for_each_folder():

@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from hcvecon.errors import InputError, finite
+from hcvecon.errors import InputError
 from hcvecon.simulation.gather import gather
 from hcvecon.simulation.results import provenance
 from hcvecon.simulation.search import TargetSearch, search, target_search_of
 from hcvecon.simulation.simulate import begin, require_study
+from hcvecon.study.checks import check_chance
 from hcvecon.study.study import Study, draw_numbers
 from hcvecon.study.targets import Target
 
@@ -61,8 +62,7 @@ def amounts_of(need: xr.Dataset) -> np.ndarray:
 def needed_for(need: xr.Dataset, chance: float = 0.95) -> float:
     """The least that reaches the target in this share of draws; infinity if too many are out of reach."""
     amounts = amounts_of(need)
-    if not 0 < finite(chance, "chance") <= 1:
-        raise InputError(f"chance must be above 0 and at most 1, not {chance:g}.")
+    check_chance(chance)
     return float(amounts[max(0, int(np.ceil(chance * len(amounts) - 1e-9)) - 1)])
 
 

@@ -10,11 +10,9 @@ import xarray as xr
 from hcvecon.economics.effects import effect_of
 from hcvecon.economics.outcomes import checked, shared, strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
-from hcvecon.economics.prices import Cost, described, names_in
+from hcvecon.economics.prices import TREATMENT, Cost, described, names_in
 from hcvecon.economics.valuation import discounted, evaluate, yearly
 from hcvecon.errors import InputError, unknown
-
-TREATMENT = "treatment"  # the cost category that holds the price of a course
 
 
 def budget_impact(

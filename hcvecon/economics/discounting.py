@@ -1,24 +1,25 @@
 """Present values of amounts that accrue evenly over an interval."""
 
 import math
+from typing import TypeVar
 
+import numpy as np
 import xarray as xr
 from scipy import special
 
 from hcvecon.errors import InputError, finite, unknown
 
+Years = TypeVar("Years", xr.DataArray, np.ndarray)
 COMPOUNDING = ("continuous", "yearly")
 
 
-def discount_factors(
-    ends: xr.DataArray, lengths: xr.DataArray, rate: float, compounding: str
-) -> xr.DataArray:
+def discount_factors(ends: Years, lengths: Years, rate: float, compounding: str) -> Years:
     """The mean discount factor over each interval, given its end in years from the present."""
     force = force_of(rate, compounding)
     return math.e ** (-force * (ends - lengths)) * special.exprel(-force * lengths)
 
 
-def discounted_years(years: xr.DataArray, rate: float, compounding: str) -> xr.DataArray:
+def discounted_years(years: Years, rate: float, compounding: str) -> Years:
     """The present value, as they begin, of this many years of life."""
     return years * special.exprel(-force_of(rate, compounding) * years)
 

@@ -1,17 +1,19 @@
-"""The value of learning some of the parameters."""
+"""The value of learning some of the parameters, exactly or from a sample."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from hcvecon.economics.acceptability import along_wtp, best_on_average, checked_population
-from hcvecon.economics.outcomes import checked, parameter_values, thresholds
+from hcvecon.economics.outcomes import Outcomes, checked, parameter_values, thresholds
+from hcvecon.economics.samples import chances_of_results, checked_kind
 from hcvecon.economics.smoothing import DRAWS_A_TERM, smooth
-from hcvecon.errors import InputError
+from hcvecon.errors import InputError, whole
 
 FEWEST_DRAWS = 20
+MOST_GROUPS = 1000
 
 
 def evppi(
@@ -21,31 +23,9 @@ def evppi(
 
     Incremental cost and health are each regressed on the parameters once, for all thresholds.
     """
-    table, prices = checked(outcomes), thresholds(wtp)
-    if "parameters" not in outcomes:
-        raise InputError(
-            "EVPPI needs the parameters' draws. Give read_psa a table of them with parameters=..."
-        )
     names = list(dict.fromkeys([parameters] if isinstance(parameters, str) else parameters))
-    inputs = parameter_values(outcomes["parameters"], names)
-    fewest = max(FEWEST_DRAWS, DRAWS_A_TERM * len(names))
-    if table.draws < fewest:
-        raise InputError(
-            f"EVPPI for {len(names)} parameters needs at least {fewest} draws; there are {table.draws}."
-        )
-    cost, health = table.increments()
-    expected_cost, expected_health = np.split(smooth(inputs, np.vstack([cost, health])), 2)
-    draws, rows = np.arange(table.draws), []
-    for price, current in zip(prices, best_on_average(table, prices), strict=True):
-        expected, actual = price * expected_health - expected_cost, price * health - cost
-        informed = expected.argmax(axis=0)
-        # What the informed choice really gains in each draw varies with both the regression's error
-        # and the sampling of the parameters, so its spread gives the estimate's standard error.
-        gain = actual[informed, draws] - actual[current]
-        error = gain.std(ddof=1) / np.sqrt(table.draws)
-        # A few extreme draws can bend the regression into promising gains that no draw delivers.
-        most = min(max(gain.mean() + 2 * error, 0), (actual.max(axis=0) - actual[current]).mean())
-        rows.append((min((expected.max(axis=0) - expected[current]).mean(), most), error))
+    table, prices, inputs = _inputs(outcomes, names, wtp)
+    rows = [_perfect(*each) for each in _benefits(table, prices, inputs)]
     value, error = checked_population(population) * np.array(rows).T
     about = {
         "units": table.currency,
@@ -54,3 +34,89 @@ def evppi(
     return xr.DataArray(
         value, {**along_wtp(table, prices), "standard_error": ("wtp", error)}, "wtp", "evppi", about
     )
+
+
+def evsi(
+    outcomes: xr.Dataset,
+    parameter: str,
+    sample_sizes: ArrayLike,
+    wtp: ArrayLike,
+    population: float = 1,
+    *,
+    kind: str | None = None,
+    sd: float | None = None,
+) -> xr.DataArray:
+    """The value of a survey or trial of one parameter, along (sample_size, wtp), with its `standard_error`.
+
+    The `kind` is "share" (of the people studied; the default), "rate" (events in that many person-years) or
+    "mean" (of people whose own values have the standard deviation `sd`). Net benefit is regressed on the
+    parameter as for `evppi`, and then averaged over what each possible result would leave likely.
+    """
+    if not isinstance(parameter, str):
+        raise InputError(f"EVSI is for one parameter at a time, not {parameter!r}.")
+    table, prices, inputs = _inputs(outcomes, [parameter], wtp)
+    sizes = [whole(n, "Each sample size", 0, 10**12) for n in map(_as_int, np.ravel(sample_sizes).tolist())]
+    kind = checked_kind(parameter, inputs[0], kind, sd)
+    # Draws with much the same value would give much the same results, so they are taken in groups.
+    group = inputs[0].argsort(kind="stable").argsort() * min(MOST_GROUPS, table.draws) // table.draws
+    centres = np.bincount(group, inputs[0]) / np.bincount(group)
+    chances = [chances_of_results(centres, n, kind, sd) for n in sizes]
+    found = np.zeros((2, len(sizes), len(prices)))
+    for j, (expected, actual) in enumerate(_benefits(table, prices, inputs)):
+        totals, most = np.array([np.bincount(group, row) for row in expected]), _perfect(expected, actual)[0]
+        for i, chance in enumerate(chances):
+            after = totals @ chance  # along (strategy, result)
+            chosen = chance @ (after.argmax(axis=0)[:, None] == np.arange(len(after)))
+            gain = (chosen[group].T * actual).sum(axis=0)
+            found[:, i, j] = (
+                min(after.max(axis=0).sum() / table.draws, most),
+                gain.std(ddof=1) / np.sqrt(table.draws),
+            )
+    value, error = checked_population(population) * found
+    dims = ("sample_size", "wtp")
+    about = {"units": table.currency, "long_name": f"expected value of a sample on {parameter}, as a {kind}"}
+    coords = {"sample_size": sizes, **along_wtp(table, prices), "standard_error": (dims, error)}
+    return xr.DataArray(value, coords, dims, "evsi", about)
+
+
+def _as_int(number: object) -> object:
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+def _inputs(
+    outcomes: xr.Dataset, names: list[str], wtp: ArrayLike
+) -> tuple[Outcomes, np.ndarray, np.ndarray]:
+    table, prices = checked(outcomes), thresholds(wtp)
+    if "parameters" not in outcomes:
+        raise InputError(
+            "EVPPI and EVSI need the parameters' draws. Give read_psa a table of them with parameters=..."
+        )
+    inputs = parameter_values(outcomes["parameters"], names)
+    fewest = max(FEWEST_DRAWS, DRAWS_A_TERM * len(names))
+    if table.draws < fewest:
+        raise InputError(
+            f"EVPPI for {len(names)} parameters needs at least {fewest} draws; there are {table.draws}."
+        )
+    return table, prices, inputs
+
+
+def _benefits(
+    table: Outcomes, prices: np.ndarray, inputs: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each threshold, net benefit (strategy, draw) over today's choice: expected, and actual."""
+    cost, health = table.increments()
+    expected_cost, expected_health = np.split(smooth(inputs, np.vstack([cost, health])), 2)
+    for price, current in zip(prices, best_on_average(table, prices), strict=True):
+        expected, actual = price * expected_health - expected_cost, price * health - cost
+        yield expected - expected[current], actual - actual[current]
+
+
+def _perfect(expected: np.ndarray, actual: np.ndarray) -> tuple[float, float]:
+    """The value of knowing the inputs exactly, and its standard error."""
+    # What the informed choice really gains in each draw varies with both the regression's error
+    # and the sampling of the parameters, so its spread gives the estimate's standard error.
+    gain = actual[expected.argmax(axis=0), np.arange(actual.shape[1])]
+    error = gain.std(ddof=1) / np.sqrt(len(gain))
+    # A few extreme draws can bend the regression into promising gains that no draw delivers.
+    most = min(max(gain.mean() + 2 * error, 0), actual.max(axis=0).mean())
+    return min(expected.max(axis=0).mean(), most), error

@@ -10,6 +10,9 @@ import xarray as xr
 
 from hcvecon.errors import InputError, unknown
 
+TREATMENT = "treatment"  # the cost category that holds the price of a course
+PROGRAMME = "programme"  # the one that holds a prevention programme's own cost
+
 
 @dataclass(frozen=True)
 class Cost:

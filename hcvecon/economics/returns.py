@@ -7,11 +7,9 @@ import xarray as xr
 from hcvecon.economics.budget import against
 from hcvecon.economics.effects import Effect, effect_of
 from hcvecon.economics.pairwise import verdict_of
-from hcvecon.economics.prices import described
+from hcvecon.economics.prices import PROGRAMME, described
 from hcvecon.economics.valuation import discounted, until, yearly
 from hcvecon.errors import InputError, unknown
-
-PROGRAMME = "programme"  # the cost category that holds a prevention programme's own cost
 
 
 def events_averted(

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from hcvecon.report.wording import large
+from hcvecon.report.wording import large, sentence_case, with_unit
 
 # Okabe and Ito's colours, which stay distinct under colour blindness; dashes repeat the difference.
 COLOURS = ("#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#B8A900")
@@ -72,6 +73,30 @@ def scale(axis: Axis, label: str, kind: str = "number") -> None:
 def time_axis(ax: Axes, years: np.ndarray) -> None:
     """Some studies count years from 0 rather than by the calendar."""
     scale(ax.xaxis, "Year" if years[-1] > 1000 else "Years from the start", "year")
+
+
+def outcome_axis(ax: Axes, values: xr.DataArray) -> None:
+    units, name = (
+        values.attrs.get("units", ""),
+        sentence_case(values.attrs.get("long_name", str(values.name))),
+    )
+    if units == "share":
+        scale(ax.yaxis, name, "share")
+    elif units.endswith(" a year") and units.split()[0] in name:
+        scale(ax.yaxis, f"{name} a year")
+    else:
+        scale(ax.yaxis, name if units in name.lower() else with_unit(name, units))
+    ax.set_ylim(bottom=0)
+    ax.margins(x=0)
+
+
+def band(
+    ax: Axes, years: np.ndarray, draws: np.ndarray, style: dict[str, Any], shade: str | None = None
+) -> Artist:
+    """The median of `draws` (draw, year) as a line, over a band that holds 95% of them."""
+    lower, middle, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    ax.fill_between(years, lower, upper, color=shade or style["color"], alpha=0.15, linewidth=0)
+    return ax.plot(years, middle, **style)[0]
 
 
 def legend(ax: Axes, entries: Iterable[tuple[Artist, object]]) -> None:

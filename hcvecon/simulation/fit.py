@@ -18,13 +18,18 @@ from hcvecon.parameters.priors import prior_at
 from hcvecon.parameters.sampling import Draws, point_estimate, uniforms
 from hcvecon.study.contract.model import Start
 from hcvecon.study.observed import Observed
-from hcvecon.study.study import Study
+from hcvecon.study.study import Study, draws_of
 
 # In units of log-likelihood. A draw within 0.05 of its best is within a third of a standard deviation of it.
 DRAW_TOLERANCE, POINT_TOLERANCE = 0.05, 1e-4
 SOLVER_TOLERANCE = 1e-4  # while searching; its error is still far below any observation's
 MOST_STEPS, MOST_REDRAWS = 60, 12
 FIRST_GUESSES = 6  # for the point estimate, which must not stop at a poor local best
+
+
+def begin(study: Study, numbers: np.ndarray | None, seed: int) -> Start:
+    """These draws, fitted, calibrated and brought to the programme's start; the point estimate if None."""
+    return started(study, draws_of(study, numbers, seed))
 
 
 def started(study: Study, draws: Draws) -> Start:

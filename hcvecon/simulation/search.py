@@ -10,11 +10,11 @@ import xarray as xr
 
 from hcvecon.errors import InputError
 from hcvecon.fitting.bisection import fewest
-from hcvecon.study.checks import check_levers, check_target
+from hcvecon.study.checks import check_levers, checked_goals
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import live
 from hcvecon.study.study import Study
-from hcvecon.study.targets import Target, goals_of
+from hcvecon.study.targets import Target
 
 
 @dataclass(frozen=True)
@@ -48,15 +48,9 @@ def target_search_of(
     held = dict(levers or {})
     if any(isinstance(value, xr.DataArray) for value in held.values()):
         raise InputError("A lever that is held during a search takes a number or a Schedule.")
+    goals = checked_goals(study.model, design, study.setting, target)
     if isinstance(target, str):
-        goals = goals_of(design, target)
         lever = lever or design.targets[target].lever
-    else:
-        goals = list(target) if isinstance(target, list | tuple) else [target]  # type: ignore[list-item]
-    if not goals or not all(isinstance(goal, Target) for goal in goals):
-        raise InputError(
-            f"Expected a target's name ({', '.join(design.targets)}) or a Target, not {target!r}."
-        )
     if lever is None and design.search.lever not in study.model.levers:
         raise InputError(f"Say which lever to search, with lever=: one of {', '.join(study.model.levers)}.")
     lever = lever or design.search.lever
@@ -67,9 +61,6 @@ def target_search_of(
         held = {
             name: value for name, value in live(design.targets[target].levers).items() if name != lever
         } | held
-    layout = study.model.layout(study.setting, ())
-    for goal in goals:
-        check_target(goal, study.setting.calendar, layout)
     free = {name: values for name, values in design.search.allocation.items() if name not in {lever, *held}}
     return TargetSearch(
         goals, lever, held, dict(zip(free, np.array(list(product(*free.values()))).T, strict=True))

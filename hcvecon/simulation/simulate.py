@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from hcvecon.errors import InputError, located
 from hcvecon.parameters.schedule import Profile, Schedule
-from hcvecon.simulation.fit import started
+from hcvecon.simulation.fit import begin
 from hcvecon.simulation.gather import gather, gather_lazily
+from hcvecon.simulation.planning.strategies import plans_of
 from hcvecon.simulation.results import provenance, run_strategies
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.sizing import size_strategies
@@ -21,9 +22,10 @@ from hcvecon.study.agreement import fit_warnings
 from hcvecon.study.checks import LONGEST_HORIZON, check_levers
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import plain
-from hcvecon.study.study import Study, draw_numbers, draws_of
+from hcvecon.study.study import Study, draw_numbers
 
 Strategies = Mapping[str, Mapping[str, Any]]
+ADVICE = "To cost what can be done, set a later target_year or add a strategy of a fixed size."
 MOST_TIMES = 10_000
 
 
@@ -79,11 +81,6 @@ def require_study(study: object) -> None:
         raise InputError(f"Expected a study, not {study!r}. Get one with load_study.")
 
 
-def begin(study: Study, numbers: np.ndarray | None, seed: int) -> Start:
-    """These draws, fitted, calibrated and brought to the programme's start; the point estimate if None."""
-    return started(study, draws_of(study, numbers, seed))
-
-
 def own_strategies(
     study: Study, point: Start, searched: Mapping[str, xr.Dataset] | None = None
 ) -> tuple[Strategies | None, list[str]]:
@@ -93,6 +90,7 @@ def own_strategies(
     """
     if not study.design.strategies:
         raise InputError("This study has no strategies of its own. Name some.")
+    plans_of(study)  # here, so that no worker has to
     if study.design.search.sizing == "per draw":
         return None, []
     sized = size_strategies(study, point, searched)
@@ -107,9 +105,7 @@ def own_strategies(
         for name in sized.levers
         if not sized.on_target[name].all()
     ]
-    notes += ["To cost what can be done, set a later target_year or add a strategy of a fixed size."] * bool(
-        notes
-    )
+    notes += [ADVICE] * bool(notes)
     if not strategies:
         raise InputError(" ".join(notes))
     return strategies, notes
@@ -159,6 +155,13 @@ class Simulation:
             **provenance(self.study, seed),
             "strategies": json.dumps(described),
             "notes": json.dumps(notes),
+            "plans": json.dumps(
+                {
+                    name: {key: value for key, value in plan.items() if key != "levers"}
+                    for name, plan in self.study.worked_out.get("plans", {}).items()
+                    if self.strategies is None or self.strategies.get(name) == plan["levers"]
+                }
+            ),
         }
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from hcvecon.fitting.bisection import fewest
 from hcvecon.parameters.schedule import Profile
+from hcvecon.simulation.planning.strategies import plans_of
 from hcvecon.simulation.search import most_steps, programme_times, search, target_search_of
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import TopUp
@@ -31,7 +32,9 @@ def size_strategies(
     for name, strategy in study.design.strategies.items():
         levers = strategy.fixed_levers(study.setting.history, study.setting.calendar.start)
         on_target = np.ones(start.draws.size, bool)
-        if strategy.reach:
+        if strategy.plan or strategy.chance is not None:
+            levers = plans_of(study)[name]["levers"]
+        elif strategy.reach:
             asked = target_search_of(study, strategy.reach, levers=levers)
             need = None if levers else (searched or {}).get(strategy.reach)
             need = search(study, start, asked) if need is None else need

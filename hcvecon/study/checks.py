@@ -14,7 +14,7 @@ from hcvecon.parameters.table import Parameter, sampling_order
 from hcvecon.study.contract.model import Model, ResultLabels
 from hcvecon.study.contract.setting import Calendar, ModelSetting
 from hcvecon.study.design import Economics, Strategy, StudyDesign, Years, live
-from hcvecon.study.targets import Target, goals_of
+from hcvecon.study.targets import Target, goals_in, goals_of
 
 LONGEST_HORIZON = 150
 LONGEST_BURN_IN = 300
@@ -120,6 +120,19 @@ def check_target(target: Target, calendar: Calendar, layout: ResultLabels) -> No
         )
 
 
+def checked_goals(model: Model, design: StudyDesign, setting: ModelSetting, target: Any) -> list[Target]:
+    goals, layout = goals_in(design, target), model.layout(setting, ())
+    for goal in goals:
+        check_target(goal, setting.calendar, layout)
+    return goals
+
+
+def check_chance(chance: float) -> None:
+    if not 0 < finite(chance, "chance") <= 1:
+        hint = f" For {chance:g}%, write {chance / 100:g}." * (1 < chance <= 100)
+        raise InputError(f"chance must be above 0 and at most 1, not {chance:g}.{hint}")
+
+
 def check_study(
     model: Model,
     design: StudyDesign,
@@ -141,6 +154,19 @@ def check_study(
                 check_levers(model, {name: choice})
         for name in set(design.search.targets) - set(design.targets):
             raise unknown("target", name, design.targets)
+    with problems.at("plan.levers"):
+        for name, limits in design.plan.levers.items():
+            for limit in (limits.least, limits.most):
+                check_levers(
+                    model,
+                    {
+                        name: limit
+                        if isinstance(limit, float)
+                        else getattr(model.levers.get(name), "least", 0)
+                    },
+                )
+    for name in set(design.reported_targets) - set(design.targets):
+        problems.add("reported_targets", unknown("target", name, design.targets))
     known = [*rows, *model.options, *model.schedules, *Years.model_fields, *Economics.model_fields]
     for label, changes in design.cases.items():
         for name, value in changes.items():
@@ -217,13 +243,36 @@ def _check_strategy(model: Model, design: StudyDesign, name: str, strategy: Stra
     check_levers(model, live(strategy.levers))
     if strategy.reach is not None and strategy.reach not in design.targets:
         raise unknown("target", strategy.reach, design.targets)
+    if strategy.chance is not None:
+        check_chance(strategy.chance)
+        if strategy.reach is None:
+            raise InputError("A chance needs a target to reach.")
+    if plan := strategy.plan:
+        if (
+            strategy.reach
+            or strategy.top_up
+            or strategy.carry_on
+            or (plan.reach is None) == (plan.budget is None)
+        ):
+            raise InputError(
+                "A plan needs either a target to reach or a budget, and nothing beside it but levers to hold."
+            )
+        check_chance(plan.chance)
+        if plan.reach is not None and plan.reach not in design.targets:
+            raise unknown("target", plan.reach, design.targets)
+        for lever in set(plan.levers or ()) - set(model.levers):
+            raise unknown("lever", lever, model.levers)
     if strategy.top_up:
         earlier = list(design.strategies)[: list(design.strategies).index(name)]
         for other in (strategy.top_up.of, strategy.top_up.match):
             if other not in earlier:
                 raise unknown("earlier strategy", other, earlier)
             given = design.strategies[other]
-            if given.top_up or any(isinstance(value, Schedule) for value in live(given.levers).values()):
+            if (
+                given.top_up
+                or (given.plan and given.plan.until)
+                or any(isinstance(value, Schedule) for value in live(given.levers).values())
+            ):
                 raise InputError(
                     f"A top-up needs strategies that stay the same over time; {other!r} does not."
                 )

@@ -7,7 +7,16 @@ from contextlib import suppress
 from functools import reduce
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    model_validator,
+)
 
 from hcvecon.errors import Problems, unknown
 from hcvecon.parameters.schedule import Schedule
@@ -68,6 +77,17 @@ Change = Annotated[
 ]
 
 
+def _either(word: str) -> BeforeValidator:
+    """One plain error for a setting that takes a number or one word."""
+
+    def check(value: Any) -> Any:
+        if value != word and (isinstance(value, bool) or not isinstance(value, int | float)):
+            raise ValueError(f"It must be a number or {word!r}, not {value!r}.")
+        return value
+
+    return BeforeValidator(check)
+
+
 class Years(Section):
     burn_in_year: Year | None = None
     calibration_year: Year | None = None
@@ -117,13 +137,40 @@ class TopUp(Section):
     years: Annotated[float, Field(strict=True, gt=0)]
 
 
+class PlanRequest(Section):
+    """A mix of levers for a target or a budget, as `best_plan` finds it. "now" is today's spending."""
+
+    reach: str | None = None
+    chance: Number = 0.8
+    budget: Annotated[Number | Literal["now"], _either("now")] | None = None
+    levers: list[str] | None = None
+    until: Annotated[Year | Literal["target"], _either("target")] | None = None
+    draws: Annotated[int, Field(ge=1, le=100_000)] = 200
+
+
+class LeverRange(Section):
+    least: Annotated[Number | Literal["now"], _either("now")] | None = None
+    most: Number | None = None
+
+
+class Planning(Section):
+    levers: dict[str, LeverRange] = {}  # those that a plan may move
+
+
 class Strategy(Section):
-    """Lever values; or sized to `reach` a target; or a `top_up` of another; or to `carry_on` as before."""
+    """Lever values; or sized to `reach` a target, perhaps with a `chance`; or a `plan` of several levers.
+
+    Or a `top_up` of another; or to `carry_on` as before. A `counterfactual` takes a service away in order
+    to measure it, and is never recommended.
+    """
 
     levers: dict[str, LeverValue] = {}
     reach: str | None = None
     top_up: TopUp | None = None
     carry_on: bool = False
+    chance: Number | None = None
+    plan: PlanRequest | None = None
+    counterfactual: bool = False
 
     def fixed_levers(self, history: Mapping[str, Schedule], start: float) -> dict[str, Any]:
         """The levers that it sets without any search."""
@@ -153,6 +200,8 @@ class StudyDesign(Section):
     schedules: dict[str, Curve] = {}
     history: dict[str, Curve] = {}
     search: Search = Search()
+    plan: Planning = Planning()
+    reported_targets: list[str] = []  # whose chances a report gives, if not those that are searched
     targets: dict[str, NamedTarget] = {}
     strategies: dict[str, Strategy] = {}
     cases: dict[str, dict[str, Change]] = {}

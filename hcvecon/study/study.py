@@ -190,6 +190,14 @@ class Study:
         """Long computations that depend on the study alone, kept so that each is done once."""
         return {}
 
+    @cached_property
+    def kept_here(self) -> dict[Any, Any]:
+        """The same for what is too large to send to a cluster's workers."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "kept_here"}
+
 
 def checked(study: Study, observations: bool = True) -> Study:
     """The study, if its parts fit together. Its `observations` can be judged only if the rest was read."""

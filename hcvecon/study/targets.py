@@ -57,3 +57,16 @@ def goals_of(design: StudyDesign, name: str) -> list[Target]:
         if part in design.targets and design.targets[part].all_of:
             raise InputError(f"all_of takes targets with one outcome each; {part!r} has several.")
     return [goal for part in named.all_of for goal in goals_of(design, part)]
+
+
+def goals_in(design: StudyDesign, target: Any) -> list[Target]:
+    """From what a user may give: the name of one of the study's targets, a Target, or several."""
+    if isinstance(target, str):
+        return goals_of(design, target)
+    goals = list(target) if isinstance(target, list | tuple) else [target]
+    goals = [goal for each in goals for goal in (goals_of(design, each) if isinstance(each, str) else [each])]
+    if not goals or not all(isinstance(goal, Target) for goal in goals):
+        raise InputError(
+            f"Expected a target's name ({', '.join(design.targets)}) or a Target, not {target!r}."
+        )
+    return goals

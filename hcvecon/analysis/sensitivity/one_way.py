@@ -15,6 +15,7 @@ from hcvecon.economics.outcomes import strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.errors import InputError, located, unknown
 from hcvecon.parameters.table import Parameter
+from hcvecon.simulation.planning.strategies import plans_of, with_levers_fixed
 from hcvecon.simulation.simulate import require_study
 from hcvecon.study.design import live
 from hcvecon.study.study import Study
@@ -124,6 +125,8 @@ def _compared(study: Study, cases: list[Case], wtp: float | None, comparator: st
     comparator = strategy_named(comparator, strategies)
     if wtp is not None:
         wtp = threshold(wtp)
+    # A plan is chosen over all the uncertainty, so one input does not choose it again.
+    study = with_levers_fixed(study, {name: plan["levers"] for name, plan in plans_of(study).items()})
     table = run_cases(study, cases)
     base = table.xs(comparator, level="strategy")
     effect = effect_named(study.design.economics.effect)

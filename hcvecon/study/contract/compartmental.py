@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import Expression
 from hcvecon.engine.compartments.solver.solution import joined
 from hcvecon.engine.compartments.solver.solve import Solution, solve
 from hcvecon.engine.compartments.solver.tables import inputs_of
@@ -44,6 +45,19 @@ class CompartmentalModel(Model):
 
     def inputs(self, setting: ModelSetting) -> set[str]:
         return set(inputs_of(self.compartments(setting))[0])
+
+    def events_set_by_levers(self, setting: ModelSetting) -> set[str]:
+        @cache
+        def has_lever(formula: Expression) -> bool:
+            own = formula.operation == "varying" and isinstance(formula.detail, str)
+            return own or any(map(has_lever, formula.operands))
+
+        return {
+            event
+            for flow in self.compartments(setting).flows
+            if has_lever(flow.rate)
+            for event in flow.events
+        }
 
     def opening(self, setting: ModelSetting, draws: Draws) -> Start:
         model, calendar = self.compartments(setting), setting.calendar

@@ -162,6 +162,10 @@ class Model(ABC):
         """The parameters that the model's rates are known to use."""
         return set()
 
+    def events_set_by_levers(self, setting: ModelSetting) -> set[str]:
+        """The events whose rates are known to depend on a lever."""
+        return set()
+
     def prices(self, setting: ModelSetting) -> set[str]:
         """The parameters that only value a result, and so can change without a new run."""
         return {name for item in self.valuation(setting) for name in names_in(item)} - self.inputs(setting)

@@ -1,0 +1,52 @@
+"""When each strategy meets a target, and whether it does so in time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from hcvecon.errors import InputError, unknown
+from hcvecon.study.checks import calendar_of
+from hcvecon.study.study import parts_of
+from hcvecon.study.targets import Target, goals_in
+
+
+def target_years(result: xr.Dataset, target: str | Target | Sequence[Target]) -> xr.DataArray:
+    """The first of the result's times from which the target is met for good, along (strategy, draw).
+
+    It is NaN if the target is not met at the last time. The target's own year plays no part.
+    """
+    goals = _goals(result, target)
+    met = xr.concat([_meets(result, goal) for goal in goals], "goal").all("goal").transpose(..., "time")
+    for_good = np.logical_and.accumulate(met.values[..., ::-1], axis=-1)[..., ::-1]
+    years = np.where(for_good[..., -1], result["time"].values[for_good.argmax(axis=-1)], np.nan)
+    about = {"units": "year", "long_name": "first year in which the target is met for good"}
+    return met.isel(time=0, drop=True).copy(data=years).rename("year").assign_attrs(about)
+
+
+def met_in_time(result: xr.Dataset, target: str | Target | Sequence[Target]) -> xr.DataArray | None:
+    """Whether the target is met in its own year, along (strategy, draw); None if the result ends too soon."""
+    goals, usual = (
+        _goals(result, target),
+        calendar_of(parts_of(result.attrs["study"])["design"].calendar).target,
+    )
+    years = [usual if goal.year is None else goal.year for goal in goals]
+    if not np.isin(years, result["time"]).all():
+        return None
+    met = [_meets(result, goal).sel(time=year, drop=True) for goal, year in zip(goals, years, strict=True)]
+    return xr.concat(met, "goal").all("goal")
+
+
+def _goals(result: xr.Dataset, target: str | Target | Sequence[Target]) -> list[Target]:
+    if not isinstance(result, xr.Dataset) or not {"study"} <= set(result.attrs) or "time" not in result.dims:
+        raise InputError("This needs a result of simulate or load, with its times and its attributes.")
+    return goals_in(parts_of(result.attrs["study"])["design"], target)
+
+
+def _meets(result: xr.Dataset, goal: Target) -> xr.DataArray:
+    if goal.outcome not in result or goal.outcome not in result["outcome"].values:
+        raise unknown("outcome", goal.outcome, result["outcome"].values)
+    short = goal.shortfall(result[goal.outcome], result["baseline"].sel(outcome=goal.outcome, drop=True))
+    if short.isnull().any():
+        raise InputError(f"{goal.outcome} is missing in some draws of this result.")
+    return short <= 0

@@ -1,0 +1,104 @@
+"""Plots of a fitted model: its past, its observations and its forecast."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from hcvecon.errors import InputError, unknown
+from hcvecon.report.canvas import COLOURS, axes_for, band, legend, line_style, outcome_axis, time_axis
+from hcvecon.simulation.simulate import simulate
+from hcvecon.study.observed import Z_95, Observed
+from hcvecon.study.study import Study
+
+Entries = list[tuple[Any, object]]
+_MARKS: dict[str, dict[str, Any]] = {
+    "fit": {"marker": "o", "label": "observed, and fitted to"},
+    "check": {"marker": "D", "markerfacecolor": "white", "label": "observed, not fitted to"},
+}
+
+
+def fit(
+    result: xr.Dataset | Study, outcome: str | None = None, until: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """One outcome's past and each strategy's forecast with 95% bands, and its observations with their errors.
+
+    The outcome is by default the one most often observed. A survey of some ages has its own, such as
+    `infected_share_18_plus`. The plot ends at `until`, by default 15 years after the programme's start.
+    Given a study in place of a result, it simulates 200 draws with every lever as it is.
+    """
+    if isinstance(result, Study):
+        result = simulate(result, {"as now": {}}, draws=200, by=[])
+    if not isinstance(result, xr.Dataset) or "past_outcomes" not in result:
+        raise InputError(
+            "This needs a result of a study that has observations. For any other, use plot.trajectories."
+        )
+    result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
+    observed, ax = Observed.from_text(result.attrs["observed"]), axes_for(ax)
+    outcome = _series(observed, outcome or observed_series(observed)[0], result["outcome"].values.tolist())
+    start = float(result["past_year"][-1])
+    ahead = result[outcome].sel(time=slice(start, start + 15 if until is None else until))
+    entries = draw_past(result, outcome, ax)
+    for i, name in enumerate(ahead["strategy"].values):
+        style = line_style(i + (ahead.sizes["strategy"] == 1))
+        entries.append(
+            (
+                band(ax, ahead["time"].values, ahead.sel(strategy=name).transpose("draw", ...).values, style),
+                name,
+            )
+        )
+    time_axis(ax, ahead["time"].values)
+    outcome_axis(ax, result[outcome])
+    legend(ax, entries)
+    return ax
+
+
+def observed_series(observed: Observed) -> list[str]:
+    """The outcomes that have observations, the one with most first, and courses last."""
+    names = list(dict.fromkeys(observed.series))
+    return sorted(names, key=lambda name: -sum((np.array(observed.series) == name) & ~observed.minimum))
+
+
+def _series(observed: Observed, outcome: str, known: Sequence[str]) -> str:
+    """If an outcome was surveyed only among some ages, that is what is meant."""
+    if outcome not in known:
+        raise unknown("outcome", outcome, known)
+    among = [
+        name for name, own in zip(observed.series, observed.table["outcome"], strict=True) if own == outcome
+    ]
+    return outcome if outcome in among or not among else among[0]
+
+
+def draw_past(result: xr.Dataset, outcome: str, ax: Axes, since: float | None = None) -> Entries:
+    """From `since`, or else from a few years before the first observation."""
+    observed = Observed.from_text(result.attrs["observed"])
+    rows = observed.take(np.flatnonzero(np.array(observed.series) == outcome))
+    years, ends = (rows.table[name].to_numpy(float) for name in ("year", "end_year"))
+    since = min([float(result["past_year"][-1]) - 15, *(years - 5)]) if since is None else since
+    past = result["past_outcomes"].sel(outcome=outcome, past_year=slice(since, None))
+    past = past.isel(strategy=0, missing_dims="ignore").transpose("draw", ...)
+    style = {"color": "black", "linewidth": 1.5}
+    entries: Entries = [
+        (band(ax, past["past_year"].values, past.values, style, COLOURS[0]), "the model's past")
+    ]
+    # A total over a period is drawn as its yearly mean, in the middle of the period.
+    spans, values = np.nan_to_num(ends - years), rows.table["value"].to_numpy(float)
+    lower, upper = (
+        rows.table[name]
+        .fillna(dict(zip(rows.table.index, rows.unscaled(rows.scaled(values) + z * rows.sd), strict=True)))
+        .to_numpy(float)
+        for name, z in (("lower", -Z_95), ("upper", Z_95))
+    )
+    for use, marks in _MARKS.items():
+        if (chosen := (rows.table["use"] == use).to_numpy() & (years >= since)).any():
+            middle, low, high = (
+                (each / np.where(spans, spans, 1))[chosen] for each in (values, lower, upper)
+            )
+            errors, places = np.abs([middle - low, high - middle]), (years + spans / 2)[chosen]
+            drawn = ax.errorbar(
+                places, middle, errors, color="black", linestyle="", capsize=3, zorder=5, **marks
+            )
+            entries.append((drawn, marks["label"]))
+    return entries

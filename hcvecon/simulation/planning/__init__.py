@@ -1,0 +1,1 @@
+"""Chooses a mix of levers under uncertainty: the cheapest that reaches a target, or the best for a budget."""
