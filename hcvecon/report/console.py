@@ -7,7 +7,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hcvecon.report.wording import large, number
+from hcvecon.report.wording import large, number, sentence_case
+
+# What a column of `validate` means, said only if some row has it.
+LEGEND = {
+    "difference": "The distance is ours less the published centre.",
+    "reference": "The reference is a separate implementation of the same model.",
+    "recorded": "A recorded figure is ours from when its note was written; the check fails if ours moves.",
+}
 
 
 def _printable(text: str) -> str:
@@ -48,48 +55,57 @@ def fitted(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
 
 
 def validation_text(table: pd.DataFrame) -> str:
-    """What `validate` gives, with its notes numbered underneath."""
-
-    def figure(value: float) -> str:
-        if pd.isna(value):
-            return ""
-        return (
-            large(value, short=True)
-            if abs(value) >= 1e11
-            else f"{value / 1e6:,.1f}m"
-            if abs(value) >= 1e8
-            else number(value)
-            if abs(value) >= 100
-            else f"{value:.4g}"
-        )
-
+    """A block for each group with its own counts, then the notes. Groups are never counted together."""
     notes = list(dict.fromkeys(note for note in table["note"] if note))
-    ranges = [
-        "" if pd.isna(low) else f" ({figure(low)} to {figure(high)})"
-        for low, high in zip(table["low"], table["high"], strict=True)
-    ]
-    cells = pd.DataFrame(
-        {
-            "Quantity": table["quantity"],
-            "Published": [
-                figure(value) + span for value, span in zip(table["published"], ranges, strict=True)
-            ],
-            "Ours": table["ours"].map(figure).replace("", "NaN"),
-            "Reference": table["reference"].map(figure),
-            "Verdict": table["verdict"],
-            "Note": [str(notes.index(note) + 1) if note else "" for note in table["note"]],
-        }
+    parts = [_block(str(group), rows, notes) for group, rows in table.groupby("group", sort=False)]
+    parts.append("\n".join(wrapped(f"{i}. {note}") for i, note in enumerate(notes, start=1)))
+    parts.append(wrapped(" ".join(text for column, text in LEGEND.items() if table[column].notna().any())))
+    return "\n\n".join(filter(None, parts))
+
+
+def _block(heading: str, rows: pd.DataFrame, notes: list[str]) -> str:
+    columns = {
+        "Quantity": list(rows["quantity"]),
+        "Published": list(map(_with_interval, rows["published"], rows["low"], rows["high"])),
+        "Ours": [
+            text or "NaN" for text in map(_with_interval, rows["ours"], rows["ours_low"], rows["ours_high"])
+        ],
+        "Distance": list(map(_distance, rows["distance"], rows["difference"])),
+        "Reference": list(map(_figure, rows["reference"])),
+        "Recorded": list(map(_figure, rows["recorded"])),
+        "Verdict": list(rows["verdict"]),
+        "Note": [str(notes.index(note) + 1) if note else "" for note in rows["note"]],
+    }
+    cells = pd.DataFrame({name: texts for name, texts in columns.items() if any(texts)})
+    body = table_text(cells, [name not in ("Quantity", "Verdict") for name in cells])
+    counts = "; ".join(f"{verdict}: {count}" for verdict, count in rows["verdict"].value_counts().items())
+    return "\n".join(filter(None, [wrapped(heading), body, wrapped(f"{sentence_case(counts)}.")]))
+
+
+def _figure(value: float) -> str:
+    if pd.isna(value):
+        return ""
+    if 1e8 <= abs(value) < 1e11:
+        return f"{value / 1e6:,.1f}m"
+    return (
+        large(value, short=True)
+        if abs(value) >= 1e11
+        else number(value)
+        if abs(value) >= 100
+        else f"{value:.4g}"
     )
-    counts = "; ".join(f"{verdict}: {count}" for verdict, count in table["verdict"].value_counts().items())
-    lines = [table_text(cells, [False, True, True, True, False, True]), ""]
-    lines += [wrapped(f"{i}. {note}") for i, note in enumerate(notes, start=1)]
-    return "\n".join(
-        [
-            *lines,
-            "",
-            wrapped(
-                "The reference is a separate implementation of the same model. "
-                f"{counts[0].upper()}{counts[1:]}."
-            ),
-        ]
-    )
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    return _figure(value) if pd.isna(low) else f"{_figure(value)} ({_end(low)} to {_end(high)})".strip()
+
+
+def _end(value: float) -> str:
+    return number(value) if abs(value) < 100 else _figure(value)
+
+
+def _distance(share: float, difference: float) -> str:
+    """As a percentage, or in the figure's own units where the published centre is 0."""
+    if pd.isna(share):
+        return "" if pd.isna(difference) else f"{difference:+.2g}"
+    return f"{round(100 * share, 1) + 0.0:+,.1f}%"

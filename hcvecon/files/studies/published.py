@@ -17,7 +17,10 @@ def validate(study: str | PathLike[str] | Study = "australia") -> pd.DataFrame:
 
     `low` and `high` are the published interval, and `reference` is from a separate implementation.
     `agrees` compares with the paper, or with the reference where the paper has no such figure.
-    `verdict` also tells a known difference from a new one.
+    `verdict` also tells a known difference from a new one, and starts with "differs" for a failure.
+    `difference` is ours less the published centre, and `distance` is that as a share of the centre.
+    `recorded` is our own figure when its note was written. `ours_low` and `ours_high` are our interval,
+    if the model gives one, and `group` keeps fitted figures apart from unfitted ones.
     """
     source = study.name if isinstance(study, Study) else study
     folder = study_folder(source) if isinstance(source, str) and source in bundled_studies() else Path(source)

@@ -11,6 +11,9 @@ from hcvecon.files.reading.table import has_columns, key_of, looks_numeric, read
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.model import InputTable
 
+TOLERANCES = {"published": "tolerance", "reference": "reference_tolerance", "recorded": "recorded_tolerance"}
+MAY_MOVE = 0.01  # the share by which our figure may leave the recorded one, if the table does not say
+
 
 def read_schedule(path: Path, sheet: str | None, name: str) -> dict[float, float]:
     """Values by year, from the column `year` and one named after the schedule, or `value`."""
@@ -64,17 +67,18 @@ def read_input_table(path: Path, sheet: str | None, kind: InputTable) -> pd.Data
 
 
 def read_published(path: Path) -> pd.DataFrame:
-    """The figures of a paper and of a separate implementation. A tolerance may be a percentage."""
+    """A paper's figures, a separate implementation's and our own. A tolerance may be a percentage."""
     if not path.exists():
         raise InputError(f"There are no published figures to check: {path} does not exist.")
     table = read_table(
         path, has_columns("key", "quantity", "published"), "the columns key, quantity and published"
     )
-    numeric = ["published", "low", "high", "tolerance", "reference", "reference_tolerance"]
+    numeric = ["low", "high", *TOLERANCES, *TOLERANCES.values()]
     frame = pd.DataFrame(dict(zip(numeric, table.numbers(numeric, blank=True), strict=True)))
     table.problems.raise_any()
-    for tolerance, figure in (("tolerance", "published"), ("reference_tolerance", "reference")):
+    for figure, tolerance in TOLERANCES.items():
         relative = [cell.endswith("%") for cell in table.text(tolerance)]
         frame[tolerance] *= np.where(relative, frame[figure].abs(), 1)
-    text = {name: table.text(name) for name in ("key", "quantity", "note")}
+    frame = frame.fillna({"recorded_tolerance": MAY_MOVE * frame["recorded"].abs()})
+    text = {name: table.text(name) for name in ("key", "quantity", "group", "note")}
     return frame.assign(**text, known=[cell == "yes" for cell in table.text("known")])
