@@ -123,5 +123,6 @@ def test_a_format_1_archive_opens_whole(tmp_path):
 def test_a_format_1_study_gives_the_numbers_in_its_archive(source):
     archive = hv.load(FORMAT_1 / "psa.nc")
     result = hv.simulate(hv.load_study(FORMAT_1 / source), draws=3, by=["injecting"])
+    result = result.sel(parameter=archive["parameter"])
     for name in ("incidence", "liver_deaths", "parameters"):
         xr.testing.assert_allclose(result[name], archive[name], rtol=1e-3)

@@ -46,7 +46,10 @@ def test_a_new_study_is_the_one_it_came_from(name, workbook, tmp_path):
 
 def test_the_template_makes_the_sound_choices_and_puts_local_values_first(folder):
     study = hv.load_study(folder)
-    assert study.setting.options == {"scaling": "conserving", "treatable": "LT"}
+    sound = {"scaling": "conserving", "treatable": "LT", "retreatment": "allowed", "leftovers": "real people"}
+    assert sound.items() <= study.setting.options.items()
+    assert study.rows["harm_reduction"].value == 0
+    assert all(study.rows[name].uncertain for name in study.design.local)
     assert study.parameters["value"][["cured_dc_relative_risk", "cured_hcc_relative_risk"]].tolist() == [
         0.07,
         0.23,
@@ -72,9 +75,31 @@ def test_an_edited_study_uses_its_own_numbers_and_does_not_misquote_the_paper(fo
     study = hv.load_study(folder)
     assert study.parameters.loc["pwid", ["value", "status"]].tolist() == [12_500, "assumed"]
     result = hv.simulate(study, {"none": {}}, draws=2, by=[])
-    assert result["baseline"].sel(outcome="prevalence").values == pytest.approx(0.26)
+    drawn = result["parameters"].sel(parameter="target_prevalence").values
+    assert result["baseline"].sel(outcome="prevalence").values == pytest.approx(drawn)
+    assert drawn == pytest.approx(0.26, abs=0.07)
     assert result["levers"].sel(lever="courses", time=2026).values.tolist() == [[200, 200]]
     assert result["parameters"].sel(parameter="svr").values.tolist() == [0.9, 0.8]
+
+
+def test_the_templates_ranges_follow_a_replaced_value_and_a_users_own_are_kept(folder):
+    edit(
+        folder / "parameters.csv",
+        ("pwid,80000", "pwid,3000"),
+        ("target_prevalence,0.5", "target_prevalence,0.1"),
+        ("former_infected,144000", "former_infected,5000"),
+        ("lognormal,21600", "lognormal,2000"),
+    )
+    rows = hv.load_study(folder).rows
+    spreads = [rows[name].distribution.sd for name in ("pwid", "target_prevalence", "former_infected")]
+    assert spreads == pytest.approx([0.15 * 3000, (0.1 * 0.9 / 400) ** 0.5, 2000])
+    assert ["scaled" in rows[name].source for name in ("pwid", "former_infected")] == [True, False]
+
+
+def test_only_with_retreatment_can_a_city_at_70_percent_reach_the_incidence_target(folder):
+    city = hv.load_study(folder).replace(pwid=3000, former_infected=5000, target_prevalence=0.7)
+    assert hv.reach_target(city, "incidence")["reached"].item()
+    assert not hv.reach_target(city.replace(retreatment="never"), "incidence")["reached"].item()
 
 
 def test_an_edited_workbook(tmp_path):

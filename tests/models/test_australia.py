@@ -113,6 +113,31 @@ def test_courses_are_all_used_until_people_run_out(australia):
     assert used(1e6).max() < 200_000
 
 
+def test_retreatment_offers_a_course_to_all_the_infected_however_often_they_failed(australia):
+    """If no course cures, treating changes nothing, and each eligible person has `max_uptake` a year."""
+    useless = australia.replace(svr=0, scaling="conserving")
+    never, allowed = (run(useless.replace(retreatment=x), 1e7, by=[]).squeeze() for x in ("never", "allowed"))
+    np.testing.assert_allclose(allowed["population"], never["population"], rtol=1e-4, atol=1e-6)
+    eligible = allowed["person_years"].sel(stage=["F0", "F1", "F2", "F3", "F4", "DC", "HCC"]).sum("stage")
+    assert allowed["events"].sel(event="treatment").values == pytest.approx(4 * eligible.values)
+    assert never["events"].sel(event="treatment")[-1] < 0.05 * eligible[-1]
+
+
+def test_a_comparator_without_harm_reduction_leaves_the_programmes_as_they_were(australia):
+    def incidence(study, courses):
+        return run(study, courses, by=[])["incidence"].values
+
+    apart = australia.replace(harm_reduction_for="treatment only")
+    assert incidence(apart, 0) == pytest.approx(incidence(australia.replace(harm_reduction=0), 0))
+    assert incidence(apart, 4725) == pytest.approx(incidence(australia, 4725))
+
+
+def test_the_utility_after_cure_from_cirrhosis_touches_only_those_years(point):
+    usual, lower = (hv.evaluate(point, 0, {"disutility_cured_cirrhosis": x})["qaly"] for x in (0, 0.27))
+    years = point["person_years"].sel(stage="S4").sum(["time", "stratum"])
+    assert (usual - lower).values == pytest.approx(0.27 * years.values)
+
+
 def test_fewest_deaths_is_the_least_top_up_that_matches_the_mortality_programme(australia, point):
     deaths = point["events"].sel(event="liver death").sum(["time", "stratum", "draw"])
     assert deaths.sel(strategy="fewest deaths") <= deaths.sel(strategy="mortality target")

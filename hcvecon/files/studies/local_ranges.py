@@ -1,5 +1,6 @@
 """Keeps the template's range for a local input in proportion when the user replaces only its value."""
 
+import math
 from dataclasses import replace
 from functools import cache
 
@@ -20,16 +21,15 @@ def in_proportion(row: Parameter) -> Parameter:
     first = next((each for each in drafts if each and each.distribution == row.distribution), None)
     if first is None or first.value == row.value:
         return row
-    if not (
-        first.value
-        and row.value
-        and row.distribution.family in ("lognormal", "gamma")
-        and row.distribution.sd
-    ):
+    if row.distribution.family not in ("lognormal", "gamma", "beta") or row.faults():
         return row
-    share = row.distribution.sd / first.value
+    if not (first.value and row.value and row.distribution.sd):
+        return row
+    scale = row.value / first.value
+    if row.distribution.family == "beta":  # as in a survey of the same size
+        scale = math.sqrt(scale * (1 - row.value) / (1 - first.value))
     return replace(
         row,
-        distribution=replace(row.distribution, sd=share * row.value),
-        source=f"{row.source}; the sd is the template's, {share:.0%} of the value",
+        distribution=replace(row.distribution, sd=scale * row.distribution.sd),
+        source=f"{row.source}; the sd is the template's, scaled to this value",
     )

@@ -4,9 +4,29 @@ from collections.abc import Mapping
 
 from hcvecon.parameters.table import Parameter
 
-# By model, each at the value that switches it off. An option needs no entry: one that a study leaves
-# out takes its first choice, which must therefore be what the model did before it had the option.
-ADDED: dict[str, list[Parameter]] = {}
+# By model, each parameter at the value that switches it off. An option needs no entry: one that a study
+# leaves out takes its first choice, which must therefore be what the model did before it had the option.
+_BEFORE = "Supplied on opening, because the study was written before the model had this input"
+ADDED = {
+    "australia": [
+        Parameter(
+            "disutility_cured_cirrhosis",
+            0.0,
+            "disutility",
+            description="Taken off utility_cured for people cured of cirrhosis",
+            source=_BEFORE,
+        )
+    ],
+    "uk": [
+        Parameter(
+            "ost_death_relative_risk",
+            1.0,
+            "ratio",
+            description="Deaths on OST against off it, not from liver disease",
+            source=_BEFORE,
+        )
+    ],
+}
 
 
 def with_added_rows(rows: Mapping[str, Parameter], model: str) -> dict[str, Parameter]:

@@ -13,7 +13,13 @@ MODEL = CompartmentalModel(
     start=start,
     valuation=valuation,
     figures=figures,
-    options={"scaling": ("published", "conserving"), "treatable": tuple(TREATABLE)},
+    options={
+        "scaling": ("published", "conserving"),
+        "treatable": tuple(TREATABLE),
+        "retreatment": ("never", "allowed"),
+        "leftovers": ("real people", "simulated people"),
+        "harm_reduction_for": ("every strategy", "treatment only"),
+    },
     burden={
         "acute": {"stage": "A"},
         "mild (F0-F2)": {"stage": EARLY},

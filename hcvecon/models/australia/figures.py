@@ -1,5 +1,7 @@
 """Our values for the figures in the Australian studies' published.csv."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
@@ -10,10 +12,14 @@ from hcvecon.parameters.schedule import Profile, Schedule
 from hcvecon.study.contract.evidence import Analyses
 
 # The paper's own programmes, and the drug-market curves of its Table A1.
-PROGRAMMES = {
+PROGRAMMES: dict[str, dict[str, float | Schedule]] = {
     "none": {},
     "injectors": {"courses": 4725, "advanced_share": 0},
     "advanced": {"courses": 5662, "advanced_share": 1},
+    "topped up": {
+        "courses": Schedule({2015: 4725 + 5564, 2020: 4725}, "step"),
+        "advanced_share": Schedule({2015: 5564 / (4725 + 5564), 2020: 0}, "step"),
+    },
 }
 MARKETS: dict[str, dict[float, float]] = {
     "original": {1950: 1, 2000: 2.5, 2005: 1},
@@ -29,23 +35,32 @@ AS_PRINTED: dict[str, dict[str, float | str]] = {
     "treatable": {"treatable": "LT"},
     "uptake": {"max_uptake": 1},
 }
+# What the paper seems to have done otherwise. The steps walk from our ICERs towards its own.
+LEFTOVERS, COMPARATOR = {"leftovers": "simulated people"}, {"harm_reduction_for": "treatment only"}
+UTILITY = {"disutility_cured_cirrhosis": 0.27}
+VARIANTS: dict[str, Mapping[str, float | str]] = {
+    "step 1": LEFTOVERS,
+    "step 2": {**LEFTOVERS, **COMPARATOR},
+    "step 3": {**LEFTOVERS, **COMPARATOR, **UTILITY},
+    "utility alone": UTILITY,
+    "conserving": {"scaling": "conserving"},
+    "printed course cost": {"course_cost": 35_806.67},
+}
 
 
 def figures(analyses: Analyses) -> dict[str, float]:
     found = {**_needs(analyses), **_programmes(analyses), **_table_a1(analyses)}
-    conserving = _programmes(analyses.replace(scaling="conserving"))
-    found |= {f"conserving: {key}": value for key, value in conserving.items()}
+    for name, changes in VARIANTS.items():
+        found |= {f"{name}: {key}": value for key, value in _programmes(analyses.replace(**changes)).items()}
     for name, changes in AS_PRINTED.items():
         found |= {
             f"printed {name}: {key}": value for key, value in _needs(analyses.replace(**changes)).items()
         }
-    found["printed course cost: icer"] = _programmes(analyses.replace(course_cost=35_806.67))[
-        "injectors icer"
-    ]
 
     both = analyses.reach("both")
     found["both courses"], found["both share"] = both["courses"].item(), both["advanced_share"].item()
     own = analyses.simulate(by=["injecting"])
+    found |= {"extra courses": np.nan, "fewest deaths icer": np.nan}  # if its target is out of reach
     if "fewest deaths" in own["strategy"].values:
         courses = own["levers"].sel(lever="courses").isel(draw=0, time=1)
         found["extra courses"] = float(
@@ -69,7 +84,7 @@ def _increments(outcomes: xr.Dataset, strategy: str) -> tuple[float, float, floa
         (outcomes[name].sel(strategy=strategy) - outcomes[name].isel(strategy=0)).item()
         for name in ("cost", "qaly")
     )
-    return cost, qaly, cost / qaly
+    return cost, qaly, cost / qaly if qaly else np.nan
 
 
 def _programmes(analyses: Analyses) -> dict[str, float]:
@@ -80,15 +95,11 @@ def _programmes(analyses: Analyses) -> dict[str, float]:
     for name in PROGRAMMES:
         one = result.sel(strategy=name)
         found[f"{name} deaths"] = one["events"].sel(event="liver death").sum(skipna=False).item()
+        found[f"{name} deaths averted"] = found["none deaths"] - found[f"{name} deaths"]
+        found[f"{name} started"] = one["events"].sel(event="treatment").sum(skipna=False).item()
         found[f"{name} prevalence"] = 100 * one["prevalence"].isel(time=-1).item()
         if name != "none":
-            found |= dict(
-                zip(
-                    (f"{name} {k}" for k in ("cost", "qaly", "icer")),
-                    _increments(outcomes, name),
-                    strict=True,
-                )
-            )
+            found[f"{name} cost"], found[f"{name} qaly"], found[f"{name} icer"] = _increments(outcomes, name)
     return found
 
 

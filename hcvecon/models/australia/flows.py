@@ -1,5 +1,6 @@
 """The Australian model's compartments and flows."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from itertools import pairwise
 
@@ -8,15 +9,14 @@ from hcvecon.engine.compartments.expressions import (
     Expression,
     annual_rate,
     by,
-    capped,
     flow_total,
     lever,
     maximum,
     parameter,
     people,
-    rationed,
     share,
 )
+from hcvecon.models.australia.allocation import course_uptake
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.setting import ModelSetting
 
@@ -30,6 +30,7 @@ TREATABLE = {"DC, HCC": ["DC", "HCC"], "LT": ["LT1", "LT2"]}
 
 AGES = ["20-24", "25-29", "30-34", "35-44", "45-54", "55-64", "65-74", "75-84", "85+"]
 INJECTING = ["current", "former"]
+FAILURE = ["never failed", "failed"]
 CURRENT, FORMER = {"injecting": "current"}, {"injecting": "former"}
 NEWCOMER = {"stage": "S0", "injecting": "current", "treatment": "never failed", "age": AGES[0]}
 WEEKS_A_YEAR = 52
@@ -43,15 +44,17 @@ def declare(setting: ModelSetting) -> Compartments:
 @lru_cache(maxsize=16)
 def compartments(setting: ModelSetting, scaling: str) -> Compartments:
     """The model under one scaling. The burn-in always runs under the published one."""
-    strata = {"injecting": INJECTING, "treatment": ["never failed", "failed"], "age": AGES}
+    strata = {"injecting": INJECTING, "treatment": FAILURE, "age": AGES}
     model = Compartments(STAGES, strata)
     market = setting.schedules["drug_market"]
     harm_reduction = parameter("harm_reduction") * Schedule(
         {setting.calendar.start - 1: 0, setting.calendar.start: 1}, "step"
     )
+    if setting.options["harm_reduction_for"] == "treatment only":
+        harm_reduction *= share(lever("courses"), lever("courses"))  # 1 while courses are offered, or else 0
     _infection(model, parameter("infection_rate") * market * (1 - harm_reduction))
     _liver_disease(model)
-    _treatment(model, TREATABLE[setting.options["treatable"]])
+    _treatment(model, setting.options)
     _demography(model, market, scaling)
     _outputs(model)
     return model
@@ -89,17 +92,17 @@ def _liver_disease(model: Compartments) -> None:
     model.flow("first year survived", "LT1", "LT2", 1)
 
 
-def _treatment(model: Compartments, later_stages: list[str]) -> None:
-    advanced = ["F3", "F4", *later_stages]
+def _treatment(model: Compartments, options: Mapping[str, str]) -> None:
+    advanced = ["F3", "F4", *TREATABLE[options["treatable"]]]
+    offered = FAILURE if options["retreatment"] == "allowed" else "never failed"
     groups = {(who, stages is advanced): stages for who in INJECTING for stages in (EARLY, advanced)}
     eligible = {
-        group: people(stage=stages, injecting=group[0], treatment="never failed")
-        for group, stages in groups.items()
+        group: people(stage=stages, injecting=group[0], treatment=offered) for group, stages in groups.items()
     }
-    for group, uptake in _uptake(eligible).items():
+    for group, uptake in course_uptake(eligible, options["leftovers"]).items():
         cure = parameter("svr") * (parameter("completion") if group[0] == "current" else 1)
         for stage in groups[group]:
-            source = {"stage": stage, "injecting": group[0], "treatment": "never failed"}
+            source = {"stage": stage, "injecting": group[0], "treatment": offered}
             course = [
                 "treatment",
                 "treatment before cirrhosis" if stage in FIBROSIS[:4] else "treatment from cirrhosis",
@@ -109,29 +112,6 @@ def _treatment(model: Compartments, later_stages: list[str]) -> None:
             model.flow("treatment", source, {"treatment": "failed"}, uptake * (1 - cure), course)
     for treated, cured in zip(IN_TREATMENT, SUSCEPTIBLE, strict=True):
         model.flow("cure", treated, cured, WEEKS_A_YEAR / parameter("treatment_weeks"), "cure")
-
-
-def _uptake(eligible: dict[tuple[str, bool], Expression]) -> dict[tuple[str, bool], Expression]:
-    """Courses per eligible person a year in each group: (injecting, whether disease is advanced)."""
-    courses, advanced_share, most = lever("courses"), lever("advanced_share"), parameter("max_uptake")
-    advanced = eligible["current", True] + eligible["former", True]
-    injectors = eligible["current", True] + eligible["current", False]
-    # Injectors with advanced disease belong to both priority groups; this is the appendix's omega.
-    overlap = capped(
-        share(eligible["current", True], advanced_share * advanced + (1 - advanced_share) * injectors), 1
-    )
-    offered = {
-        ("current", True): courses * overlap,
-        ("former", True): courses * advanced_share * (1 - overlap),
-        ("current", False): courses * (1 - advanced_share) * (1 - overlap),
-        ("former", False): courses * 0,
-    }
-    taken = {group: capped(offered[group], most * size) for group, size in eligible.items()}
-    left_over = sum(offered[group] - taken[group] for group in eligible)
-    room = sum(most * size - taken[group] for group, size in eligible.items())
-    filled = capped(share(left_over, room), 1)
-    first = {group: rationed(offered[group], size, most) for group, size in eligible.items()}
-    return {group: rate + filled * (most - rate) for group, rate in first.items()}
 
 
 def _demography(model: Compartments, market: Schedule, scaling: str) -> None:

@@ -35,4 +35,6 @@ def valuation(_: ModelSetting) -> list[Item]:
         Cost("diagnosis and work-up", "cost_new_hcc", event="liver cancer"),
         Cost("transplant", "cost_transplant", event="transplant"),
         *(Utility(f"utility_{name}", {"stage": stages}) for name, stages in utilities.items()),
+        # A loss from utility_cured and not a utility of its own, so that the two move together in a PSA.
+        Utility("disutility_cured_cirrhosis", {"stage": "S4"}, factor=-1),
     ]
