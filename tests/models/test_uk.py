@@ -15,7 +15,8 @@ from hcvecon.files.studies.side_tables import read_published
 from hcvecon.models.uk import demography
 from hcvecon.models.uk.calibration import guess
 from hcvecon.models.uk.exhibits import history
-from hcvecon.models.uk.figures import SCENARIOS, figures
+from hcvecon.models.uk.figures import SCENARIOS, table_s3
+from hcvecon.models.uk.worth import lifetime_flows, with_pause, worth_table
 from hcvecon.simulation.simulate import begin
 
 CITIES = ["bristol", "dundee", "walsall"]
@@ -105,10 +106,11 @@ def test_the_equilibrium_stays_flat(city):
 @every_city
 @pytest.mark.parametrize(("liver_deaths", "tolerance"), [(False, 1e-5), (True, 0.08)])
 def test_the_sub_model_agrees_with_the_full_one(city, liver_deaths, tolerance):
-    """Exactly, but for the liver deaths that only the full model has."""
+    """Exactly, but for liver deaths and OST's effect on other deaths, which only the full model has."""
     study, draws = load(city), fitted(city)
     if not liver_deaths:
         draws = draws.assign(**{f"{stage}_to_death": 1e-12 for stage in ("dc", "hcc", "lt1", "lt2")})
+        draws = draws.assign(ost_death_relative_risk=1)
     at, first = past(study, draws), study.setting.calendar.burn_in
     for i in range(draws.size):
         start = sub_model(draws, i, "", None, 0)
@@ -121,7 +123,7 @@ def test_the_sub_model_agrees_with_the_full_one(city, liver_deaths, tolerance):
 
 def test_follows_the_appendix_equations():
     """Fourteen years after both services close, written as the appendix's matrices."""
-    study = load("bristol")
+    study = load("bristol").replace(ost_death_relative_risk=1)
     start = begin(study, np.array([3]), 1)
     p = {name: values[0] for name, values in start.draws.items()}
     fibrosis = [p[f"f{k}_to_f{k + 1}"] for k in range(4)]
@@ -171,6 +173,43 @@ def test_a_coverage_lever_is_the_coverage_reached():
     for name in ("ost", "nsp"):
         on, off = (people.where(people[name] == f"{w} {name.upper()}").sum("stratum") for w in ("on", "off"))
         np.testing.assert_allclose(on / (on + off), levers[f"{name}_coverage"], atol=1e-6)
+
+
+def test_ost_lowers_deaths_and_their_mean_at_the_surveyed_coverage_is_the_death_rate():
+    result = hv.simulate(
+        load("bristol"), {name: SCENARIOS[name] for name in ("baseline", "no OST")}, by=["ost"]
+    )
+    deaths, years = result["events"].sel(event="other death"), result["person_years"].sum("stage")
+    deaths, years = (
+        each.sel(stratum=["off OST", "on OST"]).sum(["time", "draw"]) for each in (deaths, years)
+    )
+    off = 0.01 / (1 - 0.814 + 0.814 * 0.47)
+    np.testing.assert_allclose(deaths / years, [[off, 0.47 * off]] * 2)
+    assert deaths[0].sum() / years[0].sum() == pytest.approx(0.01, rel=1e-3)
+
+
+def test_the_lifetime_table_is_the_study_at_each_horizon():
+    table = worth_table(StudyAnalyses(load("bristol")), None, 1).table.set_index(["Service", "Counted to"])
+    for end in (2030, 2066):
+        strategies = {name: SCENARIOS[name] for name in ("no OST", "baseline")}
+        gain = hv.evaluate(hv.simulate(load("bristol").replace(horizon=end), strategies, by=[])).diff(
+            "strategy"
+        )
+        row = table.loc["Opioid substitution", str(end)]
+        assert [row["Extra cost (£)"], row["QALYs gained"]] == pytest.approx(
+            [gain["cost"].item(), gain["qaly"].item()]
+        )
+
+
+def test_a_pause_in_needle_programmes_is_the_strategy_that_closes_and_reopens_them():
+    study = load("walsall").replace(baseline_nsp_coverage=0.3)
+    flows = with_pause(StudyAnalyses(study), lifetime_flows(StudyAnalyses(study), 2), 2).sel(
+        strategy="NSP paused"
+    )
+    pause = {"nsp_coverage": hv.Schedule({2016: 0, 2026: 0.3}, "step")}
+    direct = hv.simulate(study.replace(horizon=2066), {"it": pause}, draws=2, by=[])
+    for name, total in hv.evaluate(direct, 0)[["cost", "qaly"]].items():
+        assert flows[name].values.reshape(2, -1).sum(axis=1) == pytest.approx(total.values[0], rel=1e-5)
 
 
 def test_a_draw_does_not_depend_on_its_block():
@@ -225,7 +264,7 @@ def test_services_are_charged_for_each_year_on_them():
     assert hv.icer_table(hv.evaluate(result))["icer"]["baseline"] > 0
 
     full_health = {
-        name: 1 for name in load("bristol").rows if name.startswith("utility") and "ost" not in name
+        name: float("ost" not in name) for name in load("bristol").rows if name.startswith("utility")
     }
     np.testing.assert_allclose(hv.evaluate(result, 0, full_health)["qaly"], years.sum("stratum"))
 
@@ -248,14 +287,14 @@ def test_a_search_finds_the_least_that_is_enough(target, lever, held, step, fall
 
 @every_city
 def test_medians_are_inside_table_s3_and_infection_rates_overlap(city):
-    ours = figures(StudyAnalyses(load(city)), draws=64)
+    ours = table_s3(StudyAnalyses(load(city)), 64)
     published = read_published(study_folder(city) / "published.csv").set_index("key").dropna(subset="low")
     rates = published.index[published.index.str.endswith("infection_rate")]
     table = published.drop(rates)
     outside = [key for key, row in table.iterrows() if not row["low"] <= ours[key] <= row["high"]]
     assert len(table) == 18 and outside == ["baseline: infections"] * (city == "dundee")
     for key in rates:
-        assert ours[f"{key}: 2.5%"] < published["high"][key] and ours[f"{key}: 97.5%"] > published["low"][key]
+        assert ours[f"{key} low"] < published["high"][key] and ours[f"{key} high"] > published["low"][key]
 
 
 def test_exhibits_show_the_fit_and_what_the_effect_depends_on():

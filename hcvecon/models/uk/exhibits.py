@@ -1,4 +1,4 @@
-"""The UK model's own part of a report: its fit, the change in infections, and what that depends on."""
+"""The UK model's own part of a report: what the services are worth, its fit, and the change in infections."""
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,14 @@ from hcvecon.models.uk.calibration import guess
 from hcvecon.models.uk.demography import GROUPS
 from hcvecon.models.uk.figures import impact
 from hcvecon.models.uk.flows import DURATIONS
+from hcvecon.models.uk.worth import worth_table
 from hcvecon.parameters.sampling import Draws
 from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.setting import ModelSetting
 
 DRAWS_PLOTTED = 500
+DRAWS_FOR_LIFE = 1000  # the most to follow for a lifetime, which takes as long as the PSA itself
 LEAST_SHARE = 0.03  # of the variance, for an input to be shown
 BAND = ("2.5%", "97.5%")
 FITTED = {
@@ -39,7 +41,9 @@ def exhibits(model: CompartmentalModel, analyses: Analyses) -> list[TableOrFigur
     fitted = [
         {"Quantity": words, **_spread(parameters.sel(parameter=name))} for name, words in FITTED.items()
     ]
+    draws = min(psa.sizes["draw"], DRAWS_FOR_LIFE) if "seed" in psa.attrs else None
     found = [
+        worth_table(analyses, draws, int(psa.attrs.get("seed", 1))),
         TableOrFigure(
             "Calibration", "Acceptance rates and fitted values over the draws.", pd.DataFrame(fitted)
         ),

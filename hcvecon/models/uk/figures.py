@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from hcvecon.models.uk.worth import LIFETIME, gains, lifetime_flows, with_pause
 from hcvecon.study.contract.evidence import Analyses
 
 DRAWS = 1000
@@ -32,15 +33,33 @@ def impact(result: xr.Dataset, year: float) -> xr.Dataset:
     return xr.Dataset(measures).compute()
 
 
-def figures(analyses: Analyses, draws: int = DRAWS) -> dict[str, float]:
-    result = analyses.simulate(SCENARIOS, draws=draws, by=[])
-    medians = impact(result, analyses.setting.calendar.target).median("draw", skipna=False)
-    found = {
-        f"{strategy}: {name}": medians[name].sel(strategy=strategy).item()
-        for strategy in SCENARIOS
-        for name in medians.data_vars
-    }
-    for suffix, quantile in (("", 0.5), (": 2.5%", 0.025), (": 97.5%", 0.975)):
+def figures(analyses: Analyses) -> dict[str, float]:
+    return table_s3(analyses, DRAWS) | services(analyses, DRAWS)
+
+
+def table_s3(analyses: Analyses, draws: int | None) -> dict[str, float]:
+    """Medians and 95% intervals on the paper's own terms, in which OST has no effect on deaths."""
+    result = analyses.replace(ost_death_relative_risk=1).simulate(SCENARIOS, draws=draws, by=[])
+    measures = impact(result, analyses.setting.calendar.target)
+    found: dict[str, float] = {}
+    for ending, quantile in (("", 0.5), (" low", 0.025), (" high", 0.975)):
+        values = measures.quantile(quantile, "draw", skipna=False).drop_vars("quantile").to_dataframe()
+        found |= {f"{row}: {name}{ending}": values.at[row, name] for row in SCENARIOS for name in values}
         fitted = result["parameters"].quantile(quantile, "draw", skipna=False).to_series()
-        found |= fitted.add_suffix(suffix).to_dict()
+        found |= fitted.add_suffix(ending).to_dict()
+    # The paper's own change can only be had as a difference of medians, so ours is worked out alike.
+    for name in SCENARIOS:
+        found[f"{name}: prevalence change"] = found[f"{name}: prevalence"] - found["baseline: prevalence"]
     return found
+
+
+def services(analyses: Analyses, draws: int | None) -> dict[str, float]:
+    """What keeping each service gains, with OST's effects on deaths and on quality of life."""
+    calendar = analyses.setting.calendar
+    flows = with_pause(analyses, lifetime_flows(analyses, draws), draws)
+    return {
+        f"{closure}, {period}: {name}": value
+        for closure in flows["strategy"].values[1:]
+        for period, end in (("target year", calendar.target), ("lifetime", calendar.start + LIFETIME))
+        for name, value in gains(flows, closure, end).items()
+    }

@@ -116,7 +116,7 @@ def _liver_disease(model: Compartments) -> None:
 
 def _demography(model: Compartments, setting: ModelSetting) -> None:
     death = parameter("death_rate")
-    model.flow("exit", CURRENT, None, death, "other death")
+    model.flow("exit", CURRENT, None, death * _relative_death_rate(setting), "other death")
     model.flow("exit", FORMER, None, parameter("former_death_rate"), "other death")
     leaving = {name: _refitted(setting, f"leaving_{snake(name)}") for name in DURATIONS[1:]}
     cessation = by("injecting", {"recent": parameter("leaving_recent"), **leaving}) - death
@@ -131,6 +131,16 @@ def _demography(model: Compartments, setting: ModelSetting) -> None:
     model.flow("lower risk", high, low, recovery)
     recruits = _refitted(setting, "recruits") * by("risk", {"low risk": 1, "high risk": odds}) / (1 + odds)
     model.entry("entry", NEWCOMER, recruits)
+
+
+def _relative_death_rate(setting: ModelSetting) -> Expression:
+    """On and off OST, against the mean for injectors at the surveyed coverage, which is `death_rate`.
+
+    The leaving rates that were fitted then still hold, and deaths change only if a strategy moves coverage.
+    """
+    first, later = (_odds(parameter(f"{when}_ost_coverage")) for when in ("first", "baseline"))
+    odds, protected = _moving(setting, "ost_change", first, later), parameter("ost_death_relative_risk")
+    return by("ost", {"off OST": 1, "on OST": protected}) * ((1 + odds) / (1 + odds * protected))
 
 
 def _harm_reduction(model: Compartments, setting: ModelSetting, service: str) -> None:
