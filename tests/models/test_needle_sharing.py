@@ -193,6 +193,8 @@ def test_validation_has_no_unexplained_difference(study):
     table = hv.validate(study)
     assert set(table["verdict"]) == {"agrees", "known difference", "shown only"}
     assert table["ours"][:2].round(2).tolist() == [0.44, 0.11]
+    averted = table.loc[table["quantity"].str.endswith("infections averted in 2000-2009"), "ours"]
+    assert averted.tolist() == pytest.approx([95_835, 28_775], rel=0.01)
 
 
 def test_rank_correlations_have_the_signs_of_equation_1(study):
