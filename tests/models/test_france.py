@@ -53,7 +53,10 @@ def total(result, event):
 def test_table_s4(monkeypatch):
     monkeypatch.setattr(import_module("hcvecon.models.france.figures"), "REPLICATES", 8)
     table = hv.validate("france")
-    assert len(table) == 78 and table.loc[~table["agrees"], "quantity"].tolist() == []
+    assert table.groupby("group", sort=False).size().tolist() == [78, 17]
+    assert table.loc[~table["agrees"], "quantity"].tolist() == []
+    effects = table.iloc[78:]
+    assert (effects["tolerance"] < effects["published"].abs()).all()  # or no effect at all would pass
 
 
 def test_the_start_is_table_s1(result):

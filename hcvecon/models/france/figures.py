@@ -1,4 +1,4 @@
-"""Our values for the appendix's Table S4."""
+"""Our values for the appendix's Table S4, and for each strategy's change from the first."""
 
 import xarray as xr
 
@@ -13,11 +13,14 @@ EARLY, LATE = 10, 40  # years
 def figures(analyses: Analyses) -> dict[str, float]:
     found: dict[str, float] = {}
     start = analyses.setting.calendar.start
+    own = analyses.sample()["infection_rate"].item() / NETWORKS[6]  # so that a change to the study's is seen
     for partners, rate in NETWORKS.items():
-        variant = analyses.replace(partners=partners, infection_rate=rate).without_uncertainty()
+        variant = analyses.replace(partners=partners, infection_rate=own * rate).without_uncertainty()
         result = variant.simulate(draws=REPLICATES, by=[], times=[start + EARLY, start + LATE])
         for name, values in headlines(result, start + EARLY, start + LATE).items():
             found |= {f"{partners}, {strategy}, {name}": v for strategy, v in values.to_series().items()}
+            change = (values - values.isel(strategy=0, drop=True)).to_series()
+            found |= {f"{partners}, {strategy}, {name} change": v for strategy, v in change.items()}
     return found
 
 
