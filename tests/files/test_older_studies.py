@@ -1,0 +1,43 @@
+"""What format 1 wrote for each model opens, and gives the numbers that it gave then."""
+
+import json
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import hcvecon as hv
+from hcvecon.files.studies.bundled import model_parameters
+from hcvecon.files.studies.migration import ADDED
+
+# Each folder is as `hcvecon new` wrote it, with a smaller France and another utility_cured in the template.
+# The archive of the same name holds two of its draws. Never write any of them again.
+FORMAT_1 = Path(__file__).parents[1] / "format-1"
+STUDIES = ["template", "walsall", "needle-sharing", "victoria", "france"]
+
+
+@pytest.mark.parametrize("source", [*STUDIES, "walsall.xlsx", "template.nc", "walsall.nc"])
+def test_a_whole_study_gives_its_old_draws_costs_and_qalys(source):
+    archive = hv.load((FORMAT_1 / source).with_suffix(".nc"))
+    strategies = json.loads(archive.attrs["strategies"])
+    result = hv.simulate(
+        hv.load_study(FORMAT_1 / source), strategies, draws=2, by=[], times=archive["time"].values
+    )
+    shared = result.sel(parameter=archive["parameter"])
+    for name in ("parameters", "prevalence", "incidence", "events"):
+        xr.testing.assert_allclose(shared[name], archive[name], rtol=1e-4)
+    for name in ("cost", "qaly"):
+        xr.testing.assert_allclose(hv.evaluate(result)[name], hv.evaluate(archive)[name], rtol=1e-5)
+
+
+def test_a_study_based_on_a_bundled_one_follows_its_corrections(tmp_path):
+    (tmp_path / "study.toml").write_text('format = 1\nbased_on = "walsall"\n')
+    based, whole = hv.load_study(tmp_path), hv.load_study(FORMAT_1 / "walsall")
+    for name, corrected, old in (("ost_death_relative_risk", 0.47, 1), ("utility_gain_on_ost", 0.046, 0)):
+        assert (based.rows[name].value, whole.rows[name].value) == (corrected, old)
+    assert "Supplied on opening" in whole.rows["ost_death_relative_risk"].source
+
+
+def test_a_supplied_row_is_in_the_models_own_unit():
+    for model, rows in ADDED.items():
+        assert [row.unit for row in rows] == [model_parameters(model)[row.name].unit for row in rows]
