@@ -1,4 +1,8 @@
-"""Agreement with dampack, BCEA and voi on their own public samples."""
+"""Agreement with dampack, BCEA and voi on their own public samples.
+
+The samples are not part of the project, so on a user's machine every test here is skipped.
+test_closed_forms.py covers the same functions, and always runs.
+"""
 
 import json
 
