@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hcvecon as hv
-from hcvecon.files.studies.bundled import bundled_studies, study_folder
+from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.side_tables import read_published
 from hcvecon.report.console import validation_text
 
@@ -70,8 +70,10 @@ def test_a_key_that_the_model_does_not_give_is_named(judge):
         judge({"prevalence": 1}, "key,quantity,published\nprevalance,It,1\n")
 
 
-@pytest.mark.parametrize("name", list(bundled_studies()))
-def test_every_known_difference_is_explained_and_would_be_noticed_if_it_moved(name):
-    known = read_published(study_folder(name) / "published.csv").query("known")
+@pytest.mark.parametrize(
+    "path", sorted(study_folder("").glob("*/published.csv")), ids=lambda path: path.parent.name
+)
+def test_every_known_difference_is_explained_and_would_be_noticed_if_it_moved(path):
+    known = read_published(path).query("known")
     pinned = known["recorded"].notna() | known["reference_tolerance"].notna()
     assert known.loc[~pinned | ~known["note"].str.endswith("."), "key"].tolist() == []

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from hcvecon.parameters.table import Parameter
 
+_BEFORE = "Supplied on opening, because the study was written before the model had this input"
 # By model, each parameter at the value that switches it off. An option needs no entry: one that a study
 # leaves out takes its first choice, which must therefore be what the model did before it had the option.
-_BEFORE = "Supplied on opening, because the study was written before the model had this input"
 ADDED = {
     "australia": [
         Parameter(

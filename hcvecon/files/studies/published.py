@@ -1,13 +1,11 @@
 """Checks a study against the figures in its published.csv."""
 
 from os import PathLike
-from pathlib import Path
 
 import pandas as pd
 
 from hcvecon.analysis.validation import compare
-from hcvecon.files.studies.bundled import bundled_studies, study_folder
-from hcvecon.files.studies.load import load_study
+from hcvecon.files.studies.load import load_study, study_path
 from hcvecon.files.studies.side_tables import read_published
 from hcvecon.study.study import Study
 
@@ -22,7 +20,6 @@ def validate(study: str | PathLike[str] | Study = "australia") -> pd.DataFrame:
     `recorded` is our own figure when its note was written. `ours_low` and `ours_high` are our interval,
     if the model gives one, and `group` keeps fitted figures apart from unfitted ones.
     """
-    source = study.name if isinstance(study, Study) else study
-    folder = study_folder(source) if isinstance(source, str) and source in bundled_studies() else Path(source)
+    folder = study_path(study.name if isinstance(study, Study) else study)
     loaded = study if isinstance(study, Study) else load_study(study)
     return compare(loaded, read_published((folder.parent if folder.is_file() else folder) / "published.csv"))

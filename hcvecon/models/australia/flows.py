@@ -94,15 +94,16 @@ def _liver_disease(model: Compartments) -> None:
 
 def _treatment(model: Compartments, options: Mapping[str, str]) -> None:
     advanced = ["F3", "F4", *TREATABLE[options["treatable"]]]
-    offered = FAILURE if options["retreatment"] == "allowed" else "never failed"
+    admitted = FAILURE if options["retreatment"] == "allowed" else "never failed"
     groups = {(who, stages is advanced): stages for who in INJECTING for stages in (EARLY, advanced)}
     eligible = {
-        group: people(stage=stages, injecting=group[0], treatment=offered) for group, stages in groups.items()
+        group: people(stage=stages, injecting=group[0], treatment=admitted)
+        for group, stages in groups.items()
     }
     for group, uptake in course_uptake(eligible, options["leftovers"]).items():
         cure = parameter("svr") * (parameter("completion") if group[0] == "current" else 1)
         for stage in groups[group]:
-            source = {"stage": stage, "injecting": group[0], "treatment": offered}
+            source = {"stage": stage, "injecting": group[0], "treatment": admitted}
             course = [
                 "treatment",
                 "treatment before cirrhosis" if stage in FIBROSIS[:4] else "treatment from cirrhosis",
