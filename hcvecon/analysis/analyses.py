@@ -30,6 +30,16 @@ class StudyAnalyses:
     def replace(self, **changes: Any) -> "StudyAnalyses":
         return StudyAnalyses(self.study.replace(**changes))
 
+    @property
+    def observations(self) -> pd.DataFrame:
+        return self.study.observations
+
+    def with_observations(self, table: pd.DataFrame) -> "StudyAnalyses":
+        return StudyAnalyses(self.study.with_observations(table))
+
+    def with_draws(self, table: pd.DataFrame) -> "StudyAnalyses":
+        return StudyAnalyses(self.study.with_draws(table))
+
     def without_uncertainty(self) -> "StudyAnalyses":
         return StudyAnalyses(self.study.without_uncertainty())
 

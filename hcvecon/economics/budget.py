@@ -47,13 +47,12 @@ def icer_by_horizon(
 
 
 def horizons_of(flows: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
-    total = flows["cost"].sum("category", skipna=False)
-    present, effect = discounted(flows.drop_dims("category").assign(cost=total)), effect_of(flows)
+    present, effect = discounted(flows), effect_of(flows)
     if "draw" in present.dims:
         present = present.mean("draw", skipna=False, keep_attrs=True)
     cost, health = (
         against(each, comparator).cumsum("time", skipna=False).isel(time=flows["interval"].values > 0)
-        for each in (present["cost"], effect.health(present))
+        for each in (present["cost"].sum("category", skipna=False), effect.health(present))
     )
     icer, verdict = xr.apply_ufunc(
         np.vectorize(partial(verdict_of, effect=effect), [float, object]),

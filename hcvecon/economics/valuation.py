@@ -1,18 +1,18 @@
 """Costs and health from a result's undiscounted person-years and events. Nothing is simulated here."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hcvecon.economics.discounting import discount_factors, discounted_years
+from hcvecon.economics.discounting import discount_factors, discounted_years, force_of
 from hcvecon.economics.effects import DALY, QALY, effect_named, effect_of
 from hcvecon.economics.prices import Cost, Disability, LifeLost, Utility, described, names_in, quantity
 from hcvecon.errors import InputError, finite, unknown
 from hcvecon.parameters.table import Parameter
 
+_EARLY = "_early"  # marks the same amounts, each times its years ahead of its interval's middle
 _HEALTH = {
     "qaly": QALY.long_name,
     "daly": DALY.long_name,
@@ -99,6 +99,7 @@ def yearly(
     items, settings = described(result)
     result = from_start(result, settings["start"])
     measure = effect_named(effect or settings.get("effect", "qaly"))
+    health = "qaly" if measure is QALY else "yld"
     counted = (Cost, Utility) if measure is QALY else (Cost, Disability, LifeLost)
     if measure is DALY and not any(isinstance(item, Disability | LifeLost) for item in items):
         raise InputError(
@@ -110,10 +111,8 @@ def yearly(
     )
     kept = result["priced_item"].values.tolist() if "priced_item" in result.coords else []
     like = result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore")
-    health = nothing = xr.zeros_like(like.variable)
-    costs: dict[str, xr.Variable] = defaultdict(lambda: nothing)
-    deaths, expectancies = [], []
-    position = {name: i for i, name in enumerate(values["parameter"].values)}
+    parts: dict[tuple[str, str], xr.Variable] = {}  # by variable and, for costs and deaths, by kind
+    expectancies, position = {}, {name: i for i, name in enumerate(values["parameter"].values)}
     for number, item in enumerate(items):
         if not isinstance(item, counted):
             continue
@@ -125,24 +124,29 @@ def yearly(
         value = xr.full_like(values.variable.isel(parameter=0), item.factor)
         for name in names_in(item):
             value = value * values.variable.isel(parameter=position[name])
-        if isinstance(item, Cost):
-            costs[item.category] = costs[item.category] + amount * value
-        elif isinstance(item, LifeLost):
-            deaths.append(amount)
-            expectancies.append(value)
+        if isinstance(item, LifeLost):
+            name, kind, expectancies[str(number)] = "deaths", str(number), value
         else:
-            health = health + amount * value
-    categories = list(costs) or ["none"]
-    cost = xr.Variable.concat([costs[name] for name in categories], "category")
-    provenance = {key: result.attrs[key] for key in ("title", "seed", "analysis") if key in result.attrs}
-    variables = {
-        "cost": cost.transpose(..., "category"),
-        "qaly" if measure is QALY else "yld": health,
-        "parameters": values,
+            amount = amount * value
+            name, kind = ("cost", item.category) if isinstance(item, Cost) else (health, "")
+        parts[name, kind] = parts.get((name, kind), 0) + amount
+        if "earliness" in result:  # format 1 has none, and takes each interval's amounts as evenly spread
+            early = amount * result.variables["earliness"].isel(item=number)
+            parts[name + _EARLY, kind] = parts.get((name + _EARLY, kind), 0) + early
+    nothing = xr.zeros_like(like.variable)
+    variables: dict[str, Any] = {
+        health: nothing,
+        "cost": xr.Variable.concat([nothing], "category").transpose(..., "category"),
     }
-    if deaths:
-        variables["deaths"] = xr.Variable.concat(deaths, "death")
-        variables["life_expectancy"] = xr.Variable.concat(expectancies, "death")
+    for name in dict.fromkeys(name for name, _ in parts):
+        own = [part for (each, _), part in parts.items() if each == name]
+        dim = {"cost": "category", "deaths": "death"}.get(name.removesuffix(_EARLY))
+        variables[name] = xr.Variable.concat(own, dim).transpose(..., dim) if dim else own[0]
+    if expectancies:
+        variables["life_expectancy"] = xr.Variable.concat(list(expectancies.values()), "death")
+    categories = [kind for name, kind in parts if name == "cost"] or ["none"]
+    provenance = {key: result.attrs[key] for key in ("title", "seed", "analysis") if key in result.attrs}
+    variables["parameters"] = values
     settings["effect"] = measure.name
     attrs = {**provenance, **{key: value for key, value in settings.items() if value is not None}}
     return xr.Dataset(variables, {**like.coords, "category": categories}, attrs)
@@ -170,19 +174,21 @@ def discounted(
             f"and this result has a gap of {float(lengths.max()):g} years. "
             "Simulate with the default times."
         )
-    money, health = (
-        discount_factors(ends, lengths, used[rate], used["compounding"])
-        for rate in ("discount", "health_discount")
-    )
-    present = {"cost": flows["cost"] * money}
+
+    def valued(name: str, rate: str = "health_discount") -> xr.DataArray:
+        discounting = used[rate], used["compounding"]
+        amounts = flows[name] + force_of(*discounting) * flows.get(name + _EARLY, 0)
+        return amounts * discount_factors(ends, lengths, *discounting)
+
+    present = {"cost": valued("cost", "discount")}
     if "qaly" in flows:
-        present["qaly"] = flows["qaly"] * health
+        present["qaly"] = valued("qaly")
     else:
-        present["yld"] = flows["yld"] * health
+        present["yld"] = valued("yld")
         present["yll"] = xr.zeros_like(present["yld"])
         if "deaths" in flows:
             each = discounted_years(flows["life_expectancy"], used["health_discount"], used["compounding"])
-            present["yll"] = (flows["deaths"] * each).sum("death", skipna=False) * health
+            present["yll"] = (valued("deaths") * each).sum("death", skipna=False)
         present["daly"] = present["yld"] + present["yll"]
     return xr.Dataset(present, attrs=used)
 

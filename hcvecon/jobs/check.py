@@ -1,6 +1,7 @@
 """Says what was understood of a study, without running its model."""
 
 from collections.abc import Iterable
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,7 +11,10 @@ from hcvecon.files.studies.load import starting_point
 from hcvecon.report.answer import target_words
 from hcvecon.report.console import wrapped
 from hcvecon.report.wording import lever_words, money, percent
+from hcvecon.study.agreement import figure
 from hcvecon.study.design import Strategy
+from hcvecon.study.observations import named
+from hcvecon.study.observed import Z_95
 from hcvecon.study.study import Study, draws_of
 
 DRAWS_TRIED = 1000  # as many as a run takes by default
@@ -33,6 +37,7 @@ def check_study(study: Study) -> str:
         "Strategies, the comparator first": [
             f"{name}: {_strategy(each)}" for name, each in design.strategies.items()
         ],
+        "Observations": _observations(study),
         "Inputs": _inputs(study),
         "To look at": _doubts(study),
     }
@@ -61,14 +66,14 @@ def _years(study: Study) -> list[str]:
 def _money(study: Study) -> list[str]:
     economics = study.design.economics
     year = f" of {economics.price_year}" if economics.price_year else ", with no price year"
-    health = economics.discount if economics.health_discount is None else economics.health_discount
     return [
         f"Prices are in {economics.currency or 'no stated currency'}{year}.",
         "There is no threshold."
         if economics.threshold is None
         else f"The threshold is {money(economics.threshold, economics.currency)} "
         f"a {effect_named(economics.effect).per}.",
-        f"Costs are discounted at {percent(economics.discount)} a year and health at {percent(health)}.",
+        f"Costs are discounted at {percent(economics.discount)} a year and health at "
+        f"{percent(economics.health_rate)}.",
     ]
 
 
@@ -78,12 +83,49 @@ def _strategy(strategy: Strategy) -> str:
         parts.insert(0, "carries on as before the programme")
     if strategy.reach:
         parts.insert(0, f"sized to reach the target {strategy.reach!r}")
+    if strategy.chance is not None:
+        parts[0] += f" with a chance of {percent(strategy.chance)}"
+    if plan := strategy.plan:
+        budget = "today's spending" if plan.budget == "now" else f"{plan.budget or 0:,.0f} a year"
+        aim = (
+            f"the cheapest mix with a chance of {percent(plan.chance)} of {plan.reach!r}"
+            if plan.reach
+            else f"the best use of {budget}"
+        )
+        parts.append(
+            aim
+            + (
+                f", until {plan.until:g}"
+                if isinstance(plan.until, float)
+                else ", until the target year" * bool(plan.until)
+            )
+        )
+    if strategy.counterfactual:
+        parts.append("a counterfactual, never recommended")
     if top_up := strategy.top_up:
         parts.append(
             f"{top_up.of!r} with enough more for {top_up.years:g} years to match {top_up.match!r} "
             f"on {top_up.event}"
         )
     return "; ".join(parts) or "sets no lever"
+
+
+def _observations(study: Study) -> list[str]:
+    observed = study.observed
+    ends = [
+        observed.unscaled(observed.scaled(observed.table["value"].to_numpy()) + z * observed.sd)
+        for z in (-Z_95, Z_95)
+    ]
+    return [
+        f"{named(row)}: {figure(row.value, share)} (about {figure(lower, share)} to {figure(upper, share)}), "
+        + ("to fit" if row.use == "fit" else "only to check")
+        + ", with the default error" * bool(np.isnan([row.upper, row.sample_size]).all())
+        + f". {row.source}" * bool(row.source)
+        for row, share, lower, upper in zip(
+            cast(Any, observed.table).itertuples(), observed.share, *ends, strict=True
+        )
+        if not observed.minimum[row.Index]
+    ]
 
 
 def _listed(label: str, names: Iterable[str]) -> list[str]:
@@ -98,9 +140,16 @@ def _inherited(study: Study) -> list[str]:
 
 
 def _inputs(study: Study) -> list[str]:
-    groups: dict[str, list[str]] = {"Fixed": [], "Sampled": [], "From a table of draws": [], "Calibrated": []}
+    groups: dict[str, list[str]] = {
+        "Fixed": [],
+        "Sampled": [],
+        "Fitted": [],
+        "From a table of draws": [],
+        "Calibrated": [],
+    }
     for name, row in study.rows.items():
         kind = "Sampled" if row.uncertain else "Calibrated" if row.value is None else "Fixed"
+        kind = "Fitted" if name in study.fitted else kind
         groups["From a table of draws" if name in study.supplied else kind].append(name)
     groups["Still inherited from the bundled study"] = _inherited(study)
     return [line for label, names in groups.items() for line in _listed(label, names)]
@@ -116,6 +165,11 @@ def _doubts(study: Study) -> list[str]:
         *_listed(
             "Used by the flows but not in the parameter table, so the model's start must work them out",
             sorted(study.model.inputs(study.setting) - set(study.rows)),
+        ),
+        *(
+            f"No {name} are listed for the years before the programme, so none are taken to have been given."
+            for name in study.model.history
+            if study.model.levers[name].carries_on and name not in study.design.history
         ),
         *["There are no strategies, so there is nothing to run."] * (not study.design.strategies),
     ]

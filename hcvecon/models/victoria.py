@@ -110,7 +110,10 @@ MODEL = CompartmentalModel(
     block=256,
     levers={
         "courses": Lever(
-            "courses a year", "baseline_courses", ceiling=lambda draws: draws["max_uptake"] * draws["pwid"]
+            "courses a year",
+            "baseline_courses",
+            ceiling=lambda draws: draws["max_uptake"] * draws["pwid"],
+            description="treatment on offer",
         )
     },
 )

@@ -12,6 +12,7 @@ import xarray as xr
 from hcvecon.economics.prices import describe, quantity
 from hcvecon.engine.compartments.solver.solution import joined
 from hcvecon.errors import InputError
+from hcvecon.simulation.amounts import amounts_of
 from hcvecon.simulation.fit import predicted
 from hcvecon.study.contract.model import ResultLabels, Start
 from hcvecon.study.study import Study, as_text
@@ -48,6 +49,10 @@ def run_strategies(
         for levers in profiles
     ]
     baseline = [start.baseline.get(name, runs[0].outputs[name][:, 0]) for name in layout.outputs]
+    earliness = np.zeros((len(runs), start.draws.size, len(times), len(items)), np.float32)
+    earliness[:, :, times >= begun] = [
+        amounts_of(run, items, layout, times[times >= begun])[1] for run in runs
+    ]
     if times[0] < begun:  # no strategy changes the past
         past = model.look_back(setting, start, profiles[0], times[times <= begun], **record, detailed=True)
         runs = [joined([past, run]) for run in runs]
@@ -70,6 +75,12 @@ def run_strategies(
             name: (_CELL[:3], np.stack([run.outputs[name] for run in runs]), *labels)
             for name, labels in layout.outputs.items()
         },
+        "earliness": (
+            (*_CELL[:3], "item"),
+            earliness,
+            "years",
+            "how far ahead of the interval's middle each valued quantity accrued, on average",
+        ),
         "levers": ((*_CELL[:3], "lever"), lever_values, "as each lever", "lever value just before the time"),
         "baseline": (
             ("draw", "outcome"),

@@ -46,7 +46,7 @@ def disagreements(table: pd.DataFrame, observed: Observed) -> list[str]:
         if row.inside:
             continue
         seen, ours, lower, upper = (
-            _figure(x, share) for x in (row.observed, row.median, row.lower, row.upper)
+            figure(x, share) for x in (row.observed, row.median, row.lower, row.upper)
         )
         words = f"{named(row)}: {seen} against the model's {ours} ({lower} to {upper})."
         found.append(
@@ -57,7 +57,7 @@ def disagreements(table: pd.DataFrame, observed: Observed) -> list[str]:
     return found
 
 
-def _figure(value: float, share: bool) -> str:
+def figure(value: float, share: bool) -> str:
     return f"{100 * value:.3g}%" if share else f"{float(f'{value:.3g}'):,.10g}"
 
 

@@ -107,6 +107,10 @@ class Economics(Section):
     perspective: str = "health system"
     effect: Literal["qaly", "daly"] = "qaly"  # what the threshold is the price of
 
+    @property
+    def health_rate(self) -> float:
+        return self.discount if self.health_discount is None else self.health_discount
+
 
 class NamedTarget(Section):
     """One outcome with a fall or a level, or `all_of` several other targets at once."""
@@ -191,6 +195,7 @@ class StudyDesign(Section):
     methods: list[str] = []
     limits: list[str] = []
     warnings: list[str] = []  # found on reading the study, and repeated in its report
+    differences: list[str] = []  # the known ones from published figures, out of published.csv
     by: list[str] = []  # the stratifications that a run keeps in its PSA
     local: list[str] = []  # the parameters that someone in another setting must supply
     fitting: Literal["per draw", "point estimate"] = "per draw"  # the second leaves out the fit's uncertainty

@@ -3,6 +3,7 @@
 import difflib
 import logging
 import math
+from calendar import month_name
 from collections.abc import Mapping
 from typing import Any
 
@@ -107,8 +108,21 @@ def _row(cells: Mapping[Any, Any]) -> dict[str, Any]:
 
 def named(row: Any) -> str:
     """Such as "infected_share in 2015 (ages 18+)"."""
-    when = f"in {row.year:g}" if math.isnan(row.end_year) else f"from {row.year:g} to {row.end_year:g}"
+    when = (
+        f"in {math.floor(row.year)}"
+        if math.isnan(row.end_year)
+        else f"between {_moment(row.year)} and {_moment(row.end_year)}"
+    )
     return f"{row.outcome} {when}" + f" (ages {row.ages})" * bool(row.ages)
+
+
+def _moment(year: float) -> str:
+    """A whole year as an end would be read as included, and it is not.
+
+    >>> _moment(2021.0), _moment(2015.34)
+    ('1 January 2021', 'May 2015')
+    """
+    return "1 " * (year % 1 == 0) + f"{month_name[int(year % 1 * 12 + 0.1) % 12 + 1]} {int(year + 0.1 / 12)}"
 
 
 def check_observations(table: pd.DataFrame, labels: ResultLabels, calendar: Calendar) -> None:

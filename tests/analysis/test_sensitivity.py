@@ -47,6 +47,9 @@ def test_the_study_has_all_of_the_appendixs_cases(australia):
         "scaling",
         "risk after cure",
         "treatable",
+        "leftover courses",
+        "comparator",
+        "utility after cure from cirrhosis",
     }
 
 

@@ -25,7 +25,7 @@ def edited(command, folder, old, new):
 @pytest.mark.parametrize("name", list(bundled_studies()))
 def test_a_bundled_study_is_sound_and_inherits_nothing(command, name):
     code, printed = command("check", name)
-    assert (code, "inherited" in printed, "To look at" in printed) == (0, False, False), printed
+    assert (code, "inherited" in printed, "not yet replaced" in printed) == (0, False, False), printed
 
 
 def test_what_was_understood_is_shown(command, tmp_path):
@@ -35,8 +35,8 @@ def test_what_was_understood_is_shown(command, tmp_path):
         "count until 2060",
         "Prices are in A$ of 2014",
         "as now: carries on",
-        "Fixed (49): pwid,",
-        "Sampled (34): clearance,",
+        "Fixed (44): injecting_years,",
+        "Sampled (40): pwid,",
         "Still inherited from the bundled study (80): target_prevalence,",
         "not yet replaced (5): target_prevalence,",
     ):

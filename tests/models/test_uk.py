@@ -16,7 +16,7 @@ from hcvecon.models.uk import demography
 from hcvecon.models.uk.calibration import guess
 from hcvecon.models.uk.exhibits import history
 from hcvecon.models.uk.figures import SCENARIOS, table_s3
-from hcvecon.models.uk.worth import lifetime_flows, with_pause, worth_table
+from hcvecon.models.uk.worth import lifetime_flows, worth_table
 from hcvecon.simulation.simulate import begin
 
 CITIES = ["bristol", "dundee", "walsall"]
@@ -203,9 +203,7 @@ def test_the_lifetime_table_is_the_study_at_each_horizon():
 
 def test_a_pause_in_needle_programmes_is_the_strategy_that_closes_and_reopens_them():
     study = load("walsall").replace(baseline_nsp_coverage=0.3)
-    flows = with_pause(StudyAnalyses(study), lifetime_flows(StudyAnalyses(study), 2), 2).sel(
-        strategy="NSP paused"
-    )
+    flows = lifetime_flows(StudyAnalyses(study), 2, paused=True).sel(strategy="NSP paused")
     pause = {"nsp_coverage": hv.Schedule({2016: 0, 2026: 0.3}, "step")}
     direct = hv.simulate(study.replace(horizon=2066), {"it": pause}, draws=2, by=[])
     for name, total in hv.evaluate(direct, 0)[["cost", "qaly"]].items():

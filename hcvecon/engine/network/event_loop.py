@@ -38,6 +38,7 @@ class Tally(NamedTuple):
     exposure: np.ndarray  # the infectious partners of all who are in the state
     person_years: np.ndarray
     moves: np.ndarray
+    move_times: np.ndarray  # the sum of the times at which those moves were made
     since: np.ndarray  # by state: when its person-years were last brought up to date
 
 
@@ -142,6 +143,7 @@ def _move(
     old, new = np.int64(people.state[person]), np.int64(tables.target[move])
     people.state[person] = new
     tally.moves[row, move] += 1
+    tally.move_times[row, move] += now
     for state, change in ((old, -1), (new, 1)):
         tally.person_years[row, state] += tally.people[row, state] * (now - tally.since[state])
         tally.since[state] = now

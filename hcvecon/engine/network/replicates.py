@@ -38,6 +38,7 @@ class ReplicateHistory:
     person_years: np.ndarray
     moves: np.ndarray
     flows: np.ndarray
+    waited: np.ndarray  # by time and move: the years from each move to that time, added up
 
 
 def populate(graph: Graph, shares: np.ndarray, random: np.random.PCG64) -> Replicate:
@@ -95,6 +96,7 @@ def _run(
         exposure=np.zeros((len(times), states), np.int64),
         person_years=np.zeros((len(times), states)),
         moves=np.zeros((len(times), rates.shape[1]), np.int32),
+        move_times=np.zeros((len(times), rates.shape[1])),
         since=np.zeros(states),
     )
     most = int(MOST_RINGS * size * (times[-1] + 1))
@@ -103,4 +105,5 @@ def _run(
     at_risk = np.concatenate([tally.people, tally.exposure], axis=1)
     at_risk = at_risk[:, model.source + states * (model.wait == Wait.CONTACT)]
     hazards = (rates * (model.wait <= Wait.CONTACT))[np.searchsorted(ends, times)]
-    return ReplicateHistory(tally.people, tally.person_years, tally.moves, hazards * at_risk)
+    waited = tally.moves * times[:, None] - tally.move_times
+    return ReplicateHistory(tally.people, tally.person_years, tally.moves, hazards * at_risk, waited)

@@ -23,7 +23,7 @@ from hcvecon.files.studies.local_ranges import in_proportion
 from hcvecon.files.studies.migration import with_added_rows
 from hcvecon.files.studies.observation_table import read_observations
 from hcvecon.files.studies.parameter_table import read_parameters
-from hcvecon.files.studies.side_tables import read_draws, read_input_table, read_schedule
+from hcvecon.files.studies.side_tables import read_draws, read_input_table, read_published, read_schedule
 from hcvecon.files.studies.workbook import read_settings
 from hcvecon.models import bundled_model
 from hcvecon.parameters.table import Parameter
@@ -139,6 +139,13 @@ def _read(path: Path, name: str, model: Model | None, whole: bool = True) -> Stu
         }
     if isinstance(earlier := settings.get("warnings", []), list):
         settings["warnings"] = price_warnings(rows, currency, [str(each) for each in earlier])
+
+    settings["differences"] = []  # those of a study that this one is based on are not its own
+    if (published := path.with_name("published.csv")).is_file():
+        with problems.at():
+            settings["differences"] = list(
+                dict.fromkeys(filter(None, read_published(published).query("known")["note"]))
+            )
 
     supplied, tables = {}, dict(base.tables if base else {})
     if "draws" in settings:

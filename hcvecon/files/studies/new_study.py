@@ -11,12 +11,14 @@ import tomli_w
 from hcvecon.errors import InputError
 from hcvecon.files.output.export import write_csv, write_workbook
 from hcvecon.files.studies.bundled import study_folder
+from hcvecon.files.studies.country import blank_study
 from hcvecon.files.studies.load import ABOUT, load_study
 from hcvecon.files.studies.parameter_table import COLUMNS
+from hcvecon.files.studies.prompts import prompts
 from hcvecon.files.studies.workbook import setting_rows
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.study.design import STUDY_FORMAT, Years
-from hcvecon.study.study import Study
+from hcvecon.study.study import OBSERVATIONS, Study
 
 # In the order in which they are written: what must be local comes first.
 ADVICE = {
@@ -24,16 +26,21 @@ ADVICE = {
     "model": "Leave as it is.",
     "format": "Leave as it is.",
     "by": "The strata that psa.nc keeps apart. More make it larger.",
+    "observations": "Surveys and estimates to fit the model to. A row without a value is passed over.",
+    "reported_targets": "The targets whose chances the report gives.",
+    "fitting": "Leave as it is.",
     "draws": "A table of draws, such as a posterior, with a column for each parameter.",
     "calendar": (
         "A year means its first day. "
-        "Your prevalence and population sizes are those of calibration_year. Falls "
+        "Falls "
         "are measured from baseline_year to target_year. Strategies act from start_year, and costs and QALYs "
-        "count from then to horizon. To ask in 2026 what is still needed, move start_year to 2026."
+        "count from then to horizon."
     ),
     "economics": (
         "Prices in the parameter table must be in this currency and price year: nothing is converted. "
-        "threshold is what a QALY is worth. 3% is written 0.03; add health_discount if it differs. "
+        "threshold is what a QALY is worth: your health system's own figure, or a share of GDP per head. "
+        "Without a line such as threshold = 5000 the report names no best choice. With effect = 'daly' it is "
+        "for a DALY averted. 3% is written 0.03; add health_discount if it differs. "
         "compounding is continuous or yearly."
     ),
     "history": "What was already done before start_year, with a row for each year. "
@@ -41,10 +48,12 @@ ADVICE = {
     "schedules": "Values by year, as steps or joined by lines. One row makes a schedule flat.",
     "options": "The model's structural choices.",
     "search": "targets are searched in every draw. sizing may be 'per draw'.",
-    "targets": "An outcome with a relative fall or an absolute level, or all_of several.",
+    "plan": "The levers that a plan may move, each with its least and most. 'now' is today's value.",
+    "targets": "An outcome with a relative fall, a level to stay under or be at_least; or all_of several.",
     "strategies": (
         "The first is the comparator. A strategy sets levers, or is sized to reach a target, "
-        "is a top_up of another, or is to carry_on at the last values of the history."
+        "is a plan for a target or a budget, is a top_up of another, or is to carry_on at the last "
+        "values of the history."
     ),
     "cases": "For the one-way analysis, besides each parameter's low and high.",
     "correlations": "Rank correlations between parameters in the PSA.",
@@ -53,26 +62,33 @@ ADVICE = {
 }
 
 
-def write_study(folder: Path, source: Study | str | None, workbook: bool) -> list[Path]:
+def write_study(
+    folder: Path, source: Study | str | None, workbook: bool, country: str | None = None
+) -> list[Path]:
     """Every value is written out, so that a later version of the package cannot change the study."""
-    study = source if isinstance(source, Study) else load_study(source or study_folder("template"))
+    if country is not None and source is not None:
+        raise InputError("--country starts from the national model, so it cannot go with --from or --model.")
     if source is not None:
-        study = _without_local_ranges(study)
+        study = _without_local_ranges(source if isinstance(source, Study) else load_study(source))
+    else:
+        study = load_study(study_folder("template")) if country is None else blank_study(country)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists and is not an empty folder. Choose a new one.")
     tables = {"parameters": _parameter_rows(study)}
+    if country is not None or len(study.observations):
+        tables = {OBSERVATIONS: study.observations.map(_tidy) if country is None else prompts(), **tables}
     settings = _settings(study, tables, "" if workbook else ".csv")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be made: {error.strerror}.") from None
     if workbook:
+        settings["economics"].setdefault("threshold", "")  # a row to fill in
         rows = pd.DataFrame(setting_rows(settings), columns=["setting", "value"])
         section = rows["setting"].str.partition(" / ")[0]
         rows["advice"] = section.map(lambda name: _advice(study, name)).where(~section.duplicated(), "")
-        write_workbook(
-            {"parameters": tables["parameters"], "settings": rows, **tables}, folder / "study.xlsx"
-        )
+        first = {name: tables[name] for name in (OBSERVATIONS, "parameters") if name in tables}
+        write_workbook({**first, "settings": rows, **tables}, folder / "study.xlsx")
         return [folder / "study.xlsx"]
     (folder / "study.toml").write_text(_commented(study, settings), encoding="utf-8")
     for name, table in tables.items():
@@ -139,8 +155,11 @@ def _settings(study: Study, tables: dict[str, pd.DataFrame], suffix: str) -> dic
             settings[section][name] = {"kind": curve["kind"], "file": name + ending + suffix}
     if study.supplied:
         tables["draws"], settings["draws"] = pd.DataFrame(study.supplied), "draws" + suffix
-    tables |= study.tables
-    settings["tables"] = {name: name + suffix for name in study.tables}
+    own = {name: table for name, table in study.tables.items() if name != OBSERVATIONS}
+    tables |= {name: table.astype(object).map(_tidy) for name, table in own.items()}
+    settings["tables"] = {name: name + suffix for name in own}
+    if OBSERVATIONS in tables:
+        settings[OBSERVATIONS] = OBSERVATIONS + suffix
     return {name: _tidy(settings[name]) for name in ADVICE if settings.get(name)}
 
 
@@ -156,6 +175,10 @@ def _tidy(value: Any) -> Any:
 def _advice(study: Study, section: str) -> str:
     model = study.model
     more = {
+        "calendar": " Your prevalence and population sizes are those of calibration_year."
+        * (not model.observations),
+        "tables": " The demography is from the UN's World Population Prospects 2024 (CC BY 3.0 IGO)."
+        * ("demography" in model.tables),
         "options": "".join(
             f" {name}: {' or '.join(map(repr, each))}." for name, each in model.options.items()
         ),
@@ -167,11 +190,15 @@ def _advice(study: Study, section: str) -> str:
 
 def _commented(study: Study, settings: dict[str, Any]) -> str:
     parts = [
-        "# Start with the rows of parameters.csv marked 'replace with yours', giving each your own source.\n"
-        "# Then check [calendar] and [economics] below, and run `hcvecon run` on this folder.\n"
+        "# Start with observations.csv, which says where each figure is found, and courses_given.csv.\n"
+        * (OBSERVATIONS in settings)
+        + "# Fill in the rows of parameters.csv marked 'replace with yours', giving each your own source.\n"
+        "# Then check [calendar] and [economics] below, and run `hcvecon check` and `hcvecon run` on "
+        "this folder.\n"
     ]
     for name, value in settings.items():
         text = tomli_w.dumps({name: value})
+        text += "# threshold = \n" * (name == "economics" and "threshold" not in value)
         if name == "correlations":
             text = "".join("[[correlations]]\n" + tomli_w.dumps(each) for each in value)
         parts.append(

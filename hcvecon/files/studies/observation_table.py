@@ -6,6 +6,7 @@ import pandas as pd
 
 from hcvecon.errors import located
 from hcvecon.files.reading.table import has_columns, read_table
+from hcvecon.files.studies.prompts import WHERE
 from hcvecon.study.observations import NUMBERS, column_of, tidy_observations
 
 
@@ -22,6 +23,6 @@ def read_observations(path: Path, sheet: str | None) -> pd.DataFrame:
     frame = pd.DataFrame({i: numbers.get(i, table.text(i)) for i in read}, table.row_numbers)
     frame.columns = pd.Index([names[i] for i in read])
     figures = frame.loc[:, frame.columns.isin(["value", "lower", "upper", "sample_size"])]
-    prompts = figures.isna().all(axis=1).to_numpy() & [bool(text) for text in table.text("where to find it")]
+    prompts = figures.isna().all(axis=1).to_numpy() & [bool(text) for text in table.text(WHERE)]
     with located(table.name):
         return tidy_observations(frame[~prompts])

@@ -34,7 +34,14 @@ MODEL = CompartmentalModel(
         "courses": Lever(
             "courses a year",
             ceiling=lambda draws: draws["max_uptake"] * (draws["pwid"] + draws["former_infected"]),
+            description="treatment on offer",
+            cost="treatment",
         ),
-        "advanced_share": Lever("share", most=1, step=0.001),
+        "advanced_share": Lever(
+            "share",
+            most=1,
+            step=0.001,
+            description="courses aimed at advanced liver disease and not at injectors",
+        ),
     },
 )

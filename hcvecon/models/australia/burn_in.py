@@ -11,7 +11,7 @@ from hcvecon.models.australia.flows import CHRONIC, CURRENT, FORMER, NEWCOMER, c
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.calibration import calibrated
-from hcvecon.study.contract.model import Start
+from hcvecon.study.contract.model import Era, Start
 from hcvecon.study.contract.setting import ModelSetting
 
 INFECTION_RATE_LIMITS = (1e-4, 20.0)
@@ -27,15 +27,18 @@ def burn_in(
 ) -> Solution:
     """From the first year to the calibration year, with outputs at both and at `years` between."""
     model, calendar = compartments(setting, "published"), setting.calendar
+    times = sorted({calendar.burn_in, *years, calendar.calibration})
+    return solve(model, draws, _first_state(model, draws), times, levers, outputs=outputs)
+
+
+def _first_state(model: Compartments, draws: Draws) -> np.ndarray:
     injectors = draws["cohort"] * draws["initial_injecting"]
-    state = model.state(
+    return model.state(
         draws.size,
         (NEWCOMER, injectors * (1 - draws["initial_prevalence"])),
         ({**NEWCOMER, "stage": "F0"}, injectors * draws["initial_prevalence"]),
         ({**NEWCOMER, **FORMER}, draws["cohort"] - injectors),
     )
-    times = sorted({calendar.burn_in, *years, calendar.calibration})
-    return solve(model, draws, state, times, levers, outputs=outputs)
 
 
 def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
@@ -50,7 +53,14 @@ def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapp
     if setting.options["scaling"] == "conserving":
         state[:, model.select(CURRENT)] *= draws["current_weight"][:, None]
         state[:, model.select(FORMER)] *= draws["former_weight"][:, None]
-    return Start(draws, state, calendar.calibration, baseline)
+    grown = compartments(setting, "published")
+    return Start(
+        draws,
+        state,
+        calendar.calibration,
+        baseline,
+        [Era(grown, _first_state(grown, draws), calendar.burn_in)],
+    )
 
 
 def _scaled(

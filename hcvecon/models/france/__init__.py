@@ -9,7 +9,11 @@ from hcvecon.models.france.start import check
 from hcvecon.models.france.valuation import valuation
 from hcvecon.study.contract.model import InputTable, Lever
 
-_WAITS = ("years_to_diagnosis_current", "years_to_diagnosis_former", "years_to_linkage")
+_WAITS = {
+    "years_to_diagnosis_current": "wait for diagnosis while injecting",
+    "years_to_diagnosis_former": "wait for diagnosis after stopping",
+    "years_to_linkage": "wait from diagnosis to care",
+}
 
 MODEL = CascadeModel(
     name="france",
@@ -21,10 +25,15 @@ MODEL = CascadeModel(
     tables={"network": InputTable(COLUMNS, (), edge_table)},
     burden={step: {"care": care} for step, care in STEPS.items()},
     levers={
-        **{name: Lever("years", name, least=0.001, step=0.01) for name in _WAITS},
-        "loss_rate": Lever("per year", "loss_rate", step=0.001),
-        "effectiveness": Lever("share", "effectiveness", most=1, step=0.001),
-        "treat_from_f0": Lever("0 or 1", most=1),
+        **{
+            name: Lever("years", name, least=0.001, step=0.01, description=words)
+            for name, words in _WAITS.items()
+        },
+        "loss_rate": Lever("per year", "loss_rate", step=0.001, description="loss from care"),
+        "effectiveness": Lever(
+            "share", "effectiveness", most=1, step=0.001, description="cure rate, relative to that in trials"
+        ),
+        "treat_from_f0": Lever("0 or 1", most=1, description="treatment before any liver damage"),
     },
     block=16,
     replicates=10,

@@ -87,13 +87,15 @@ class CascadeModel(Model):
                 by_stage(run.people),
                 by_stage(run.person_years),
                 by_event(run.moves),
+                by_event(run.waited),
             )
             for run in run_replicates(
                 cascade(), start.draws, start.replicates, np.asarray(times, float), levers
             )
         ]
-        last, measured, *tallies = (np.array(each) for each in zip(*runs, strict=True))
-        return Solution(last, {name: measured[:, list(OUTPUTS).index(name)] for name in outputs}, *tallies)
+        last, measured, people, lived, counted, waited = (np.array(each) for each in zip(*runs, strict=True))
+        named = {name: measured[:, list(OUTPUTS).index(name)] for name in outputs}
+        return Solution(last, named, people, lived, counted, events_waited=waited)
 
 
 @cache

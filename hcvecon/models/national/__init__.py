@@ -7,6 +7,7 @@ import numpy as np
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.errors import InputError
 from hcvecon.models.national import care, demography, epidemic, evidence
+from hcvecon.models.national.figures import NationalFigures
 from hcvecon.models.national.groups import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, compartments
 from hcvecon.models.national.levers import LEVERS
 from hcvecon.models.national.outcomes import add_outcomes
@@ -62,6 +63,7 @@ MODEL = CompartmentalModel(
     start=start,
     valuation=valuation,
     levers=LEVERS,
+    figures=NationalFigures,
     history=("courses",),
     tables={"demography": demography.TABLE},
     observations=evidence.observations,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hcvecon.economics.prices import PROGRAMME
 from hcvecon.models.needle_sharing.calibration import start
 from hcvecon.models.needle_sharing.checks import check
 from hcvecon.models.needle_sharing.coinfection import declare
@@ -46,8 +47,20 @@ MODEL = CompartmentalModel(
     schedules=("syringes_distributed",),
     levers={
         "syringes": Lever(
-            "syringes a year", "syringes_distributed", step=10_000, ceiling=_enough_for_single_use
+            "syringes a year",
+            "syringes_distributed",
+            step=10_000,
+            ceiling=_enough_for_single_use,
+            description="syringes handed out",
+            cost=PROGRAMME,
         ),
-        "scale": Lever("times the syringes", 1.0, most=100, step=0.001),
+        "scale": Lever(
+            "times the syringes",
+            1.0,
+            most=100,
+            step=0.001,
+            description="size of the needle programmes",
+            cost=PROGRAMME,
+        ),
     },
 )

@@ -32,10 +32,19 @@ MODEL: CompartmentalModel = CompartmentalModel(
             "courses a year",
             "baseline_courses",
             ceiling=lambda draws: draws["max_uptake"] * np.maximum(draws["pwid"], draws["later_pwid"]),
+            description="treatment for people who inject",
+            cost="treatment",
         ),
         **{
-            f"{name}_coverage": Lever("share", f"baseline_{name}_coverage", most=MOST_COVERAGE, step=0.005)
-            for name in SERVICES
+            f"{name}_coverage": Lever(
+                "share",
+                f"baseline_{name}_coverage",
+                most=MOST_COVERAGE,
+                step=0.005,
+                description=f"injectors on {service}",
+                cost=service,
+            )
+            for name, service in zip(SERVICES, ("opioid substitution", "needle programmes"), strict=True)
         },
     },
 )

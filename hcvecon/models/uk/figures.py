@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from hcvecon.models.uk.worth import LIFETIME, gains, lifetime_flows, with_pause
+from hcvecon.models.uk.worth import LIFETIME, gains, lifetime_flows
 from hcvecon.study.contract.evidence import Analyses
 
 DRAWS = 1000
@@ -56,7 +56,7 @@ def table_s3(analyses: Analyses, draws: int | None) -> dict[str, float]:
 def services(analyses: Analyses, draws: int | None) -> dict[str, float]:
     """What keeping each service gains, with OST's effects on deaths and on quality of life."""
     calendar = analyses.setting.calendar
-    flows = with_pause(analyses, lifetime_flows(analyses, draws), draws)
+    flows = lifetime_flows(analyses, draws, paused=True)
     return {
         f"{closure}, {period}: {name}": value
         for closure in flows["strategy"].values[1:]

@@ -1,5 +1,7 @@
 """What keeping each service is worth, by the target year and over a lifetime."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -21,31 +23,15 @@ OTHER_STUDIES = (
 )
 
 
-def lifetime_flows(analyses: Analyses, draws: int | None, seed: int = 1) -> xr.Dataset:
-    """Undiscounted costs, QALYs and events in each year of a lifetime, with each service kept or closed."""
+def lifetime_flows(analyses: Analyses, draws: int | None, seed: int = 1, paused: bool = False) -> xr.Dataset:
+    """Undiscounted costs, QALYs and events in each year of a lifetime, with each service kept or closed.
+
+    `paused` adds Sweeney's comparator, in which needle programmes close and then reopen.
+    """
     calendar = analyses.setting.calendar
-    times = np.union1d(np.arange(calendar.start, calendar.target), calendar.start + np.arange(LIFETIME + 1))
-    return _flows(analyses, CLOSURES, np.union1d(times, calendar.target), draws, seed)
-
-
-def with_pause(analyses: Analyses, flows: xr.Dataset, draws: int | None, seed: int = 1) -> xr.Dataset:
-    """`flows` with Sweeney's comparator, "NSP paused", in which needle programmes close and then reopen."""
-    start, times = analyses.setting.calendar.start, flows["time"].values
-    # No strategy can go back to each draw's own coverage, but a lever does so when its history ends.
-    closed = Schedule({start: 0}, "step")
-    later = analyses.replace(
-        nsp_coverage_given=closed, start_year=start + PAUSE, target_year=times[-1], horizon=times[-1]
-    )
-    reopened = _flows(later, {"NSP paused": {}}, times[times >= start + PAUSE], draws, seed)
-    paused = flows.sel(strategy=["no NSP"]).assign_coords(strategy=["NSP paused"]).copy(deep=True)
-    for name in ("cost", "qaly", "events"):
-        paused[name].loc[{"time": reopened["time"][1:]}] = reopened[name].isel(time=slice(1, None))
-    return xr.concat([flows, paused], "strategy", data_vars="minimal")
-
-
-def _flows(
-    analyses: Analyses, strategies: dict[str, dict[str, int]], times: np.ndarray, draws: int | None, seed: int
-) -> xr.Dataset:
+    times = np.union1d(calendar.start + np.arange(LIFETIME + 1), calendar.target)
+    pause = {"nsp_coverage": Schedule({calendar.start: 0}, "step", until=calendar.start + PAUSE)}
+    strategies: dict[str, Any] = {**CLOSURES, **({"NSP paused": pause} if paused else {})}
     # Lazily, so that each block's person-years are dropped as soon as they are priced.
     result = analyses.simulate(strategies, draws=draws, seed=seed, by=[], times=times, lazy=True)
     return yearly(result).assign(events=result["events"].sum("stratum", skipna=False)).compute()

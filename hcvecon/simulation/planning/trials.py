@@ -5,15 +5,16 @@ A search values thousands of runs, so this does in plain arrays what `evaluate` 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from hcvecon.economics.discounting import discount_factors, discounted_years
+from hcvecon.economics.discounting import discount_factors, discounted_years, force_of
 from hcvecon.economics.effects import QALY, effect_named
 from hcvecon.economics.prices import Cost, Disability, Item, LifeLost, Utility, names_in
 from hcvecon.parameters.schedule import Profile
+from hcvecon.simulation.amounts import amounts_of
 from hcvecon.simulation.blocks import map_blocks, split
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.planning.ranges import LeverRanges, programme_costs
@@ -81,101 +82,88 @@ class Trials:
     def _run(self, task: tuple[Start, np.ndarray]) -> Tried:
         (block, values), model, setting = task, self.study.model, self.study.setting
         start, calendar = block.take(np.tile(np.arange(block.draws.size), len(values))), setting.calendar
-        levers = model.lever_profiles(setting, start.draws, self.ranges.held)
-        for name, each in zip(self.ranges.names, np.repeat(values, block.draws.size, axis=0).T, strict=True):
-            usual, levers[name] = levers[name], levers[name].then(calendar.start, Profile.of(each))
-            if self.ranges.until is not None:
-                levers[name] = levers[name].then(self.ranges.until, usual)
         due = [calendar.target if goal.year is None else goal.year for goal in self.goals]
         ends = [*due, *[self._end] * self.spending, *[calendar.horizon] * self.health]
-        times = np.union1d(programme_times(self.study, max(ends)), ends)
-
-        categories, items = programme_costs(self.study), model.valuation(setting)
-        kinds = Utility if effect_named(self.study.design.economics.effect) is QALY else Disability | LifeLost
-        costs = [x for x in items if self.spending and isinstance(x, Cost) and x.category in categories]
-        effects = [x for x in items if self.health and isinstance(x, kinds)]
-        priced = [*costs, *effects]
-        labels = model.layout(
-            setting, [a for a in model.layout(setting).strata_axes if any(a in x.where for x in priced)]
-        )
-        labels = replace(labels, events=sorted({x.event for x in priced if x.event}))
-        record: dict[str, Any] = {"events": labels.events, "strata": labels.strata_axes}
-        outputs = sorted({goal.outcome for goal in self.goals})
+        times, (items, labels) = np.union1d(programme_times(self.study, max(ends)), ends), self._priced
         run = model.run(
             setting,
             start,
-            levers,
+            self._levers(start, np.repeat(values, block.draws.size, axis=0)),
             times,
-            outputs=outputs,
-            **record,
-            detailed=any(not x.event for x in priced),
+            outputs=sorted({goal.outcome for goal in self.goals}),
+            events=labels.events,
+            strata=labels.strata_axes,
+            detailed=any(not item.event for item in items),
+        )
+        short = np.zeros((start.draws.size, len(self.goals)))
+        for i, (goal, year) in enumerate(zip(self.goals, due, strict=True)):
+            outcome = run.outputs[goal.outcome]
+            baseline = start.baseline.get(goal.outcome, outcome[:, 0])
+            scale = goal.limit(baseline) + 0.01 * baseline + 1e-300  # a limit can be 0
+            short[:, i] = goal.shortfall(outcome[:, np.searchsorted(times, year)], baseline) / scale
+        found = short, *self._valued(start, times, *amounts_of(run, items, labels, times))
+        return Tried(*(each.reshape(len(values), block.draws.size, *each.shape[1:]) for each in found))
+
+    def _levers(self, start: Start, values: np.ndarray) -> dict[str, Profile]:
+        levers = self.study.model.lever_profiles(self.study.setting, start.draws, self.ranges.held)
+        for name, each in zip(self.ranges.names, values.T, strict=True):
+            planned = levers[name].then(self.ranges.start, Profile.of(each))
+            levers[name] = (
+                planned if self.ranges.until is None else planned.then(self.ranges.until, levers[name])
+            )
+        return levers
+
+    @cached_property
+    def _priced(self) -> tuple[list[Item], ResultLabels]:
+        """The prices and utilities that are needed, and the least that a run must record for them."""
+        model, setting = self.study.model, self.study.setting
+        categories = programme_costs(self.study) * self.spending
+        kinds = Utility if self.study.design.economics.effect == QALY.name else Disability | LifeLost
+        items = [
+            item
+            for item in model.valuation(setting)
+            if (
+                item.category in categories
+                if isinstance(item, Cost)
+                else self.health and isinstance(item, kinds)
+            )
+        ]
+        strata = [axis for axis in model.layout(setting).strata_axes if any(axis in x.where for x in items)]
+        return items, replace(
+            model.layout(setting, strata), events=sorted({x.event for x in items if x.event})
         )
 
-        def amounts(chosen: Sequence[Item]) -> np.ndarray:
-            return self._valued(chosen, labels, start, run)
-
-        economics, spans = (
-            self.study.design.economics,
-            (times - calendar.start, np.diff(times, prepend=times[0])),
-        )
+    def _valued(
+        self, start: Start, times: np.ndarray, amounts: np.ndarray, early: np.ndarray
+    ) -> list[np.ndarray]:
+        """Spending, its present value, and health, from the amounts along (run, time, item)."""
+        economics, categories = self.study.design.economics, programme_costs(self.study)
         # Each interval's money goes to the plan's year in which it falls, and none counts after the plan.
         year = np.searchsorted(self.years, times - 1e-9) - 1
         in_year = (year[:, None] == np.arange(len(self.years))) & (times <= self._end + 1e-9)[:, None]
-        spent = np.stack([amounts([x for x in costs if x.category == name]) for name in categories], axis=1)
-        cost = spent.sum(axis=1) @ (
-            discount_factors(*spans, economics.discount, economics.compounding) * in_year.any(axis=1)
+        spent, (cost, health) = (
+            np.zeros((len(amounts), len(self.years), len(categories))),
+            np.zeros((2, len(amounts))),
         )
-        health = amounts(effects) @ (
-            discount_factors(*spans, self._health_rate, economics.compounding) * (times <= calendar.horizon)
-        )
-        short = np.zeros((start.draws.size, len(self.goals)))
-        for i, (goal, when) in enumerate(zip(self.goals, due, strict=True)):
-            baseline = start.baseline.get(goal.outcome, run.outputs[goal.outcome][:, 0])
-            scale = goal.limit(baseline) + 0.01 * baseline + 1e-300  # a limit can be 0
-            short[:, i] = (
-                goal.shortfall(run.outputs[goal.outcome][:, np.searchsorted(times, when)], baseline) / scale
+        for i, item in enumerate(self._priced[0]):
+            discounting = (
+                economics.discount if isinstance(item, Cost) else economics.health_rate,
+                economics.compounding,
             )
-        found = (
-            short,
-            (spent @ in_year).transpose(0, 2, 1),
-            cost,
-            health * effect_named(economics.effect).sign,
-        )
-        return Tried(*(each.reshape(len(values), block.draws.size, *each.shape[1:]) for each in found))
-
-    @property
-    def _health_rate(self) -> float:
-        economics = self.study.design.economics
-        return economics.discount if economics.health_discount is None else economics.health_discount
-
-    def _valued(self, items: Sequence[Item], labels: ResultLabels, start: Start, run: Any) -> np.ndarray:
-        """The sum of these items along (run, time)."""
-        total = np.zeros(run.events.shape[:2])
-        for amounts, chosen in ((run.person_years, False), (run.events, True)):
-            if some := [item for item in items if bool(item.event) == chosen]:
-                values = np.array([self._value(item, start) for item in some]).T
-                weights = values @ np.array([_cells(item, labels).ravel() for item in some])
-                total += (amounts.reshape(*total.shape, -1) @ weights[:, :, None])[:, :, 0]
-        return total
-
-    def _value(self, item: Item, start: Start) -> np.ndarray:
-        value = item.factor * np.prod(
-            [np.ones(start.draws.size), *(start.draws[n] for n in names_in(item))], axis=0
-        )
-        compounding = self.study.design.economics.compounding
-        return (
-            discounted_years(value, self._health_rate, compounding) if isinstance(item, LifeLost) else value
-        )
-
-
-def _cells(item: Item, labels: ResultLabels) -> np.ndarray:
-    """Whether each (stratum, stage) or (stratum, event) counts for this item."""
-
-    def matching(axes: Sequence[str], groups: Sequence[tuple[str, ...]]) -> np.ndarray:
-        chosen = {axes.index(a): [x] if isinstance(x, str) else x for a, x in item.where.items() if a in axes}
-        return np.array([all(group[i] in given for i, given in chosen.items()) for group in groups], float)
-
-    columns = (
-        np.equal(labels.events, item.event) if item.event else matching(labels.stage_axes, labels.stages)
-    )
-    return np.outer(matching(labels.strata_axes, labels.strata), columns)
+            value = item.factor * np.prod(
+                [np.ones(len(amounts)), *(start.draws[n] for n in names_in(item))], axis=0
+            )
+            value = discounted_years(value, *discounting) if isinstance(item, LifeLost) else value
+            factors = discount_factors(times - times[0], np.diff(times, prepend=times[0]), *discounting)
+            paid = value[:, None] * amounts[:, :, i]
+            present = paid * factors * (1 + force_of(*discounting) * early[:, :, i])
+            if isinstance(item, Cost):
+                spent[:, :, categories.index(item.category)] += paid @ in_year
+                cost += present @ in_year.any(axis=1)
+            else:
+                health += (
+                    effect_named(economics.effect).sign
+                    * present
+                    @ (times <= self.study.setting.calendar.horizon)
+                )
+        return [spent, cost, health]

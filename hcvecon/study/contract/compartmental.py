@@ -113,7 +113,8 @@ class CompartmentalModel(Model):
     ) -> Solution:
         if times[0] < (first := start.eras[0].year):
             raise InputError(f"The {self.name} model begins in {first:g}, so it cannot give {times[0]:g}.")
-        eras = [era for i, era in enumerate(start.eras) if i == 0 or era.year < times[-1]]
+        opening = [era for era in start.eras if era.year <= times[0]][-1]
+        eras = [opening, *(era for era in start.eras if opening.year < era.year < times[-1])]
         stops = np.union1d(times, [era.year for era in eras])
         runs = [
             solve(

@@ -30,6 +30,13 @@ class Analyses(Protocol):
 
     def replace(self, **changes: Any) -> "Analyses": ...
 
+    @property
+    def observations(self) -> pd.DataFrame: ...
+
+    def with_observations(self, table: pd.DataFrame) -> "Analyses": ...
+
+    def with_draws(self, table: pd.DataFrame) -> "Analyses": ...
+
     def without_uncertainty(self) -> "Analyses":
         """Every parameter fixed at its value, so that draws differ by chance alone."""
 

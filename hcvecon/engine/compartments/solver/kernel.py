@@ -29,6 +29,7 @@ class Recording(NamedTuple):
     outputs: np.ndarray  # (draw, time, output)
     instant: np.ndarray  # (draw, time, tally): what the tally is gaining a year
     accrued: np.ndarray  # (draw, time, tally): what it gained since the time before
+    waited: np.ndarray  # the same, with each part times the years from its gain to that time
     faults: np.ndarray  # (draw, 2): SOLVED or what went wrong, and in which year
 
 
@@ -47,7 +48,7 @@ def integrate(
     count, live, rows, first = len(people), len(model.exits), len(model.starts) - 1, fixed.shape[1]
     inputs = np.zeros((2 * timeline.columns.shape[1], LANES))
     control = np.zeros((TRIES + 1, LANES))
-    state, slope = work[STATE], work[SLOPE]
+    state, slope, area = work[STATE], work[SLOPE], work[step.AREA]
     for layer in (STATE, step.NEW_STATE, step.TRIAL):
         store(work[layer], rows, spread(1.0))
     for begin in range(0, count, LANES):
@@ -78,7 +79,7 @@ def integrate(
                 length = timeline.years[piece] - timeline.years[piece - 1]
                 while step.choose_steps(control, length):
                     step.attempt(model, slots, inputs, control, work)
-                    step.settle(control, work, tolerance)
+                    step.settle(control, work, tolerance, live)
                 step.check_rates(model, slots, control)
             for lane in range(used):
                 if recording.faults[begin + lane, 0] == SOLVED:
@@ -92,8 +93,10 @@ def integrate(
                     for row in range(live, rows):
                         recording.instant[begin + lane, time, row - live] = slope[row, lane]
                         recording.accrued[begin + lane, time, row - live] = state[row, lane]
+                        recording.waited[begin + lane, time, row - live] = area[row, lane]
                 for row in range(live, rows):
                     store(state, row, spread(0.0))
+                    store(area, row, spread(0.0))
                 time += 1
         for lane in range(used):
             for row in range(live):

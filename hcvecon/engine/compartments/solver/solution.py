@@ -19,7 +19,10 @@ class Solution:
     population: np.ndarray
     person_years: np.ndarray
     events: np.ndarray
-    totals: dict[str, np.ndarray] = field(default_factory=dict, kw_only=True)
+    totals: dict[str, np.ndarray] = field(default_factory=dict)
+    # The same amounts, each part times the years from when it accrued to the interval's end, if known.
+    person_years_waited: np.ndarray | None = None
+    events_waited: np.ndarray | None = None
 
 
 def joined(runs: Sequence[Solution], kept: np.ndarray | None = None) -> Solution:
@@ -46,5 +49,5 @@ def joined(runs: Sequence[Solution], kept: np.ndarray | None = None) -> Solution
         instant([run.population for run in runs]),
         accrued([run.person_years for run in runs]),
         accrued([run.events for run in runs]),
-        totals={name: accrued([run.totals[name] for run in runs]) for name in runs[0].totals},
+        {name: accrued([run.totals[name] for run in runs]) for name in runs[0].totals},
     )

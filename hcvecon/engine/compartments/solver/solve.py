@@ -10,7 +10,7 @@ from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver import kernel
 from hcvecon.engine.compartments.solver.lanes import LANES
 from hcvecon.engine.compartments.solver.solution import Solution
-from hcvecon.engine.compartments.solver.step import SOLVED, STALLED
+from hcvecon.engine.compartments.solver.step import AREA, SOLVED, STALLED
 from hcvecon.engine.compartments.solver.tables import (
     CompiledModel,
     RecordingRequest,
@@ -57,13 +57,15 @@ def solve(
     fixed = fixed_inputs(compiled, draws)
     people = np.ascontiguousarray(state[:, compiled.live], float)
     shape, tables = (draws.size, len(times)), compiled.tables
+    instant, accrued, waited = np.zeros((3, *shape, len(compiled.tallied) + len(totals)))
     recording = kernel.Recording(
         np.zeros((*shape, len(outputs))),
-        np.zeros((*shape, len(compiled.tallied) + len(totals))),
-        np.zeros((*shape, len(compiled.tallied) + len(totals))),
+        instant,
+        accrued,
+        waited,
         np.full((draws.size, 2), float(SOLVED)),
     )
-    space = aligned(tables.slots), aligned(6, len(tables.starts))
+    space = aligned(tables.slots), aligned(AREA + 1, len(tables.starts))
     kernel.integrate(tables, fixed, timeline, people, float(tolerance), recording, *space)
     _raise_faults(recording, compiled, draws, outputs)
 
@@ -71,7 +73,8 @@ def solve(
     final[:, compiled.live] = people
     named = {name: recording.outputs[:, :, i] for i, name in enumerate(outputs)}
     summed = {name: recording.accrued[:, :, len(compiled.tallied) + i] for i, name in enumerate(totals)}
-    return Solution(final, named, *_unpack(model, request, compiled, recording), totals=summed)
+    population, person_years, counted, *timing = _unpack(model, request, compiled, recording)
+    return Solution(final, named, population, person_years, counted, summed, *timing)
 
 
 def prepare(
@@ -173,7 +176,7 @@ def _raise_faults(
 def _unpack(
     model: Compartments, request: RecordingRequest, compiled: CompiledModel, recording: kernel.Recording
 ) -> list[np.ndarray]:
-    """Population, person-years and events from the tallies. A cell that nobody can reach stays 0."""
+    """The arrays of a Solution from the tallies. A cell that nobody can reach stays 0."""
     if ("sizes", request.strata) not in model.compiled:
         sizes = [len(model.groups(axes)[0]) for axes in (request.strata, model.stage_axes)]
         model.compiled["sizes", request.strata] = sizes
@@ -184,6 +187,8 @@ def _unpack(
         (recording.instant, lived, 0, stages * request.detailed),
         (recording.accrued, lived, 0, stages * request.detailed),
         (recording.accrued, ~lived, strata * stages, len(request.events)),
+        (recording.waited, lived, 0, stages * request.detailed),
+        (recording.waited, ~lived, strata * stages, len(request.events)),
     ]:
         cells = np.zeros((*source.shape[:2], strata * width))
         cells[:, :, compiled.tallied[chosen] - offset] = source[:, :, np.flatnonzero(chosen)]

@@ -33,7 +33,7 @@ NOW, MIDDLE, NEXT, STEP, PROPOSED, ERROR, LOWEST, FASTEST, FASTEST_NEXT, TAKEN, 
     13
 )
 # Layers of `work`, each with a row for every compartment and tally.
-STATE, SLOPE, NEW_STATE, NEW_SLOPE, TRIAL, FOURTH = range(6)
+STATE, SLOPE, NEW_STATE, NEW_SLOPE, TRIAL, FOURTH, AREA = range(7)
 
 
 @helper
@@ -125,7 +125,7 @@ def choose_steps(control: np.ndarray, length: float) -> bool:
 
 
 @helper
-def settle(control: np.ndarray, work: np.ndarray, tolerance: float) -> None:
+def settle(control: np.ndarray, work: np.ndarray, tolerance: float, live: int) -> None:
     """Keep each draw's step if it was good enough, and propose the length of its next."""
     for lane in range(LANES):
         step, error = control[STEP, lane], control[ERROR, lane] / tolerance
@@ -142,6 +142,13 @@ def settle(control: np.ndarray, work: np.ndarray, tolerance: float) -> None:
             control[TAKEN, lane] = 1.0
             control[NOW, lane], control[FASTEST, lane] = control[NEXT, lane], control[FASTEST_NEXT, lane]
     taken, one = load(control, TAKEN), spread(1.0)
+    # The area under each tally, by the trapezoid rule with its end correction, says when the tally accrued.
+    length, area = load(control, STEP), work[AREA]
+    half, twelfth = length * spread(0.5), length * length * spread(1 / 12)
+    for row in range(live, len(area) - 1):
+        more = half * (load(work[STATE], row) + load(work[NEW_STATE], row))
+        more = multiply_add(twelfth, load(work[SLOPE], row) - load(work[NEW_SLOPE], row), more)
+        store(area, row, if_equal(taken, one, load(area, row) + more, load(area, row)))
     for old, new in ((work[STATE], work[NEW_STATE]), (work[SLOPE], work[NEW_SLOPE])):
         for row in range(len(old)):
             store(old, row, if_equal(taken, one, load(new, row), load(old, row)))
