@@ -179,3 +179,24 @@ def test_a_price_that_drives_a_flow_needs_a_new_run():
     assert hv.one_way(study, {"price": 50})["cost"].tolist() == pytest.approx([200, 200])
     with pytest.raises(hv.InputError, match="cannot change on a finished result"):
         hv.evaluate(hv.simulate(study), parameters={"price": 50})
+
+
+@pytest.mark.parametrize("rate", [0.03, 0.08])
+@pytest.mark.parametrize("priced", [{"event": "treatment"}, {"where": {"stage": "waiting"}, "factor": 12}])
+def test_spending_bunched_early_in_a_year_is_discounted_from_when_it_falls(priced, rate):
+    def declare(setting):
+        model = d.Compartments(["waiting", "treated"])
+        model.flow("treatment", "waiting", "treated", 12, "treatment")
+        return model
+
+    model = d.CompartmentalModel(
+        name="queue",
+        declare=declare,
+        start=lambda model, setting, draws, levers: d.Start(draws, model.state(draws.size, ("waiting", 1000))),
+        valuation=lambda setting: [d.Cost("treatment", "price", **priced)],
+        levers={},
+    )
+    price = d.Parameter("price", 100, "currency", source="made up")
+    study = d.make_study(model, [price], calendar={"start_year": 2020, "horizon": 2025})
+    cost = hv.evaluate(hv.simulate(study, {"all": {}}), rate)["cost"].item()
+    assert cost == pytest.approx(100_000 * 12 / (12 + rate), rel=5e-4)

@@ -27,7 +27,10 @@ def test_a_whole_study_gives_its_old_draws_costs_and_qalys(source):
     for name in ("parameters", "prevalence", "incidence", "events"):
         xr.testing.assert_allclose(shared[name], archive[name], rtol=1e-4)
     for name in ("cost", "qaly"):
-        xr.testing.assert_allclose(hv.evaluate(result)[name], hv.evaluate(archive)[name], rtol=1e-5)
+        # Format 1 spread each year's spending evenly. That fault is corrected, and is the only change.
+        evenly, old = hv.evaluate(result.drop_vars("earliness")), hv.evaluate(archive)
+        xr.testing.assert_allclose(evenly[name], old[name], rtol=1e-5)
+        xr.testing.assert_allclose(hv.evaluate(result)[name], old[name], rtol=0.035 / 2)  # half a year
 
 
 def test_a_study_based_on_a_bundled_one_follows_its_corrections(tmp_path):

@@ -112,7 +112,7 @@ def test_a_death_averted_adds_life_years(georgia):
     )
     assert 8 < gained / averted < 30
     yll = hv.evaluate(result, 0, effect="daly")["yll"].values[:, 0]
-    assert -np.diff(yll) == pytest.approx(gained, rel=0.25)  # two ways to count much the same years
+    assert gained < -np.diff(yll) < 1.5 * gained  # much the same years, and also those after the horizon
 
 
 def test_increments_are_accurate_at_low_prevalence(monkeypatch):
