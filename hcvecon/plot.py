@@ -1,5 +1,6 @@
 """Plots. Each takes matplotlib axes as `ax`, or makes its own, and returns them."""
 
+from hcvecon.report.diagram import diagram
 from hcvecon.report.economic_plots import acceptability, budget, evpi, horizons, plane, tornado
 from hcvecon.report.epidemic_plots import burden, target_chance, trajectories
 from hcvecon.report.fit_plots import fit
@@ -10,6 +11,7 @@ __all__ = [
     "budget",
     "budget_curve",
     "burden",
+    "diagram",
     "evpi",
     "fit",
     "horizons",

@@ -43,7 +43,9 @@ SOURCES = [path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).p
 def folder_of(module):
     """The folder that a module is in; every model counts as `models`."""
     parts = module.split(".")[1:]
-    while len(parts) > 1 and (parts[0] in ("models", "simulation") or not PACKAGE.joinpath(*parts).is_dir()):
+    while len(parts) > 1 and (
+        parts[0] in ("models", "simulation", "report") or not PACKAGE.joinpath(*parts).is_dir()
+    ):
         parts.pop()
     return ".".join(parts)
 
@@ -61,7 +63,7 @@ def test_each_folder_imports_only_those_below_it():
         folder = folder_of(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
         modules = list(imports(path))
         ours = {folder_of(name) for name in modules if name.startswith("hcvecon.")}
-        assert ours <= MAY_IMPORT[folder] | {folder, "errors"}, path
+        assert ours <= MAY_IMPORT[folder] | {folder, "errors", "wording"}, path
         dask = {name.partition(".")[0] for name in modules} & {"dask", "distributed"}
         assert not dask or folder == "simulation" or path.name == "cluster.py", path
 

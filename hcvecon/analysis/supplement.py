@@ -7,20 +7,24 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hcvecon.economics.effects import effect_of
 from hcvecon.study.contract.evidence import TableOrFigure
 
 
 @dataclass(frozen=True)
 class Supplement:
-    point: xr.Dataset | None = None  # the point estimate's cost, QALYs and searches
+    point: xr.Dataset | None = None  # the point estimate's cost, health, searches and past
     one_way: pd.DataFrame | None = None
     exhibits: list[TableOrFigure] = field(default_factory=list)
+    probes: pd.DataFrame | None = (
+        None  # as `one_way`, for inputs that have neither a range nor a distribution
+    )
+    out_of_reach: dict[str, dict[str, Any]] = field(default_factory=dict)  # why, by target
 
     def as_text(self) -> str:
         exhibits = [{k: _packed(v) for k, v in vars(exhibit).items()} for exhibit in self.exhibits]
         point = None if self.point is None else self.point.to_dict()
-        return json.dumps({"point": point, "one_way": _packed(self.one_way), "exhibits": exhibits})
+        tables = {"one_way": _packed(self.one_way), "probes": _packed(self.probes)}
+        return json.dumps({"point": point, **tables, "exhibits": exhibits, "out_of_reach": self.out_of_reach})
 
     @staticmethod
     def of(archive: xr.Dataset) -> "Supplement":
@@ -32,17 +36,9 @@ class Supplement:
                 TableOrFigure(**{k: _unpacked(v) for k, v in each.items()})
                 for each in saved.get("exhibits", [])
             ],
+            _unpacked(saved.get("probes")),
+            saved.get("out_of_reach", {}),
         )
-
-
-def headline(point: xr.Dataset) -> xr.Dataset:
-    """The small part of the point estimate that a report on the PSA also shows."""
-    names = [
-        name
-        for name in point.data_vars
-        if name in ("cost", effect_of(point).name) or "target" in point[name].dims
-    ]
-    return point[names].drop_attrs(deep=False).assign_attrs(searches=point.attrs.get("searches", "{}"))
 
 
 def _packed(value: Any) -> Any:

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.errors import InputError, unknown
-from hcvecon.study.checks import calendar_of
 from hcvecon.study.study import parts_of
 from hcvecon.study.targets import Target, goals_in
 
@@ -16,7 +15,12 @@ def target_years(result: xr.Dataset, target: str | Target | Sequence[Target]) ->
 
     It is NaN if the target is not met at the last time. The target's own year plays no part.
     """
-    goals = _goals(result, target)
+    if not isinstance(result, xr.Dataset) or "study" not in result.attrs or "time" not in result.dims:
+        raise InputError("This needs a result of simulate or load, with its times and its attributes.")
+    return years_met(result, goals_in(parts_of(result.attrs["study"])["design"], target))
+
+
+def years_met(result: xr.Dataset, goals: Sequence[Target]) -> xr.DataArray:
     met = xr.concat([_meets(result, goal) for goal in goals], "goal").all("goal").transpose(..., "time")
     for_good = np.logical_and.accumulate(met.values[..., ::-1], axis=-1)[..., ::-1]
     years = np.where(for_good[..., -1], result["time"].values[for_good.argmax(axis=-1)], np.nan)
@@ -24,23 +28,13 @@ def target_years(result: xr.Dataset, target: str | Target | Sequence[Target]) ->
     return met.isel(time=0, drop=True).copy(data=years).rename("year").assign_attrs(about)
 
 
-def met_in_time(result: xr.Dataset, target: str | Target | Sequence[Target]) -> xr.DataArray | None:
-    """Whether the target is met in its own year, along (strategy, draw); None if the result ends too soon."""
-    goals, usual = (
-        _goals(result, target),
-        calendar_of(parts_of(result.attrs["study"])["design"].calendar).target,
-    )
+def met_in_time(result: xr.Dataset, goals: Sequence[Target], usual: float) -> xr.DataArray | None:
+    """Whether each goal is met in its own year, or else the `usual`; None if the result ends too soon."""
     years = [usual if goal.year is None else goal.year for goal in goals]
     if not np.isin(years, result["time"]).all():
         return None
     met = [_meets(result, goal).sel(time=year, drop=True) for goal, year in zip(goals, years, strict=True)]
     return xr.concat(met, "goal").all("goal")
-
-
-def _goals(result: xr.Dataset, target: str | Target | Sequence[Target]) -> list[Target]:
-    if not isinstance(result, xr.Dataset) or not {"study"} <= set(result.attrs) or "time" not in result.dims:
-        raise InputError("This needs a result of simulate or load, with its times and its attributes.")
-    return goals_in(parts_of(result.attrs["study"])["design"], target)
 
 
 def _meets(result: xr.Dataset, goal: Target) -> xr.DataArray:

@@ -43,15 +43,16 @@ def icer_by_horizon(
     result: xr.Dataset, comparator: str | None = None, effect: str | None = None
 ) -> xr.Dataset:
     """Mean increments over `comparator`, their `icer` and `verdict`, if counting stopped at each time."""
-    return horizons_of(yearly(result, effect=effect), comparator)
+    return horizons_of(discounted(yearly(result, effect=effect)), comparator)
 
 
-def horizons_of(flows: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
-    present, effect = discounted(flows), effect_of(flows)
+def horizons_of(present: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
+    """From present values by year."""
+    effect = effect_of(present)
     if "draw" in present.dims:
         present = present.mean("draw", skipna=False, keep_attrs=True)
     cost, health = (
-        against(each, comparator).cumsum("time", skipna=False).isel(time=flows["interval"].values > 0)
+        against(each, comparator).cumsum("time", skipna=False).isel(time=present["interval"].values > 0)
         for each in (present["cost"].sum("category", skipna=False), effect.health(present))
     )
     icer, verdict = xr.apply_ufunc(

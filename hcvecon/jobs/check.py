@@ -8,14 +8,14 @@ import numpy as np
 from hcvecon.economics.effects import effect_named
 from hcvecon.files.studies.bundled import bundled_studies, inherited
 from hcvecon.files.studies.load import starting_point
-from hcvecon.report.answer import target_words
 from hcvecon.report.console import wrapped
-from hcvecon.report.wording import lever_words, money, percent
+from hcvecon.report.phrases import target_words
 from hcvecon.study.agreement import figure
 from hcvecon.study.design import Strategy
 from hcvecon.study.observations import named
 from hcvecon.study.observed import Z_95
 from hcvecon.study.study import Study, draws_of
+from hcvecon.wording import lever_words, money, percent
 
 DRAWS_TRIED = 1000  # as many as a run takes by default
 

@@ -6,10 +6,8 @@ from os import PathLike
 
 import xarray as xr
 
-from hcvecon.analysis.analyses import StudyAnalyses
 from hcvecon.analysis.evaluation import Evaluation, point_estimate
-from hcvecon.analysis.sensitivity.one_way import one_way
-from hcvecon.analysis.supplement import Supplement, headline
+from hcvecon.analysis.for_the_report import supplement_of
 from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, writing
 from hcvecon.files.output.checkpoints import RESULTS, Checkpoints
@@ -60,10 +58,8 @@ def run_study(
             write(store.get(block))
 
     say("One-way analysis and report")
-    cases = one_way(study)
     with open_archive(store.folder / "psa.nc") as psa:
-        exhibits = study.model.exhibits(StudyAnalyses(study, psa, cases)) if study.model.exhibits else []
-    supplement = Supplement(headline(point), cases, list(exhibits)).as_text()
+        supplement = supplement_of(study, point, psa).as_text()
     annotate(store.folder / "psa.nc", findings=supplement)
     save(point.assign_attrs(findings=supplement), store.folder / "point.nc")
     with open_archive(store.folder / "psa.nc") as psa:

@@ -88,13 +88,25 @@ def exhibits(analyses: Analyses) -> list[TableOrFigure]:
         )
     ]
     calendar = analyses.setting.calendar
+    few, many = _falls(analyses, (13, 25))
+    headline = (
+        f"Treating 13 of every 1,000 injectors a year cuts the share infected by {few:.0f}% in "
+        f"{calendar.horizon - calendar.start:g} years, and treating 25 cuts it by {many:.0f}%."
+    )
     caption = (
         f"The relative fall in chronic prevalence after {calendar.horizon - calendar.start:g} years, at the "
         "point estimate. The infection rate is calibrated afresh for each length of career."
     )
     return [
         TableOrFigure(
-            "Injecting career and treatment rate", caption, pd.DataFrame(rows), "contour", x, y, height
+            "Injecting career and treatment rate",
+            caption,
+            pd.DataFrame(rows),
+            "contour",
+            x,
+            y,
+            height,
+            headline=headline,
         )
     ]
 

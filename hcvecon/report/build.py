@@ -1,27 +1,73 @@
-"""Puts a report together from whatever its data allow."""
+"""Puts a report together from whatever its data allow: a brief, the evidence, and an appendix."""
 
-from hcvecon.report import economic_sections, epidemic_sections, method_sections, uncertainty_sections
-from hcvecon.report.answer import answer
+from hcvecon.report.brief.answer import answer, question
+from hcvecon.report.brief.changes import what_could_change
+from hcvecon.report.brief.figure import brief_figure
+from hcvecon.report.brief.panel import panel_data
+from hcvecon.report.brief.table import strategy_table
+from hcvecon.report.cautions import cautions, for_the_analyst
 from hcvecon.report.data import ReportData
-from hcvecon.report.document import Report
+from hcvecon.report.document import Brief, Part, Report, ReportTable
+from hcvecon.report.influences import influences
+from hcvecon.report.sections import economics, epidemic, methods, model, targets, uncertainty
 
-_SECTIONS = {
-    "What the targets need": epidemic_sections.targets,
-    "The epidemic": epidemic_sections.epidemic,
-    "Cost-effectiveness": economic_sections.cost_effectiveness,
-    "Budget impact": economic_sections.budget,
-    "How sure the answer is": uncertainty_sections.uncertainty,
-    "What moves the answer": uncertainty_sections.drivers,
-    "More from this model": epidemic_sections.exhibits,
-    "Parameters": method_sections.parameters,
-    "Methods and limits": method_sections.methods,
+LONGEST_TABLE = 12  # rows, before the appendix
+_EVIDENCE = {
+    "What the targets need": targets.targets,
+    "The fit": model.fit,
+    "The epidemic": epidemic.epidemic,
+    "Cost-effectiveness": economics.cost_effectiveness,
+    "Budget impact": economics.budget,
+    "How sure the answer is": uncertainty.uncertainty,
+    "What moves the answer": uncertainty.drivers,
+    "The model": model.model,
+    "More from this model": model.exhibits,
+}
+_TERMS = {
+    "qaly": "A QALY is a year of life in full health.",
+    "daly": "A DALY is a year of healthy life lost to illness or early death.",
 }
 
 
 def build_report(data: ReportData) -> Report:
-    sections = {title: parts for title, section in _SECTIONS.items() if (parts := section(data))}
-    sections["CHEERS 2022"] = method_sections.cheers(data, list(sections))
-    basis = f"{data.draws:,} draws" if data.draws > 1 else "the point estimate"
-    seed = f" with seed {data.attrs['seed']}" if "seed" in data.attrs else ""
-    subtitle = f"An economic evaluation of {len(data.others) + 1} strategies, from {basis}{seed}."
-    return Report(str(data.attrs.get("title", "Cost-effectiveness")), subtitle, answer(data), sections)
+    evidence = {title: parts for title, section in _EVIDENCE.items() if (parts := section(data))}
+    long = [part for parts in evidence.values() for part in parts if _is_long(part)]
+    evidence = {
+        title: short for title, parts in evidence.items() if (short := [x for x in parts if not _is_long(x)])
+    }
+    appendix = {
+        "Longer tables": long,
+        "Parameters": methods.parameters(data),
+        "Methods and limits": methods.methods(data),
+    }
+    appendix = {title: parts for title, parts in appendix.items() if parts}
+    appendix["CHEERS 2022"] = methods.cheers(data, [*evidence, *appendix])
+
+    terms = _TERMS[data.effect.name]
+    if data.draws > 1:
+        terms += (
+            f" Figures are averages of {data.draws:,} simulations, each with other likely values of the "
+            "inputs."
+        )
+    found = influences(data)
+    brief = Brief(
+        question(data),
+        answer(data, found),
+        brief_figure(data),
+        strategy_table(data),
+        what_could_change(data, found),
+        cautions(data, found),
+        terms,
+        panel_data(data),
+    )
+    return Report(
+        str(data.attrs.get("title", "Cost-effectiveness")),
+        brief,
+        evidence,
+        appendix,
+        for_the_analyst(data, found),
+    )
+
+
+def _is_long(part: Part) -> bool:
+    return isinstance(part, ReportTable) and part.on_page and len(part.frame) > LONGEST_TABLE

@@ -1,6 +1,8 @@
 """What all plots share: colours, labels, number formats and legends."""
 
+import re
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,9 +11,10 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from hcvecon.report.wording import large, sentence_case, with_unit
+from hcvecon.wording import large, sentence_case, with_unit
 
 # Okabe and Ito's colours, which stay distinct under colour blindness; dashes repeat the difference.
 COLOURS = ("#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#B8A900")
@@ -34,7 +37,8 @@ def point_style(position: int) -> dict[str, Any]:
 
 def literal(text: object, width: int = 0) -> str:
     """Text that matplotlib shows as it is: between two dollar signs it would see mathematics."""
-    wrapped = textwrap.fill(str(text), width, max_lines=4) if width else str(text)
+    text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ufffe\uffff]", " ", str(text))  # SVG cannot hold these
+    wrapped = textwrap.fill(text, width, max_lines=4) if width else text
     return wrapped.replace("$", r"\$")
 
 
@@ -99,22 +103,21 @@ def band(
     return ax.plot(years, middle, **style)[0]
 
 
-def legend(ax: Axes, entries: Iterable[tuple[Artist, object]]) -> None:
-    """Under the axes, where it can hide nothing."""
+def legend(place: Axes | Figure, entries: Iterable[tuple[Artist, object]]) -> None:
+    """Underneath, where it can hide nothing."""
     pairs: Sequence[tuple[Artist, object]] = list(entries)
     labels = [literal(label, 34) for _, label in pairs]
-    if pairs:
-        columns = 3 if max(map(len, labels)) <= 18 else 2
-        made = ax.legend(
-            [handle for handle, _ in pairs],
-            [" "] * len(pairs),  # set below, since matplotlib may drop a label that starts with _
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            borderaxespad=4.2,
-            ncols=columns,
-            frameon=False,
-            handlelength=2.6,
-            columnspacing=1.2,
-        )
-        for text, label in zip(made.get_texts(), labels, strict=True):
-            text.set_text(label)
+    if not pairs:
+        return
+    # The reader's browser draws the text, and its Chinese characters are wider than matplotlib allows for.
+    widest = max(len(label) + sum(unicodedata.east_asian_width(x) in "WF" for x in label) for label in labels)
+    where: dict[str, Any] = {"loc": "outside lower center", "ncols": 4 if widest <= 22 else 3}
+    if isinstance(place, Axes):
+        where = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2}
+        where["ncols"] = 3 if widest <= 18 else 2
+    blank = [" "] * len(pairs)  # set below, since matplotlib may drop a label that starts with _
+    made = place.legend(
+        [handle for handle, _ in pairs], blank, frameon=False, handlelength=2.6, columnspacing=1.2, **where
+    )
+    for text, label in zip(made.get_texts(), labels, strict=True):
+        text.set_text(label)

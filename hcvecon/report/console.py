@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hcvecon.report.wording import large, number, sentence_case
+from hcvecon.wording import large, number, sentence_case
 
 # What a column of `validate` means, said only if some row has it.
 LEGEND = {

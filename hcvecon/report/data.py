@@ -15,13 +15,14 @@ from hcvecon.economics.acceptability import ceaf
 from hcvecon.economics.effects import Effect, effect_of
 from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.outcomes import checked, thresholds
-from hcvecon.economics.valuation import from_start, present_values, yearly
+from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.errors import InputError
-from hcvecon.report.wording import lever_words, money
+from hcvecon.report.boiled_down import BoiledDown, boiled_down
+from hcvecon.study.checks import calendar_of
+from hcvecon.study.contract.setting import Calendar
+from hcvecon.study.design import StudyDesign
 from hcvecon.study.study import parts_of
-
-_BYTES_AT_ONCE = 20e6
-SHOWN_OUTCOMES = 3  # a model lists its headline outcomes first
+from hcvecon.wording import money, rounded
 
 
 @dataclass
@@ -32,9 +33,7 @@ class ReportData:
     comparator: str
     attrs: dict[str, Any]
     study: dict[str, Any] | None = None
-    flows: xr.Dataset | None = None  # undiscounted cost and QALYs by year
-    epidemic: xr.Dataset | None = None  # headline outcomes by draw, and the mean population
-    events: xr.DataArray | None = None  # totals by strategy and draw
+    run: BoiledDown | None = None
     needs: dict[str, xr.Dataset] = field(default_factory=dict)
     supplement: Supplement = field(default_factory=Supplement)
 
@@ -55,22 +54,56 @@ class ReportData:
         return self.outcomes.attrs.get("threshold")
 
     @property
-    def notes(self) -> list[str]:
-        return list(json.loads(self.attrs.get("notes", "[]")))
+    def design(self) -> StudyDesign:
+        assert self.study is not None
+        return self.study["design"]
 
     @property
-    def strategies(self) -> dict[str, str]:
-        """What each strategy sets, in words."""
-        return {
-            name: "; ".join(
-                f"{lever.replace('_', ' ')} {lever_words(value)}" for lever, value in levers.items()
-            )
-            for name, levers in json.loads(self.attrs.get("strategies", "{}")).items()
-        }
+    def calendar(self) -> Calendar:
+        return calendar_of(self.design.calendar)
+
+    @property
+    def rows(self) -> dict[str, Any]:
+        return self.study["rows"] if self.study else {}
+
+    def saved(self, name: str) -> Any:
+        """An attribute that is JSON. An older archive may lack it."""
+        return json.loads(self.attrs.get(name, "{}"))
+
+    @property
+    def names(self) -> list[str]:
+        return self.outcomes["strategy"].values.tolist()
 
     @property
     def others(self) -> list[str]:
-        return [name for name in self.outcomes["strategy"].values.tolist() if name != self.comparator]
+        return [name for name in self.names if name != self.comparator]
+
+    @cached_property
+    def counterfactuals(self) -> list[str]:
+        """The strategies that take a service away in order to measure it.
+
+        They are those that the study calls so. Where it does not say, they are those that stop a lever
+        that is in use, raise none, and lose health by it.
+        """
+        if self.run is None:
+            return []
+        before, after = self.run.levers.transpose("time", "strategy", "lever").values[:2]
+        stops = ((before > 0) & (after == 0)).any(axis=1) & (after <= before * (1 + 1e-9)).all(axis=1)
+        health = checked(self.outcomes).health.mean(axis=1)
+        guessed = stops & (health < health[~stops].max(initial=-np.inf))
+        said = {name: each.counterfactual for name, each in self.design.strategies.items()}
+        said |= dict.fromkeys(self.saved("plans"), False)
+        found = [
+            x
+            for x, guess in zip(self.names, guessed, strict=True)
+            if (guess if said.get(x) is None else said[x])
+        ]
+        return found if len(found) < len(self.names) else []
+
+    @cached_property
+    def options(self) -> xr.Dataset:
+        """The outcomes of the strategies that could be chosen."""
+        return self.outcomes.drop_sel(strategy=self.counterfactuals)
 
     @property
     def central(self) -> str:
@@ -84,14 +117,14 @@ class ReportData:
 
     @property
     def span(self) -> str:
-        """The years over which costs and QALYs are counted, if known."""
+        """The years over which costs and health are counted, if known."""
         start, end = (self.outcomes.attrs.get(name) for name in ("start", "horizon"))
         if start is None or end is None:
             return ""
         return f" from {start:g} to {end:g}" if end > 1000 else f" over {end - start:g} years"
 
     def money(self, value: float) -> str:
-        return money(value, self.currency)
+        return money(rounded(value), self.currency)
 
     def price(self, value: float) -> str:
         """Such as "£20,000 a QALY"."""
@@ -99,7 +132,17 @@ class ReportData:
 
     @cached_property
     def icers(self) -> pd.DataFrame:
-        return icer_table(self.outcomes)
+        return self.icers_of(self.outcomes)
+
+    def icers_of(self, outcomes: xr.Dataset) -> pd.DataFrame:
+        """The frontier of the options, and after it the counterfactuals."""
+        aside = icer_table(outcomes).loc[self.counterfactuals, ["cost", self.effect.name]]
+        table = icer_table(outcomes.drop_sel(strategy=self.counterfactuals))
+        return pd.concat([table, aside.assign(status="counterfactual")]) if len(aside) else table
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        return pairwise_icers(self.outcomes, self.comparator)
 
     @cached_property
     def wtp(self) -> np.ndarray:
@@ -109,61 +152,35 @@ class ReportData:
 
     @cached_property
     def best(self) -> str | None:
-        """The strategy with the highest mean net benefit at the threshold."""
-        return None if self.threshold is None else str(ceaf(self.outcomes, self.threshold)["strategy"].item())
+        """The option with the highest mean net benefit at the threshold."""
+        return None if self.threshold is None else str(ceaf(self.options, self.threshold)["strategy"].item())
 
     @cached_property
     def focus(self) -> str | None:
-        """The strategy that single-strategy figures show: the best one other than the comparator."""
-        if not self.others:
+        """The strategy that single-strategy figures show: the best option other than the comparator."""
+        among = [name for name in self.others if name not in self.counterfactuals] or self.others
+        if not among:
             return None
-        return str(
-            ceaf(self.outcomes.sel(strategy=self.others), self.threshold or self.wtp[50])["strategy"].item()
-        )
+        return str(ceaf(self.outcomes.sel(strategy=among), self.threshold or self.wtp[50])["strategy"].item())
 
 
 def report_data(
     source: xr.Dataset, threshold: float | None = None, comparator: str | None = None
 ) -> ReportData:
     """From a result, which may be an open archive, or from outcomes alone."""
+    found: dict[str, Any] = {}
     if "person_years" in source:
-        found = _from_result(source)
+        study = parts_of(source.attrs["study"])
+        outcomes, run = boiled_down(source, study["design"])
+        found = {"study": study, "run": run, "needs": needs_in(source), "supplement": Supplement.of(source)}
     elif "cost" in source and effect_of(source).name in source:
-        found = {"outcomes": source.compute()}
+        outcomes = source.compute()
+        outcomes = outcomes if "draw" in outcomes.dims else outcomes.expand_dims("draw")
     else:
         raise InputError(
             "This archive holds neither a simulation nor costs and QALYs, so there is nothing to report."
         )
     if threshold is not None:
-        for name in found.keys() & {"outcomes", "flows"}:
-            found[name] = found[name].assign_attrs(threshold=float(thresholds(threshold)[0]))
-    table = checked(found["outcomes"])
-    return ReportData(
-        comparator=table.strategies[table.position(comparator)], attrs=dict(source.attrs), **found
-    )
-
-
-def _from_result(result: xr.Dataset) -> dict[str, Any]:
-    draws = result.sizes["draw"]
-    size = max(1, int(_BYTES_AT_ONCE * draws / result.nbytes))
-    flows, events, population = [], [], xr.DataArray(0.0)
-    for first in range(0, draws, size):
-        part = result.isel(draw=slice(first, first + size)).compute()
-        flows.append(yearly(part))
-        events.append(
-            from_start(part, flows[-1].attrs["start"])["events"].sum(["time", "stratum"], skipna=False)
-        )
-        population = population + part["population"].sum(["draw", "stratum"], skipna=False) / draws
-    by_year = xr.concat(flows, "draw")
-    flows.clear()
-    shown = result["outcome"].values[:SHOWN_OUTCOMES].tolist()
-    epidemic = result[[*shown, "baseline", *(["on_target"] if "on_target" in result else [])]].compute()
-    return {
-        "outcomes": present_values(by_year),
-        "flows": by_year,
-        "epidemic": epidemic.assign(population=population),
-        "events": xr.concat(events, "draw"),
-        "study": parts_of(result.attrs["study"]),
-        "needs": needs_in(result),
-        "supplement": Supplement.of(result),
-    }
+        outcomes = outcomes.assign_attrs(threshold=float(thresholds(threshold)[0]))
+    table = checked(outcomes)
+    return ReportData(outcomes, table.strategies[table.position(comparator)], dict(source.attrs), **found)

@@ -1,9 +1,12 @@
-"""A report as sections of sentences, tables and figures, and its two renderings."""
+"""A report as a brief and sections of sentences, tables and figures, and its two renderings."""
 
 import base64
+import hashlib
 import io
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from importlib.resources import files
 from typing import Any
 
 import jinja2
@@ -13,9 +16,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hcvecon.report.console import fitted, wrapped
-from hcvecon.report.wording import cell
+from hcvecon.wording import cell
 
 MOST_COLUMNS = 6
+# Text stays text, so that the reader's browser can shape Arabic and find a font for Chinese or Georgian.
+_STYLE: dict[Any, Any] = {"svg.hashsalt": "hcvecon", "svg.fonttype": "none", "font.size": 10.5}
 
 
 @dataclass(frozen=True)
@@ -26,8 +31,9 @@ class ReportTable:
     caption: str
     frame: pd.DataFrame
     formats: Mapping[str, Callable[[Any], str]] = field(default_factory=dict)
-    headline: bool = False  # also printed at the command line
     on_page: bool = True
+    in_files: bool = True
+    text_columns: Sequence[str] | None = None  # of a table that is all in words; the rest are set as numbers
 
     def cells(self) -> pd.DataFrame:
         columns = {
@@ -36,14 +42,18 @@ class ReportTable:
         return pd.DataFrame(columns, dtype=object)
 
     def pieces(self) -> list["ReportTable"]:
-        """A table of numbers with a column for each of many strategies, cut to the width of a page."""
-        names = list(self.frame.columns)
-        if len(names) <= MOST_COLUMNS + 1 or not all(self.numeric()[1:]):
-            return [self]
-        groups = np.array_split(np.arange(1, len(names)), -(-(len(names) - 1) // MOST_COLUMNS))
-        return [replace(self, frame=self.frame.iloc[:, [0, *group]]) for group in groups]
+        """As the page has it: without columns that say nothing, and cut to its width."""
+        telling = ~self.cells().isin(["", "–", "0", "0%"]).all().to_numpy() | (self.text_columns is not None)
+        table = replace(self, frame=self.frame.loc[:, [True, *telling[1:]]])
+        count = len(table.frame.columns)
+        if count <= MOST_COLUMNS + 1 or self.text_columns or not all(table.numeric()[1:]):
+            return [table] * (count > 1)
+        groups = np.array_split(np.arange(1, count), -(-(count - 1) // MOST_COLUMNS))
+        return [replace(table, frame=table.frame.iloc[:, [0, *group]]) for group in groups]
 
     def numeric(self) -> list[bool]:
+        if self.text_columns is not None:
+            return [name not in self.text_columns for name in self.frame]
         return [pd.api.types.is_numeric_dtype(kind) for kind in self.frame.dtypes]
 
 
@@ -52,11 +62,14 @@ class Chart:
     caption: str
     draw: Callable[[Figure], object]
     height: float = 4.4
+    width: float = 6.4
 
     def image(self) -> str:
         """SVG in an image of its own, where no label can reach the page."""
-        with matplotlib.rc_context({"svg.hashsalt": "hcvecon", "svg.fonttype": "path", "font.size": 10.5}):
-            figure, text = Figure((6.4, self.height), layout="constrained"), io.BytesIO()
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            # Of glyphs that matplotlib lacks, which it only measures here, and of labels that crowd a figure.
+            warnings.simplefilter("ignore", UserWarning)
+            figure, text = Figure((self.width, self.height), layout="constrained"), io.BytesIO()
             self.draw(figure)
             figure.savefig(text, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
         return "data:image/svg+xml;base64," + base64.b64encode(text.getvalue()).decode()
@@ -73,14 +86,31 @@ Part = str | list[str] | ReportTable | Chart  # a paragraph, a list, a table or 
 
 
 @dataclass(frozen=True)
+class Brief:
+    question: str
+    answer: list[str]
+    figure: Chart | None
+    table: ReportTable
+    changes: list[str]
+    cautions: list[str]
+    terms: str  # what a QALY and a simulation are
+    panel: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
 class Report:
     title: str
-    subtitle: str
-    answer: list[str]
-    sections: Mapping[str, list[Part]]
+    brief: Brief
+    evidence: Mapping[str, list[Part]]
+    appendix: Mapping[str, list[Part]]
+    advice: list[str]  # for the analyst, so only for the terminal
 
     def tables(self) -> list[ReportTable]:
-        return [part for parts in self.sections.values() for part in parts if isinstance(part, ReportTable)]
+        parts = [
+            self.brief.table,
+            *(x for each in (self.evidence, self.appendix) for own in each.values() for x in own),
+        ]
+        return [part for part in parts if isinstance(part, ReportTable) and part.in_files]
 
     def html(self) -> str:
         templates = jinja2.Environment(
@@ -93,11 +123,21 @@ class Report:
             "table": lambda part: isinstance(part, ReportTable),
             "chart": lambda part: isinstance(part, Chart),
         }
-        return templates.get_template("page.html").render(report=self)
+        script = files("hcvecon.report").joinpath("panel.js").read_text("utf-8")
+        digest = base64.b64encode(
+            hashlib.sha256(script.encode()).digest()
+        ).decode()  # no other script may run
+        return templates.get_template("page.html").render(report=self, script=script, digest=digest)
 
     def text(self) -> str:
-        """The headline tables and the answer, for a terminal."""
-        tables = [
-            f"{wrapped(t.caption)}\n{fitted(t.cells(), t.numeric())}" for t in self.tables() if t.headline
+        """For a terminal: advice for the analyst, and then the brief's words and its table."""
+        table = self.brief.table
+        shown = replace(table, frame=table.frame.drop(columns="What it does", errors="ignore"))
+        does = table.frame[["Strategy", "What it does"]].to_numpy() if "What it does" in table.frame else []
+        blocks = [
+            [wrapped(f"Note: {each}") for each in self.advice],
+            [wrapped(self.brief.question), wrapped(" ".join(self.brief.answer))],
+            [fitted(shown.cells(), shown.numeric()), *(wrapped(f"{name}: {words}.") for name, words in does)],
+            [wrapped(table.caption)],
         ]
-        return "\n\n".join([*tables, *map(wrapped, self.answer)])
+        return "\n\n".join("\n".join(lines) for lines in blocks if lines)

@@ -25,7 +25,7 @@ from hcvecon.report.canvas import (
     scale,
     time_axis,
 )
-from hcvecon.report.wording import money, sentence_case, with_unit
+from hcvecon.wording import money, sentence_case, with_unit
 
 MOST_POINTS = 2000  # for each strategy; more only makes a solid blot
 Entries = list[tuple[Any, object]]
@@ -115,11 +115,16 @@ def tornado(
     most: int = 10,
     ax: Axes | None = None,
 ) -> Axes:
-    """The `most` influential inputs of a `one_way` table for one strategy (by default the last)."""
+    """The `most` influential inputs of a `one_way` table for one strategy (by default the last).
+
+    Net benefit is that of the programme as it is sized in the base case. For its size, name the lever.
+    """
     strategy = strategy_named(strategy, list(dict.fromkeys(cases["strategy"])), default=-1)
     if outcome not in cases.select_dtypes("number"):
         raise unknown("outcome", outcome, cases.select_dtypes("number"))
     rows = cases[cases["strategy"] == strategy]
+    if outcome == "net_benefit" and "fixed_net_benefit" in rows:
+        rows = rows.assign(net_benefit=rows["fixed_net_benefit"])
     base, rows = rows[outcome].iloc[0], rows.iloc[1:]
     if np.isnan(base):
         raise InputError(f"The base case has no {outcome} for {strategy!r}.")
@@ -162,26 +167,36 @@ def tornado(
 def budget(impact: xr.DataArray, strategy: str | None = None, ax: Axes | None = None) -> Axes:
     """A `budget_impact` for one strategy (by default the last): means by category, and the net total."""
     strategy = strategy_named(strategy, impact["strategy"].values.tolist(), default=-1)
-    spent, ax = (
-        impact.sel(strategy=strategy).transpose("category", "draw", "year"),
-        axes_for(ax),
+    spent = impact.sel(strategy=strategy).transpose("category", "draw", "year")
+    return budget_bars(
+        spent.mean("draw", skipna=False, keep_attrs=True), spent.values.sum(axis=0), strategy, ax
     )
-    years, entries = spent["year"].values, []
+
+
+def budget_bars(means: xr.DataArray, net: np.ndarray, strategy: str, ax: Axes | None = None) -> Axes:
+    """`means` is along (category, year), and the `net` total along (draw, year)."""
+    ax, years, entries = axes_for(ax), means["year"].values, []
     above, below = np.zeros((2, len(years)))
-    for i, (name, mean) in enumerate(
-        zip(spent["category"].values, spent.values.mean(axis=1), strict=True), start=1
-    ):
-        bars = ax.bar(years, mean, 0.8, np.where(mean >= 0, above, below), color=COLOURS[i % len(COLOURS)])
+    for i, (name, mean) in enumerate(zip(means["category"].values, means.values, strict=True), start=1):
+        if not mean.any():
+            continue
+        bars = ax.bar(
+            years,
+            mean,
+            0.8,
+            np.where(mean >= 0, above, below),
+            color=COLOURS[i % len(COLOURS)],
+            hatch="///" * (i > len(COLOURS)),
+        )
         above, below = above + mean.clip(min=0), below + mean.clip(max=0)
         entries.append((bars[0], name))
-    net = spent.values.sum(axis=0)
     if len(net) > 1:
         ax.vlines(years, *np.quantile(net, [0.025, 0.975], axis=0), color="black", linewidth=1)
     total = ax.plot(years, net.mean(axis=0), "o", color="black", markersize=3.5)[0]
     ax.axhline(0, color="#777777", linewidth=0.8)
     ax.use_sticky_edges = False
     time_axis(ax, years)
-    scale(ax.yaxis, with_unit("Extra spending, undiscounted", impact.attrs.get("units", "")))
+    scale(ax.yaxis, with_unit("Extra spending, undiscounted", means.attrs.get("units", "")))
     ax.set_title(literal(f"Strategy: {strategy}", 60), fontsize="medium")
     legend(ax, [*entries, (total, "net, with 95% interval" if len(net) > 1 else "net")])
     return ax

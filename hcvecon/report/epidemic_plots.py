@@ -12,10 +12,20 @@ from matplotlib.axes import Axes
 from hcvecon.analysis.need import amounts_of, chance_of_reaching
 from hcvecon.economics.outcomes import strategy_named
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.canvas import GUIDE, axes_for, legend, line_style, literal, scale, time_axis
-from hcvecon.report.wording import number, percent, sentence_case, with_unit
+from hcvecon.report.canvas import (
+    GUIDE,
+    axes_for,
+    band,
+    legend,
+    line_style,
+    literal,
+    outcome_axis,
+    scale,
+    time_axis,
+)
 from hcvecon.study.study import parts_of
 from hcvecon.study.targets import Target, goals_of
+from hcvecon.wording import number, percent, sentence_case
 
 
 def trajectories(
@@ -23,44 +33,82 @@ def trajectories(
     outcome: str = "prevalence",
     targets: Target | Sequence[Target] | None = None,
     ax: Axes | None = None,
+    bands: Sequence[str] | None = None,
 ) -> Axes:
-    """Each strategy's median over time with a 95% band, and lines for `targets` (by default the study's)."""
+    """Each strategy's median over time, and lines for `targets` (by default the study's).
+
+    The strategies named in `bands`, by default all, have a band that holds 95% of their draws.
+    """
     result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
     targets = [targets] if isinstance(targets, Target) else targets
     if outcome not in result.data_vars or set(result[outcome].dims) != {"strategy", "draw", "time"}:
         raise unknown(
             "outcome", outcome, [k for k, v in result.items() if set(v.dims) == {"strategy", "draw", "time"}]
         )
-    ax, values = axes_for(ax), result[outcome].transpose("strategy", "draw", "time")
-    entries: list[tuple[Any, object]] = []
-    for i, name in enumerate(values["strategy"].values):
-        lower, middle, upper = np.quantile(values[i].values, [0.025, 0.5, 0.975], axis=0)
-        entries.append((ax.plot(result["time"], middle, **line_style(i))[0], name))
-        ax.fill_between(result["time"], lower, upper, color=line_style(i)["color"], alpha=0.15, linewidth=0)
+    ax = axes_for(ax)
+    entries = draw_strategies(result[outcome], bands, ax)
     for target in _targets_of(result) if targets is None else targets:
         if target.outcome == outcome:
-            baseline = float(result["baseline"].sel(outcome=outcome).median(skipna=False))
-            level = target.limit(baseline)
+            level = target.limit(float(result["baseline"].sel(outcome=outcome).median(skipna=False)))
             words = number(level) if target.fall is None else f"{percent(target.fall)} fall"
             entries.append((ax.axhline(level, **GUIDE), f"target: {words}"))
-    units, name = values.attrs.get("units", ""), sentence_case(values.attrs.get("long_name", outcome))
     time_axis(ax, result["time"].values)
-    scale(
-        ax.yaxis,
-        name if units == "share" else with_unit(name, units),
-        "share" if units == "share" else "number",
-    )
-    ax.set_ylim(bottom=0)
-    ax.margins(x=0)
+    outcome_axis(ax, result[outcome])
     legend(ax, entries)
     return ax
+
+
+def draw_strategies(values: xr.DataArray, bands: Sequence[str] | None, ax: Axes) -> list[tuple[Any, object]]:
+    entries: list[tuple[Any, object]] = []
+    for i, name in enumerate(values["strategy"].values):
+        draws = values.transpose("strategy", "draw", "time").values[i]
+        shown = draws if bands is None or name in bands else np.median(draws, axis=0)[None]
+        entries.append((band(ax, values["time"].values, shown, line_style(i)), name))
+    return entries
 
 
 def _targets_of(result: xr.Dataset) -> list[Target]:
     if "study" not in result.attrs:
         return []
     design = parts_of(result.attrs["study"])["design"]
-    return list(dict.fromkeys(goal for name in design.search.targets for goal in goals_of(design, name)))
+    names = [*design.search.targets, *design.reported_targets]
+    return list(dict.fromkeys(goal for name in names for goal in goals_of(design, name)))
+
+
+def people_in(people: xr.DataArray, where: Mapping[str, Any]) -> xr.DataArray:
+    """The sum over the stages that match."""
+    for axis, labels in where.items():
+        for label in set(np.atleast_1d(labels).tolist()) - set(people[axis].values):
+            raise unknown(axis, label, dict.fromkeys(people[axis].values))
+    inside = np.all([np.isin(people[axis].values, labels) for axis, labels in where.items()], axis=0)
+    return people.isel(stage=inside).sum("stage", skipna=False)
+
+
+def cascade(people: xr.DataArray, steps: Mapping[str, Any], year: float, ax: Axes | None = None) -> Axes:
+    """The cascade of care at the start, and in `year` under each strategy, from the mean people by stage."""
+    ax, first = axes_for(ax), people["time"].values[0]
+    groups = [
+        ("at the start" if first < 1000 else f"in {first:g}", people.isel(strategy=0, time=0), "#bbbbbb")
+    ]
+    for i, name in enumerate(people["strategy"].values):
+        groups.append(
+            (
+                f"{'year' if first < 1000 else 'in'} {year:g}: {name}",
+                people.sel(strategy=name, time=year),
+                line_style(i)["color"],
+            )
+        )
+    entries, width = [], 0.8 / len(groups)
+    for i, (label, own, colour) in enumerate(groups):
+        heights = [people_in(own, where).item() for where in steps.values()]
+        entries.append(
+            (ax.bar(np.arange(len(steps)) - 0.4 + (i + 0.5) * width, heights, width, color=colour)[0], label)
+        )
+    ax.set_xticks(range(len(steps)), [literal(step, 16) for step in steps])
+    ax.grid(False, axis="x")
+    scale(ax.yaxis, "People")
+    legend(ax, entries)
+    return ax
 
 
 def burden(
@@ -80,13 +128,7 @@ def burden(
         or json.loads(result.attrs.get("burden", "{}"))
         or {s: {"stage": s} for s in people["stage"].values}
     )
-    layers = []
-    for where in chosen.values():
-        for axis, labels in where.items():
-            for label in set(np.atleast_1d(labels).tolist()) - set(people[axis].values):
-                raise unknown(axis, label, dict.fromkeys(people[axis].values))
-        inside = np.all([np.isin(people[axis].values, labels) for axis, labels in where.items()], axis=0)
-        layers.append(people.isel(stage=inside).sum("stage", skipna=False))
+    layers = [people_in(people, where) for where in chosen.values()]
     ax = axes_for(ax)
     colours = colormaps["viridis"](np.linspace(0.95, 0, len(layers)))
     drawn = ax.stackplot(result["time"], layers, colors=colours, edgecolor="white", linewidth=0.3)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hcvecon.analysis.supplement import TableOrFigure
 from hcvecon.report.canvas import GUIDE, axes_for, legend, line_style, literal, point_style, scale
-from hcvecon.report.wording import number
+from hcvecon.wording import number
 
 
 def draw_exhibit(exhibit: TableOrFigure, figure: Figure) -> None:

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.canvas import COLOURS, axes_for, band, legend, line_style, outcome_axis, time_axis
+from hcvecon.report.canvas import COLOURS, axes_for, band, legend, outcome_axis, time_axis
+from hcvecon.report.epidemic_plots import draw_strategies
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.observed import Z_95, Observed
 from hcvecon.study.study import Study
@@ -41,14 +42,7 @@ def fit(
     start = float(result["past_year"][-1])
     ahead = result[outcome].sel(time=slice(start, start + 15 if until is None else until))
     entries = draw_past(result, outcome, ax)
-    for i, name in enumerate(ahead["strategy"].values):
-        style = line_style(i + (ahead.sizes["strategy"] == 1))
-        entries.append(
-            (
-                band(ax, ahead["time"].values, ahead.sel(strategy=name).transpose("draw", ...).values, style),
-                name,
-            )
-        )
+    entries += draw_strategies(ahead, None, ax)
     time_axis(ax, ahead["time"].values)
     outcome_axis(ax, result[outcome])
     legend(ax, entries)
@@ -73,16 +67,24 @@ def _series(observed: Observed, outcome: str, known: Sequence[str]) -> str:
 
 def draw_past(result: xr.Dataset, outcome: str, ax: Axes, since: float | None = None) -> Entries:
     """From `since`, or else from a few years before the first observation."""
-    observed = Observed.from_text(result.attrs["observed"])
-    rows = observed.take(np.flatnonzero(np.array(observed.series) == outcome))
-    years, ends = (rows.table[name].to_numpy(float) for name in ("year", "end_year"))
-    since = min([float(result["past_year"][-1]) - 15, *(years - 5)]) if since is None else since
+    rows = None
+    if "observed" in result.attrs:
+        observed = Observed.from_text(result.attrs["observed"])
+        rows = observed.take(np.flatnonzero(np.array(observed.series) == outcome))
+    if since is None:
+        since = min([float(result["past_year"][-1]) - 15, *(() if rows is None else rows.table["year"] - 5)])
     past = result["past_outcomes"].sel(outcome=outcome, past_year=slice(since, None))
     past = past.isel(strategy=0, missing_dims="ignore").transpose("draw", ...)
     style = {"color": "black", "linewidth": 1.5}
     entries: Entries = [
         (band(ax, past["past_year"].values, past.values, style, COLOURS[0]), "the model's past")
     ]
+    return entries * (past.sizes["past_year"] > 1) + (_draw_observations(rows, since, ax) if rows else [])
+
+
+def _draw_observations(rows: Observed, since: float, ax: Axes) -> Entries:
+    entries: Entries = []
+    years, ends = (rows.table[name].to_numpy(float) for name in ("year", "end_year"))
     # A total over a period is drawn as its yearly mean, in the middle of the period.
     spans, values = np.nan_to_num(ends - years), rows.table["value"].to_numpy(float)
     lower, upper = (

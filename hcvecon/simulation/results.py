@@ -118,7 +118,7 @@ def run_strategies(
         },
     )
     if len(study.observed):
-        before = _past_outcomes(study, start, list(layout.outputs))
+        before = past_outcomes(study, start, list(layout.outputs))
         result = result.assign(fit_variables(study, start) | {"past_outcomes": before})
     if not orphaned:
         return result
@@ -148,7 +148,7 @@ def fit_variables(study: Study, start: Start) -> dict[str, xr.DataArray]:
     }
 
 
-def _past_outcomes(study: Study, start: Start, outcomes: list[str]) -> xr.DataArray:
+def past_outcomes(study: Study, start: Start, outcomes: list[str]) -> xr.DataArray:
     """So that a result can be drawn beside its observations, whatever times it has."""
     setting = study.setting
     years = np.append(np.arange(start.eras[0].year, setting.calendar.start - 1e-9), setting.calendar.start)
@@ -197,6 +197,9 @@ def provenance(study: Study, seed: int | None) -> dict[str, Any]:
             {name: [lever.description, lever.unit] for name, lever in study.model.levers.items()}
         ),
         "replicates": study.model.replicates,
+        "diagram": json.dumps(study.model.arrows(study.setting)),
+        "cascade": json.dumps(study.model.cascade),
+        "averted": json.dumps(study.model.averted),
         "burden": json.dumps(study.model.burden),
         "valuation": describe(study.model.valuation(study.setting), units, economics),
     }

@@ -25,7 +25,7 @@ from hcvecon.study.design import plain
 from hcvecon.study.study import Study, draw_numbers
 
 Strategies = Mapping[str, Mapping[str, Any]]
-ADVICE = "To cost what can be done, set a later target_year or add a strategy of a fixed size."
+ADVICE = "To cost the best that can be done, give that strategy a chance, such as chance = 0.5."
 MOST_TIMES = 10_000
 
 
@@ -93,6 +93,15 @@ def own_strategies(
     plans_of(study)  # here, so that no worker has to
     if study.design.search.sizing == "per draw":
         return None, []
+    strategies, notes = sizes_at_the_point_estimate(study, point, searched)
+    if not strategies:
+        raise InputError(" ".join(notes))
+    return strategies, notes
+
+
+def sizes_at_the_point_estimate(
+    study: Study, point: Start, searched: Mapping[str, xr.Dataset] | None = None
+) -> tuple[dict[str, dict[str, Any]], list[str]]:
     sized = size_strategies(study, point, searched)
     strategies = {
         name: {lever: _fixed(value, study.setting.calendar.start) for lever, value in levers.items()}
@@ -105,10 +114,7 @@ def own_strategies(
         for name in sized.levers
         if not sized.on_target[name].all()
     ]
-    notes += [ADVICE] * bool(notes)
-    if not strategies:
-        raise InputError(" ".join(notes))
-    return strategies, notes
+    return strategies, notes + [ADVICE] * bool(notes)
 
 
 def _fixed(value: Any, start: float) -> float | Schedule:

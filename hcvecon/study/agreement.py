@@ -13,6 +13,7 @@ from hcvecon.parameters.priors import prior_at
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.observations import named
 from hcvecon.study.observed import Observed
+from hcvecon.wording import about, number
 
 SURPRISING = 3.0  # standard deviations between a fitted parameter and its prior's median
 MOST_NAMED = 10
@@ -58,7 +59,7 @@ def disagreements(table: pd.DataFrame, observed: Observed) -> list[str]:
 
 
 def figure(value: float, share: bool) -> str:
-    return f"{100 * value:.3g}%" if share else f"{float(f'{value:.3g}'):,.10g}"
+    return f"{number(100 * value)}%" if share else about(value)
 
 
 def strained(rows: Mapping[str, Parameter], parameters: xr.DataArray) -> list[str]:

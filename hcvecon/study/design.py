@@ -174,7 +174,7 @@ class Strategy(Section):
     carry_on: bool = False
     chance: Number | None = None
     plan: PlanRequest | None = None
-    counterfactual: bool = False
+    counterfactual: bool | None = None  # if not said, a report judges by what the strategy does
 
     def fixed_levers(self, history: Mapping[str, Schedule], start: float) -> dict[str, Any]:
         """The levers that it sets without any search."""
@@ -191,6 +191,7 @@ class StudyDesign(Section):
     format: int = STUDY_FORMAT
     model: str
     title: str = ""
+    question: str = ""  # opens the report
     source: str = ""
     methods: list[str] = []
     limits: list[str] = []

@@ -30,7 +30,7 @@ def relabelled(row: Parameter, own: str, currency: str) -> Parameter:
 
 def price_warnings(rows: Mapping[str, Parameter], currency: str, earlier: list[str]) -> list[str]:
     """The `earlier` warnings of a study, with those about its prices brought up to date."""
-    warnings = [each for each in earlier if not _OURS.match(each)]
+    warnings = [each for each in earlier if not is_about_prices(each)]
     left = {name: found[1] for name, row in rows.items() if (found := _UNCONVERTED.search(row.source))}
     if left:
         warnings.append(
@@ -46,3 +46,15 @@ def price_warnings(rows: Mapping[str, Parameter], currency: str, earlier: list[s
             f"{', '.join(unset)}. Replace them before relying on any cost or plan."
         )
     return warnings
+
+
+def is_about_prices(warning: str) -> bool:
+    return bool(_OURS.match(warning))
+
+
+def doubtful_prices(rows: Mapping[str, Parameter]) -> list[str]:
+    return [
+        name
+        for name, row in rows.items()
+        if row.source.startswith(PLACEHOLDER) or _UNCONVERTED.search(row.source)
+    ]

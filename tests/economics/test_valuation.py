@@ -192,7 +192,9 @@ def test_spending_bunched_early_in_a_year_is_discounted_from_when_it_falls(price
     model = d.CompartmentalModel(
         name="queue",
         declare=declare,
-        start=lambda model, setting, draws, levers: d.Start(draws, model.state(draws.size, ("waiting", 1000))),
+        start=lambda model, setting, draws, levers: d.Start(
+            draws, model.state(draws.size, ("waiting", 1000))
+        ),
         valuation=lambda setting: [d.Cost("treatment", "price", **priced)],
         levers={},
     )

@@ -76,7 +76,8 @@ def _abreast(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
     try:
         result = _run(study, Draws(columns, np.zeros(len(cases), int), None))
     except InputError:
-        return [table for case in cases for table in _alone(study, [case])]
+        half = len(cases) // 2  # to find the case that cannot be run
+        return _abreast(study, cases[:half]) + _abreast(study, cases[half:]) if half else _alone(study, cases)
     rest, outcomes = _summary(study, result), evaluate(result)
     return [_table(rest, outcomes, slice(i, i + 1)) for i in range(len(cases))]
 

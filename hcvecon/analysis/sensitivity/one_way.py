@@ -15,12 +15,14 @@ from hcvecon.economics.outcomes import strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.errors import InputError, located, unknown
 from hcvecon.parameters.table import Parameter
+from hcvecon.simulation.fit import begin
 from hcvecon.simulation.planning.strategies import plans_of, with_levers_fixed
-from hcvecon.simulation.simulate import require_study
+from hcvecon.simulation.simulate import require_study, sizes_at_the_point_estimate
 from hcvecon.study.design import live
 from hcvecon.study.study import Study
 
 BASE = "base case"
+_FIXED = " (as sized in the base case)"
 
 
 def one_way(
@@ -37,13 +39,13 @@ def one_way(
     maps names to the values to try. `cases` maps "input: setting" to what `study.replace` would take.
     With neither, all that the study has. Each case is calibrated and its programmes sized afresh; a case
     that cannot be run, or a programme whose target is out of reach, has NaN and a `note`.
+
+    A programme that is sized afresh is a different programme, so a worse input can seem to raise its net
+    benefit. The columns that begin with `fixed_` are for each programme at its size in the base case.
     """
     require_study(study)
     if parameters is None and cases is None:
-        parameters = [
-            name for name, row in study.rows.items() if name not in study.fitted and _ends(study, row)
-        ]
-        cases = {label: live(changes) for label, changes in study.design.cases.items()}
+        parameters, cases = usual_cases(study)
     labelled: dict[tuple[str, str], Case] = {(BASE, ""): {}}
     for name in [parameters] if isinstance(parameters, str) else () if parameters is None else parameters:
         if isinstance(parameters, Mapping):
@@ -65,6 +67,12 @@ def one_way(
     table = _compared(study, list(labelled.values()), wtp, comparator)
     labels = pd.DataFrame(list(labelled), columns=["input", "setting"])
     return _stamped(study, wtp, comparator, labels.join(table.reset_index("strategy")).reset_index(drop=True))
+
+
+def usual_cases(study: Study) -> tuple[list[str], dict[str, Case]]:
+    """The parameters that have a range, and the study's named cases."""
+    parameters = [name for name, row in study.rows.items() if name not in study.fitted and _ends(study, row)]
+    return parameters, {label: live(changes) for label, changes in study.design.cases.items()}
 
 
 def two_way(
@@ -127,18 +135,34 @@ def _compared(study: Study, cases: list[Case], wtp: float | None, comparator: st
         wtp = threshold(wtp)
     # A plan is chosen over all the uncertainty, so one input does not choose it again.
     study = with_levers_fixed(study, {name: plan["levers"] for name, plan in plans_of(study).items()})
-    table = run_cases(study, cases)
-    base = table.xs(comparator, level="strategy")
-    effect = effect_named(study.design.economics.effect)
-    cost = table["cost"].sub(base["cost"], level="case")
-    health = effect.sign * table[effect.name].sub(base[effect.name], level="case") + 0.0
-    icer, verdict = zip(*map(partial(verdict_of, effect=effect), cost, health), strict=True)
+    resized = [name for name, each in study.design.strategies.items() if each.reach or each.top_up]
+    sizes = sizes_at_the_point_estimate(study, begin(study, None, 1))[0] if resized else {}
+    twins = {name: name + _FIXED for name in resized if name in sizes}
+    table = run_cases(with_levers_fixed(study, {twin: sizes[name] for name, twin in twins.items()}), cases)
+
+    def rows(names: list[str]) -> pd.DataFrame:
+        chosen = table.loc[list(product(range(len(cases)), names))]
+        return chosen.set_axis(
+            pd.MultiIndex.from_product([range(len(cases)), strategies], names=table.index.names)
+        )
+
     own = [case.get("threshold", study.design.economics.threshold) for case in cases]
     prices = np.repeat(np.array(own if wtp is None else [wtp] * len(cases), float), len(strategies))
-    added = {"incremental_cost": cost, effect.increment: health, "icer": icer, "verdict": verdict}
-    table = table.assign(**added, net_benefit=prices * health - cost)
-    first = ["cost", effect.name, *added, "net_benefit"]
-    return table[[*first, *(name for name in table if name not in first)]]
+    effect = effect_named(study.design.economics.effect)
+
+    def increments(found: pd.DataFrame) -> pd.DataFrame:
+        base = found.xs(comparator, level="strategy")
+        cost = found["cost"].sub(base["cost"], level="case")
+        health = effect.sign * found[effect.name].sub(base[effect.name], level="case") + 0.0
+        icer, verdict = zip(*map(partial(verdict_of, effect=effect), cost, health), strict=True)
+        added = {"incremental_cost": cost, effect.increment: health, "icer": icer, "verdict": verdict}
+        return pd.DataFrame(added).assign(net_benefit=prices * health - cost)
+
+    found, totals = rows(strategies), ["cost", effect.name]
+    fixed = increments(rows([twins.get(name, name) for name in strategies])).drop(columns="verdict")
+    return pd.concat(
+        [found[totals], increments(found), found.drop(columns=totals), fixed.add_prefix("fixed_")], axis=1
+    )
 
 
 def _ends(study: Study, row: Parameter) -> list[float]:

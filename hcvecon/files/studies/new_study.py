@@ -23,6 +23,7 @@ from hcvecon.study.study import OBSERVATIONS, Study
 # In the order in which they are written: what must be local comes first.
 ADVICE = {
     "title": "Heads the report.",
+    "question": "Opens the report.",
     "model": "Leave as it is.",
     "format": "Leave as it is.",
     "by": "The strata that psa.nc keeps apart. More make it larger.",

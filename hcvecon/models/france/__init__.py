@@ -1,7 +1,7 @@
 """The cascade of care on an injecting network in France: Cousien et al., Hepatology 2016."""
 
 from hcvecon.engine.network.edge_lists import COLUMNS, edge_table
-from hcvecon.models.france.cascade import STEPS
+from hcvecon.models.france.cascade import CHRONIC, STEPS
 from hcvecon.models.france.exhibits import exhibits
 from hcvecon.models.france.figures import figures
 from hcvecon.models.france.model import CascadeModel
@@ -9,6 +9,7 @@ from hcvecon.models.france.start import check
 from hcvecon.models.france.valuation import valuation
 from hcvecon.study.contract.model import InputTable, Lever
 
+_TREATED = ["in treatment", "non-responder", "cured"]
 _WAITS = {
     "years_to_diagnosis_current": "wait for diagnosis while injecting",
     "years_to_diagnosis_former": "wait for diagnosis after stopping",
@@ -24,6 +25,13 @@ MODEL = CascadeModel(
     options={"replacements": ("not counted", "counted")},
     tables={"network": InputTable(COLUMNS, (), edge_table)},
     burden={step: {"care": care} for step, care in STEPS.items()},
+    cascade={
+        "chronically infected, or cured": {"care": [*CHRONIC, "cured"]},
+        "diagnosed": {"care": ["diagnosed", "linked", *_TREATED]},
+        "linked to care": {"care": ["linked", *_TREATED]},
+        "treated": {"care": _TREATED},
+        "cured": {"care": "cured"},
+    },
     levers={
         **{
             name: Lever("years", name, least=0.001, step=0.01, description=words)

@@ -1,6 +1,6 @@
 """The French model's own part of the report: the appendix's analyses, and chance beside uncertainty."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from hcvecon.economics.valuation import evaluate
 from hcvecon.models.france.cascade import STEPS
 from hcvecon.models.france.figures import headlines
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
+from hcvecon.wording import number
 
 MOST_REPLICATES = 32  # of each analysis that needs runs of its own
 MULTIPLES = (5, 10)
@@ -46,6 +47,7 @@ def exhibits(analyses: Analyses) -> list[TableOrFigure]:
             f"Means of {psa.sizes['draw']:,} draws. Prevalence is among everyone alive, and incidence is per "
             "100 susceptible current injectors a year. Changes are from the first strategy.",
             headline_table(psa),
+            headline=_headline(headlines(psa, early, late), first, then),
         ),
         _course(psa),
         _cascade(psa, early, first),
@@ -58,6 +60,17 @@ def exhibits(analyses: Analyses) -> list[TableOrFigure]:
             faster.reset_index(level=0).reset_index(drop=True),
         ),
     ]
+
+
+def _headline(found: Mapping[str, xr.DataArray], first: str, then: str) -> str:
+    prevalence, complications = (found[name].to_series() for name in ("prevalence", "late complications"))
+    best = prevalence.idxmin()
+    return (
+        f"After {first}, {number(prevalence.iloc[0])}% are infected under “{prevalence.index[0]}”, and "
+        f"{number(prevalence[best])}% under “{best}”, which also "
+        f"{'cuts' if complications[best] < 0 else 'raises'} liver failure and cancer over {then} by "
+        f"{number(abs(complications[best]))}%."
+    ) * (best != prevalence.index[0])
 
 
 def _course(psa: xr.Dataset) -> TableOrFigure:

@@ -14,6 +14,7 @@ from hcvecon.models.france.cascade import CURRENT, INFECTED, UNINFECTED, cascade
 from hcvecon.models.france.start import replicates_of
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.arrows import Arrows, arrows_between
 from hcvecon.study.contract.model import Model, ResultLabels, Start
 from hcvecon.study.contract.setting import ModelSetting
 
@@ -49,6 +50,16 @@ class CascadeModel(Model):
         for name in set(strata or ()) - set(STRATA_AXES):
             raise unknown("stratification", name, STRATA_AXES)
         return _layout(tuple(name for name in STRATA_AXES if strata is None or name in strata))
+
+    def arrows(self, setting: ModelSetting) -> Arrows:
+        model = cascade()
+        states = model.states[[*STAGE_AXES, "injecting"]]
+        labels, made = states.to_numpy().tolist(), [model.transitions[i] for i in model.transition]
+        moves = [
+            (labels[source], None if each.replaces else labels[target], [*each.events, each.clock][0])
+            for source, target, each in zip(model.source, model.tables.target, made, strict=True)
+        ]
+        return arrows_between({axis: list(states[axis].unique()) for axis in states}, moves)
 
     def begin(self, setting: ModelSetting, draws: Draws) -> Start:
         replicates = replicates_of(setting, draws)

@@ -68,6 +68,12 @@ MODEL = CompartmentalModel(
     tables={"demography": demography.TABLE},
     observations=evidence.observations,
     default_errors=evidence.DEFAULT_ERRORS,
+    cascade={
+        "infected or cured": {"care": [*INFECTED, "cured"]},
+        "diagnosed": {"care": ["lost", "in care", "cured"]},
+        "in care or cured": {"care": ["in care", "cured"]},
+        "cured": {"care": "cured"},
+    },
     burden={
         "undiagnosed": {"care": "undiagnosed", "liver": FIBROSIS},
         "diagnosed, out of care": {"care": "lost", "liver": FIBROSIS},

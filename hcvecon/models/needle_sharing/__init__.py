@@ -44,6 +44,11 @@ MODEL = CompartmentalModel(
         **{name: {"hcv": stages, "hiv": UNINFECTED} for name, stages in _WITHOUT_HIV.items()},
         "HIV, with or without hepatitis C": {"hiv": states()},
     },
+    averted={
+        "Hepatitis C infections": ["infection"],
+        "HIV infections": ["HIV infection"],
+        "Deaths": ["liver death", "HIV death"],
+    },
     schedules=("syringes_distributed",),
     levers={
         "syringes": Lever(

@@ -1,6 +1,7 @@
 """This model's own part of the report: what the programmes avert and return, and what that rests on."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from hcvecon.models.needle_sharing.sharing import VIRUSES
 from hcvecon.models.needle_sharing.static import static_exhibits
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
+from hcvecon.wording import about, money, rounded
 
 MOST_DRAWS = 1000  # to follow for a lifetime, which takes longer than the PSA itself
 REMAINING = (0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.35, 0.5)
@@ -59,6 +61,8 @@ def _returns(analyses: Analyses, draws: int | None, seed: int) -> list[TableOrFi
     )
     tables = [TableOrFigure("Infections averted", caption, averted.reset_index())]
     unchanged = [name for name, levers in json.loads(result.attrs["strategies"]).items() if not levers]
+    if unchanged and unchanged[0] != names[0]:
+        tables[0] = replace(tables[0], headline=_headline(list(periods.values()), unchanged[0]))
     for comparator in dict.fromkeys([names[0], *unchanged[:1]]):
         caption = (
             f"Discounted ({basis}). The return is the health costs saved for each unit invested, so 1 breaks "
@@ -72,6 +76,18 @@ def _returns(analyses: Analyses, draws: int | None, seed: int) -> list[TableOrFi
             for period, each in periods.items()
         ]
     return [*tables, *found]
+
+
+def _headline(periods: list[xr.Dataset], as_run: str) -> str:
+    averted, one = _averted(periods[0]).loc[as_run], money(1, periods[0].attrs["currency"])
+    soon, later = (returns_of(each).loc[as_run, "return_ratio"] for each in periods)
+    returned = [money(rounded(each), periods[0].attrs["currency"]) for each in (soon, later)]
+    return (
+        f"Against “{periods[0]['strategy'].values[0]}”, the programmes as they are run avert "
+        f"{about(averted['Hepatitis C'])} hepatitis C and {about(averted['HIV'])} HIV infections by "
+        f"{periods[0]['time'].values[-1]:g}. Each {one} spent returns {returned[0]} in health costs by "
+        f"then, and {returned[1]} over a lifetime."
+    )
 
 
 def _averted(run: xr.Dataset) -> pd.DataFrame:

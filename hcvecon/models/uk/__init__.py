@@ -27,6 +27,7 @@ MODEL: CompartmentalModel = CompartmentalModel(
         "decompensated or cancer": {"liver": ["DC", "HCC"]},
         "after transplant": {"liver": ["LT1", "LT2"]},
     },
+    averted={"Infections": ["infection"], "Deaths": ["liver death", "other death"]},
     levers={
         "courses": Lever(
             "courses a year",

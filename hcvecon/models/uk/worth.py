@@ -10,6 +10,7 @@ from hcvecon.economics.pairwise import verdict_of
 from hcvecon.economics.valuation import present_values, until, yearly
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
+from hcvecon.wording import money, rounded
 
 # Sweeney and others followed the same cities for 50 years, with needle programmes closed for the first ten.
 LIFETIME, PAUSE = 50, 10
@@ -55,7 +56,7 @@ def gains(flows: xr.Dataset, closure: str, end: float) -> dict[str, float]:
 
 def worth_table(analyses: Analyses, draws: int | None, seed: int) -> TableOrFigure:
     flows, calendar, rows = lifetime_flows(analyses, draws, seed), analyses.setting.calendar, []
-    currency = flows.attrs["currency"]
+    currency, headline = flows.attrs["currency"], []
     for closure, service in SERVICE_NAMES.items():
         for end in (calendar.target, calendar.start + LIFETIME):
             gain = gains(flows, closure, end)
@@ -71,6 +72,18 @@ def worth_table(analyses: Analyses, draws: int | None, seed: int) -> TableOrFigu
                     f"ICER ({currency} per QALY)": f"{icer:,.0f}" if gain["cost"] > 0 < icer else verdict,
                 }
             )
+        early = gains(flows, closure, calendar.target)
+        price = (
+            f"costs {money(rounded(icer), currency)} a QALY"
+            if gain["cost"] > 0 < icer
+            else "saves money"
+            if verdict == "dominant"
+            else "gains no health"
+        )
+        headline.append(
+            f"Keeping {service.lower()} averts {early['fall']:.0f}% of the infections that would occur by "
+            f"{calendar.target:g}, and over {LIFETIME} years {price}."
+        )
     basis = (
         "the point estimate" if draws is None else f"means of {draws:,} draws, with a median for infections"
     )
@@ -78,4 +91,6 @@ def worth_table(analyses: Analyses, draws: int | None, seed: int) -> TableOrFigu
         f"Keeping each service against closing it for good in {calendar.start:g} ({basis}). Costs and QALYs "
         f"are discounted, and {LIFETIME} years stand for a lifetime. {OTHER_STUDIES}"
     )
-    return TableOrFigure("What each service is worth", caption, pd.DataFrame(rows))
+    return TableOrFigure(
+        "What each service is worth", caption, pd.DataFrame(rows), headline=" ".join(headline)
+    )

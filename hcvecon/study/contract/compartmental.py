@@ -16,6 +16,7 @@ from hcvecon.errors import InputError, unknown
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.ages import with_age_groups
+from hcvecon.study.contract.arrows import Arrows, arrows_of
 from hcvecon.study.contract.model import Era, Model, ResultLabels, Start
 from hcvecon.study.contract.setting import ModelSetting
 
@@ -42,6 +43,9 @@ class CompartmentalModel(Model):
         outputs = {name: (each.units, each.long_name) for name, each in model.outputs.items()}
         stages = model.groups(model.stage_axes)[0]
         return ResultLabels(model.stage_axes, stages, kept, model.groups(kept)[0], model.events, outputs)
+
+    def arrows(self, setting: ModelSetting) -> Arrows:
+        return arrows_of(self.compartments(setting))
 
     def inputs(self, setting: ModelSetting) -> set[str]:
         return set(inputs_of(self.compartments(setting))[0])

@@ -58,6 +58,7 @@ class TableOrFigure:
     columns to plot, `series` splits them by colour (for `contour` it is the height) and `panel` into
     side-by-side axes. `band` names the lower and upper ends of an interval. `marks` are observed
     ranges, with the same `x`, `band` and `panel` columns. `level` draws a dashed horizontal line.
+    A `headline` is a plain sentence or two for the report's first page.
     """
 
     title: str
@@ -71,3 +72,4 @@ class TableOrFigure:
     band: Sequence[str] = ()
     marks: pd.DataFrame | None = None
     level: float | None = None
+    headline: str = ""

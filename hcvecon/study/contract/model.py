@@ -15,8 +15,11 @@ from hcvecon.engine.compartments.solver.solve import Solution
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.arrows import Arrows
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.setting import ModelSetting
+
+AVERTED: dict[str, Sequence[str]] = {"Infections": ["infection"], "Liver deaths": ["liver death"]}
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,12 @@ class Model(ABC):
         None  # the model's own part of the report
     )
     burden: Mapping[str, Where] = field(default_factory=dict)  # stages grouped for the plot of burden
+    cascade: Mapping[str, Where] = field(
+        default_factory=dict
+    )  # the steps of care, each within the one before
+    averted: Mapping[str, Sequence[str]] = field(
+        default_factory=AVERTED.copy
+    )  # the events in a report's brief
     # Given the study's observations and point estimate: refuses impossible ones, and gives all to fit to.
     observations: Callable[[ModelSetting, pd.DataFrame, Draws], pd.DataFrame] | None = None
     default_errors: Mapping[str, float] = field(default_factory=dict)  # SD of the log or logit, by outcome
@@ -157,6 +166,10 @@ class Model(ABC):
     ) -> Solution:
         """As `run`, for times that may come before the programme."""
         raise InputError(f"The {self.name} model has no past: it begins in {setting.calendar.start:g}.")
+
+    def arrows(self, setting: ModelSetting) -> Arrows:
+        """The model's diagram, if it has one."""
+        return {}
 
     def inputs(self, setting: ModelSetting) -> set[str]:
         """The parameters that the model's rates are known to use."""

@@ -5,15 +5,22 @@ import json
 import numpy as np
 import pandas as pd
 
+from hcvecon.economics.effects import DALY
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable
-from hcvecon.report.wording import exact, number, percent
+from hcvecon.report.phrases import input_name
 from hcvecon.study.checks import calendar_of
+from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.study import parameter_frame
+from hcvecon.wording import exact, number, percent
 
+DALY_METHOD = (
+    "DALYs are years lived with disability plus years of life lost. Each death loses the life expectancy at "
+    "its age, discounted like the rest and counted in full even past the horizon. There is no age weighting."
+)
 # The CHEERS 2022 items that a section can cover, by the section's title. The rest are for the authors.
 CHEERS = {
-    "Summary": {2: "Abstract (the main results only)"},
+    "The brief": {2: "Abstract (the main results only)"},
     "The epidemic": {7: "Comparators"},
     "Cost-effectiveness": {23: "Summary of main results"},
     "How sure the answer is": {20: "Characterising uncertainty", 24: "Effect of uncertainty"},
@@ -53,16 +60,21 @@ def parameters(data: ReportData) -> list[Part]:
         ]
     rows = parameter_frame(data.study["rows"].values(), data.study["supplied"])
     spans = [
-        f"; 95% of draws {number(a)} to {number(b)}" if a < b else ""
-        for a, b in zip(lower, upper, strict=True)
+        f"; draws average {number(mean)}, 95% from {number(a)} to {number(b)}" if a < b else ""
+        for mean, a, b in zip(draws.mean(), lower, upper, strict=True)
     ]
     fitted = rows["value"].isna()
+    if data.run and "fitted_values" in data.run.fit:
+        rows["value"] = rows["value"].mask(rows["status"] == "fitted")
     table = pd.DataFrame(
         {
             "Parameter": [f"{text} ({name})" if text else name for name, text in rows["description"].items()],
             "Value": rows["value"].fillna(draws.median().map(lambda value: float(f"{value:.4g}"))),
             "Unit": rows["unit"].str.replace("currency", data.currency or "currency"),
-            "Uncertainty": rows["distribution"].where(~fitted, "fitted") + np.array(spans),
+            "Uncertainty": (np.where(rows["status"] == "fitted", "prior: ", "") + rows["distribution"]).where(
+                ~fitted, "fitted"
+            )
+            + np.array(spans),
             "Source": rows["source"],
             "Status": rows["status"],
         }
@@ -71,7 +83,7 @@ def parameters(data: ReportData) -> list[Part]:
     caption = (
         f"Every input: {counts}. Corrected means that the source is misprinted, "
         "borrowed that the value is from "
-        "another study. A calibrated value is the median over the draws."
+        "another study. A calibrated or fitted value is the median over the draws."
     )
     return [ReportTable("parameters", caption, table.reset_index(drop=True), {"Value": exact})]
 
@@ -104,8 +116,9 @@ def methods(data: ReportData) -> list[Part]:
         f"{percent(used['health_discount'])}, "
         f"with {used['compounding']} compounding. Nothing after the horizon counts, "
         "which understates lasting gains.",
-        f"The model is calibrated to {calendar.calibration:g}, "
-        f"and falls are measured from {calendar.baseline:g}. A year means its first day.",
+        f"The model is calibrated to {calendar.calibration:g}. " * ("observed" not in data.attrs)
+        + f"Falls are measured from {calendar.baseline:g}. A year means its first day.",
+        *[DALY_METHOD] * (data.effect is DALY),
         *(f"Option {name}: {choice}." for name, choice in design.options.items()),
         *(
             f"{kind} {name} ({curve.kind}): "
@@ -122,7 +135,18 @@ def methods(data: ReportData) -> list[Part]:
     software = ", ".join(f"{name} {version}" for name, version in json.loads(data.attrs["versions"]).items())
     source = [f"Source of the model: {design.source}."] if design.source else []
     limits: list[Part] = ["Limits of this analysis:", list(design.limits)] if design.limits else []
-    return [*source, *design.methods, settings, decision, *limits, f"Software: {software}."]
+    if doubtful := [input_name(data, name) for name in doubtful_prices(data.rows)]:
+        limits.append(
+            f"These are placeholders, or are not converted from another currency: {'; '.join(doubtful)}."
+        )
+    return [
+        *source,
+        *design.methods,
+        settings,
+        decision,
+        *limits,
+        f"Software: {software}." + (f" The seed was {data.attrs['seed']}." if "seed" in data.attrs else ""),
+    ]
 
 
 def cheers(data: ReportData, sections: list[str]) -> list[Part]:
@@ -131,7 +155,7 @@ def cheers(data: ReportData, sections: list[str]) -> list[Part]:
         item: (topic, section)
         for section, items in CHEERS.items()
         for item, topic in items.items()
-        if section in ["Summary", *sections] and (data.study or section not in from_a_model)
+        if section in ["The brief", *sections] and (data.study or section not in from_a_model)
     }
     table = pd.DataFrame(
         [(item, *covered[item]) for item in sorted(covered)], columns=["Item", "Topic", "Section"]

@@ -11,8 +11,10 @@ from hcvecon.errors import InputError
 from hcvecon.report import economic_plots
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable, chart
-from hcvecon.report.economic_sections import by_strategy, titled
-from hcvecon.report.wording import percent, with_unit
+from hcvecon.report.influences import drifting, fixed_beyond_benefit, fixed_cases, influences
+from hcvecon.report.phrases import input_name, input_value
+from hcvecon.report.sections.economics import by_strategy, titled
+from hcvecon.wording import percent, with_unit
 
 SHOWN = 10  # parameters on the page; the files have all
 
@@ -20,30 +22,34 @@ SHOWN = 10  # parameters on the page; the files have all
 def uncertainty(data: ReportData) -> list[Part]:
     if data.draws == 1 or not data.others:
         return []
-    outcomes, wtp, threshold = data.outcomes, data.wtp, data.threshold
+    outcomes, wtp, threshold = data.options, data.wtp, data.threshold
+    chances, losses = (each(outcomes, wtp).reindex(strategy=data.names) for each in (ceac, expected_loss))
     whose = (
         "for the whole modelled population"
         if data.study
         else "for whomever the table's costs and effects are for"
     )
     parts: list[Part] = [
+        *_left_out(data),
         chart(
             "Cost-effectiveness acceptability: "
             f"the share of {data.draws:,} draws in which each strategy has the "
-            "highest net benefit. Rings mark the strategy to choose, which is the best on average.",
+            "highest net benefit. Rings mark the strategy to choose, which is the best on average."
+            + " Strategies that only measure a service are left out."
+            * bool(data.counterfactuals),
             economic_plots.acceptability,
             outcomes,
             wtp,
             height=4.4 + 0.1 * len(data.others),
         ),
-        ReportTable("acceptability", "", by_strategy(ceac(outcomes, wtp), "wtp"), on_page=False),
+        ReportTable("acceptability", "", by_strategy(chances, "wtp"), on_page=False),
         chart(
             f"The most that any further research could be worth, {whose}. It peaks where the choice changes.",
             economic_plots.evpi,
             outcomes,
             wtp,
         ),
-        ReportTable("expected_loss", "", by_strategy(expected_loss(outcomes, wtp), "wtp"), on_page=False),
+        ReportTable("expected_loss", "", by_strategy(losses, "wtp"), on_page=False),
         ReportTable(
             "evpi",
             "",
@@ -53,23 +59,38 @@ def uncertainty(data: ReportData) -> list[Part]:
     ]
     if threshold is None:
         return parts
-    if data.epidemic is not None:
-        worth, people = (
-            evpi(outcomes, threshold).item(),
-            data.epidemic["population"].isel(strategy=0, time=0).sum().item(),
-        )
+    if (worth := evpi(outcomes, threshold).item()) > 0:
         parts.append(
-            f"At {data.price(threshold)}, "
-            f"perfect information is worth {data.money(worth)} in all: "
-            f"{data.money(worth / people)} for each of the {people:,.0f} people modelled at the start."
+            f"At {data.price(threshold)}, knowing every sampled input exactly before choosing would be worth "
+            f"{data.money(worth)}, {whose}. That says nothing of the inputs that are held fixed."
         )
-    errors = titled(data, monte_carlo_error(outcomes, threshold, data.comparator))
+    base = data.comparator if data.comparator not in data.counterfactuals else outcomes["strategy"].values[0]
+    errors = titled(data, monte_carlo_error(outcomes, threshold, base))
     caption = (
-        f"Monte Carlo error at {data.price(threshold)}, against “{data.comparator}”: "
+        f"Monte Carlo error at {data.price(threshold)}, against “{base}”: "
         "how far each figure "
         "would move with another seed. Four times the draws would halve it."
     )
     return [*parts, ReportTable("monte_carlo_error", caption, errors)]
+
+
+def _left_out(data: ReportData) -> list[Part]:
+    """What the intervals do not cover, and where the draws do not centre on the stated values."""
+    found, parts = influences(data), []
+    if names := fixed_beyond_benefit(data, found):
+        parts.append(
+            "These inputs are held fixed in every draw, yet each moves net benefit by more than all "
+            "the sampled inputs together, or changes the best choice: "
+            f"{'; '.join(input_name(data, name) for name in names)}."
+        )
+    if drifts := drifting(data, found):
+        words = [
+            f"{input_name(data, name)} ({input_value(data, name, mean)} against "
+            f"{input_value(data, name, data.rows[name].value)})"
+            for name, mean in drifts
+        ]
+        parts.append(f"The draws of these inputs do not average their stated values: {'; '.join(words)}.")
+    return list(parts)
 
 
 def drivers(data: ReportData) -> list[Part]:
@@ -81,13 +102,13 @@ def _by_parameter(data: ReportData) -> list[Part]:
     if "parameters" not in outcomes or threshold is None or not data.others or data.draws < FEWEST_DRAWS:
         return []
     values = outcomes["parameters"]
-    rows = data.study["rows"] if data.study else {}
+    rows = data.rows
     varying = values["parameter"].values[(values.max("draw") > values.min("draw")).values].tolist()
     # A calibrated value follows from the sampled ones, so it would only blur their shares.
     names = [name for name in varying if name not in rows or rows[name].value is not None]
     if not names:
         return []
-    worth = [evppi(outcomes, name, threshold) for name in names]
+    worth = [evppi(data.options, name, threshold) for name in names]
     table = pd.DataFrame(
         {
             "evppi": [each.item() for each in worth],
@@ -134,22 +155,31 @@ def _one_way(data: ReportData) -> list[Part]:
     if focus == against:
         focus = data.comparator
     own = cases[cases["strategy"] == focus]
-    how = "Under each input are its settings, in the order of their results. Each case is run afresh "
-    how += data.central
-    how += (
-        ", and programmes sized to a target are sized again."
-        if any(s.reach for s in design.strategies.values())
-        else "."
+    how = (
+        "Under each input are its settings, in the order of their results. Each case is run afresh "
+        f"{data.central}."
     )
     parts: list[Part] = []
-    if np.isfinite(own["net_benefit"].iloc[0]):
+    fixed = fixed_cases(data, cases)
+    if (
+        data.threshold is not None
+        and fixed is not None
+        and fixed.index.get_level_values("input").nunique() > 1
+    ):
+        benefits = (data.threshold * fixed["health"] - fixed["cost"]).rename("net_benefit").reset_index()
+        benefits = benefits[benefits["input"] != "threshold"].dropna()
+        benefits.attrs = {**cases.attrs, "comparator": data.comparator}
         caption = (
-            f"The inputs that most move the net benefit of “{focus}” over “{against}” at "
-            f"{data.price(cases.attrs['threshold'])}. {how}"
+            f"The inputs that most move the net benefit of “{data.focus}” over “{data.comparator}” at "
+            f"{data.price(data.threshold)}, with the programme kept at one size. {how}"
         )
-        parts.append(chart(caption, economic_plots.tornado, cases, focus, height=6.4))
+        parts.append(chart(caption, economic_plots.tornado, benefits, data.focus, height=6.4))
     lever = design.search.lever
-    sized = [name for name, strategy in design.strategies.items() if strategy.reach and lever in cases]
+    sized = [
+        name
+        for name, strategy in design.strategies.items()
+        if strategy.reach and strategy.chance is None and lever in cases
+    ]
     for name in sized[:2]:
         if np.isfinite(cases.loc[cases["strategy"] == name, lever].iloc[0]):
             caption = (
@@ -169,7 +199,9 @@ def _one_way(data: ReportData) -> list[Part]:
         ].to_numpy()
     caption = (
         f"One-way and structural cases for “{focus}” against “{against}”, {data.central}. "
-        f"A dash under {lever} means out of reach."
+        + "Here programmes are sized afresh to their targets, so cases differ in size as well as in worth. "
+        * bool(sized)
+        + f"A dash under {lever} means out of reach."
     )
     return [
         *parts,

@@ -1,17 +1,18 @@
 """The report's sections on cost-effectiveness and on the budget."""
 
-import json
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from hcvecon.economics.budget import TREATMENT, break_even, budget_of, horizons_of
-from hcvecon.economics.frontier import icer_table
-from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report import economic_plots
+from hcvecon.report.brief.panel import course_price
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable, chart
-from hcvecon.report.wording import percent, precise, sentence_case, with_unit
+from hcvecon.wording import percent, precise, sentence_case, with_unit
+
+FIRST_YEARS, YEARS_DRAWN = 5, 20  # of a budget
 
 
 def titled(data: ReportData, table: pd.DataFrame, **names: str) -> pd.DataFrame:
@@ -40,13 +41,22 @@ def by_strategy(values: xr.DataArray, rows: str) -> pd.DataFrame:
 
 def cost_effectiveness(data: ReportData) -> list[Part]:
     outcomes, against = data.outcomes, data.comparator
-    how = "Increments are against the previous strategy on the frontier."
-    caption = f"Costs, {data.effect.unit} and ICERs ({data.basis}). {how}"
-    parts: list[Part] = [
-        ReportTable("icer", caption, titled(data, data.icers), {data.effect.unit: precise}, headline=True)
-    ]
+    caption = (
+        f"Costs, {data.effect.unit} and ICERs ({data.basis}). The ICER is against the previous strategy "
+        f"on the frontier; the last two columns are against “{against}”, for dominated strategies too."
+    )
+    over = data.pairs[["incremental_cost", data.effect.increment]].set_axis(
+        ["cost_over", "health_over"], axis=1
+    )
+    table = titled(
+        data,
+        data.icers.join(over),
+        cost_over=with_unit("Cost over the comparator", data.currency),
+        health_over=f"{data.effect.gained} over the comparator",
+    )
+    parts: list[Part] = [ReportTable("icer", caption, table, {data.effect.unit: precise})]
     if data.draws > 1 and data.supplement.point is not None:
-        table = titled(data, icer_table(data.supplement.point))
+        table = titled(data, data.icers_of(data.supplement.point))
         caption = (
             "The same at the point estimate. "
             "It differs from the means where distributions are skewed or the model is not linear."
@@ -54,12 +64,10 @@ def cost_effectiveness(data: ReportData) -> list[Part]:
         caption += " It is also a single replicate, so chance plays a part." * bool(
             data.attrs.get("replicates", 1) > 1
         )
-        parts.append(
-            ReportTable("icer_point_estimate", caption, table, {data.effect.unit: precise}, headline=True)
-        )
+        parts.append(ReportTable("icer_point_estimate", caption, table, {data.effect.unit: precise}))
     if not data.others:
         return parts
-    pairs = pairwise_icers(outcomes, against).drop(columns=["lower", "upper"])
+    pairs = data.pairs.drop(columns=["lower", "upper"])
     if data.draws == 1:
         pairs = pairs.drop(columns=["interval", "share_dominant", "share_dominated"])
     table = titled(
@@ -92,13 +100,7 @@ def cost_effectiveness(data: ReportData) -> list[Part]:
 
 
 def _prices(data: ReportData) -> list[Part]:
-    items = json.loads(data.attrs.get("valuation", "{}")).get("items", [])
-    price = next((item["value"] for item in items if item.get("category") == TREATMENT), None)
-    if (
-        not isinstance(price, str)
-        or data.threshold is None
-        or not data.outcomes["parameters"].sel(parameter=price).any()
-    ):
+    if (price := course_price(data)) is None or data.threshold is None:
         return []
     spend = data.outcomes["cost_by_category"].sel(category=TREATMENT, drop=True)
     table = break_even(data.outcomes, spend, price, data.threshold, data.comparator)
@@ -113,19 +115,21 @@ def _prices(data: ReportData) -> list[Part]:
         "cost_saving": "Cost-saving up to",
     }
     caption = (
-        f"The price of a course ({price}) at which each strategy is cost-effective against "
+        f"The price of a course at which each strategy is cost-effective against "
         f"“{data.comparator}” at "
         f"{data.price(data.threshold)}, or saves money. "
         "Other course prices move in proportion."
     )
     table = titled(data, table, **{name: with_unit(text, data.currency) for name, text in headings.items()})
-    return [ReportTable("threshold_price", caption, table)]
+    options = table[~table.iloc[:, 0].isin(data.counterfactuals)]
+    shown = [ReportTable("", caption, options, in_files=False)] * bool(len(options))
+    return [*shown, ReportTable("threshold_price", "", table, on_page=False)]
 
 
 def _horizons(data: ReportData) -> list[Part]:
-    if data.flows is None or data.flows.sizes["time"] < 3:
+    if data.run is None or data.run.present.sizes["time"] < 3:
         return []
-    icers = horizons_of(data.flows, data.comparator)
+    icers = horizons_of(data.run.present, data.comparator).assign_attrs(threshold=data.threshold)
     caption = (
         f"The ICER against “{data.comparator}” if costs and health were counted only up to each year "
         f"({data.basis}). A strategy has no line in years when it is dominant or dominated."
@@ -138,25 +142,29 @@ def _horizons(data: ReportData) -> list[Part]:
 
 
 def budget(data: ReportData) -> list[Part]:
-    if data.flows is None or not data.others or data.flows["interval"].max() > 1 + 1e-9:
+    if data.run is None or not data.others or data.run.spent["interval"].max() > 1 + 1e-9:
         return []
-    flows, against = data.flows, data.comparator
-    impact = budget_of(flows.sel(strategy=[against, data.focus]))
-    means = budget_of(flows.mean("draw", skipna=False, keep_attrs=True), against)
+    means = budget_of(data.run.spent, data.comparator)
+    by_draw = (
+        data.run.plotted["net_cost"]
+        .expand_dims("category")
+        .to_dataset(name="cost")
+        .assign_attrs(data.run.spent.attrs)
+    )
+    draws = budget_of(by_draw, data.comparator).sel(strategy=data.focus).values[:, :, 0]
     net = means.sel(strategy=data.others).sum("category", skipna=False)
-    what = f"Extra spending each year over “{data.comparator}”, undiscounted ({data.basis})"
+    what = f"Extra spending over “{data.comparator}”, undiscounted ({data.basis})"
+    years = net["year"].values
+    periods: dict[str, Any] = {f"{year:g}": [year] for year in years[:FIRST_YEARS]}
+    for later in (years[FIRST_YEARS:YEARS_DRAWN], years[YEARS_DRAWN:]):
+        periods |= {f"{later[0]:g}" + f" to {later[-1]:g}" * (len(later) > 1): later} if len(later) else {}
+    totals = {name: net.sel(year=each).sum("year") for name, each in {**periods, "Total": years}.items()}
+    summary = by_strategy(xr.concat(list(totals.values()), pd.Index(list(totals), name="years")), "years")
     table = by_strategy(net, "year")
+    first = means.sel(strategy=data.focus).transpose("category", "year")[:, :YEARS_DRAWN]
+    caption = f"{what}, in each year, for “{data.focus}”. Bars below the line are savings."
     return [
-        chart(
-            f"{what}, for “{data.focus}”. Bars below the line are savings.",
-            economic_plots.budget,
-            impact,
-            data.focus,
-        ),
-        ReportTable(
-            "budget_impact",
-            f"{what}{', in ' + data.currency if data.currency else ''}.",
-            table,
-            {table.columns[0]: "{:g}".format},
-        ),
+        chart(caption, economic_plots.budget_bars, first, draws[:, :YEARS_DRAWN], data.focus, height=4.8),
+        ReportTable("budget_totals", f"{what}.", summary, dict.fromkeys(summary.columns[1:], data.money)),
+        ReportTable("budget_impact", "", table, on_page=False),
     ]

@@ -1,6 +1,7 @@
 """Numbers and labels as a committee reads them."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,7 +16,34 @@ def number(value: float) -> str:
     """
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "out of reach"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 100
+        else np.format_float_positional(rounded(value) + 0.0, trim="-")
+        if abs(value) >= 1e-6
+        else f"{value + 0.0:.3g}"
+    )
+
+
+def rounded(value: float) -> float:
+    """To three significant figures.
+
+    >>> large(rounded(12346.0)), money(rounded(-987.6e3), "£")
+    ('12,300', '-£988,000')
+    """
+    return float(f"{value:.3g}")
+
+
+def about(value: float) -> str:
+    return large(rounded(value))
+
+
+def listed(words: Sequence[str], joiner: str = "and") -> str:
+    """
+    >>> listed(["a", "b", "c"]), listed(["a"])
+    ('a, b and c', 'a')
+    """
+    return f"{', '.join(words[:-1])} {joiner} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def precise(value: float) -> str:
@@ -59,6 +87,21 @@ def percent(share: float) -> str:
     return f"{round(100 * share, 1) + 0.0:,g}%"
 
 
+def chance_words(share: float) -> str:
+    """To a whole percent, but never rounded to certainty.
+
+    >>> chance_words(0.724), chance_words(0.998), chance_words(0.0)
+    ('72%', '>99%', '0%')
+    """
+    return (
+        f"{share:.0%}"
+        if 0.005 <= share < 0.995 or round(share, 9) in (0, 1)
+        else "<1%"
+        if share < 0.5
+        else ">99%"
+    )
+
+
 def exact(value: float) -> str:
     """An input as it was given."""
     return "" if math.isnan(value) else f"{value:,.10g}"
@@ -95,3 +138,8 @@ def with_unit(label: str, unit: str) -> str:
 
 def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def in_a_sentence(text: str) -> str:
+    """Without its capital, unless that belongs to an abbreviation such as HIV."""
+    return text[:1].lower() + text[1:] if text[1:2].islower() or text[1:2] == " " else text

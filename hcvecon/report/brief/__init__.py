@@ -1,0 +1,1 @@
+"""The first page of a report, which a minister can act on."""

@@ -1,0 +1,99 @@
+"""The question and its answer, in at most 150 plain words."""
+
+import numpy as np
+
+from hcvecon.economics.acceptability import ceac
+from hcvecon.report.boiled_down import reported_targets
+from hcvecon.report.cautions import horizon_caution
+from hcvecon.report.data import ReportData
+from hcvecon.report.influences import Influence, fixed_beyond_benefit
+from hcvecon.report.needs import need_sentences, plan_sentences
+from hcvecon.report.phrases import input_name
+from hcvecon.wording import about, chance_words, listed
+
+MOST_WORDS = 150
+
+
+def question(data: ReportData) -> str:
+    if data.study and data.design.question:
+        return data.design.question
+    if data.needs or any(plan["reach"] for plan in data.saved("plans").values()):
+        several = len(reported_targets(data.design)) > 1
+        return f"What would it take to meet the target{'s' * several}, and would it be worth the cost?"
+    return (
+        "Which strategy gives the best value for money?"
+        if data.others
+        else "What does this strategy cost and achieve?"
+    )
+
+
+def answer(data: ReportData, found: list[Influence]) -> list[str]:
+    """Paragraphs. A finding that does not fit, with its caveat, stands in the evidence alone."""
+    headlines = [each.headline for each in data.supplement.exhibits if each.headline]
+    plans = [
+        " ".join(plan_sentences(data, name)) for name, plan in data.saved("plans").items() if plan["reach"]
+    ]
+    needs = [" ".join(need_sentences(data, name)) for name in data.needs]
+    decision = _decision(data, found)
+    room, kept = MOST_WORDS - len(f"{question(data)} {decision}".split()), []
+    for finding in [*headlines, *plans, *needs]:
+        if (words := len(finding.split())) <= room:
+            kept.append(finding)
+            room -= words
+    return [*kept, decision]
+
+
+def _decision(data: ReportData, found: list[Influence]) -> str:
+    options = data.options["strategy"].values.tolist()
+    if not data.others:
+        return f"There is only one strategy, “{data.comparator}”, so there is nothing to compare."
+    if len(options) == 1:
+        return (
+            f"The other strategies only measure what “{options[0]}” achieves, so there is no choice to make."
+        )
+    if data.best is None or data.threshold is None:
+        return _without_a_threshold(data)
+    text = f"At {data.price(data.threshold)}{', counted' + data.span if horizon_caution(data) else ''}"
+    text += f"{',' * bool(horizon_caution(data))} the best choice is “{data.best}”"
+    if data.draws > 1:
+        chance = ceac(data.options, data.threshold).sel(strategy=data.best).item()
+        text += f", in {chance_words(chance)} of simulations"
+        if names := fixed_beyond_benefit(data, found)[:1]:
+            text += f", which take “{input_name(data, names[0])}” as certain"
+    subject = "it" if data.best == data.focus else f"“{data.focus}”"
+    return f"{text}. Against “{data.comparator}”, {subject} {against_comparator(data, str(data.focus))}."
+
+
+def against_comparator(data: ReportData, strategy: str) -> str:
+    row, effect = data.pairs.loc[strategy], data.effect
+    cost, health = (
+        data.money(abs(row["incremental_cost"])),
+        f"{about(abs(row[effect.increment]))} {effect.unit}",
+    )
+    gains, loses = ("gains", "loses") if effect.sign > 0 else ("averts", "adds")
+    return {
+        effect.dearer: f"costs {cost} more and {gains} {health}: {data.price(row['icer'])}",
+        effect.cheaper: f"saves {cost} and {loses} {health}: {data.money(row['icer'])} saved for each one",
+        "dominant": f"saves {cost} and {gains} {health}",
+        "dominated": f"costs {cost} more and {loses} {health}",
+        "equal": f"is the same in cost and {effect.unit}",
+    }[row["verdict"]]
+
+
+def _without_a_threshold(data: ReportData) -> str:
+    frontier = data.icers.query("status == 'frontier'")
+    steps = [
+        f"“{name}” from {data.money(icer)}"
+        for name, icer in frontier["icer"].dropna().items()
+        if np.isfinite(icer)
+    ]
+    if not steps:
+        return (
+            f"“{frontier.index[0]}” is the best choice at any threshold: nothing is cheaper or more "
+            "effective."
+        )
+    more = ", and dearer strategies above that" * (len(steps) > 4)
+    return (
+        f"No threshold was given. The best choice is “{frontier.index[0]}” when a {data.effect.per} is worth "
+        f"little, then {listed(steps[:4], 'and then')} a {data.effect.per}{more}."
+    )

@@ -1,0 +1,55 @@
+"""The three things that could most change the answer."""
+
+from hcvecon.analysis.for_the_report import PROBED
+from hcvecon.report.data import ReportData
+from hcvecon.report.influences import Influence
+from hcvecon.report.phrases import input_name, input_value
+from hcvecon.wording import listed, percent, sentence_case
+
+SHOWN = 3
+
+
+def what_could_change(data: ReportData, found: list[Influence]) -> list[str]:
+    """Where the inputs' influence is not known, the study's own first limits stand in."""
+    sentences = [
+        f"{sentence_case(input_name(data, each.name))}. {_effect(data, each)}" for each in found[:SHOWN]
+    ]
+    return [*sentences, *(data.design.limits if data.study else [])][:SHOWN]
+
+
+def _effect(data: ReportData, influence: Influence) -> str:
+    if influence.cases is None:
+        return (
+            f"It accounts for {percent(round(influence.share, 2))} of the doubt over the worth of "
+            f"“{data.focus}”."
+        )
+    cases = influence.cases.sort_values("benefit", ascending=False)
+    cases = cases.iloc[[0, -1]] if len(cases) > 2 else cases
+
+    def setting(value: str) -> str:
+        shown = input_value(data, influence.name, value)
+        return (
+            f"if it is {shown}"
+            if value == PROBED
+            else f"at {shown}"
+            if influence.name in data.rows
+            else f"with “{shown}”"
+        )
+
+    results = [
+        f"{_result(data, row['icer'], row['verdict'])} {setting(str(value))}"
+        for value, row in cases.iterrows()
+    ]
+    text = f"“{sentence_case(str(data.focus))}” {listed(results)}."
+    for value, best in influence.cases["best"][influence.cases["best"] != ""].head(1).items():
+        text += f" The best choice {setting(str(value))} is “{best}”."
+    return text
+
+
+def _result(data: ReportData, icer: float, verdict: str) -> str:
+    return {
+        data.effect.dearer: f"costs {data.price(icer)}",
+        data.effect.cheaper: "saves money but loses health",
+        "dominant": "saves money",
+        "dominated": "is dearer and worse",
+    }.get(verdict, "makes no difference")

@@ -1,0 +1,41 @@
+"""The numbers behind the panel in which a reader moves the threshold and the price of a course."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from hcvecon.economics.outcomes import checked
+from hcvecon.economics.prices import TREATMENT
+from hcvecon.report.data import ReportData
+
+
+def course_price(data: ReportData) -> str | None:
+    """The parameter that is the price of a course, if there is one above 0."""
+    items = data.saved("valuation").get("items", [])
+    price = next((item["value"] for item in items if item.get("category") == TREATMENT), None)
+    return (
+        price if isinstance(price, str) and data.outcomes["parameters"].sel(parameter=price).any() else None
+    )
+
+
+def panel_data(data: ReportData) -> dict[str, Any] | None:
+    """Each array is along (strategy, draw), over the comparator, as the bytes of its numbers."""
+    if not data.others:
+        return None
+    table, price = checked(data.outcomes), course_price(data)
+    cost, health = table.increments(data.comparator)
+    spend = np.zeros_like(cost)
+    if price:
+        spend = data.outcomes["cost_by_category"].sel(category=TREATMENT).transpose("strategy", "draw").values
+    arrays = {"cost": cost, "health": health, "spend": spend - spend[table.position(data.comparator)]}
+    return {
+        **{name: base64.b64encode(each.astype("<f8").tobytes()).decode() for name, each in arrays.items()},
+        "names": data.names,
+        "comparator": table.position(data.comparator),
+        "options": [name not in data.counterfactuals for name in data.names],
+        "currency": data.currency,
+        "per": data.effect.per,
+        "threshold": data.threshold if data.threshold is not None else float(f"{data.wtp[50]:.2g}"),
+        "price": float(data.outcomes["parameters"].sel(parameter=price).mean()) if price else None,
+    }

@@ -1,0 +1,141 @@
+"""What a reader must know before trusting a figure, and what only the analyst needs to be told."""
+
+import math
+
+import numpy as np
+
+from hcvecon.economics.budget import against
+from hcvecon.economics.discounting import discounted_years
+from hcvecon.economics.pairwise import pairwise_icers
+from hcvecon.report.data import ReportData
+from hcvecon.report.influences import DRIFT, Influence, drifting
+from hcvecon.report.phrases import input_name, input_value
+from hcvecon.study.agreement import agreement, figure, fit_warnings
+from hcvecon.study.foreign_prices import doubtful_prices, is_about_prices
+from hcvecon.study.observed import Observed
+from hcvecon.wording import listed
+
+GAINS_LAST = 20  # years; to judge what the horizon leaves out, the last year's gain is taken to go on so long
+
+
+def horizon_caution(data: ReportData) -> list[str]:
+    """If the health gained after the horizon would probably exceed that gained before it."""
+    if data.run is None or data.focus is None or data.run.present.sizes["time"] < 2:
+        return []
+    present = data.run.present
+    gains = against(data.effect.health(present), data.comparator).sel(strategy=data.focus)
+    years = discounted_years(
+        np.array(GAINS_LAST), present.attrs["health_discount"], present.attrs["compounding"]
+    )
+    if not 0 < gains.sum() < gains[-1] / present["interval"][-1] * years:
+        return []
+    end = present.attrs["horizon"]
+    return [
+        f"Counting stops {f'in {end:g} ' * (end > 1000)}while health is still being gained, so this horizon "
+        "probably cuts off most of the benefit. Doing more looks dearer than it is."
+    ]
+
+
+def price_caution(data: ReportData) -> list[str]:
+    if data.study is None:
+        return []
+    own = [each for each in data.design.warnings if not is_about_prices(each)]
+    if not (count := len(doubtful_prices(data.rows))):
+        return own
+    return [
+        f"{count} of the prices and local figures are placeholders or are in another currency, so no "
+        "cost here can be relied on.",
+        *own,
+    ]
+
+
+def fit_caution(data: ReportData) -> list[str]:
+    """The observations that the model was fitted to and still misses."""
+    if data.run is None or "fitted_values" not in data.run.fit:
+        return []
+    observed = Observed.from_text(data.attrs["observed"])
+    table = agreement(observed, data.run.fit["fitted_values"].values)
+    missed = np.flatnonzero(~table["inside"] & (table["use"] == "fit"))
+    if not len(missed):
+        return []
+    row, share, name = table.iloc[missed[0]], observed.share[missed[0]], observed.series[missed[0]]
+    others = f", nor {len(missed) - 1} other observation{'s' * (len(missed) > 2)}" * (len(missed) > 1)
+    return [
+        f"The model cannot match the {data.run.plotted[name].attrs['long_name']}, in "
+        f"{math.floor(row['year'])} ({figure(row['observed'], share)} observed, "
+        f"{figure(row['median'], share)} modelled){others}."
+    ]
+
+
+def drift_caution(data: ReportData, found: list[Influence]) -> list[str]:
+    """If the draws do not centre on the stated values, with what that does to the ICER."""
+    if not (drifts := drifting(data, found)):
+        return []
+    name, mean = drifts[0]
+    text = (
+        f"The simulations of “{input_name(data, name)}” average {input_value(data, name, mean)}, "
+        f"against its stated value of {input_value(data, name, data.rows[name].value)}"
+    )
+    text += (
+        f", and {len(drifts) - 1} other input{'s drift' if len(drifts) > 2 else ' drifts'} too."
+        if len(drifts) > 1
+        else "."
+    )
+    if data.supplement.point is not None and data.focus and data.attrs.get("replicates", 1) == 1:
+        stated, ours = (
+            pairwise_icers(data.supplement.point, data.comparator)["icer"][data.focus],
+            data.pairs["icer"][data.focus],
+        )
+        if abs(ours / stated - 1) > DRIFT / 2:
+            text += (
+                f" At the stated values “{data.focus}” costs {data.price(stated)}, not {data.money(ours)}."
+            )
+    return [text]
+
+
+def cautions(data: ReportData, found: list[Influence]) -> list[str]:
+    """Gravest first."""
+    notes = [] if data.study else list(data.saved("notes"))  # how a table of another model was read
+    return [
+        *price_caution(data),
+        *fit_caution(data),
+        *horizon_caution(data),
+        *drift_caution(data, found),
+        *notes,
+    ]
+
+
+def sizing_notes(data: ReportData) -> list[str]:
+    notes = [each for each in data.saved("notes") if data.study and not each.startswith("To cost")]
+    if data.run is None or "on_target" not in data.run.fit:
+        return notes
+    missed = (~data.run.fit["on_target"]).sum("draw").to_series()
+    return [*notes, "Programmes are sized afresh in every draw."] + [
+        f"“{name}” cannot reach its target in {count:,} draws; there it is costed at the size that "
+        "comes nearest."
+        for name, count in missed[missed > 0].items()
+    ]
+
+
+def fit_notes(data: ReportData) -> list[str]:
+    return fit_warnings(data.run.fit, data.rows) if data.run else []
+
+
+def for_the_analyst(data: ReportData, found: list[Influence]) -> list[str]:
+    """For the terminal: it may use code names, and say what to do."""
+    if data.study is None:
+        return []
+    drifts = [
+        f"{name} ({mean:.3g} against {data.rows[name].value:.3g})" for name, mean in drifting(data, found)
+    ]
+    return [
+        *data.design.warnings,
+        *fit_notes(data),
+        *(each for each in data.saved("notes") if each not in sizing_notes(data)),
+        *sizing_notes(data),
+        *["The horizon probably cuts off most of the benefit. Try a later one, with --set horizon=YEAR."]
+        * bool(horizon_caution(data)),
+        *[f"The draws' means leave the stated values of {listed(drifts)}."] * bool(drifts),
+        *["There is no threshold, so no strategy is named as the best. Set one under [economics]."]
+        * (data.threshold is None),
+    ]

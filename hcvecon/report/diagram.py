@@ -1,0 +1,144 @@
+"""Draws a model from its declaration: a box for each label of an axis, and an arrow for each flow."""
+
+import json
+from collections import Counter, defaultdict
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+
+from hcvecon.errors import InputError, unknown
+from hcvecon.report.canvas import COLOURS, axes_for, legend, literal
+from hcvecon.study.contract.arrows import Arrows
+from hcvecon.study.study import Study
+from hcvecon.wording import listed
+
+WIDTH = 84  # characters that fit across a figure
+_DASHES = ("-", "--", ":")
+_BOX = {"boxstyle": "round,pad=0.35", "facecolor": "#eef5fa", "edgecolor": "#555555", "linewidth": 0.8}
+Place = dict[str, tuple[float, float]]
+
+
+def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None = None) -> Axes:
+    """The flows of a study's model, or a result's, along one `axis`: by default its stages.
+
+    People keep their labels on the other axes, such as age. A flow that leaves every box is named underneath.
+    """
+    arrows = arrows_in(source)
+    axis = next(iter(arrows)) if axis is None else axis
+    if axis not in arrows:
+        raise unknown("axis", axis, arrows)
+    labels, drawn, general = _sorted(arrows[axis])
+    places, ax = _places(labels, drawn), axes_for(ax)
+    xs, ys = np.transpose(list(places.values()))
+    ax.set(xlim=(xs.min() - 0.6, xs.max() + 0.6), ylim=(ys.max() + 0.7, ys.min() - 0.7), xticks=[], yticks=[])
+    ax.spines[:].set_visible(False)
+    boxes = {
+        x: ax.text(*places[x], literal(x, 13), ha="center", va="center", size=8.5, bbox=_BOX, zorder=3)
+        for x in labels
+    }
+    names = list(dict.fromkeys(name for _, _, name in drawn))
+    styles: dict[str, Any] = {
+        name: {"color": COLOURS[(i + 1) % len(COLOURS)], "linestyle": _DASHES[i // len(COLOURS) % 3]}
+        for i, name in enumerate(names)
+    }
+    repeats: Counter[tuple[str, str]] = Counter()
+    for first, second, name in drawn:
+        again, repeats[first, second] = repeats[first, second], repeats[first, second] + 1
+        stub = np.array([0.42 - 0.25 * again, 0.6])  # for an entry or an exit
+        start = places[first] if first else places[second] - stub
+        end = places[second] if second else places[first] + stub
+        # Only an arrow between neighbours, with none coming back, can go straight without hiding another.
+        crowded = (
+            repeats[second, first]
+            or any(x[:2] == (second, first) for x in drawn)
+            or np.abs(np.subtract(end, start)).max() > 1
+        )
+        bend = (0.22 * bool(crowded) + 0.25 * again) * bool(first and second)
+        ends: dict[str, Any] = {
+            k: boxes[x].get_bbox_patch() for k, x in (("patchA", first), ("patchB", second)) if x
+        }
+        arrow = _Arrow(
+            start,
+            end,
+            arrowstyle="-|>",
+            mutation_scale=9,
+            connectionstyle=f"arc3,rad={bend}",
+            **ends,
+            **styles[name],
+        )
+        ax.add_patch(arrow).boxes = [boxes[x] for x in (first, second) if x]  # type: ignore[attr-defined]
+    ax.set_xlabel(literal(f"From every box: {listed(general)}." if general else " ", 80), size=9)
+    legend(ax, [(Line2D([], [], **style), name) for name, style in styles.items()])
+    return ax
+
+
+class _Arrow(FancyArrowPatch):
+    """Stops at the edges of its boxes, whose sizes are known only as they are drawn."""
+
+    boxes: list[Any]
+
+    def draw(self, renderer: Any) -> None:
+        for text in self.boxes:
+            text.update_bbox_position_size(renderer)
+        super().draw(renderer)
+
+
+def arrows_in(source: Study | xr.Dataset) -> Arrows:
+    if isinstance(source, Study):
+        return source.model.arrows(source.setting)
+    if not isinstance(source, xr.Dataset) or not json.loads(source.attrs.get("diagram", "{}")):
+        raise InputError("A diagram needs a study, or a result that this version of hcvecon simulated.")
+    return dict(json.loads(source.attrs["diagram"]))
+
+
+def worth_drawing(arrows: Arrows) -> dict[str, float]:
+    """The height in inches of each axis's figure. One that is only a chain, as age is, needs none."""
+    heights = {}
+    for i, (axis, own) in enumerate(arrows.items()):
+        labels, drawn, _ = _sorted(own)
+        if (
+            not i
+            or (drawn and not {x[:2] for x in drawn} <= set(pairwise(labels)))
+            or len({x[2] for x in drawn}) > 2
+        ):
+            rows = np.ptp([y for _, y in _places(labels, drawn).values()]) + 1.4
+            heights[axis] = min(8.5, 0.62 * rows + 0.9 + 0.11 * len({x[2] for x in drawn}))
+    return heights
+
+
+def _sorted(own: dict[str, list]) -> tuple[list[str], list[tuple[str, str, str]], list[str]]:
+    """The labels, the arrows to draw, and the flows that lead from every label to one place."""
+    labels, sources = own["labels"], defaultdict(set)
+    for first, second, name in own["arrows"]:
+        sources[second, name].add(first)
+    general = [
+        (to, name)
+        for (to, name), each in sources.items()
+        if each >= set(labels) - {to} and (len(labels) > 2 or not to)
+    ]
+    drawn = [tuple(each) for each in own["arrows"] if (each[1], each[2]) not in general]
+    return labels, drawn, [name + f" (to {to})" * bool(to) for to, name in general]
+
+
+def _places(labels: list[str], arrows: list[tuple[str, str, str]]) -> Place:
+    """Each label stands one step after the nearest that leads to it, across the page if that fits."""
+    depth: dict[str, int] = {}
+    for root in labels:
+        waiting = [(root, 0)]
+        for label, steps in waiting:
+            if label and label not in depth:
+                depth[label] = steps
+                waiting += [(to, steps + 1) for first, to, _ in arrows if first == label]
+    layers = [[x for x in labels if depth[x] == steps] for steps in range(max(depth.values()) + 1)]
+    across = len(layers) * (min(13, max(map(len, labels))) + 4) <= WIDTH
+    places: Place = {}
+    for steps, layer in enumerate(layers):
+        for i, label in enumerate(layer):
+            offset = (i - (len(layer) - 1) / 2) * (1 + across * 0.5)
+            places[label] = (steps, offset) if across else (offset, steps)
+    return places

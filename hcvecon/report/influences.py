@@ -1,0 +1,140 @@
+"""Which inputs could change the answer, and which of them the intervals leave out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hcvecon.analysis.for_the_report import PROBED
+from hcvecon.analysis.need import need_summary
+from hcvecon.economics.acceptability import net_benefit
+from hcvecon.economics.information import FEWEST_DRAWS
+from hcvecon.economics.pairwise import verdict_of
+from hcvecon.report.data import ReportData
+
+DRIFT = 0.1  # the share by which a mean of the draws may leave its stated value without remark
+
+
+@dataclass(frozen=True)
+class Influence:
+    """How far an input moves the net benefit of the focus over the comparator, with its programme fixed."""
+
+    name: str
+    swing: float
+    cases: pd.DataFrame | None = None  # by setting: `icer`, `verdict` and the `best` option
+    share: float = np.nan  # of the variance, for an input that only the PSA moves
+
+
+def fixed_cases(data: ReportData, table: pd.DataFrame | None) -> pd.DataFrame | None:
+    """By input, setting and strategy: fixed programmes' `cost` and `health` over the comparator."""
+    if table is None:
+        return None
+    table = table[table["strategy"].isin(data.names)]
+    columns = {"incremental_cost": "cost", data.effect.increment: "health"}
+    found = table.set_index(["input", "setting", "strategy"])
+    if "fixed_net_benefit" in found:
+        found = found[[f"fixed_{name}" for name in columns]].set_axis(list(columns.values()), axis=1)
+    else:  # format 1 only sized each case afresh, so keep the cases in which no size changed
+        sizes = found.filter(items=data.saved("lever_defaults"))
+        same = (sizes == sizes.groupby("strategy").transform("first")).all(axis=1)
+        found = found[list(columns)].rename(columns=columns)[
+            same.groupby(["input", "setting"]).transform("all")
+        ]
+    return (
+        found
+        - found.xs(data.comparator, level="strategy").reindex(found.droplevel("strategy").index).to_numpy()
+    )
+
+
+def _gain(data: ReportData) -> np.ndarray:
+    benefit = net_benefit(data.outcomes, data.wtp[50])
+    return (benefit.sel(strategy=data.focus) - benefit.sel(strategy=data.comparator)).values
+
+
+def influences(data: ReportData) -> list[Influence]:
+    """Those that change the best choice first, and then by their swing."""
+    if data.focus is None:
+        return []
+    found, base = [], None
+    for table, scale in (
+        (data.supplement.one_way, 1),
+        (data.supplement.probes, 2),
+    ):  # a probe goes only one way
+        if (cases := fixed_cases(data, table)) is None:
+            continue
+        benefit = (
+            (data.wtp[50] * cases["health"] - cases["cost"]).unstack(sort=False).dropna(subset=data.focus)
+        )
+        own = cases.xs(data.focus, level="strategy").loc[benefit.index]
+        verdicts = [verdict_of(cost, health, data.effect) for cost, health in own.to_numpy()]
+        summary = pd.DataFrame(verdicts, own.index, ["icer", "verdict"]).assign(benefit=benefit[data.focus])
+        summary["best"] = benefit.drop(columns=data.counterfactuals, errors="ignore").idxmax(axis=1)
+        base = summary.iloc[0]
+        for name, rows in summary.iloc[1:].groupby("input", sort=False):
+            swing = scale * np.ptp([*rows["benefit"], base["benefit"]])
+            changed = rows["best"].where((rows["best"] != base["best"]) & (data.threshold is not None), "")
+            found.append(Influence(str(name), swing, rows.assign(best=changed).droplevel("input")))
+    if "parameters" in data.outcomes and data.draws >= FEWEST_DRAWS and np.ptp(gain := _gain(data)):
+        draws = data.outcomes["parameters"].transpose("parameter", "draw")
+        for name, values in zip(draws["parameter"].values.tolist(), draws.values, strict=True):
+            derived = name in data.rows and data.rows[name].value is None
+            if np.ptp(values) and not derived and name not in {each.name for each in found}:
+                link = np.corrcoef(values, gain)[0, 1]
+                if link**2 > 9 / data.draws:  # or it could be chance
+                    found.append(Influence(name, 4 * abs(link) * gain.std(), share=link**2))
+    moving = [each for each in found if each.swing > 0 and each.name != "threshold"]
+    return sorted(moving, key=lambda x: (x.cases is None or not x.cases["best"].any(), -x.swing))
+
+
+def _is_fixed(data: ReportData, name: str) -> bool:
+    return name in data.rows and not data.rows[name].uncertain and name not in (data.study or {})["supplied"]
+
+
+def fixed_beyond_benefit(data: ReportData, found: list[Influence]) -> list[str]:
+    """The fixed inputs that move net benefit more than all the PSA does, or change the choice."""
+    if data.draws == 1 or data.focus is None:
+        return []
+    width = np.ptp(np.quantile(_gain(data), [0.025, 0.975]))
+    return [
+        x.name
+        for x in found
+        if _is_fixed(data, x.name) and x.cases is not None and (x.swing > width or x.cases["best"].any())
+    ]
+
+
+def fixed_beyond_interval(data: ReportData, target: str) -> list[str]:
+    """The inputs with no distribution that move what a target needs by more than its interval is wide."""
+    sized = [
+        name for name, each in data.design.strategies.items() if each.reach == target and not each.levers
+    ]
+    summary, swings = need_summary(data.needs[target]), {}
+    for table in (data.supplement.one_way, data.supplement.probes) if sized else ():
+        if table is not None and len(rows := table[table["strategy"] == sized[0]]):
+            # A case that puts the target out of reach has no size, and matters most of all.
+            sizes = rows[data.needs[target].attrs["lever"]].mask(
+                rows["note"].str.contains("out of reach"), np.inf
+            )
+            for name, own in sizes.groupby(rows["input"]):
+                probed = (rows.loc[own.index, "setting"] == PROBED).all()
+                swings[str(name)] = (1 + probed) * np.ptp([*own.dropna(), sizes.iloc[0]])
+    width = summary["upper"] - summary["lower"]
+    return sorted((x for x in swings if _is_fixed(data, x) and swings[x] > width), key=lambda x: -swings[x])
+
+
+def drifting(data: ReportData, found: list[Influence]) -> list[tuple[str, float]]:
+    """The inputs whose draws average well away from their stated value, with that mean; weightiest first."""
+    drifts, swings = [], {each.name: each.swing for each in found}
+    for name, row in data.rows.items() if data.draws >= FEWEST_DRAWS else ():
+        if row.value and row.status != "fitted":
+            values = data.outcomes["parameters"].sel(parameter=name).values
+            gap = abs(values.mean() - row.value)
+            if gap > max(DRIFT * abs(row.value), 3 * values.std() / np.sqrt(data.draws)):
+                drifts.append(
+                    (
+                        swings.get(name, 0) * gap / (values.std() or 1),
+                        gap / abs(row.value),
+                        name,
+                        values.mean(),
+                    )
+                )
+    return [(name, mean) for *_, name, mean in sorted(drifts, reverse=True)]

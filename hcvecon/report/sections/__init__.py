@@ -1,0 +1,1 @@
+"""The evidence and the appendix of a report, a file for each subject."""
