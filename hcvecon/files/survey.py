@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hcvecon.errors import InputError, Problems, finite, unknown
+from hcvecon.errors import InputError, finite, unknown
 from hcvecon.files.reading.table import FileTable, has_columns, read_table, tidy
 from hcvecon.fitting.poisson import poisson_rate
 
@@ -23,6 +23,7 @@ def estimate_testing_rate(
     *,
     level: float = 0.95,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Tests a year by maximum likelihood, with a likelihood-ratio interval, for each group in column `by`.
 
@@ -33,7 +34,7 @@ def estimate_testing_rate(
     if not 0 < finite(level, "level") < 1:
         raise InputError(f"level must be between 0 and 1, such as 0.95, not {level:g}.")
     rows = {}
-    for name, group in _answers(_table(survey, sheet), by).groupby("group", sort=False):
+    for name, group in _answers(_table(survey, sheet, encoding), by).groupby("group", sort=False):
         # Looking back from the survey, each person is watched until their last test or first injection.
         count, years = int(group["last test"].count()), group["last test"].fillna(group["injecting"]).sum()
         if years == 0:
@@ -44,16 +45,15 @@ def estimate_testing_rate(
     return table.assign(**{name: 1 / table[rate] for name, rate in waits.items()}).rename_axis(by or "group")
 
 
-def _table(survey: object, sheet: str | None) -> FileTable:
+def _table(survey: object, sheet: str | None, encoding: str | None) -> FileTable:
     is_header, expected = has_columns(INJECTING, LAST_TEST), f"the columns {INJECTING} and {LAST_TEST}"
     if isinstance(survey, str | PathLike):
-        return read_table(Path(survey).expanduser(), is_header, expected, sheet)
-    if not isinstance(survey, pd.DataFrame) or not is_header(headings := [tidy(name) for name in survey]):
+        return read_table(Path(survey).expanduser(), is_header, expected, sheet, encoding=encoding)
+    if not isinstance(survey, pd.DataFrame) or not is_header([tidy(name) for name in survey]):
         raise InputError(f"Expected a survey's path, or a DataFrame with {expected}.")
     if survey.empty:
         raise InputError("The survey has no rows.")
-    cells = survey.astype(object).where(survey.notna(), None).to_numpy().T.tolist()
-    return FileTable("The survey", headings, survey.index.tolist(), cells, True, Problems())
+    return FileTable.of_frame(survey, "The survey")
 
 
 def _answers(table: FileTable, by: str | None) -> pd.DataFrame:

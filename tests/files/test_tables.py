@@ -96,7 +96,7 @@ def test_a_number_reads_the_same_however_it_is_dressed(value):
 
 
 @pytest.mark.parametrize(
-    "text", ["1.2.3", "12,34,5.0", "1-2", "--4", "2 weeks", "inf", "1,5", "<5", "5k", "0x10", "1_000"]
+    "text", ["1.2.3", "12,34,5.0", "1-2", "--4", "2 weeks", "inf", "1,5", "<5", "5kk", "0x10", "1_000"]
 )
 def test_what_is_not_a_number_is_refused(text):
     with pytest.raises(hv.InputError):

@@ -1,16 +1,20 @@
-"""Numbers as people type them: 1,234.5 and 1.234,5, 26%, A$ 300, (45)."""
+"""Numbers as people type them: 1,234.5 and 1.234,5, 26%, A$ 300, (45), £1.2m."""
 
 import re
 from collections.abc import Iterable
 from decimal import Decimal
 
 from hcvecon.errors import InputError
+from hcvecon.files.reading.units import CURRENCY, SCALE_WORD, power_of
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."}
-_CURRENCY = r"(?:[A-Z]{0,3}[$£€¥₹₩₽₺₪]|[A-Z]{3}|kr\.?|zł|Fr\.)"
+_LONGEST = 400  # characters; the largest float written out in full is shorter
+# In front of a number, a letter is a scale only beside a currency: K500 is in kwacha or kyat.
 _WRITTEN = re.compile(
-    rf"(?P<sign>[-+]?) ?{_CURRENCY}? ?(?P<late_sign>[-+]?)(?P<digits>\d[\d.,' ]*?|[.,]\d+)"
-    rf"(?P<exponent>[eE][-+]?\d{{1,3}})? ?(?P<percent>%?) ?{_CURRENCY}?(?P<last_sign>-?)"
+    rf"(?P<sign>[-+]?) ?(?:{CURRENCY}|(?P<early_scale>[kKM]|T(?=€|EUR|CHF)){CURRENCY})? ?"
+    rf"(?P<late_sign>[-+]?)(?P<digits>\d[\d.,' ]*?|[.,]\d+)(?P<exponent>[eE][-+]?\d{{1,3}})? ?"
+    rf"(?:(?P<scale>%|{SCALE_WORD}\.?|MM|[kKmMbB]|T(?=€|EUR|CHF))?? ?{CURRENCY}?"
+    rf"|{CURRENCY} ?(?P<last_scale>{SCALE_WORD}|[kKmM]))(?P<last_sign>-?)"
 )
 _TIDY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
@@ -27,6 +31,8 @@ _DIGITS = {".": _grouped(".", ",' "), ",": _grouped(",", ".' ")}
 
 
 def _parts(text: str) -> re.Match[str] | None:
+    if len(text) > _LONGEST:
+        return None
     text = text.translate(_TIDY).strip().lstrip("'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
@@ -48,11 +54,24 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def parse_number(text: str, mark: str | None) -> float:
+def own_power(text: str) -> int:
+    """The power of ten that a number carries with it: 3 for "850k", -2 for "26%"."""
+    parts = _parts(text)
+    scales = list(filter(None, parts.group("early_scale", "scale", "last_scale"))) if parts else []
+    if len(scales) > 1:
+        raise InputError(f"{text!r} has two scales. Write it with one.")
+    return sum(-2 if scale == "%" else power_of(scale) for scale in scales)
+
+
+def parse_number(text: str, mark: str | None, power: int = 0) -> float:
     """`mark` is the file's decimal mark, or None if nothing in it shows which.
+
+    `power` is the scale that a heading or unit gives. A number may repeat it, and is then scaled once.
 
     >>> parse_number("A$ 1,234.50", "."), parse_number("1.234,5", ","), parse_number("26%", None)
     (1234.5, 1234.5, 0.26)
+    >>> parse_number("1,2 M€", ","), parse_number("60", ".", power=3), parse_number("£60k", ".", power=3)
+    (1200000.0, 60000.0, 60000.0)
     """
     parts, fitting = _parts(text), marks_that_fit(text)
     if not parts or not fitting or len(parts["sign"] + parts["late_sign"] + parts["last_sign"]) > 1:
@@ -64,8 +83,11 @@ def parse_number(text: str, mark: str | None) -> float:
             f"{text!r} could be a decimal or have a thousands separator, and nothing else in the file shows "
             "which. Remove the separator, or add a 0 at the end of the decimal."
         )
+    own = own_power(text)
+    if own and power and own != power:
+        raise InputError(f"{text!r} has one scale, and its heading or unit has another. Keep one of them.")
     mark = mark or fitting[0]
     digits = re.sub(rf"[^\d{mark}]", "", parts["digits"]).replace(",", ".")
     sign = parts["sign"] + parts["late_sign"] + parts["last_sign"]
     # Decimal arithmetic, so that 26% is exactly the number that 0.26 is.
-    return float(Decimal(sign + digits + (parts["exponent"] or "")).scaleb(-2 if parts["percent"] else 0))
+    return float(Decimal(sign + digits + (parts["exponent"] or "")).scaleb(own or power))
