@@ -146,8 +146,8 @@ def test_tables_as_r_and_excel_write_them(tmp_path):
     psa = psa_from(tmp_path, rows, [["", "x"], [2, 0.5], [100000, 0.25]])
     assert psa["cost"].to_pandas().to_dict("index") == {"A": {2: 5, 100000: 0}}
     assert psa["parameters"].values.ravel().tolist() == [0.5, 0.25]
-    with pytest.raises(hv.InputError, match=r"row 5.*'Mean' is not a draw"):
-        psa_from(tmp_path, [*rows, [], ["Mean", 1, 1, 1, 1]])
+    with pytest.raises(hv.InputError, match=r"row 5.*'Checked' is not a draw"):
+        psa_from(tmp_path, [*rows, [], ["Checked", 1, 1, 1, 1]])
 
 
 def test_costs_and_effects_in_two_tables(tmp_path):

@@ -1,213 +1,214 @@
-"""Reads another model's PSA from tables."""
+"""Reads another model's PSA from tables, and says how it read them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.errors import InputError
-from hcvecon.files.psa.draw_labels import DRAW, draw_column, draw_labels
-from hcvecon.files.reading.numbers import MISSING
-from hcvecon.files.reading.table import (
-    FileTable,
-    NoHeader,
-    has_columns,
-    key_of,
-    looks_numeric,
-    read_table,
-    tidy,
-)
+from hcvecon.errors import InputError, unknown
+from hcvecon.files.psa.account import Account, listing, way_out
+from hcvecon.files.psa.candidates import Column
+from hcvecon.files.psa.choices import MEASURES, ColumnChoices, checked_choices
+from hcvecon.files.psa.differences import summary_rows, without_differences
+from hcvecon.files.psa.header import Source, find_table
+from hcvecon.files.psa.layout import long_column, strategy_column, wide_columns
+from hcvecon.files.psa.long_rows import rows_where
+from hcvecon.files.psa.matching import match_draws, require_same
+from hcvecon.files.psa.meaning import health_measure, require_clear_sign, require_like_with_like, signed
+from hcvecon.files.psa.values import TableValues, long_values, wide_values
+from hcvecon.files.reading.table import FileTable
 
-STRATEGY = ("strategy", "intervention", "arm")
-MEASURES = {"cost": ("cost", "costs"), "qaly": ("qaly", "qalys", "effect", "effects", "effectiveness")}
-_JOINER = r"\s*[\s_:.\[(-]\s*"
-File = str | PathLike[str]
-Values = dict[str, pd.DataFrame]  # by measure, along (draw, strategy)
+Frames = dict[str, pd.DataFrame]  # cost and effect, along (draw, strategy)
 
 
 def read_psa(
-    outcomes: File, parameters: File | None = None, *, effects: File | None = None, currency: str = ""
+    outcomes: Source,
+    parameters: Source | None = None,
+    *,
+    effects: Source | None = None,
+    currency: str = "",
+    columns: Mapping[str, Any] | None = None,
+    effect: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> xr.Dataset:
-    """`cost` and `qaly` along (strategy, draw), and `parameters` if given, from CSV or xlsx.
+    """`cost` and `qaly` or `daly` along (strategy, draw), and any `parameters`, from CSV, xlsx or DataFrames.
 
-    `outcomes` is long (columns draw, strategy, cost, and qaly or effect) or wide (draw, then such as
-    "cost A" and "qaly A"). Or it has the costs and `effects` the effects, each with draw and a column
-    for each strategy. `parameters` has draw and a column for each. Rows are matched by draw.
+    `outcomes` has a row for each strategy in each draw, or columns such as "cost A" and "qaly A", or only
+    increments. Or it has the costs and `effects` the effects. How each column was read is logged, and
+    whatever could be read in two ways is refused. `columns` settles that: it maps "cost", "effect", "draw",
+    "strategy" and other roles to headings. `effect` is "qaly", "daly" or "daly averted".
     """
-    if effects is not None:
-        values = {"cost": _by_draw(outcomes, "strategy"), "qaly": _by_draw(effects, "strategy")}
-        _require_same("strategy", values["cost"].columns, outcomes, values["qaly"].columns, effects)
-        _require_same("draw", values["cost"].index, outcomes, values["qaly"].index, effects)
-    else:
-        expected = "the columns draw, strategy, cost and qaly; or draw and such as 'cost A' and 'qaly A'"
-        table = read_table(
-            Path(outcomes).expanduser(), lambda cells: _is_long(cells) or _is_wide(cells), expected
+    choices = checked_choices(columns, effect)
+    return read_tables(outcomes, parameters, effects, currency, choices, encoding, sheet)[0]
+
+
+def read_tables(
+    outcomes: Source,
+    parameters: Source | None,
+    effects: Source | None,
+    currency: str,
+    choices: ColumnChoices,
+    encoding: str | None,
+    sheet: str | None,
+) -> tuple[xr.Dataset, Account]:
+    """The PSA, and the account of it that has been logged."""
+    account = Account()
+    sources = {"outcomes": outcomes} if effects is None else {"costs": outcomes, "effects": effects}
+    sources |= {} if parameters is None else {"parameters": parameters}
+    found = {
+        holds: find_table(source, holds, choices, sheet if source is outcomes else None, encoding, account)
+        for holds, source in sources.items()
+    }
+    choices.require_columns(list(found.values()))
+    found = {holds: rows_where(table, choices) for holds, table in found.items()}
+    tables = {measure: found.get("outcomes") or found[f"{measure}s"] for measure in MEASURES}
+    parts, chosen = _outcomes(tables, choices, account)
+    if parameters is not None:
+        parts.append(wide_values(found["parameters"], {}, choices, account))
+    match_draws(parts, account)
+    frames = {
+        measure: part.frames[measure] for part in parts for measure in MEASURES if measure in part.frames
+    }
+    require_same(
+        "strategy", frames["cost"].columns, parts[0].name, frames["effect"].columns, tables["effect"].name
+    )
+
+    headings = {measure: [column.heading for column in each] for measure, each in chosen.items()}
+    require_like_with_like(headings, choices, account)
+    kind, averted = health_measure(tables["effect"], chosen["effect"], choices, account)
+    if kind == "daly" and not (choices.effect or averted):
+        require_clear_sign(frames["effect"], headings["effect"][0])
+    frames["cost"] = signed(frames["cost"], headings["cost"], "cost", False)
+    frames["effect"] = signed(frames["effect"], headings["effect"], kind, averted)
+    relative = all(heading.relative for each in headings.values() for heading in each)
+    frames = _with_comparator(_strategies_alone(frames, choices, account), relative, chosen, choices, account)
+    if not any(part.labelled for part in parts) and not choices.by_row_order:
+        frames = _draws_alone(frames, account)
+
+    inputs = _parameters(parts, parameters is not None, account).loc[frames["cost"].index]
+    title = Path(outcomes).name if isinstance(outcomes, str | PathLike) else "PSA"
+    psa = _dataset(frames, inputs, kind, {"currency": currency, "title": title, "analysis": "PSA"})
+    turned = averted or bool(headings["effect"][0].tags & {"averted", "gained"})
+    health = "QALYs" if kind == "qaly" else "DALYs averted" if turned else "DALYs, of which fewer are better"
+    account.facts[:0] = [
+        f"Read {parts[0].name} as {psa.sizes['draw']:,} draws of {listing(frames['cost'])}.",
+        f"Costs: {listing(heading.text for heading in headings['cost'])}",
+        f"{health}: {listing(heading.text for heading in headings['effect'])}",
+    ]
+    account.say()
+    return psa, account
+
+
+def _outcomes(
+    tables: dict[str, FileTable], choices: ColumnChoices, account: Account
+) -> tuple[list[TableValues], dict[str, list[Column]]]:
+    """The values in the one table or the two, and the columns that they came from."""
+    apart = tables["cost"] is not tables["effect"]
+    groups = [[measure] for measure in MEASURES] if apart else [list(MEASURES)]
+    strategies = {m: strategy_column(tables[m], choices, group) for group in groups for m in group}
+    wide = {measure: table for measure, table in tables.items() if strategies[measure] is None}
+    by_strategy = wide_columns(wide, apart, choices, account) if wide else {}
+    single = {m: long_column(table, m, choices, account) for m, table in tables.items() if m not in wide}
+    parts = []
+    for group in groups:
+        table, strategy = tables[group[0]], strategies[group[0]]
+        if strategy is None:
+            parts.append(wide_values(table, {m: by_strategy[m] for m in group}, choices, account))
+        else:
+            parts.append(long_values(table, strategy, {m: single[m] for m in group}, choices, account))
+    return parts, {m: [single[m]] if m in single else list(by_strategy[m].values()) for m in MEASURES}
+
+
+def _strategies_alone(frames: Frames, choices: ColumnChoices, account: Account) -> Frames:
+    for name in choices.strategies:
+        if name not in frames["cost"]:
+            raise unknown("strategy", name, frames["cost"])
+    kept = list(dict.fromkeys(choices.strategies)) or without_differences(
+        frames["cost"], frames["effect"], account
+    )
+    return {measure: frame[kept] for measure, frame in frames.items()}
+
+
+def _with_comparator(
+    frames: Frames, relative: bool, chosen: dict[str, list[Column]], choices: ColumnChoices, account: Account
+) -> Frames:
+    """Increments are against a strategy that the table may leave out, and which then stands at zero."""
+    names = list(frames["cost"].columns)
+    if names == [""] and not (relative or chosen["cost"][0].heading.relative or "cost" in choices.measures):
+        cost, effect = (chosen[measure][0].heading.text for measure in MEASURES)
+        raise InputError(
+            f"The table has one cost, {cost!r}, and one effect, {effect!r}, and nothing that names strategies. "
+            f"If a column does, say {way_out(strategy='HEADING')}. "
+            f"If these are increments over a comparator, say {way_out(cost=cost, effect=effect)}."
         )
-        values = (_long if _is_long(table.headings) else _wide)(table, labelled=parameters is not None)
-    draws, strategies = values["cost"].index.sort_values(), values["cost"].columns
-    units = {"cost": currency, "qaly": "QALYs"}
+    sides = [re.split(r"(?i)[\s_.]+(?:vs|versus|minus)[\s_.]+", name, maxsplit=1) for name in names]
+    against = {side[1] if len(side) == 2 else None for side in sides}
+    contrasts = len(against) == 1 and None not in against
+    marked = all(re.match(r"(?i)(?:incr?|incremental|diff|delta)[\s_.]", name) for name in names)
+    if not (relative or contrasts or marked or names == [""]):
+        return frames
+    if len(against - {None}) > 1:
+        raise InputError(
+            f"The increments {listing(names)} are against different strategies. "
+            f"Keep those with one comparator, as in {way_out(strategies=names[:1])}."
+        )
+    zero = [name for name in names if name and not any(frame[name].any() for frame in frames.values())]
+    comparator = zero[0] if zero else str(against.pop()) if contrasts else "comparator"
+    if not zero:
+        renamed = [side[0] or "intervention" for side in sides]
+        while comparator in renamed:
+            comparator += " (zero)"
+        frames = {
+            m: frame.set_axis(renamed, axis=1).assign(**{comparator: 0.0}) for m, frame in frames.items()
+        }
+    account.note(
+        f"The table has only increments. All were taken to be over {comparator!r}, which stands at zero."
+    )
+    return {m: frame[[comparator, *frame.columns.drop(comparator)]] for m, frame in frames.items()}
+
+
+def _draws_alone(frames: Frames, account: Account) -> Frames:
+    if not (rows := summary_rows(np.hstack(list(frames.values())))):
+        return frames
+    account.note(
+        f"Row {rows[0] + 1:,} of the numbers is the mean or sum of those above it, so the last {len(rows)} "
+        f"were left out as summaries. To keep them, say {way_out(draw='row order')}."
+    )
+    return {measure: frame.iloc[: rows[0]] for measure, frame in frames.items()}
+
+
+def _parameters(parts: list[TableValues], apart: bool, account: Account) -> pd.DataFrame:
+    """A table of parameters has the say. Without one, they are the inputs that stand beside the outcomes."""
+    inputs = parts[-1 if apart else 0].frames["parameters"]
+    if apart and inputs.empty:
+        raise InputError(f"{parts[-1].name} has no column of numbers besides its draws.")
+    if passed := [name for part in parts for name in part.frames["parameters"] if name not in inputs]:
+        account.note(f"These columns beside the outcomes were not used: {listing(passed)}.")
+    if apart:
+        account.facts.append(f"Parameters: {listing(inputs)}")
+    elif not inputs.empty:
+        account.note(f"These columns were taken for parameters: {listing(inputs)}.")
+    return inputs
+
+
+def _dataset(frames: Frames, inputs: pd.DataFrame, kind: str, attrs: dict[str, str]) -> xr.Dataset:
+    cost = frames["cost"]
+    about = {"cost": (cost, attrs["currency"]), kind: (frames["effect"][cost.columns], f"{kind.upper()}s")}
     psa = xr.Dataset(
         {
-            name: (
-                ("strategy", "draw"),
-                table.loc[draws, strategies].to_numpy(float).T,
-                {"units": units[name], "long_name": name},
-            )
-            for name, table in values.items()
+            name: (("strategy", "draw"), frame.to_numpy(float).T, {"units": units, "long_name": name})
+            for name, (frame, units) in about.items()
         },
-        {"strategy": np.array(strategies, str), "draw": np.array(draws.tolist())},
-        {"currency": currency, "title": Path(outcomes).name, "analysis": "PSA"},
+        {"strategy": np.array(cost.columns, str), "draw": np.array(cost.index.tolist())},
+        attrs,
     )
-    if parameters is not None:
-        inputs = _by_draw(parameters, "parameter")
-        _require_same("draw", draws, outcomes, inputs.index, parameters)
-        psa["parameters"] = xr.DataArray(
-            inputs.loc[draws].to_numpy(float),
-            {"draw": psa["draw"], "parameter": np.array(inputs.columns, str)},
-        )
+    if not inputs.empty:
+        coords = {"draw": psa["draw"], "parameter": np.array(inputs.columns, str)}
+        psa["parameters"] = xr.DataArray(inputs.to_numpy(float), coords)
     return psa
-
-
-def _without_unit(heading: str) -> str:
-    return re.sub(r"\s*\([^()]*\)$", "", heading)
-
-
-def _is_long(cells: Sequence[str]) -> bool:
-    return has_columns(STRATEGY, *MEASURES.values())([_without_unit(cell) for cell in cells])
-
-
-def _split(heading: str) -> tuple[str, str] | None:
-    """The measure and the strategy in a wide table's heading, in either order."""
-    heading = re.sub(r"\s*\([A-Z]{0,3}[$£€¥]\)$", "", heading)
-    if re.match(r"(incremental|incr?|delta|diff|difference)[\s_.:]|[Δ∆]", heading, re.IGNORECASE):
-        return None  # worked out from the other columns, and not a strategy
-    for pattern in (rf"(?:{{}})({_JOINER})(?P<name>.+)", rf"(?P<name>.+?)({_JOINER})(?:{{}})[\])]?"):
-        for measure, words in MEASURES.items():
-            if found := re.fullmatch(pattern.format("|".join(words)), heading, re.IGNORECASE):
-                name = found["name"]
-                bracketed = found.start("name") and found[1].strip() in ("[", "(") and name[-1] in "])"
-                return measure, name[:-1] if bracketed else name
-    return None
-
-
-def _is_wide(cells: Sequence[str]) -> bool:
-    parts = {part for cell in cells if (part := _split(cell))}
-    return any(("qaly", name) in parts for measure, name in parts if measure == "cost")
-
-
-def _label(text: str) -> str:
-    """Takes off the apostrophe that keeps a spreadsheet from reading a name as a formula."""
-    return text[1:] if re.match(r"'[=+\-@]", text) else text
-
-
-def _long(table: FileTable, labelled: bool) -> Values:
-    table.headings = [_without_unit(heading) for heading in table.headings]
-    column = table.find(*STRATEGY)
-    names = [_label(text) for text in table.text(column)]
-    for row in (row for row, name in enumerate(names) if not name):
-        table.problems.add(table.place(row, column), "The strategy is missing.")
-    draws = draw_labels(table, draw_column(table, row_names=False), labelled or len(set(names)) < len(names))
-    index = pd.MultiIndex.from_arrays([[1] * len(names) if draws is None else draws, names])
-    for row in np.flatnonzero(index.duplicated()).tolist():
-        table.problems.add(
-            table.place(row), f"Strategy {names[row]!r} appears twice in draw {index[row][0]}."
-        )
-    table.about = lambda row: f"strategy {names[row]!r}, draw {index[row][0]}"
-    numbers = table.numbers([table.find(*words) for words in MEASURES.values()])
-    table.problems.raise_any()
-    order = list(dict.fromkeys(names))
-    values = {
-        name: pd.Series(each, index).unstack()[order] for name, each in zip(MEASURES, numbers, strict=True)
-    }
-    for row, strategy in np.argwhere(values["cost"].isna().to_numpy()):
-        table.problems.add(
-            table.name, f"Strategy {order[strategy]!r} has no row for draw {values['cost'].index[row]}."
-        )
-    table.problems.raise_any()
-    return values
-
-
-def _wide(table: FileTable, labelled: bool) -> Values:
-    columns: dict[str, dict[str, int]] = {measure: {} for measure in MEASURES}
-    for position, heading in enumerate(table.headings):
-        if part := _split(_label(heading)):
-            name = part[1]
-            if columns[part[0]].setdefault(name, position) != position:
-                table.problems.add(table.name, f"The {part[0]} of strategy {name!r} appears twice.")
-    _require_same(
-        "strategy",
-        pd.Index(columns["cost"]),
-        f"the costs of {table.name}",
-        pd.Index(columns["qaly"]),
-        "its effects",
-    )
-    both = _frame(table, [*columns["cost"].values(), *columns["qaly"].values()], labelled)
-    return {
-        measure: both[list(found.values())].set_axis(list(found), axis=1)
-        for measure, found in columns.items()
-    }
-
-
-def _by_draw(path: File, kind: str) -> pd.DataFrame:
-    """A table with a draw column and a column for each strategy or parameter."""
-
-    def is_header(cells: Sequence[str]) -> bool:
-        return (
-            has_columns(DRAW)(cells)
-            and sum(map(bool, cells)) > 1
-            and not _is_long(cells)
-            and not _is_wide(cells)
-        )
-
-    file, expected = Path(path).expanduser(), f"a column named draw, and one for each {kind}"
-    try:
-        table = read_table(file, is_header, expected)
-    except NoHeader:
-        table = read_table(file, lambda cells: len(cells) > 1 and not cells[0] and all(cells[1:]), expected)
-    draw = draw_column(table, row_names=True)
-    # A parameter table may have columns of remarks; a column with any number in it is not one.
-    chosen = [
-        i
-        for i, heading in enumerate(table.headings)
-        if heading
-        and i != draw
-        and (any(map(looks_numeric, table.cells[i])) or not _is_remark(heading, table.cells[i], kind))
-    ]
-    names = pd.Index([_label(table.headings[i]) for i in chosen])
-    for name in names[names.duplicated()]:
-        table.problems.add(table.name, f"The {kind} {name!r} appears twice.")
-    return _frame(table, chosen, labelled=True).set_axis(names, axis=1)
-
-
-def _is_remark(heading: str, cells: Sequence[object], kind: str) -> bool:
-    words = {tidy(cell).casefold() for cell in cells} - MISSING
-    return key_of(heading) in ("note", "notes", "comment", "comments", "remarks") or (
-        kind == "parameter" and bool(words)
-    )
-
-
-def _frame(table: FileTable, columns: list[int], labelled: bool) -> pd.DataFrame:
-    draws = draw_labels(table, draw_column(table, row_names=True), labelled)
-    draws = pd.RangeIndex(1, len(table) + 1) if draws is None else draws
-    for row in np.flatnonzero(draws.duplicated()).tolist():
-        table.problems.add(table.place(row), f"Draw {draws[row]} appears twice.")
-    table.about = lambda row: f"draw {draws[row]}"
-    numbers = table.numbers(columns)
-    table.problems.raise_any()
-    return pd.DataFrame(dict(zip(columns, numbers, strict=True)), draws)
-
-
-def _require_same(
-    kind: str, first: pd.Index, first_place: object, second: pd.Index, second_place: object
-) -> None:
-    for have, here, lack, there in (
-        (first, first_place, second, second_place),
-        (second, second_place, first, first_place),
-    ):
-        if len(extra := have.difference(lack, sort=False)):
-            more = f" (and {len(extra) - 1:,} more)" if len(extra) > 1 else ""
-            raise InputError(f"The {kind} {extra.tolist()[0]!r}{more} is in {here} but not in {there}.")

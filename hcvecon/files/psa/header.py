@@ -1,0 +1,117 @@
+"""Finds a PSA table in a file or DataFrame, and gives each of its columns a heading of one line."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hcvecon.errors import InputError
+from hcvecon.files.psa.account import Account
+from hcvecon.files.psa.choices import ColumnChoices
+from hcvecon.files.psa.draw_labels import names_draws
+from hcvecon.files.psa.headings import read_heading
+from hcvecon.files.psa.reshaping import flattened
+from hcvecon.files.reading.cells import Row, key_of, looks_numeric, tidy
+from hcvecon.files.reading.table import FileTable, NoHeader, open_file
+
+Source = str | PathLike[str] | pd.DataFrame
+_SHEETS = {"costs": "cost", "effects": "effect|[qd]aly", "parameters": "param|input", "outcomes": "psa"}
+_EXPECTED = "a row of headings, such as draw, strategy, cost and qaly, over rows of numbers"
+
+
+def find_table(
+    source: Source,
+    holds: str,
+    choices: ColumnChoices,
+    sheet: str | None,
+    encoding: str | None,
+    account: Account,
+) -> FileTable:
+    """`holds` is outcomes, costs, effects or parameters."""
+    if isinstance(source, pd.DataFrame):
+        return flattened(_from_frame(source, f"the DataFrame of {holds}"), account)
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"Expected a path or a DataFrame for the {holds}, not a {type(source).__name__}.")
+    file = open_file(Path(source).expanduser(), sheet, encoding)
+    titled = {
+        name: rows for name, rows in file.candidates.items() if re.search(_SHEETS[holds], name.casefold())
+    }
+    if holds != "outcomes" and len(titled) == 1:
+        file = replace(file, candidates=titled)
+    named = {key_of(heading) for each in choices.measures.values() for heading, _ in each}
+
+    def has_measures(cells: Sequence[str]) -> bool:
+        found = {read_heading(cell).measure for cell in cells} >= {"cost", "effect"}
+        return holds == "outcomes" and (found or (bool(named) and named <= set(map(key_of, cells))))
+
+    def has_draws(cells: Sequence[str]) -> bool:
+        return sum(map(bool, cells)) > 1 and any(names_draws(cell) or cell in choices.draw for cell in cells)
+
+    # A sheet may have a summary above its draws, so a header that names the draws is looked for first.
+    for is_header in (lambda cells: has_measures(cells) and has_draws(cells), has_measures, has_draws):
+        with suppress(NoHeader):
+            return flattened(file.table(partial(_last_before_numbers, is_header), _EXPECTED), account)
+    table = file.table(_over_numbers, _EXPECTED)
+    if not any(table.headings):
+        table.headings = [f"column {i + 1}" for i in range(len(table.headings))]
+        account.note(f"{table.name} has no headings, so its first row is a draw.")
+    return flattened(table, account)
+
+
+def _last_before_numbers(is_header: Callable[[Sequence[str]], bool], rows: Iterable[Row]) -> int | None:
+    """A title may have the words of a header too, but the header stands nearer to the numbers."""
+    found = None
+    for number, cells in rows:
+        texts = [tidy(cell) for cell in cells]
+        if is_header(texts) and not (found and _is_data(cells)):
+            found = number
+        elif found and _is_data(cells):
+            break
+    return found
+
+
+def _is_data(cells: Sequence[Any]) -> bool:
+    numbers = sum(map(looks_numeric, cells))
+    return numbers > 0 and 3 * numbers >= _filled(cells)
+
+
+def _filled(cells: Sequence[Any]) -> int:
+    return sum(bool(tidy(cell)) for cell in cells)
+
+
+def _over_numbers(opening: Iterable[Row]) -> int | None:
+    """The row over the first full row of numbers, whatever it says; 0 if the file opens with those."""
+    rows = [(number, cells) for number, cells in opening if _filled(cells)]
+    widths = [_filled(cells) for _, cells in rows if _is_data(cells)]
+    usual = max(widths, key=widths.count, default=0)
+    for i, (number, cells) in enumerate(rows):
+        texts = [tidy(cell) for cell in cells if tidy(cell)]
+        counts = len(texts) > 1 and texts in ([str(n + first) for n in range(len(texts))] for first in (0, 1))
+        if counts and i == 0 and len(rows) > 1:
+            return number  # strategies that are only numbered
+        if _is_data(cells) and len(texts) >= usual and 2 * sum(map(looks_numeric, texts)) >= len(texts):
+            if i == 0:
+                return 0
+            above, headings = rows[i - 1]
+            fits = _filled(headings) >= usual - 1 and (len(headings) >= usual or texts[0] == "1")
+            return above if fits else None
+    return None
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> FileTable:
+    if frame.empty:
+        raise InputError(f"There are no rows or no columns in {name}.")
+    headings = [" ".join(map(tidy, each)) if isinstance(each, tuple) else each for each in frame.columns]
+    table = FileTable.of_frame(frame.set_axis(headings, axis=1), name)
+    for level, label in reversed(list(enumerate(frame.index.names))):
+        counter = label is None and frame.index.equals(pd.RangeIndex(len(frame)))
+        if not counter and (label is None or tidy(label) not in table.headings):
+            table.headings.insert(0, tidy(label))
+            table.cells.insert(0, frame.index.get_level_values(level).tolist())
+    return table

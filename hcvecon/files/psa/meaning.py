@@ -1,0 +1,110 @@
+"""What the numbers in a column stand for: their scale, their sign, and QALYs or DALYs."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hcvecon.errors import InputError
+from hcvecon.files.psa.account import Account, listing, way_out
+from hcvecon.files.psa.candidates import Column
+from hcvecon.files.psa.choices import ColumnChoices
+from hcvecon.files.psa.headings import Heading, is_derived, read_heading
+from hcvecon.files.reading.table import FileTable
+from hcvecon.files.reading.units import money_scale_in
+
+
+def scaled(
+    table: FileTable, column: Column, mark: str | None, choices: ColumnChoices, account: Account
+) -> np.ndarray:
+    """A measure's column in single units of money or health."""
+    heading, measure = column.heading, column.heading.measure
+    if measure in choices.scales:
+        return choices.scales[measure] * table.column(column.position, mark)
+    if heading.power < 0 or re.search(
+        r"\d(?![\d.,]*(?:%|[ -]?(?:years?|yrs?|y)\b))|cents|pence", heading.unread
+    ):
+        raise InputError(
+            f"{table.name}: the unit in {heading.text!r} was not understood. Say what to multiply the column by, "
+            f"as in {way_out(**{f'{measure}_scale': 1})}."
+        )
+    power, where = heading.power, "as its heading says"
+    if measure == "cost" and not power:
+        line, power = money_scale_in([" ".join(filter(None, cells)) for cells in table.above])
+        where = f"because of the line {line!r}"
+    if power:
+        account.note(f"{heading.text!r} was multiplied by {10**power:,}, {where}.")
+    if heading.unread and heading.name == "":
+        account.note(f"The words {heading.unread!r} in {heading.text!r} were taken to change nothing.")
+    return table.column(column.position, mark, power=power)
+
+
+def require_like_with_like(
+    headings: dict[str, list[Heading]], choices: ColumnChoices, account: Account
+) -> None:
+    every = [heading for each in headings.values() for heading in each]
+    if len({heading.per for heading in every}) > 1 and not choices.scales:
+        odd = max(every, key=lambda heading: len(heading.per))
+        raise InputError(
+            f"{odd.text!r} is per {' per '.join(odd.per)}, and not all of {listing(h.text for h in every)} are. "
+            f"Say what to multiply it by to match, as in {way_out(**{f'{odd.measure}_scale': 1})}."
+        )
+    for measure, each in headings.items():
+        if {1, -1} <= {heading.discounting for heading in each} and measure not in choices.measures:
+            raise InputError(
+                f"Some of {listing(heading.text for heading in each)} are discounted and some are not. "
+                f"Name the columns to compare with {way_out(**{measure: ['HEADING', 'HEADING']})}."
+            )
+    if undiscounted := [heading.text for heading in every if heading.discounting < 0]:
+        account.note(f"{listing(undiscounted)} were used, although they are not discounted.")
+
+
+def health_measure(
+    table: FileTable, columns: list[Column], choices: ColumnChoices, account: Account
+) -> tuple[str, bool]:
+    """Whether the effects are "qaly" or "daly", and whether the table's words say that DALYs are averted."""
+    heading = columns[0].heading
+    kind, averted = heading.kind, False
+    if kind == "effect":
+        # heemod's .effect is a copy of a named column. Otherwise a title or the file's name may tell.
+        own = table.cells[columns[0].position]
+        around = [text for text, cells in zip(table.headings, table.cells, strict=True) if cells == own]
+        around += [*(cell for cells in table.above for cell in cells), Path(table.name).name]
+        said = [text for text in around if re.search(r"(?i)(?<![a-z])dalys?(?![a-z])", text)]
+        if said and not choices.effect and not any(re.search("(?i)qaly", text) for text in around):
+            kind, averted = "daly", bool(re.search("(?i)avert|avoid", said[0]))
+            account.note(f"The effects were taken as DALYs{' averted' * averted} because of {said[0]!r}.")
+    if choices.effect and kind not in ("effect", choices.effect[:4]):
+        raise InputError(
+            f"{table.name}: {heading.text!r} holds {kind.upper()}s, but effect is {choices.effect!r}."
+        )
+    kind = choices.effect[:4] if choices.effect else "qaly" if kind == "effect" else kind
+    if kind == "qaly" and heading.kind == "effect" and is_derived(heading.text):
+        account.note(f"{heading.text!r} will be called QALYs in every result.")
+    if (
+        not choices.effect
+        and any(read_heading(text).kind == "daly" for text in table.headings)
+        and kind == "qaly"
+    ):
+        account.note("The table has DALYs too. To use those, pass effect='daly' or --effect daly.")
+    return kind, averted or choices.effect == "daly averted"
+
+
+def signed(frame: pd.DataFrame, headings: list[Heading], kind: str, averted: bool) -> pd.DataFrame:
+    """Costs spent, QALYs lived and DALYs suffered; a saving, a loss or a DALY averted has the other sign."""
+    opposite = {"cost": {"averted"}, "qaly": {"lost"}, "daly": {"averted", "gained"}}[kind]
+    signs = [-1 if averted or heading.tags & opposite else 1 for heading in headings]
+    return frame * (signs[0] if len(signs) == 1 else signs) + 0.0  # adding 0 turns -0 into 0
+
+
+def require_clear_sign(frame: pd.DataFrame, heading: Heading) -> None:
+    """People head DALYs averted "incremental DALYs", and negate DALYs for tools that want more to be better."""
+    if heading.tags & {"averted", "gained"}:
+        return
+    mean = frame.to_numpy().mean()
+    if mean > 0 if heading.relative else (mean < 0 and (frame <= 0).all(axis=None)):
+        raise InputError(
+            f"{heading.text!r} is mostly {'above' if mean > 0 else 'below'} 0, so it is not clear whether more is "
+            "better. If it is, pass effect='daly averted' or --effect 'daly averted'. If more is worse, pass 'daly'."
+        )

@@ -1,0 +1,122 @@
+"""Turns the ways in which a measure can stand apart from its column into plain headings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+from hcvecon.errors import InputError
+from hcvecon.files.psa.account import Account
+from hcvecon.files.psa.draw_labels import is_summary, names_draws
+from hcvecon.files.psa.headings import read_heading
+from hcvecon.files.reading.cells import key_of, looks_numeric, tidy
+from hcvecon.files.reading.table import FileTable
+from hcvecon.files.reading.units import read_unit
+
+_NAMES_OF_VALUES = (
+    "outcome",
+    "measure",
+    "metric",
+    "variable",
+    "parameter",
+    "quantity",
+    "type",
+    "name",
+    "key",
+)
+
+
+def flattened(table: FileTable, account: Account) -> FileTable:
+    return _spread(_with_blocks(_with_row_below(_with_row_above(table))), account)
+
+
+def _carried_right(cells: Sequence[str]) -> list[str]:
+    """A merged cell is saved in its first column alone."""
+    return list(accumulate(cells, lambda last, cell: cell or last))
+
+
+def _with_row_above(table: FileTable) -> FileTable:
+    """Strategies in one row, over a row of cost, QALYs, cost, QALYs; or measures over strategies."""
+    width = len(table.headings)
+    above = [*(table.above[-1] if table.above else []), *[""] * width][:width]
+    filled = [heading for heading in table.headings if heading]
+    if len(set(filled)) == len(filled) or sum(map(bool, above)) < 2:
+        return table
+    headings = []
+    for own, over, under in zip(above, _carried_right(above), table.headings, strict=True):
+        if not under or names_draws(under):
+            headings.append(under or own)
+        elif filled.count(under) == 1 and not read_heading(under).kind:
+            headings.append(under)
+        else:
+            headings.append(f"{over} {under}" if read_heading(over).kind else f"{under} {over}".strip())
+    return replace(table, headings=headings, above=table.above[:-1])
+
+
+def _with_row_below(table: FileTable) -> FileTable:
+    """A second line of the header, with units, or with the strategies under each measure."""
+    below = [tidy(column[0]) for column in table.cells]
+    units = [not (unit := read_unit(cell)).rest and bool(unit.power) for cell in below]
+    numbers = any(looks_numeric(cell) and not unit for cell, unit in zip(below, units, strict=True))
+    if len(table) < 2 or numbers or is_summary(below[0]) or sum(map(_is_word, below)) < 1 + (not any(units)):
+        return table
+    if not any(looks_numeric(column[1]) for column, cell in zip(table.cells, below, strict=True) if cell):
+        return table
+    spans = any(under and not over for over, under in zip(table.headings[1:], below[1:], strict=True))
+    headings = []
+    for over, under in zip(_carried_right(table.headings) if spans else table.headings, below, strict=True):
+        is_unit = not read_unit(under).rest and not spans and table.headings.count(over) == 1
+        if not under or names_draws(under):
+            headings.append(under or over)
+        else:
+            headings.append(f"{over} ({under})" if is_unit or read_heading(under).kind else f"{over} {under}")
+    return _with_row_below(replace(table.take(range(1, len(table))), headings=headings))
+
+
+def _is_word(cell: str) -> bool:
+    return cell.casefold() not in ("", "na", "nan", "-", "n/a") and not cell.startswith(("#", "="))
+
+
+def _with_blocks(table: FileTable) -> FileTable:
+    """Amua opens each block of strategies with an empty column that is headed by their measure."""
+    headings, block = [], ""
+    for heading, cells in zip(table.headings, table.cells, strict=True):
+        if heading and not any(map(tidy, cells)):
+            block = heading
+        headings.append(
+            heading if block in ("", heading, "Parameters") or not heading else f"{block} {heading}"
+        )
+    filled = [heading for heading in table.headings if heading]
+    repeated = len(set(filled)) < len(filled)
+    return replace(table, headings=headings) if repeated else table
+
+
+def _spread(table: FileTable, account: Account) -> FileTable:
+    """A column of values beside a column that says what each is, as R's pivot_longer and melt leave it."""
+    keys = [key_of(read_heading(heading).name) for heading in table.headings]
+    name = next((keys.index(each) for each in _NAMES_OF_VALUES if each in keys), None)
+    if name is None or "value" not in keys:
+        return table
+    value, names = keys.index("value"), table.text(name)
+    others = [i for i, heading in enumerate(table.headings) if heading and i not in (name, value)]
+    rows: dict[tuple[str, ...], int] = {}
+    columns: dict[str, dict[int, Any]] = {each: {} for each in names}
+    for row, key in enumerate(zip(*map(table.text, others), strict=True)):
+        first = rows.setdefault(key, row)
+        if first in columns[names[row]]:
+            raise InputError(f"{table.place(row)}: {names[row]!r} is given twice for {', '.join(key)}.")
+        columns[names[row]][first] = table.cells[value][row]
+    if not rows:
+        return table
+    account.note(
+        f"Each entry of {table.headings[name]!r} was taken as a column of {table.headings[value]!r}."
+    )
+    kept, unit = table.take(list(rows.values())), table.headings[value][len("value") :]
+    return replace(
+        kept,
+        headings=[*(table.headings[i] for i in others), *(each + unit for each in columns)],
+        cells=[
+            *(kept.cells[i] for i in others),
+            *([c.get(row) for row in rows.values()] for c in columns.values()),
+        ],
+    )
