@@ -10,8 +10,19 @@ from scipy import optimize, special
 
 from hcvecon.errors import InputError, unknown
 
-FAMILIES = ("fixed", "normal", "truncated normal", "uniform", "log-uniform", "beta", "gamma", "lognormal")
+FAMILIES = (
+    "fixed",
+    "normal",
+    "truncated normal",
+    "uniform",
+    "log-uniform",
+    "beta",
+    "gamma",
+    "lognormal",
+    "dirichlet",
+)
 Z_95 = float(special.ndtri(0.975))
+_OWN_ARGUMENTS = {"beta": [("alpha", "beta")], "gamma": [("alpha", "beta"), ("alpha", "scale")]}
 Transform = Callable[[np.ndarray], np.ndarray]
 
 
@@ -19,7 +30,9 @@ Transform = Callable[[np.ndarray], np.ndarray]
 class Distribution:
     """A family and its spread: `sd` about the parameter's value, a 95% interval, or `alpha` and `beta`.
 
-    `min` and `max` truncate any family, and may name another parameter.
+    A gamma's `beta` is its rate; give `scale` instead for Excel's form. The shares of one Dirichlet each
+    have their count as `alpha`, and the same `group`. `min` and `max` truncate any other family, and may
+    name another parameter.
     """
 
     family: str = "fixed"
@@ -30,6 +43,8 @@ class Distribution:
     beta: float | None = None
     min: float | str | None = None
     max: float | str | None = None
+    scale: float | None = None
+    group: str | None = None
 
     def arguments(self) -> dict[str, float | str]:
         return {name: given for name, given in vars(self).items() if name != "family" and given is not None}
@@ -54,18 +69,24 @@ class Distribution:
                 raise InputError(f"A {self.family} distribution takes min and max, and nothing else.")
             if self.family == "log-uniform" and isinstance(self.min, float | int) and self.min <= 0:
                 raise InputError("A log-uniform distribution needs a min above 0.")
+        elif self.family == "dirichlet":
+            if given - {"group"} != {"alpha"}:
+                raise InputError(
+                    "Each share of a dirichlet distribution takes its count as alpha, and a group."
+                )
+            _shape(self, value)
         else:
-            shaped = self.family in ("beta", "gamma")
-            if spread not in [{"sd"}, {"lower_95", "upper_95"}, *([{"alpha", "beta"}] if shaped else [])]:
-                ways = "sd, or lower_95 and upper_95" + (", or alpha and beta" if shaped else "")
-                raise InputError(f"A {self.family} distribution takes {ways}: exactly one of these.")
+            ways = [("sd",), ("lower_95", "upper_95"), *_OWN_ARGUMENTS.get(self.family, ())]
+            if spread not in map(set, ways):
+                listed = ", or ".join(map(" and ".join, ways))
+                raise InputError(f"A {self.family} distribution takes {listed}: exactly one of these.")
             if self.family == "truncated normal" and given == spread:
                 raise InputError("A truncated normal distribution needs min or max.")
             _shape(self, value)
 
     def support(self) -> tuple[float, float]:
         """The least and greatest values that the family can give before truncation."""
-        if self.family == "beta":
+        if self.family in ("beta", "dirichlet"):
             return 0.0, 1.0
         return (0.0 if self.family in ("gamma", "lognormal") else -math.inf), math.inf
 
@@ -87,9 +108,37 @@ class Distribution:
         return np.where(np.isfinite(drawn), np.clip(drawn, least, most), np.nan)
 
 
+def require_near(given: Distribution, value: float) -> None:
+    """alpha and beta fix a distribution whatever the value is, so the PSA could be about another number."""
+    if given.alpha is None or given.family == "dirichlet":
+        return
+    a, b = _shape(given, value)
+    mean, mistaken = (a / b, a * b) if given.family == "gamma" else (a / (a + b), b / (a + b))
+    least, most = (
+        np.array(bound if isinstance(bound, float | int) else otherwise)
+        for bound, otherwise in ((given.min, -np.inf), (given.max, np.inf))
+    )
+    lower, upper = given.quantile(np.array([0.025, 0.975]), value, least, most)
+    # Room for a value that is rounded, or that is the 0 or 1 at which a skewed distribution peaks.
+    room = 0.05 * abs(value) + 0.03 * (upper - lower)
+    slip = math.isclose(mistaken, value, rel_tol=0.02) and not math.isclose(mean, value, rel_tol=0.2)
+    if slip or not lower - room <= value <= upper + room:
+        hint = (
+            "Are alpha and beta the right way round? alpha counts the events."
+            if given.family == "beta"
+            else "scale is the mean over alpha. For a rate, use beta."
+            if given.scale
+            else "beta is the rate. For Excel's form, in which the mean is alpha times beta, use scale instead."
+        )
+        raise InputError(
+            f"the distribution, {given}, has a mean of {mean:.4g} and 95% of its draws from {lower:.3g} to "
+            f"{upper:.3g}, far from the value {value:g}. {hint}"
+        )
+
+
 def _curves(family: str, a: float, b: float) -> tuple[Transform, Transform, Transform, Transform]:
     """The share below a value, the share above it, and their inverses."""
-    if family == "beta":
+    if family in ("beta", "dirichlet"):  # one share of a Dirichlet, by itself, is a beta
         return (
             lambda x: special.betainc(a, b, x),
             lambda x: special.betaincc(a, b, x),
@@ -115,10 +164,14 @@ def _curves(family: str, a: float, b: float) -> tuple[Transform, Transform, Tran
 @lru_cache(maxsize=4096)
 def _shape(given: Distribution, value: float) -> tuple[float, float]:
     """The family's own two arguments: (alpha, beta), (shape, rate), or a mean and SD (of the log)."""
-    if given.alpha is not None and given.beta is not None:
-        if min(given.alpha, given.beta) <= 0:
-            raise InputError("alpha and beta must be above 0.")
-        return given.alpha, given.beta
+    if given.alpha is not None:
+        if any(each is not None and each <= 0 for each in (given.alpha, given.beta, given.scale)):
+            raise InputError("alpha, beta and scale must be above 0.")
+        if given.family != "dirichlet":
+            return given.alpha, given.beta or 1 / (given.scale or 1)
+        if not 0 < value < 1:
+            raise InputError(f"A share of a dirichlet distribution must be between 0 and 1, not {value:g}.")
+        return given.alpha, given.alpha * (1 - value) / value
     if given.lower_95 is not None and given.upper_95 is not None:
         return _from_interval(given, given.lower_95, given.upper_95)
     return _from_moments(given, value, given.sd or 0.0)

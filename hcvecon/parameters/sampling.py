@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from hcvecon.errors import InputError, unknown
-from hcvecon.parameters.table import Parameter, sampling_order
+from hcvecon.parameters.table import Parameter, groups_in, sampling_order
 
 Correlations = Sequence[tuple[str, str, float]]
 
@@ -94,6 +94,8 @@ def sample(
         for name, weights in zip(names, mixing, strict=True):
             shares[name] = special.ndtr(sum(w * z for w, z in zip(weights, normals, strict=True)))
     values = {name: np.asarray(column, float)[numbers] for name, column in (supplied or {}).items()}
+    for group in groups_in(table):
+        values = group.drawn(shares, uniforms(seed, f"the rest of {group.name}", numbers)) | values
     for name in sampling_order(table):
         if name not in values:
             values[name] = _draw(table[name], shares.get(name), values, numbers)
@@ -137,6 +139,10 @@ def correlation_factor(
             raise unknown("parameter", name, table)
         if not table[name].uncertain:
             raise InputError(f"{name} has no distribution, so it cannot be correlated.")
+        if table[name].distribution.family == "dirichlet":
+            raise InputError(
+                f"{name} is drawn with the other shares of its group, so it cannot be correlated."
+            )
     matrix = np.eye(len(names))
     for first, second, rank in correlations:
         i, j = names.index(first), names.index(second)

@@ -8,7 +8,8 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from hcvecon.errors import InputError, Problems, finite, unknown
-from hcvecon.parameters.distributions import Distribution
+from hcvecon.parameters.dirichlet import DirichletGroup, dirichlet_groups
+from hcvecon.parameters.distributions import Distribution, require_near
 
 STATUSES = ("published", "corrected", "borrowed", "assumed", "calibrated", "fitted")
 
@@ -102,6 +103,7 @@ class Parameter:
             with problems["distribution"].at(self.name):
                 self.distribution.check(self.value)
                 self._check_bounds(self.value)
+                require_near(self.distribution, self.value)
         found = [(column, message) for column, each in problems.items() for message in each.found]
         return found if self.source.strip() else [*found, ("source", f"{self.name} has no source.")]
 
@@ -121,9 +123,14 @@ class Parameter:
             raise InputError(f"the value {value:g} lies outside its 95% interval, {lower:g} to {upper:g}.")
 
 
+def groups_in(table: Mapping[str, Parameter]) -> list[DirichletGroup]:
+    return dirichlet_groups({name: (row.value, row.distribution) for name, row in table.items() if row.value})
+
+
 def sampling_order(table: Mapping[str, Parameter]) -> list[str]:
     """The parameters that have values, each after those that its bounds name."""
     valued = {name: row for name, row in table.items() if row.value is not None}
+    groups_in(valued)  # refuses shares that cannot be drawn together
     named = {
         name: [bound for bound in (row.distribution.min, row.distribution.max) if isinstance(bound, str)]
         for name, row in valued.items()
