@@ -147,7 +147,9 @@ def validate(study: StudyName = "australia") -> None:
 def report(
     file: Annotated[Path, typer.Argument(help="An archive (.nc), or a PSA table (CSV or xlsx).")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path("report"),
-    threshold: Annotated[float | None, typer.Option(help="Willingness to pay for a QALY.")] = None,
+    threshold: Annotated[
+        float | None, typer.Option(help="Willingness to pay for a QALY or a DALY averted.")
+    ] = None,
     comparator: Annotated[
         str | None, typer.Option(help="The strategy to compare with; by default the first.")
     ] = None,
@@ -155,20 +157,40 @@ def report(
     effects: Annotated[Path | None, typer.Option(help="A table of effects, if FILE has only costs.")] = None,
     currency: Annotated[str | None, typer.Option(help="A table's currency, such as £.")] = None,
     overwrite: Overwrite = False,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--column",
+            "--columns",
+            metavar="ROLE=HEADING",
+            help="Say what a table's column is, as in cost=c_total, effect=u_* or where:dr=0.03. May be repeated.",
+        ),
+    ] = None,
+    effect: Annotated[
+        str | None, typer.Option(help="What a table's effects are: qaly, daly or 'daly averted'.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(help="A table's code page, such as cp1250.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook that has the draws.")] = None,
 ) -> None:
     """Write report.html and tables from an archive or from any model's PSA table."""
+    from hcvecon.files.psa.choices import columns_from_flags
     from hcvecon.jobs.report import write_report
 
-    made = write_report(
-        file,
-        out,
-        overwrite=overwrite,
-        parameters=parameters,
-        effects=effects,
-        threshold=threshold,
-        currency=currency,
-        comparator=comparator,
-    )
+    with _showing_progress():
+        made = write_report(
+            file,
+            out,
+            overwrite=overwrite,
+            parameters=parameters,
+            effects=effects,
+            threshold=threshold,
+            currency=currency,
+            comparator=comparator,
+            columns=columns_from_flags(columns or []),
+            effect=effect,
+            encoding=encoding,
+            sheet=sheet,
+        )
     print(f"{made.summary}\n\nThe report is {out / 'report.html'}; tables.xlsx and tables/ are beside it.")
 
 
@@ -210,9 +232,23 @@ def main() -> None:
     except InputError as error:
         _say(f"Error: {error}")
         sys.exit(2)
-    except (OSError, MemoryError) as error:
+    except (OSError, MemoryError, RuntimeError, ImportError) as error:
+        if _for_want_of_memory(error):
+            cause = (
+                f"Out of memory{f' ({error})' * bool(str(error))}. Ask for fewer draws or strata, use fewer "
+                "threads (DASK_NUM_WORKERS=1), or raise the limit that `ulimit -v` shows."
+            )
+        elif isinstance(error, OSError):
+            cause = str(error) or type(error).__name__
+        else:
+            raise
         _say(
-            f"Error: {error or 'Out of memory.'}\nEarlier results are untouched. "
-            "The same command will resume."
+            f"Error: {cause}\nEarlier results are untouched. Finished draws are kept, and the same command resumes."
         )
         sys.exit(1)
+
+
+def _for_want_of_memory(error: Exception) -> bool:
+    """Under a limit, what fails may be a new thread or the loading of a library."""
+    signs = ("can't start new thread", "failed to map segment", "allocate memory", "bad_alloc")
+    return isinstance(error, MemoryError) or any(sign in str(error) for sign in signs)

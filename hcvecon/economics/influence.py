@@ -1,33 +1,45 @@
 """Which inputs an outcome's uncertainty comes from."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
+from scipy import linalg, special
 
 from hcvecon.economics.outcomes import parameter_values
 from hcvecon.errors import InputError
 
+# Above 0, because p and 1 - p that were each rounded to a few digits differ in a few of their ranks.
+_REDUNDANT = 0.01
+
 
 def prcc(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None = None) -> pd.DataFrame:
-    """Partial rank correlation of an outcome along draw with each parameter that varies, strongest first."""
+    """Partial rank correlation of an outcome along draw with each parameter that varies, strongest first.
+
+    A parameter whose ranks follow from those before it, as 1 - p does from p, is left out with a warning,
+    and is listed in the table's `attrs["left_out"]`.
+    """
     columns = _varying(outcome, parameters, names)
     ranks = columns.rank().to_numpy()
     ranks = ranks - ranks.mean(axis=0)
-    found = []
-    for i in range(ranks.shape[1] - 1):
-        others, pair = np.delete(ranks[:, :-1], i, axis=1), ranks[:, [i, -1]]
-        left = pair - others @ np.linalg.lstsq(others, pair, rcond=None)[0]
-        own, unexplained = np.linalg.norm(left, axis=0) / np.linalg.norm(pair, axis=0)
-        if own < 1e-8:
-            raise InputError(
-                f"{columns.columns[i]} follows exactly from the other parameters. Leave it out of names."
-            )
-        found.append(0.0 if unexplained < 1e-8 else np.clip(np.corrcoef(left.T)[0, 1], -1, 1))
-    table = pd.DataFrame({"prcc": found}, columns.columns[:-1])
+    ranks /= np.linalg.norm(ranks, axis=0)
+    # The diagonal of R is the share of each column that those before it leave unexplained.
+    own = np.abs(np.diag(np.linalg.qr(ranks[:, :-1], mode="r"))) > _REDUNDANT
+    factor = np.asarray(np.linalg.qr(ranks[:, [*own, True]], mode="r"))
+    # One regression gives all: leaving out a parameter adds its `gain` squared to the residual's square.
+    inverse = linalg.solve_triangular(factor[:-1, :-1], np.eye(own.sum()))
+    gain = inverse @ factor[:-1, -1] / np.linalg.norm(inverse, axis=1)
+    without = np.hypot(gain, factor[-1, -1])
+    found = np.where(without < 1e-8, 0.0, gain / without.clip(min=1e-8))
+    table = pd.DataFrame({"prcc": found}, columns.columns[:-1][own])
     table["p_value"] = special.betainc((len(ranks) - len(found) - 1) / 2, 0.5, 1 - table["prcc"] ** 2)
+    table.attrs["left_out"] = left_out = columns.columns[:-1][~own].tolist()
+    if left_out:
+        logging.getLogger("hcvecon").warning(
+            f"Left out of the rank correlations, as following from other parameters: {', '.join(map(str, left_out))}."
+        )
     return table.sort_values("prcc", key=abs, ascending=False, kind="stable")
 
 

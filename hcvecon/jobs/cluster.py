@@ -1,5 +1,6 @@
 """Connects a run to the user's Dask cluster."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -23,6 +24,8 @@ def cluster(address: str | None) -> Iterator[None]:
         raise InputError(
             f"No Dask scheduler answered at {address} ({error}). Start one with `dask scheduler`."
         ) from None
+    # Dask would log a traceback on losing its scheduler, which the run then reports in its own words.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with client:
         try:
             client.wait_for_workers(1, timeout=WORKER_WAIT)

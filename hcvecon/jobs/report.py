@@ -1,23 +1,32 @@
 """Writes a report and its tables, on a result or on any model's PSA."""
 
+import json
+import shutil
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from hcvecon.errors import InputError
 from hcvecon.files.output.archive import open_archive
-from hcvecon.files.output.checkpoints import RESULTS
 from hcvecon.files.output.export import write_csv, write_workbook
+from hcvecon.files.output.lock import claimed
+from hcvecon.files.output.manifest import with_manifest
+from hcvecon.files.output.publishing import REPORT, UNFINISHED, publish, require_room
 from hcvecon.files.output.safely import folder_named, make_folder, replacing
-from hcvecon.files.psa.psa_table import read_psa
+from hcvecon.files.psa.choices import checked_choices
+from hcvecon.files.psa.header import Source
+from hcvecon.files.psa.psa_table import read_tables
 from hcvecon.report.build import build_report
 from hcvecon.report.data import report_data
 from hcvecon.report.document import Report
 
-File = str | PathLike[str]
+_ARCHIVES = (".nc", ".nc4")
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,53 +44,68 @@ class WrittenReport:
 
 
 def write_report(
-    source: xr.Dataset | File,
-    out: File = "report",
+    source: xr.Dataset | Source,
+    out: str | PathLike[str] = "report",
     *,
     threshold: float | None = None,
     comparator: str | None = None,
     overwrite: bool = False,
-    parameters: File | None = None,
-    effects: File | None = None,
+    parameters: Source | None = None,
+    effects: Source | None = None,
     currency: str | None = None,
+    columns: Mapping[str, Any] | None = None,
+    effect: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> WrittenReport:
-    """Write report.html and its tables, on a result, on outcomes, or on the path of an archive or PSA table.
+    """Write report.html and its tables, on a result, on outcomes, or on an archive or PSA table.
 
-    `threshold` and `comparator` replace the study's. `parameters`, `effects` and `currency` go with a PSA
+    `threshold` and `comparator` replace the study's. `parameters` and the arguments after it go with a PSA
     table, as in `read_psa`. Only the archives of `run_study` hold a one-way analysis.
     """
     out = folder_named(out)
-    if not overwrite and (present := [name for name in RESULTS[2:] if (out / name).exists()]):
+    if not isinstance(source, xr.Dataset | pd.DataFrame | str | PathLike):
         raise InputError(
-            f"{out} already holds {', '.join(present)}. Choose another folder with --out, "
-            "or pass --overwrite."
-        )
-    if not isinstance(source, xr.Dataset | str | PathLike):
-        raise InputError(
-            f"A report is made from a result, outcomes or a path, not from a {type(source).__name__}. "
+            f"A report is made from a result, outcomes, a table or a path, not from a {type(source).__name__}. "
             "For a study, use run_study."
         )
-    given = source if isinstance(source, xr.Dataset) else Path(source).expanduser()
+    given = Path(source).expanduser() if isinstance(source, str | PathLike) else source
     if isinstance(given, Path) and given.is_dir():
         raise InputError(f"{given} is a folder. Name a file, such as {given / 'psa.nc'}.")
-    if isinstance(given, Path) and given.suffix.lower() not in (".nc", ".nc4"):
-        given = read_psa(given, parameters, effects=effects, currency=currency or "")
-    elif parameters or effects or currency:
-        raise InputError(
-            "--parameters, --effects and --currency are for a PSA table; an archive has its own."
-        )
-    with open_archive(given) if isinstance(given, Path) else nullcontext(given) as dataset:
-        report = build_report(report_data(dataset, threshold, comparator))
-    make_folder(out)
-    write_files(report, out)
+    with claimed(out):
+        require_room(out, REPORT, overwrite)
+        if isinstance(given, pd.DataFrame) or (
+            isinstance(given, Path) and given.suffix.lower() not in _ARCHIVES
+        ):
+            choices = checked_choices(columns, effect)
+            given, account = read_tables(given, parameters, effects, currency or "", choices, encoding, sheet)
+            given.attrs["notes"] = json.dumps(
+                account.notes
+            )  # a guess belongs beside the answer that it moves
+        elif (
+            parameters is not None or effects is not None or any([currency, columns, effect, encoding, sheet])
+        ):
+            raise InputError(
+                "--parameters, --effects, --currency, --column, --effect, --encoding and --sheet "
+                "are for a PSA table; an archive has its own."
+            )
+        with open_archive(given) if isinstance(given, Path) else nullcontext(given) as dataset:
+            report = build_report(report_data(dataset, threshold, comparator))
+        draft = out / UNFINISHED / "report"
+        write_files(report, draft)
+        publish(draft, out, REPORT)
+        shutil.rmtree(draft, ignore_errors=True)
     return WrittenReport(out / "report.html", report.text())
 
 
-def write_files(report: Report, folder: Path) -> None:
+def write_files(report: Report, draft: Path) -> None:
+    """Write to a folder of our own, from which `publish` takes them."""
     page, tables = report.html(), {table.name: table.frame for table in report.tables()}
-    make_folder(folder / "tables")
+    shutil.rmtree(draft / "tables", ignore_errors=True)
+    make_folder(draft / "tables")
+    paths = {name: draft / "tables" / f"{name}.csv" for name in tables}
     for name, table in tables.items():
-        write_csv(table, folder / "tables" / f"{name}.csv")
-    write_workbook(tables, folder / "tables.xlsx")
-    with replacing(folder / "report.html") as draft:
-        draft.write_text(page, encoding="utf-8")
+        write_csv(table, paths[name])
+    write_workbook(tables, draft / "tables.xlsx")
+    with replacing(draft / "report.html") as file:
+        file.write_text(with_manifest(page, list(paths.values())), encoding="utf-8")

@@ -4,18 +4,22 @@ import logging
 import shutil
 from os import PathLike
 
+import numpy as np
 import xarray as xr
 
 from hcvecon.analysis.evaluation import Evaluation, point_estimate
 from hcvecon.analysis.for_the_report import supplement_of
 from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, writing
-from hcvecon.files.output.checkpoints import RESULTS, Checkpoints
+from hcvecon.files.output.checkpoints import Checkpoints
+from hcvecon.files.output.lock import claimed
+from hcvecon.files.output.publishing import RESULTS, require_room
 from hcvecon.files.output.safely import folder_named, make_folder
 from hcvecon.files.studies.load import load_study
 from hcvecon.jobs.report import WrittenReport, write_files
 from hcvecon.report.build import build_report
 from hcvecon.report.data import report_data
+from hcvecon.report.document import Report
 from hcvecon.simulation.blocks import free_memory, split, stream_blocks
 from hcvecon.study.study import MOST_DRAWS, Study, draw_numbers, draws_of
 
@@ -32,19 +36,28 @@ def run_study(
     """All that `hcvecon run` does, for any study: searches, PSA, one-way analysis, archives and report.
 
     A run that was stopped resumes. Everything is made in a folder of its own, and moved into `out` only
-    when all of it is whole. Print what it returns to see the headline results.
+    when all of it is whole. A second run into the same folder is refused. Print what it returns to see the headline results.
     """
     study = study if isinstance(study, Study) else load_study(study)
-    out, say = folder_named(out), logging.getLogger("hcvecon").info
+    out = folder_named(out)
     numbers = draw_numbers(study, whole(draws, "draws", 1, MOST_DRAWS), seed)
     assert numbers is not None
-    store = Checkpoints.of(study, seed, out)
-    store.require_room(overwrite)
+    with claimed(out):
+        require_room(out, RESULTS, overwrite)
+        store = Checkpoints.of(study, seed, out)
+        report = _work_out(study, numbers, seed, store)
+        write_files(report, store.folder)
+        store.publish(overwrite)
+    return WrittenReport(out / "report.html", report.text())
+
+
+def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints) -> Report:
+    """The point estimate, the draws and the one-way analysis, with their archives in the store's folder."""
+    draws, say = len(numbers), logging.getLogger("hcvecon").info
     for some in split(numbers, _SAMPLED_AT_ONCE):  # a bad draw should not wait for its turn to be found
         draws_of(study, some, seed)
     say(f"{study.design.title or study.name}: the point estimate")
     point, evaluation = point_estimate(study, seed)
-    make_folder(out)
     _require_resources(point, evaluation, draws, store)
     make_folder(store.folder)
 
@@ -63,12 +76,7 @@ def run_study(
     annotate(store.folder / "psa.nc", findings=supplement)
     save(point.assign_attrs(findings=supplement), store.folder / "point.nc")
     with open_archive(store.folder / "psa.nc") as psa:
-        report = build_report(report_data(psa))
-    shutil.rmtree(store.folder / "tables", ignore_errors=True)
-    write_files(report, store.folder)
-    store.require_room(overwrite)
-    store.publish(RESULTS)
-    return WrittenReport(out / "report.html", report.text())
+        return build_report(report_data(psa))
 
 
 def _require_resources(point: xr.Dataset, evaluation: Evaluation, draws: int, store: Checkpoints) -> None:

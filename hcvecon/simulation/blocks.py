@@ -4,7 +4,6 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
 from typing import Any, TypeVar
 
 import dask
@@ -16,6 +15,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from hcvecon.errors import InputError
+from hcvecon.simulation.cluster_queue import run_on_cluster
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")
@@ -23,10 +23,17 @@ QUIET_SECONDS = 1.0
 
 
 def free_memory() -> float:
-    """Bytes that this process can still take, within a container's or a batch job's limit too."""
+    """Bytes that this process can still take, within the limits of a container, a batch job or ulimit."""
     from distributed.system import memory_limit
 
-    return min(psutil.virtual_memory().available, memory_limit() - psutil.Process().memory_info().rss)
+    process = psutil.Process()
+    used = process.memory_info()
+    room = [psutil.virtual_memory().available, memory_limit() - used.rss]
+    if hasattr(process, "rlimit"):  # ulimit -v and -d count what is reserved, and not only what is in use
+        for limit, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, getattr(used, "data", 0))):
+            if (most := process.rlimit(limit)[0]) != psutil.RLIM_INFINITY:
+                room.append(most - taken)
+    return max(min(room), 0)
 
 
 def split(numbers: np.ndarray, size: int) -> list[np.ndarray]:
@@ -57,7 +64,8 @@ def stream_blocks(
             done(position)
 
         if hasattr(client, "submit") and hasattr(client, "nthreads"):
-            _on_cluster(client, work, blocks, finished)
+            tasks = (_Task(work, i, block) for i, block in enumerate(blocks))
+            run_on_cluster(client, tasks, lambda parcel: finished(*parcel.open()))
         else:
             _on_this_computer(work, blocks, finished)
 
@@ -97,32 +105,6 @@ def _on_this_computer(
 
     tasks = [dask.delayed(_Task(work, i, block), pure=False)() for i, block in enumerate(blocks)]
     dask.compute(*tasks, callbacks=[Callback(posttask=arrived)._callback], chunksize=1)
-
-
-def _on_cluster(
-    client: Any, work: Callable[[Any], Any], blocks: Sequence[Any], finished: Callable[[int, Any], None]
-) -> None:
-    from distributed import as_completed
-
-    waiting = (_Task(work, i, block) for i, block in enumerate(blocks))
-    running = as_completed(loop=client.loop)
-    held: set[Any] = set()
-    try:
-        while True:
-            # A few tasks for each thread keep the cluster busy without piling up results on it.
-            room = 3 * max(2, sum(client.nthreads().values())) - len(held)
-            for task in islice(waiting, max(room, 0)):
-                future = client.submit(_Task.__call__, task, pure=False)
-                held.add(future)
-                running.add(future)
-            if not held:
-                return
-            future = next(running)
-            finished(*future.result().open())
-            held.remove(future)
-    finally:
-        if held and client.status == "running":
-            client.cancel(list(held))
 
 
 @contextmanager

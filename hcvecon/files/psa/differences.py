@@ -1,7 +1,9 @@
 """Tells strategies from the differences and totals that a spreadsheet puts beside them."""
 
 import re
+from collections.abc import Callable
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from hcvecon.files.psa.account import Account, way_out
 _SURE = r"diff(?:erences?|érence|erenz|erencia|erenza)?|incr?|increments?|vs\.?|versus|minus|écart|verschil"
 _LIKELY = rf"{_SURE}|incremental|delta|net|change|gain(?:ed)?|savings?|extra|additional|compared|[Δ∆].*"
 _WORDS = r"(?i)(?<![^\W_])(?:{})(?![^\W_])"
-_TOTALS = {"total": np.sum, "sum": np.sum, "mean": np.mean, "average": np.mean}
+_TOTALS: dict[str, Callable[..., Any]] = {"total": np.sum, "sum": np.sum, "mean": np.mean, "average": np.mean}
 _MOST_SEARCHED = 30  # among more strategies, some three would fit by chance
 _DRAWS_COMPARED = 50
 _FEWEST_BEFORE_A_MEAN = 3

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ from hcvecon.files.psa.reshaping import flattened
 from hcvecon.files.reading.cells import Row, key_of, looks_numeric, tidy
 from hcvecon.files.reading.table import FileTable, NoHeader, open_file
 
-Source = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 _SHEETS = {"costs": "cost", "effects": "effect|[qd]aly", "parameters": "param|input", "outcomes": "psa"}
 _EXPECTED = "a row of headings, such as draw, strategy, cost and qaly, over rows of numbers"
 

@@ -90,7 +90,8 @@ def read_heading(text: str, brackets_are_units: bool = True) -> Heading:
     if len(text) > 300 or re.search(r"(?i)cost.?effective|(?:per.|/ ?)[qd]aly", text):
         return Heading(text)
     tags: set[str] = set()
-    kinds, units = [], []
+    kinds: list[str] = []
+    units = []
 
     def aside(found: re.Match[str]) -> str:
         rest, said = _without(found[1], _QUALIFIERS)

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 from typing import Any
+
+import pandas as pd
 
 from hcvecon.errors import InputError
 from hcvecon.files.psa.account import Account
@@ -32,7 +33,7 @@ def flattened(table: FileTable, account: Account) -> FileTable:
 
 def _carried_right(cells: Sequence[str]) -> list[str]:
     """A merged cell is saved in its first column alone."""
-    return list(accumulate(cells, lambda last, cell: cell or last))
+    return pd.Series([cell or None for cell in cells], dtype="string").ffill().fillna("").tolist()
 
 
 def _with_row_above(table: FileTable) -> FileTable:

@@ -124,8 +124,11 @@ def _by_parameter(data: ReportData) -> list[Part]:
         caption += (
             f" Shares of variance (ANCOVA) are of the net benefit of “{data.focus}” over “{data.comparator}”."
         )
-        table["prcc"] = prcc(gain, values, names)["prcc"]
+        correlations = prcc(gain, values, names)
+        table["prcc"] = correlations["prcc"]
         caption += " So are the partial rank correlations."
+        if left_out := correlations.attrs["left_out"]:
+            caption += f" Those leave out {', '.join(left_out)}, as following from other parameters."
     except InputError as error:
         caption += f" Not all measures could be worked out: {error}"
     table = table.sort_values(
