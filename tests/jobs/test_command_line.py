@@ -10,17 +10,21 @@ import sys
 import time
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
+import dask
 import pandas as pd
+import psutil
 import pytest
 import xarray as xr
-from distributed import Client
+from distributed import Client, LocalCluster
 from released import lost, promised, written
 
 import hcvecon as hv
 from hcvecon.files.output.checkpoints import Checkpoints
 from hcvecon.files.studies.bundled import bundled_studies
 from hcvecon.jobs import run
+from hcvecon.simulation.blocks import free_memory, map_blocks
 
 SMALL = Path(__file__).parents[1] / "format-1" / "study"
 DRAWS = 400
@@ -112,6 +116,10 @@ def test_a_stopped_run_resumes_to_the_same_numbers(undisturbed, command, tmp_pat
     # A shell that runs tests in the background would otherwise pass on its deafness to Ctrl-C.
     process = started(out, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     wait_for_a_block(process, out)
+    process.send_signal(signal.SIGSTOP)  # so that it cannot finish while a second run tries the folder
+    code, printed = command("run", SMALL, "--out", out, "--overwrite")
+    process.send_signal(signal.SIGCONT)
+    assert (code, "Another run" in printed) == (2, True)
     process.send_signal(getattr(signal, how))
     assert "Traceback" not in process.communicate()[0]
     assert process.returncode == (130 if how == "SIGINT" else -signal.SIGKILL)
@@ -175,6 +183,76 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(undisturbed, sched
         printed = process.communicate()[0]
     assert process.returncode == 0, printed
     xr.testing.assert_equal(hv.load(out / "psa.nc"), undisturbed.psa)
+
+
+@posix
+@pytest.mark.slow
+@pytest.mark.parametrize(("lost", "message"), [("workers", "no workers for 2 s"), ("scheduler", "was lost")])
+def test_a_run_whose_cluster_is_gone_says_so_and_keeps_its_blocks(
+    scheduler, command, tmp_path, lost, message
+):
+    with Client(scheduler, timeout=60, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=60)
+        worker, out = next(iter(client.run(os.getpid).values())), tmp_path / "results"
+        group = os.getpgid(worker if lost == "workers" else client.run_on_scheduler(os.getpid))
+    patience = os.environ | {"DASK_HCVECON__WORKER_WAIT": "2"}
+    process = started(out, "--scheduler", scheduler, "--draws", 20_000, env=patience)
+    wait_for_a_block(process, out)
+    os.killpg(group, signal.SIGKILL)
+    printed = process.communicate(timeout=90)[0]
+    assert (process.returncode, message in printed, "Traceback" in printed) == (1, True, False), printed
+    assert "resuming after" in command("run", SMALL, "--draws", DRAWS, "--out", out)[1]
+
+
+def test_waiting_for_workers_is_announced_and_has_an_end(caplog):
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "processes": True, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=0, **loopback) as empty,
+        Client(empty),
+        dask.config.set({"hcvecon.worker-wait": 0.5}),
+        pytest.raises(ConnectionError, match=r"no workers for 0\.5 s"),
+    ):
+        map_blocks(abs, [1], "Waiting")
+    assert "Waiting up to 0.5 s" in caplog.text
+
+
+def test_a_locked_workbook_loses_neither_the_old_results_nor_the_new(
+    undisturbed, command, tmp_path, monkeypatch
+):
+    out, replace = shutil.copytree(undisturbed.out, tmp_path / "results"), os.replace
+    (out / "tables" / "mine.csv").write_text("mine")
+    before, arguments = contents(out), ("run", SMALL, "--draws", 2, "--out", out, "--overwrite")
+
+    def unless_open_in_excel(*paths):
+        if out / "tables.xlsx" in map(Path, paths):
+            raise PermissionError(13, "Permission denied")
+        replace(*paths)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", unless_open_in_excel)
+        code, printed = command(*arguments)
+    assert (code, "tables.xlsx could not be replaced" in printed, contents(out)) == (1, True, before)
+    assert "resuming after 2" in command(*arguments)[1]
+    assert (hv.load(out / "psa.nc").sizes["draw"], (out / "tables" / "mine.csv").exists()) == (2, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
+def test_free_memory_heeds_ulimit():
+    process = psutil.Process()
+    usual = process.rlimit(psutil.RLIMIT_AS)
+    process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 200_000_000, usual[1]))
+    try:
+        free = free_memory()
+    finally:
+        process.rlimit(psutil.RLIMIT_AS, usual)
+    assert 0 < free < 250e6
+
+
+@pytest.mark.parametrize("error", [MemoryError(), RuntimeError("can't start new thread")])
+def test_running_out_of_memory_is_said_in_words(command, monkeypatch, tmp_path, error):
+    monkeypatch.setattr(run, "point_estimate", Mock(side_effect=error))
+    code, printed = command("run", SMALL, "--out", tmp_path)
+    assert (code, "Error: Out of memory" in printed) == (1, True)
 
 
 @posix

@@ -7,7 +7,8 @@ from hcvecon.errors import InputError, unknown
 from hcvecon.files.psa.account import Account, listing, way_out
 from hcvecon.files.psa.choices import ColumnChoices, columns_named
 from hcvecon.files.psa.draw_labels import draw_column
-from hcvecon.files.psa.headings import Heading, is_derived, read_heading, unguarded
+from hcvecon.files.psa.headings import Heading, read_heading, unguarded
+from hcvecon.files.psa.words import KINDS, without
 from hcvecon.files.reading.cells import key_of, looks_numeric, tidy
 from hcvecon.files.reading.table import FileTable
 
@@ -22,24 +23,42 @@ class Column:
 
 
 def candidates(
-    table: FileTable, measure: str, choices: ColumnChoices, brackets_are_units: bool, alone: bool
+    table: FileTable,
+    measure: str,
+    choices: ColumnChoices,
+    brackets_are_units: bool,
+    alone: bool = False,
+    as_names: bool = False,
 ) -> list[Column]:
-    """With `alone` the table has only this measure, so a heading need say no more than the strategy."""
+    """With `alone` the table has only this measure, so a heading need say no more than the strategy.
+
+    With `as_names` it says no more, whatever words it has.
+    """
     if measure in choices.measures:
         return _named(table, measure, choices.measures[measure], brackets_are_units)
-    taken = [*choices.parameters, *choices.ignore, *choices.draw, *choices.strategy]
+    taken = [*choices.parameters, *choices.ignore, *choices.draw, *choices.strategy, *choices.where]
     taken += [] if alone else [heading for each in choices.measures.values() for heading, _ in each]
     skipped = {*columns_named(table, taken), draw_column(table, choices, repeats=False) if alone else None}
     texts = {i: text for i, text in enumerate(table.headings) if text and i not in skipped}
-    if alone:
-        texts = {i: text for i, text in texts.items() if not _is_remark(table, i)}
-    found = [Column(i, _as_meant(read_heading(text, brackets_are_units))) for i, text in texts.items()]
+    texts = {i: text for i, text in texts.items() if not _is_remark(table, i)}
+    found = [Column(i, read_heading(text, brackets_are_units)) for i, text in texts.items()]
     own = [each for each in found if each.heading.measure == measure]
-    if alone and not (sum(_opens_with_measure(each.heading) for each in own) > 1 or _all_say_it(own, found)):
+    worded = sum(_opens_with_measure(each.heading) for each in own) > 1 or _all_say_it(own, found)
+    if alone and (as_names or not worded):
         own = [Column(i, _taken_as(measure, text, brackets_are_units)) for i, text in texts.items()]
     if sum(bool(_TOTAL.search(each.heading.name)) for each in own) > 1:
         own = [replace(each, heading=_without_total(each.heading)) for each in own]
+    # A strategy can be called Total, Gain or EUR, words that would otherwise say something of its column.
+    if not brackets_are_units and any(each.heading.name for each in own):
+        own = [replace(each, heading=_with_a_name(each.heading)) for each in own]
     return own
+
+
+def _with_a_name(heading: Heading) -> Heading:
+    name = without(heading.text, KINDS)[0].strip(" _.:-")
+    if heading.name or not name.isalpha() or heading.discounting or heading.tags & {"increment", "letter"}:
+        return heading
+    return Heading(heading.text, heading.kind, name)
 
 
 def _is_remark(table: FileTable, column: int) -> bool:
@@ -53,13 +72,6 @@ def _opens_with_measure(heading: Heading) -> bool:
 def _all_say_it(own: list[Column], found: list[Column]) -> bool:
     """In a table of costs, "Low cost" beside "Usual" is a strategy's whole name, and "C" is not a measure."""
     return len(own) == len(found) and all(c.heading.name or len(c.heading.text) > 1 for c in own)
-
-
-def _as_meant(heading: Heading) -> Heading:
-    """In cost_k and cost_m the letter is a scale."""
-    if re.search(r"^[^ ]+[_.][km]$", heading.text) and heading.name in ("k", "m"):
-        return replace(heading, name="", power={"k": 3, "m": 6}[heading.name])
-    return heading
 
 
 def _without_total(heading: Heading) -> Heading:
@@ -84,12 +96,14 @@ def _named(
             raise InputError(f"{table.name}: {wanted!r} appears twice. Name one by its place: {places}.")
         for position, starred in found.items():
             text = table.headings[position]
-            heading = _as_meant(read_heading(text, brackets_are_units))
+            heading = read_heading(text, brackets_are_units)
             if heading.measure != measure:
                 heading = _taken_as(measure, text, brackets_are_units)
             if starred:
                 starred = _taken_as(measure, starred, brackets_are_units).name or starred
             name = strategy or starred or (heading.name or text if len(named) > 1 else "")
+            if len(named) == 1 and heading.name.casefold() in ("k", "m") and not (strategy or starred):
+                name = heading.name  # a scale
             columns.append(Column(position, replace(heading, name=name, tags=heading.tags - {"letter"})))
     return columns
 
@@ -134,10 +148,14 @@ def best_of(columns: list[Column], table: FileTable, account: Account) -> Column
             f"{listing(each.heading.text for each in [best, *rivals])}. "
             f"Choose with, for example, {way_out(**{heading.measure: given})}."
         )
-    if any(
-        each.heading.discounting < heading.discounting
-        for each in columns
-        if not is_derived(each.heading.text)
-    ):
+    if any(each.heading.discounting < heading.discounting for each in columns):
         account.note("The table has discounted and undiscounted columns, and the discounted ones were used.")
     return best
+
+
+def not_found(table: FileTable, measure: str) -> InputError:
+    return InputError(
+        f"{table.name}: no column of {measure}s was recognised among {listing(table.headings)}. "
+        f"Name it with {way_out(**{measure: 'HEADING'})}. Where each strategy has a column, put * for its "
+        f"name, as in '{measure[0]}_*'."
+    )

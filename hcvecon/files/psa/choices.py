@@ -1,7 +1,7 @@
 """What the user says about a PSA table's columns and rows, with `columns=` or `--column`."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ from hcvecon.files.reading.cells import key_of, number_in, tidy
 from hcvecon.files.reading.table import FileTable
 
 MEASURES = ("cost", "effect")
-_LISTS = ("parameters", "ignore", "strategies", "sum")
+_LISTS = ("parameters", "ignore", "strategies", "sum", "skip_rows")
 _ROLES = (*MEASURES, "qaly", "daly", "draw", "strategy", *_LISTS, "where", "cost_scale", "effect_scale")
 _EFFECTS = ("qaly", "daly", "daly averted")
 ROW_ORDER = "row order"
@@ -29,6 +29,7 @@ class ColumnChoices:
     ignore: list[str] = field(default_factory=list)
     strategies: list[str] = field(default_factory=list)
     sum: list[str] = field(default_factory=list)
+    skip_rows: list[str] = field(default_factory=list)
     effect: str | None = None
 
     @property
@@ -69,6 +70,8 @@ def checked_choices(columns: Mapping[str, Any] | None, effect: str | None) -> Co
             raise InputError(f"In columns: {unknown('role', role, _ROLES)}")
         if role in ("qaly", "daly"):
             role, effect = "effect", effect or role
+        if isinstance(given, Collection) and len(given) == 0:
+            raise InputError(f"In columns, {role} is empty.")
         if role.endswith("_scale"):
             scale = finite(number_in(given, ".", blank=False) if isinstance(given, str) else given, role)
             if scale == 0:

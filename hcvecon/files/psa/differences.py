@@ -12,7 +12,7 @@ from hcvecon.errors import InputError
 from hcvecon.files.psa.account import Account, way_out
 
 _SURE = r"diff(?:erences?|érence|erenz|erencia|erenza)?|incr?|increments?|vs\.?|versus|minus|écart|verschil"
-_LIKELY = rf"{_SURE}|incremental|delta|net|change|gain(?:ed)?|savings?|extra|additional|compared|[Δ∆].*"
+_LIKELY = rf"{_SURE}|incremental|delta|^d$|net|change|gain(?:ed)?|savings?|extra|additional|compared|[Δ∆].*"
 _WORDS = r"(?i)(?<![^\W_])(?:{})(?![^\W_])"
 _TOTALS: dict[str, Callable[..., Any]] = {"total": np.sum, "sum": np.sum, "mean": np.mean, "average": np.mean}
 _MOST_SEARCHED = 30  # among more strategies, some three would fit by chance
@@ -84,14 +84,18 @@ def _difference(
 
 
 def summary_rows(numbers: np.ndarray) -> list[int]:
-    """Where rows have no labels: the last few, from one that is the mean or sum of all before it."""
-    varying = numbers[:, np.ptp(numbers, axis=0) > 0]
-    for row in range(max(_FEWEST_BEFORE_A_MEAN, len(numbers) - 8), len(numbers)):
-        before = varying[:row]
-        # A mean may be saved as it was shown, to a few decimals.
-        places = [len(np.format_float_positional(x).partition(".")[2]) for x in varying[row]]
-        room = np.clip(0.5 * 10.0 ** -np.array(places), 1e-6 * before.std(axis=0), 0.05 * before.std(axis=0))
-        for whole in (before.mean(axis=0), before.sum(axis=0)):
-            if varying.shape[1] > 1 and (np.abs(varying[row] - whole) <= room).all():
-                return list(range(row, len(numbers)))
-    return []
+    """Where rows have no labels: a first that is the mean of the rest, or the last few from such a mean."""
+    varying, count = numbers[:, np.ptp(numbers, axis=0) > 0], len(numbers)
+    if varying.shape[1] < 2 or count <= _FEWEST_BEFORE_A_MEAN:
+        return []
+    for row in range(max(_FEWEST_BEFORE_A_MEAN, count - 8), count):
+        if _sums_up(varying[row], varying[:row]):
+            return list(range(row, count))
+    return [0] if _sums_up(varying[0], varying[1:]) else []
+
+
+def _sums_up(row: np.ndarray, draws: np.ndarray) -> bool:
+    # A mean may be saved as it was shown, to a few decimals.
+    places = np.array([len(np.format_float_positional(x).partition(".")[2]) for x in row])
+    room = np.clip(0.5 * 10.0**-places, 1e-6 * draws.std(axis=0), 0.05 * draws.std(axis=0))
+    return any((np.abs(row - whole) <= room).all() for whole in (draws.mean(axis=0), draws.sum(axis=0)))

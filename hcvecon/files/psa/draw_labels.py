@@ -11,27 +11,18 @@ from hcvecon.files.psa.headings import read_heading
 from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric
 from hcvecon.files.reading.table import FileTable
 
-_DRAW = (
-    "draw",
-    "iteration",
-    "simulation",
-    "sim",
-    "sample",
-    "run",
-    "iter",
-    "trial",
-    "replicate",
-    "replication",
-)
+_DRAW = ("draw", "iteration", "simulation", "sim", "sample", "run", "iter")
 _NUMBERED = re.compile(
-    rf"(?:psa|mc|model|n|i)?({'|'.join(_DRAW)}|rep|tirage|parameterset|paramset)s?(?:id|no|nr|num|number|index)?"
+    rf"(?:psa|mc|model|n|i)?(?:{'|'.join(_DRAW)}|samp|trial|replicat(?:e|ion)|rep|tirage|param(?:eter)?set)s?"
+    r"(?:id|no|nr|num|number|index)?"
 )
 # These are draws only if their values are, since a strategy or a parameter could be called the same.
 _COUNTERS = re.compile(r"|psa(?:id|no)?|index|idx|id|i|n|no|nr|num|number|obs|row|x|1|unnamed0")
 _STATISTIC = (
-    r"means?|averages?|avg|median|mode|sd|se|sem|st(?:d|andard)?\.? ?(?:dev(?:iation)?|err(?:or)?)?|var(?:iance)?"
-    r"|totals?|sum|min(?:imum)?|max(?:imum)?|range|count|lower|upper|[lu]c[il]|cr?i|percentile|quantile|quartile"
-    r"|iqr|summary|expected|deterministic|base.?case|point.estimate|icer|moyenne|[ée]cart.type|mittelwert|media"
+    r"means?|averages?|avg|median|mode|sd|se|sem|st(?:d|andard)?\.? ?(?:dev(?:iation)?|err(?:or)?)?"
+    r"|var(?:iance)?|totals?|sum|min(?:imum)?|max(?:imum)?|range|count|lower|upper|[lu]c[il]|cr?i|iqr"
+    r"|percentile|quantile|quartile|summary|expected|deterministic|base.?case|point.estimate"
+    r"|icer|prob(?:ability)?|moyenne|[ée]cart.type|mittelwert|media"
 )
 _SUMMARY = re.compile(
     rf"(?<![^\W_])(?:{_STATISTIC})(?![^\W_])|^[\d.,]+ ?%$|^[pq] ?\d+[.,]\d+$|^[\d.,]+th\b", re.IGNORECASE
@@ -54,25 +45,28 @@ def draw_column(table: FileTable, choices: ColumnChoices, repeats: bool) -> int 
     free = {i: heading for i, heading in enumerate(table.headings) if i not in spoken_for}
     if ".index" in free.values():
         return table.headings.index(".index")
-    if (usual := table.find(*_DRAW[:7])) in free:
+    if (usual := table.find(*_DRAW)) in free:
         return usual
-    for i in sorted(free, key=lambda i: not names_draws(free[i])):
-        row_names = i == 0 and not free[i] and not repeats
-        if not (names_draws(free[i]) or _COUNTERS.fullmatch(key_of(free[i])) or i == 0) or len(free) < 2:
-            continue
-        labels = [label for label in table.text(i) if label and not is_summary(label)]
-        numbers = [whole(label) for label in labels]
-        if not labels or read_heading(free[i]).kind or (repeats and len(set(labels)) == len(labels) > 1):
-            continue
-        if row_names or (
-            names_draws(free[i]) and (None not in numbers or not any(map(looks_numeric, labels)))
-        ):
-            return i
-        counted = set(numbers) in ({*range(first, first + len(set(numbers)))} for first in (0, 1))
-        fewest = 2 if _COUNTERS.fullmatch(key_of(free[i])) else 5
-        if counted and len(set(numbers)) >= fewest and (repeats or len(set(numbers)) == len(numbers)):
-            return i
-    return None
+    order = sorted(free, key=lambda i: not names_draws(free[i])) if len(free) > 1 else []
+    return next((i for i in order if _holds_draws(table, i, repeats)), None)
+
+
+def _holds_draws(table: FileTable, column: int, repeats: bool) -> bool:
+    heading = table.headings[column]
+    counter = bool(_COUNTERS.fullmatch(key_of(heading)))
+    if not (names_draws(heading) or counter or column == 0) or read_heading(heading).kind:
+        return False
+    texts = table.text(column)
+    labels = {label for label in set(texts) if label and (whole(label) is not None or not is_summary(label))}
+    unique = sum(text in labels for text in texts) == len(labels)
+    if not labels or (repeats and unique and len(labels) > 1):
+        return False
+    if (column == 0 and not heading and not repeats) or names_draws(heading):
+        # R's row names will do, whatever they are. A parameter can be called trial, and has fractions.
+        return not heading or not any(whole(label) is None and looks_numeric(label) for label in labels)
+    counts = {whole(label) for label in labels} in ({*range(i, i + len(labels))} for i in (0, 1))
+    fewest = 2 if counter and (repeats or len(heading) > 1 or not heading.isalnum()) else 5
+    return counts and len(labels) >= fewest and (repeats or unique)
 
 
 def without_summaries(
@@ -80,8 +74,12 @@ def without_summaries(
 ) -> FileTable:
     """Rows of means, deviations and percentiles are known by their labels, wherever those stand."""
     labels = table.text(draw)
-    named = {label for label in set(labels) if is_summary(label)}
+    named = {label for label in set(labels) if whole(label) is None and is_summary(label)}
     found = {row: label for row, label in enumerate(labels) if label in named}
+    results = {
+        name for name in set(table.text(strategy)) if re.fullmatch(r"(?i)icer|icur|i?n[mh]b|inb", name)
+    }
+    found |= {row: name for row, name in enumerate(table.text(strategy)) if name in results}
     unlabelled = [row for row, label in enumerate(labels) if is_missing(label)]
     for i, cells in enumerate(table.cells):
         words = {
@@ -113,14 +111,15 @@ def draw_labels(table: FileTable, column: int) -> pd.Index:
     numbers = {label: number for label in set(labels) if (number := whole(label)) is not None}
     for row, label in enumerate(labels):
         if not label:
-            table.problems.add(table.place(row, column), "The draw is missing.")
+            table.problems.add(table.place(row, column), f"The draw is missing. {_skip(table, row)}")
         elif numbers and label not in numbers:
-            table.problems.add(
-                table.place(row, column),
-                f"{label!r} is not a draw. Remove the row, or name the draws' column with {way_out(draw='...')}.",
-            )
+            table.problems.add(table.place(row, column), f"{label!r} is not a draw. {_skip(table, row)}")
     table.problems.raise_any()
     return pd.Index([numbers[label] for label in labels] if numbers else labels)
+
+
+def _skip(table: FileTable, row: int) -> str:
+    return f"To leave the row out, say {way_out(skip_rows=[table.row_numbers[row]])}."
 
 
 def whole(label: str) -> int | None:

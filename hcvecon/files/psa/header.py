@@ -48,6 +48,7 @@ def find_table(
 
     def has_measures(cells: Sequence[str]) -> bool:
         found = {read_heading(cell).measure for cell in cells} >= {"cost", "effect"}
+        found = found and not _is_data(cells)
         return holds == "outcomes" and (found or (bool(named) and named <= set(map(key_of, cells))))
 
     def has_draws(cells: Sequence[str]) -> bool:
@@ -88,20 +89,29 @@ def _filled(cells: Sequence[Any]) -> int:
 def _over_numbers(opening: Iterable[Row]) -> int | None:
     """The row over the first full row of numbers, whatever it says; 0 if the file opens with those."""
     rows = [(number, cells) for number, cells in opening if _filled(cells)]
-    widths = [_filled(cells) for _, cells in rows if _is_data(cells)]
+    texts = [[tidy(cell) for cell in cells if tidy(cell)] for _, cells in rows]
+    widths = [len(row) for row in texts if _is_data(row)]
     usual = max(widths, key=widths.count, default=0)
-    for i, (number, cells) in enumerate(rows):
-        texts = [tidy(cell) for cell in cells if tidy(cell)]
-        counts = len(texts) > 1 and texts in ([str(n + first) for n in range(len(texts))] for first in (0, 1))
-        if counts and i == 0 and len(rows) > 1:
-            return number  # strategies that are only numbered
-        if _is_data(cells) and len(texts) >= usual and 2 * sum(map(looks_numeric, texts)) >= len(texts):
-            if i == 0:
-                return 0
-            above, headings = rows[i - 1]
-            fits = _filled(headings) >= usual - 1 and (len(headings) >= usual or texts[0] == "1")
-            return above if fits else None
+    full = [
+        i for i, row in enumerate(texts) if len(row) >= usual and 2 * sum(map(looks_numeric, row)) >= len(row)
+    ]
+    if full[:1] == [0] and all(map(looks_numeric, texts[0])) and not _are_names(texts):
+        return 0
+    for i in [i for i in full if i][:1]:
+        above, headings = rows[i - 1]
+        # One heading with a comma in it, over numbers with decimal commas, is a table split the wrong way.
+        split = len(headings) > 1 or usual > 1 or "," not in texts[i - 1][0]
+        if split and len(texts[i - 1]) >= usual - 1 and (len(headings) >= usual or texts[i][0] == "1"):
+            return above
     return None
+
+
+def _are_names(rows: list[list[str]]) -> bool:
+    """Whether the first row numbers the strategies, or is alone in having only whole numbers."""
+    first, *rest = rows
+    counts = first in ([str(i + start) for i in range(len(first))] for start in (0, 1))
+    alone = len(rest) > 2 and "0" not in first and not any(cell.isdigit() for row in rest for cell in row)
+    return len(first) > 1 and bool(rest) and (counts or (alone and all(map(str.isdigit, first))))
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> FileTable:

@@ -16,6 +16,15 @@ _DIVIDES = re.compile(r"(?:grp|group|subgroup|state|patient|category|perspective
 _NOT_DISCOUNTED = ("no", "false", "undiscounted", "none")
 
 
+def without_rows(table: FileTable, choices: ColumnChoices) -> FileTable:
+    numbers, skipped = list(map(str, table.row_numbers)), set(choices.skip_rows)
+    for number in sorted(skipped - set(numbers)):
+        raise InputError(f"{table.name} has no row {number} to skip. Count rows as its messages do.")
+    if skipped == set(numbers):
+        raise InputError(f"Every row of {table.name} is to be skipped.")
+    return table.take([row for row, number in enumerate(numbers) if number not in skipped])
+
+
 def rows_where(table: FileTable, choices: ColumnChoices) -> FileTable:
     for heading, wanted in choices.where.items():
         for column in columns_named(table, [heading]):

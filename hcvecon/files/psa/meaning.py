@@ -14,6 +14,12 @@ from hcvecon.files.psa.headings import Heading, is_derived, read_heading
 from hcvecon.files.reading.table import FileTable
 from hcvecon.files.reading.units import money_scale_in
 
+# Words in a unit that would change the numbers: any figure but a discount rate or a horizon, for one.
+_UNCLEAR = re.compile(
+    r"(?i)(?<![\d.,])\d[\d.,]*+(?!%|[ -]?(?:years?|yrs?|y)\b)|\b(?:cents|pence|mil|days|weeks|months)\b"
+)
+_HARMS = re.compile(r"(?i)deaths?|cases|infections|events|admissions|\byl[ld]s?\b|burden")
+
 
 def scaled(
     table: FileTable, column: Column, mark: str | None, choices: ColumnChoices, account: Account
@@ -22,9 +28,7 @@ def scaled(
     heading, measure = column.heading, column.heading.measure
     if measure in choices.scales:
         return choices.scales[measure] * table.column(column.position, mark)
-    if heading.power < 0 or re.search(
-        r"\d(?![\d.,]*(?:%|[ -]?(?:years?|yrs?|y)\b))|cents|pence", heading.unread
-    ):
+    if heading.power < 0 or _UNCLEAR.search(heading.unread):
         raise InputError(
             f"{table.name}: the unit in {heading.text!r} was not understood. Say what to multiply the column by, "
             f"as in {way_out(**{f'{measure}_scale': 1})}."
@@ -58,6 +62,9 @@ def require_like_with_like(
             )
     if undiscounted := [heading.text for heading in every if heading.discounting < 0]:
         account.note(f"{listing(undiscounted)} were used, although they are not discounted.")
+    elif {heading.discounting for heading in every} == {0, 1}:
+        unmarked = listing(heading.text for heading in every if not heading.discounting)
+        account.note(f"Some headings say that they are discounted. Check that {unmarked} are too.")
 
 
 def health_measure(
@@ -80,6 +87,11 @@ def health_measure(
             f"{table.name}: {heading.text!r} holds {kind.upper()}s, but effect is {choices.effect!r}."
         )
     kind = choices.effect[:4] if choices.effect else "qaly" if kind == "effect" else kind
+    if not choices.effect and _HARMS.search(heading.unread) and not heading.relative and kind == "qaly":
+        raise InputError(
+            f"{table.name}: fewer of {heading.text!r} may be better. If so, pass effect='daly' or --effect daly, "
+            "and they will be called DALYs. If more are better, pass 'qaly'."
+        )
     if kind == "qaly" and heading.kind == "effect" and is_derived(heading.text):
         account.note(f"{heading.text!r} will be called QALYs in every result.")
     if (
@@ -91,11 +103,17 @@ def health_measure(
     return kind, averted or choices.effect == "daly averted"
 
 
-def signed(frame: pd.DataFrame, headings: list[Heading], kind: str, averted: bool) -> pd.DataFrame:
+def signed(
+    frame: pd.DataFrame, headings: list[Heading], kind: str, averted: bool, account: Account
+) -> pd.DataFrame:
     """Costs spent, QALYs lived and DALYs suffered; a saving, a loss or a DALY averted has the other sign."""
     opposite = {"cost": {"averted"}, "qaly": {"lost"}, "daly": {"averted", "gained"}}[kind]
-    signs = [-1 if averted or heading.tags & opposite else 1 for heading in headings]
-    return frame * (signs[0] if len(signs) == 1 else signs) + 0.0  # adding 0 turns -0 into 0
+    turned = [averted or bool(heading.tags & opposite) for heading in headings]
+    if any(turned):
+        what = {"cost": "savings", "qaly": "QALYs lost", "daly": "DALYs averted"}[kind]
+        texts = listing(heading.text for heading, own in zip(headings, turned, strict=True) if own)
+        account.note(f"The sign of {texts} was turned, since those are {what}.")
+    return frame * np.resize(np.where(turned, -1, 1), frame.shape[1]) + 0.0  # adding 0 turns -0 into 0
 
 
 def require_clear_sign(frame: pd.DataFrame, heading: Heading) -> None:

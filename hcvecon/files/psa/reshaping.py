@@ -28,7 +28,7 @@ _NAMES_OF_VALUES = (
 
 
 def flattened(table: FileTable, account: Account) -> FileTable:
-    return _spread(_with_blocks(_with_row_below(_with_row_above(table))), account)
+    return _upright(_spread(_with_blocks(_with_row_below(_with_row_above(table))), account), account)
 
 
 def _carried_right(cells: Sequence[str]) -> list[str]:
@@ -88,8 +88,33 @@ def _with_blocks(table: FileTable) -> FileTable:
             heading if block in ("", heading, "Parameters") or not heading else f"{block} {heading}"
         )
     filled = [heading for heading in table.headings if heading]
-    repeated = len(set(filled)) < len(filled)
-    return replace(table, headings=headings) if repeated else table
+    if len(set(filled)) == len(filled):
+        return table
+    empty = [not any(map(tidy, cells)) for cells in table.cells]
+    return replace(
+        table, headings=["" if blank else each for each, blank in zip(headings, empty, strict=True)]
+    )
+
+
+def _upright(table: FileTable, account: Account) -> FileTable:
+    """A table on its side has its measures, or its strategies, down the first column."""
+    first = table.text(0)[:200]
+    measures = {read_heading(text).measure for text in first} >= {"cost", "effect"}
+    numbered = table.headings[1:] == [str(i) for i in range(1, len(table.headings))]
+    draws = numbered and (names_draws(table.headings[0]) or len(table.headings) > 2 * len(table) + 1)
+    if any(map(looks_numeric, first)) or len(set(first)) < len(table) or len(table.headings) < 2:
+        return table
+    if not (measures or draws) or any(read_heading(heading).kind for heading in table.headings):
+        return table
+    account.note(f"{table.name} was read on its side, with its headings down the first column.")
+    rows = [[heading, *cells] for heading, cells in zip(table.headings[1:], table.cells[1:], strict=True)]
+    return replace(
+        table,
+        name=f"{table.name} (on its side)",
+        headings=["draw" if numbered else table.headings[0], *first],
+        row_numbers=list(range(2, len(rows) + 2)),
+        cells=list(zip(*rows, strict=True)),
+    )
 
 
 def _spread(table: FileTable, account: Account) -> FileTable:

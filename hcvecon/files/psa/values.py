@@ -1,20 +1,23 @@
 """The second step in reading a PSA: the numbers in the columns that were chosen."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from hcvecon.errors import InputError, Problems
+from hcvecon.errors import InputError
 from hcvecon.files.psa.account import Account, listing, way_out
-from hcvecon.files.psa.candidates import REMARKS, Column
+from hcvecon.files.psa.candidates import Column
 from hcvecon.files.psa.choices import ColumnChoices, columns_named
 from hcvecon.files.psa.draw_labels import draw_column, draw_labels, without_summaries
-from hcvecon.files.psa.headings import is_derived, read_heading, unguarded
-from hcvecon.files.psa.layout import ByStrategy
+from hcvecon.files.psa.headings import unguarded
+from hcvecon.files.psa.inputs import own_parameters, parameters_beside
+from hcvecon.files.psa.layout import TableLayout
 from hcvecon.files.psa.long_rows import require_one_row, totals_only
 from hcvecon.files.psa.meaning import scaled
-from hcvecon.files.reading.cells import Uncalculated, is_missing, key_of, looks_numeric
+from hcvecon.files.psa.pairs import ByStrategy
+from hcvecon.files.reading.cells import Uncalculated, is_missing
 from hcvecon.files.reading.table import FileTable
 
 
@@ -28,10 +31,18 @@ class TableValues:
     frames: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
-def wide_values(
+def values_in(layout: TableLayout, choices: ColumnChoices, account: Account) -> TableValues:
+    """A layout with no columns is that of a table of parameters."""
+    if layout.strategy is None:
+        return _wide(layout.table, layout.columns, choices, account)
+    columns = {measure: each[""] for measure, each in layout.columns.items()}
+    return _long(layout.table, layout.strategy, columns, choices, account)
+
+
+def _wide(
     table: FileTable, columns: dict[str, ByStrategy], choices: ColumnChoices, account: Account
 ) -> TableValues:
-    """A table with a row for each draw. With no `columns`, it is a table of parameters."""
+    """A table with a row for each draw."""
     draw = draw_column(table, choices, repeats=False)
     table = without_summaries(table, draw, None, account)
     counted = draw is None or choices.by_row_order
@@ -45,12 +56,14 @@ def wide_values(
     in_order = draw is not None and not table.headings[draw] and _counts(draws)
     values = TableValues(table.name, not (counted or in_order), in_order)
     used = {column.position for each in columns.values() for column in each.values()}
-    mark = table.mark([*used, *(i for i in range(len(table.cells)) if i != draw and not columns)])
+    mark = table.mark(sorted(used))
     for measure, each in columns.items():
         numbers = {name: scaled(table, column, mark, choices, account) for name, column in each.items()}
         values.frames[measure] = pd.DataFrame(numbers, draws)
     table.problems.raise_any()
-    inputs = _inputs(table, used | {draw}, mark, bool(columns), choices)
+    inputs = {} if columns else own_parameters(table, [draw], choices)
+    if len(columns) > 1:
+        inputs = parameters_beside(table, {*used, draw}, mark, choices)
     values.frames["parameters"] = pd.DataFrame(
         {unguarded(table.headings[i]): x for i, x in inputs.items()}, draws
     )
@@ -59,7 +72,7 @@ def wide_values(
     return values
 
 
-def long_values(
+def _long(
     table: FileTable, strategy: int, columns: dict[str, Column], choices: ColumnChoices, account: Account
 ) -> TableValues:
     """A table with a row for each strategy in each draw."""
@@ -90,14 +103,14 @@ def long_values(
         frame = series.groupby(level=[0, 1]).sum().unstack()
         values.frames[measure] = frame.loc[appearing, list(dict.fromkeys(names))]
     # An input has one value in a draw, whatever the strategy.
-    found = pd.DataFrame(_inputs(table, used, mark, True, choices), index).groupby(level=0, sort=False)
+    found = pd.DataFrame(parameters_beside(table, used, mark, choices), index).groupby(level=0, sort=False)
     shared = [i for i, most in found.nunique().max().items() if most == 1]
     for column in set(columns_named(table, choices.parameters)) - set(shared):
         raise InputError(
             f"{table.name}: {table.headings[column]!r} differs between strategies, so is no parameter."
         )
     values.frames["parameters"] = found.first()[shared].rename(columns=lambda i: unguarded(table.headings[i]))
-    account.facts.append(f"Strategies: column {table.headings[strategy]!r}")
+    account.facts.append(f"Strategies in {table.name}: column {table.headings[strategy] or strategy + 1!r}")
     _say_draws(table, None if counted else draw, account)
     if counted and len(appearing) > 1:
         account.note(
@@ -132,46 +145,15 @@ def _require_every_draw(table: FileTable, index: pd.MultiIndex) -> None:
     table.problems.raise_any()
 
 
-def _inputs(
-    table: FileTable, used: set, mark: str | None, beside_outcomes: bool, choices: ColumnChoices
-) -> dict[int, np.ndarray]:
-    """The parameters. Beside outcomes, a column that is not all numbers is left over; otherwise it is a fault."""
-    named = columns_named(table, choices.parameters)
-    skipped = used | set(columns_named(table, [*choices.ignore, *choices.where]))
-    guessing, inputs, problems = beside_outcomes and not named, {}, table.problems
-    for i in named or (i for i, heading in enumerate(table.headings) if heading and i not in skipped):
-        cells = table.cells[i]
-        remark = key_of(table.headings[i]) in REMARKS or not all(map(is_missing, cells))
-        if (guessing and _is_result(table.headings[i])) or (
-            not named and remark and not any(map(looks_numeric, cells))
-        ):
-            continue
-        table.problems = Problems() if guessing else problems
-        values = table.column(i, mark or table.mark([i]))
-        if not (guessing and table.problems.found):
-            inputs[i] = values
-    table.problems = problems
-    names = pd.Index([unguarded(table.headings[i]) for i in inputs])
-    for name in [] if guessing else names[names.duplicated()]:
-        problems.add(table.name, f"The parameter {name!r} appears twice.")
-    problems.raise_any()
-    return {i: inputs[i] for i, twice in zip(inputs, names.duplicated(keep=False), strict=True) if not twice}
-
-
-def _is_result(text: str) -> bool:
-    heading = read_heading(text)
-    worded = heading.kind and "letter" not in heading.tags
-    outcome = worded and (heading.tags or not heading.name or heading.kind in ("qaly", "daly"))
-    return bool(outcome) or is_derived(text) or key_of(text) in ("dr", "grpid", "strategyid", "unnamed0")
-
-
 def _say_draws(table: FileTable, draw: int | None, account: Account) -> None:
     how = "the order of the rows" if draw is None else f"column {table.headings[draw] or draw + 1!r}"
     account.facts.append(f"Draws in {table.name}: {how}")
 
 
-def _say_left(table: FileTable, used: set, choices: ColumnChoices, account: Account) -> None:
-    used = used | set(columns_named(table, [*choices.ignore, *choices.where]))
+def _say_left(
+    table: FileTable, used: Collection[int | None], choices: ColumnChoices, account: Account
+) -> None:
+    used = {*used, *columns_named(table, [*choices.ignore, *choices.where])}
     left = [
         heading or f"column {i + 1}"
         for i, heading in enumerate(table.headings)

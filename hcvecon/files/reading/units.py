@@ -101,6 +101,7 @@ def read_unit(text: str) -> Unit:
     ]
     amount = " ".join(part[0] for part in parts)
     amount = re.sub(rf"{_BEFORE}({_SCALE})?{_NAMED}({_SCALE})?{_AFTER}|{_SIGN}", _scales_alone, amount)
+    amount = re.sub(rf"{_BEFORE}([kKmM]){_CODE}{_AFTER}", r"\1", amount)
     scale = re.compile(rf"{_BEFORE}(?:{_SCALE}){_AFTER}")
     amount = _FILLER.sub(" ", re.sub(r"(?<!\d)(?:19|20)\d\d(?!\d)(?:[/-]\d+)?", " ", amount))
     power = sum(power_of(each) for each in scale.findall(amount)) - 2 * bool(_PERCENT.search(amount))
