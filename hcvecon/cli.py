@@ -163,7 +163,7 @@ def report(
             "--column",
             "--columns",
             metavar="ROLE=HEADING",
-            help="Say what a table's column is, as in cost=c_total, effect=u_* or where:dr=0.03. May be repeated.",
+            help="What a table's column is, as in cost=c_total, effect=u_* or where:dr=0.03. Repeatable.",
         ),
     ] = None,
     effect: Annotated[
@@ -243,7 +243,8 @@ def main() -> None:
         else:
             raise
         _say(
-            f"Error: {cause}\nEarlier results are untouched. Finished draws are kept, and the same command resumes."
+            f"Error: {cause}\nEarlier results are untouched. "
+            "Finished draws are kept, and the same command resumes."
         )
         sys.exit(1)
 

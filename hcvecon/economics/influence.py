@@ -38,7 +38,8 @@ def prcc(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] |
     table.attrs["left_out"] = left_out = columns.columns[:-1][~own].tolist()
     if left_out:
         logging.getLogger("hcvecon").warning(
-            f"Left out of the rank correlations, as following from other parameters: {', '.join(map(str, left_out))}."
+            f"Left out of the rank correlations, as following from other parameters: "
+            f"{', '.join(map(str, left_out))}."
         )
     return table.sort_values("prcc", key=abs, ascending=False, kind="stable")
 

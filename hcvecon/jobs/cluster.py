@@ -24,8 +24,9 @@ def cluster(address: str | None) -> Iterator[None]:
         raise InputError(
             f"No Dask scheduler answered at {address} ({error}). Start one with `dask scheduler`."
         ) from None
-    # Dask would log a traceback on losing its scheduler, which the run then reports in its own words.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # Dask would log tracebacks on losing its scheduler or workers. The run says so in its own words.
+    for name in ("distributed", "distributed.client", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with client:
         try:
             client.wait_for_workers(1, timeout=WORKER_WAIT)

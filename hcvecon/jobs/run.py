@@ -36,7 +36,8 @@ def run_study(
     """All that `hcvecon run` does, for any study: searches, PSA, one-way analysis, archives and report.
 
     A run that was stopped resumes. Everything is made in a folder of its own, and moved into `out` only
-    when all of it is whole. A second run into the same folder is refused. Print what it returns to see the headline results.
+    when all of it is whole. A second run into the same folder is refused. Print what it returns to
+    see the headline results.
     """
     study = study if isinstance(study, Study) else load_study(study)
     out = folder_named(out)

@@ -54,6 +54,7 @@ def _group(name: str, shares: Mapping[str, tuple[float, float]]) -> DirichletGro
     if (np.abs(counts / total - values) > 0.05 * values + rounding).any():
         raise InputError(
             f"{about} have the values {', '.join(f'{v:g}' for v in values)}, but their counts give means of "
-            f"{', '.join(f'{c / total:.3g}' for c in counts)}. Make each alpha its value times the group's total."
+            f"{', '.join(f'{c / total:.3g}' for c in counts)}. "
+            "Make each alpha its value times the group's total."
         )
     return DirichletGroup(name, dict(zip(shares, counts, strict=True)), total - counts.sum())

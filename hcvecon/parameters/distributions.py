@@ -128,7 +128,7 @@ def require_near(given: Distribution, value: float) -> None:
             if given.family == "beta"
             else "scale is the mean over alpha. For a rate, use beta."
             if given.scale
-            else "beta is the rate. For Excel's form, in which the mean is alpha times beta, use scale instead."
+            else "beta is the rate. For Excel's form, whose mean is alpha times beta, use scale instead."
         )
         raise InputError(
             f"the distribution, {given}, has a mean of {mean:.4g} and 95% of its draws from {lower:.3g} to "

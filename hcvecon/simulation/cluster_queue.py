@@ -21,6 +21,7 @@ def run_on_cluster(client: Any, tasks: Iterator[Any], receive: Callable[[Any], N
     patience = float(dask.config.get("hcvecon.worker-wait", WORKER_WAIT))
     held: set[Any] = set()
     deserted: float | None = None  # since when there have been no workers
+    fetch_within = 5.0  # seconds
     try:
         while True:
             with _in_plain_words(client):
@@ -35,8 +36,9 @@ def run_on_cluster(client: Any, tasks: Iterator[Any], receive: Callable[[Any], N
             for future in [future for future in held if future.done()]:
                 with _in_plain_words(client):
                     try:
-                        result = future.result(timeout=max(patience, 10))
-                    except TimeoutError:  # its worker died after finishing it, so it is being run again
+                        result = future.result(timeout=fetch_within)
+                    except TimeoutError:  # its worker has died since, or else the network is slow
+                        fetch_within *= 2
                         break
                 receive(result)
                 held.remove(future)
@@ -54,7 +56,8 @@ def _waited(since: float | None, patience: float) -> float:
         return time.monotonic()
     if time.monotonic() - since > patience:
         raise ConnectionError(
-            f"The cluster has had no workers for {patience:g} s. Start some with `dask worker`, or allow more "
+            f"The cluster has had no workers for {patience:g} s. Start some with `dask worker`, "
+            "or allow more "
             "seconds with DASK_HCVECON__WORKER_WAIT."
         )
     return since

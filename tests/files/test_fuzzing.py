@@ -17,11 +17,10 @@ from hcvecon.files.studies.side_tables import read_schedule
 from hcvecon.parameters.sampling import sample
 from hcvecon.parameters.table import Parameter
 
-PIECES = [
-    *'" , ; \t \n ( ) [ ] * = % £ k M - . 0 1 2 000 1e999 1e-320 -1 0.5 NA # é \x00 ² ٣'.split(" "),
-    *"|cost|qaly|DALYs|inc |Mean|total|draw|strategy|value|dr| vs | per month| (£000)|disc|name".split("|"),
-    *"beta(0;0)|gamma(1;1e300)|dirichlet|lognormal(900;9)|N(1;0)|beta(sd=2)|uniform(a=1)|fixed()".split("|"),
-]
+IN_NUMBERS = '"|,|;|\t|\n|(|)|[|]|*|=|%|£|k|M|-|.|0|1|2|000|1e999|1e-320|-1|0.5|NA|#|é|\x00|²|٣| '
+WORDS = "|cost|qaly|DALYs|inc |Mean|total|draw|strategy|value|dr| vs | per month| (£000)|disc|name"
+LAWS = "beta(0;0)|gamma(1;1e300)|dirichlet|lognormal(900;9)|N(1;0)|beta(sd=2)|uniform(a=1)|fixed()"
+PIECES = f"{IN_NUMBERS}|{WORDS}|{LAWS}".split("|")
 PSAS = [
     ["draw,strategy,cost,qaly,p\n1,A,10,1,.5\n1,B,50,2,.5\n2,A,12,1,.6\n2,B,55,2.5,.6"],
     [
@@ -94,7 +93,7 @@ def test_the_readers_of_a_studys_tables(seeds, tmp_path):
 
 @settings(max_examples=300)
 @given(
-    st.lists(st.sampled_from(PIECES[:28]), max_size=6).map("".join),
+    st.lists(st.sampled_from(IN_NUMBERS.split("|")), max_size=6).map("".join),
     st.sampled_from([".", ",", None]),
 )
 def test_the_number_reader(text, mark):

@@ -61,6 +61,7 @@ def read(tmp_path):
         ("care,10,£ a day", 3652.5),
         ("care,300,GBP p.a.", 300),
         ("care,300,rand per person-year", 300),
+        ("care,300,£ per year of care", 300),
         ("test,7,$ per antibody test", 7),
         ("pwid,80,thousand people", 80_000),
         ("cure,95,probability (%)", 0.95),

@@ -66,6 +66,7 @@ def test_an_ambiguity_is_refused_with_a_choice_that_settles_it(read, tables, mes
         ("cost A,qaly A,cost B,qaly B,cost Cc,qaly C|1,1,2,3,5,4", {}, "'Cc' is in the costs"),
         ("Cost,QALY,Cost.1,QALY.1|1,1,2,3", {}, "not clear what 'Cost' is"),
         ("arm,Cost (£000),qaly|A,1.2m,1", {}, "one scale, and its heading or unit has another"),
+        ("QALYs in thousands|arm,cost,qaly|A,1,1", {}, "not clear for which columns"),
         ("sim,cost A,qaly A|Mean,1,1|SD,1,1", {}, "only rows of summaries"),
         ("arm,cost,qaly|A,1,1", {"columns": {"costs": "cost"}}, "Did you mean 'cost'"),
         ("arm,cost,qaly|A,1,1", {"columns": {"draw": "sim"}}, "Unknown column 'sim'"),
@@ -115,6 +116,18 @@ def test_the_reading_is_logged_and_is_a_warning_if_anything_was_guessed(read, ca
         "used: 'NMB'",
     ):
         assert said in caplog.messages[1]
+
+
+@pytest.mark.parametrize(
+    ("title", "cost"),
+    [("Costs (2020 k€)", 5000), ("Costs for one million people", 5), ("Costs at a threshold of 20 k€", 5)],
+)
+def test_a_title_scales_costs_only_if_it_gives_their_unit(read, title, cost):
+    assert read(f"{title}|arm,cost,qaly|A,5,1")["cost"].item() == cost
+
+
+def test_strategies_may_be_named_by_numbers(read):
+    assert mean_costs(read(*["20,50|1.5,2.5|1.5,2.5|1.5,2.5"] * 2)) == {"20": 1.5, "50": 2.5}
 
 
 def test_a_workbook_with_a_sheet_for_each_table(tmp_path):

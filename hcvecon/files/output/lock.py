@@ -16,7 +16,7 @@ from hcvecon.files.output.safely import make_folder
 
 @contextmanager
 def claimed(out: Path) -> Iterator[None]:
-    """Hold the folder. The operating system keeps the lock, so it ends with the process, however that ends."""
+    """Hold the folder. The lock is the operating system's, so it ends with the process, even in a kill."""
     path = out / UNFINISHED / "lock"
     new = [folder for folder in (out, *out.parents) if not os.path.exists(folder)]
     lock = _acquired(path)
@@ -59,7 +59,7 @@ def _acquired(path: Path) -> Any:
             raise InputError(f"{out} cannot be written to. Choose another folder with --out.") from None
         except OSError as error:
             logging.getLogger("hcvecon").warning(
-                f"{out} cannot be locked ({error.strerror}). Do not start another run there until this one ends."
+                f"{out} cannot be locked ({error.strerror}). Start no other run there until this one ends."
             )
             return None
     raise InputError(

@@ -13,9 +13,9 @@ from contextlib import suppress
 from pathlib import Path
 
 # What the first release could write, which kept no list. A model's own tables begin with "model_".
-_UNLISTED = """acceptability budget_impact cheers cost_by_category events evpi expected_loss icer icer_by_horizon
-icer_point_estimate leading_parameters monte_carlo_error needed one_way one_way_summary pairwise parameter_draws
-parameter_influence parameters strategies threshold_price"""
+_UNLISTED = """acceptability budget_impact cheers cost_by_category events evpi expected_loss icer
+icer_by_horizon icer_point_estimate leading_parameters monte_carlo_error needed one_way one_way_summary
+pairwise parameter_draws parameter_influence parameters strategies threshold_price"""
 _COMMENT = re.compile(r"\n<!-- tables written: (\{.*\}) -->\s*$")
 
 

@@ -70,8 +70,8 @@ def publish(draft: Path, out: Path, names: Collection[str]) -> None:
         if not isinstance(error, OSError):
             raise
         raise OSError(
-            f"{out / name} could not be replaced ({error.strerror or error}). If it is open in another program, "
-            f"such as Excel, close it. The new results are whole, and wait in {draft}."
+            f"{out / name} could not be replaced ({error.strerror or error}). "
+            f"If Excel or another program has it open, close it. The new results wait in {draft}."
         ) from None
     (kept / "journal.json").unlink()
     shutil.rmtree(kept, ignore_errors=True)

@@ -102,8 +102,8 @@ def _named(
             if starred:
                 starred = _taken_as(measure, starred, brackets_are_units).name or starred
             name = strategy or starred or (heading.name or text if len(named) > 1 else "")
-            if len(named) == 1 and heading.name.casefold() in ("k", "m") and not (strategy or starred):
-                name = heading.name  # a scale
+            if not name and re.search(r"(?i)[ _.][km]$", text):
+                name = heading.name  # a scale, as in cost_k
             columns.append(Column(position, replace(heading, name=name, tags=heading.tags - {"letter"})))
     return columns
 

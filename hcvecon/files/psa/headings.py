@@ -9,7 +9,8 @@ from hcvecon.files.reading.units import LOOSE_UNIT, is_a_person, read_unit
 
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
 _PER = re.compile(
-    r"(?:[ _.]per[ _.]|/ ?)(?:(?P<person>patient|person|capita)|\d[\d,]*k?(?:[ _.](?:people|patients|persons))?"
+    r"(?:[ _.]per[ _.]|/ ?)(?:(?P<person>patient|person|capita)"
+    r"|\d[\d,]*k?(?:[ _.](?:people|patients|persons))?"
     r"|month|year|annum|week|quarter|day|cycle)(?![^\W_])",
     re.IGNORECASE,
 )

@@ -36,10 +36,10 @@ def own_parameters(
 def parameters_beside(
     table: FileTable, used: Collection[int | None], mark: str | None, choices: ColumnChoices
 ) -> dict[int, np.ndarray]:
-    """From a table of outcomes: those that the user names, or else each other full column that is no result."""
+    """From a table of outcomes: those that the user names, or else each full column that is no result."""
     if columns_named(table, choices.parameters):
         return own_parameters(table, used, choices)
-    values = {}
+    values: dict[int, np.ndarray] = {}
     for i in _free(table, used, choices):
         heading, trial = table.headings[i], replace(table, problems=Problems())
         if (

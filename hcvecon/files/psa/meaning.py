@@ -30,13 +30,18 @@ def scaled(
         return choices.scales[measure] * table.column(column.position, mark)
     if heading.power < 0 or _UNCLEAR.search(heading.unread):
         raise InputError(
-            f"{table.name}: the unit in {heading.text!r} was not understood. Say what to multiply the column by, "
+            f"{table.name}: the unit in {heading.text!r} was not understood. "
+            "Say what to multiply the column by, "
             f"as in {way_out(**{f'{measure}_scale': 1})}."
         )
     power, where = heading.power, "as its heading says"
-    if measure == "cost" and not power:
-        line, power = money_scale_in([" ".join(filter(None, cells)) for cells in table.above])
-        where = f"because of the line {line!r}"
+    if not (power or choices.scales):
+        try:
+            line, titled = money_scale_in(table.above)
+        except InputError as error:
+            settled = way_out(cost_scale=1000, effect_scale=1)
+            raise InputError(f"{table.name}: {error} Say what to multiply by, as in {settled}.") from None
+        power, where = titled * (measure == "cost"), f"because of the line {line!r}"
     if power:
         account.note(f"{heading.text!r} was multiplied by {10**power:,}, {where}.")
     if heading.unread and heading.name == "":
@@ -51,7 +56,8 @@ def require_like_with_like(
     if len({heading.per for heading in every}) > 1 and not choices.scales:
         odd = max(every, key=lambda heading: len(heading.per))
         raise InputError(
-            f"{odd.text!r} is per {' per '.join(odd.per)}, and not all of {listing(h.text for h in every)} are. "
+            f"{odd.text!r} is per {' per '.join(odd.per)}, "
+            f"and not all of {listing(h.text for h in every)} are. "
             f"Say what to multiply it by to match, as in {way_out(**{f'{odd.measure}_scale': 1})}."
         )
     for measure, each in headings.items():
@@ -89,7 +95,8 @@ def health_measure(
     kind = choices.effect[:4] if choices.effect else "qaly" if kind == "effect" else kind
     if not choices.effect and _HARMS.search(heading.unread) and not heading.relative and kind == "qaly":
         raise InputError(
-            f"{table.name}: fewer of {heading.text!r} may be better. If so, pass effect='daly' or --effect daly, "
+            f"{table.name}: fewer of {heading.text!r} may be better. "
+            "If so, pass effect='daly' or --effect daly, "
             "and they will be called DALYs. If more are better, pass 'qaly'."
         )
     if kind == "qaly" and heading.kind == "effect" and is_derived(heading.text):
@@ -117,12 +124,14 @@ def signed(
 
 
 def require_clear_sign(frame: pd.DataFrame, heading: Heading) -> None:
-    """People head DALYs averted "incremental DALYs", and negate DALYs for tools that want more to be better."""
+    """People call DALYs averted "incremental DALYs", and negate DALYs for tools in which more is better."""
     if heading.tags & {"averted", "gained"}:
         return
     mean = frame.to_numpy().mean()
     if mean > 0 if heading.relative else (mean < 0 and (frame <= 0).all(axis=None)):
         raise InputError(
-            f"{heading.text!r} is mostly {'above' if mean > 0 else 'below'} 0, so it is not clear whether more is "
-            "better. If it is, pass effect='daly averted' or --effect 'daly averted'. If more is worse, pass 'daly'."
+            f"{heading.text!r} is mostly {'above' if mean > 0 else 'below'} 0, "
+            "so it is not clear whether more is "
+            "better. If it is, pass effect='daly averted' or --effect 'daly averted'. "
+            "If more is worse, pass 'daly'."
         )

@@ -90,8 +90,9 @@ def read_tables(
     inputs = _parameters(parts, parameters is not None, account).loc[frames["cost"].index]
     title = Path(outcomes).name if isinstance(outcomes, str | PathLike) else "PSA"
     psa = _dataset(frames, inputs, kind, {"currency": currency, "title": title, "analysis": "PSA"})
+    draws = f"{len(inputs):,} draw{'s' * (len(inputs) > 1)}"
     account.facts[:0] = [
-        f"Read {parts[0].name} as {len(inputs):,} draw{'s' * (len(inputs) > 1)} of {listing(frames['cost'])}.",
+        f"Read {parts[0].name} as {draws} of {listing(frames['cost'])}.",
         f"Costs: {listing(heading.text for heading in headings['cost'])}",
         f"{kind.upper()}s: {listing(heading.text for heading in headings['effect'])}",
     ]
@@ -112,8 +113,8 @@ def _draws_alone(frames: Frames, account: Account) -> Frames:
     if not (rows := summary_rows(np.hstack(list(frames.values())))):
         return frames
     account.note(
-        f"Row {rows[0] + 1:,} of the numbers is the mean or sum of the draws, so {len(rows)} of them were left "
-        f"out from there as summaries. To keep them, say {way_out(draw=ROW_ORDER)}."
+        f"Row {rows[0] + 1:,} of the numbers is the mean or sum of the draws, so {len(rows)} from there "
+        f"were left out as summaries. To keep them, say {way_out(draw=ROW_ORDER)}."
     )
     return {measure: frame.drop(frame.index[rows]) for measure, frame in frames.items()}
 

@@ -67,10 +67,10 @@ def _split(text: str, leading: dict[str, str]) -> tuple[str, str, set[str]]:
     for measures, at_end in ways[::-1] if text.startswith(("c.", "e.")) else ways:
         rest, tags = _stripped(text, QUALIFIERS if at_end else leading, at_end)
         name, kind = _peeled(rest, measures, at_end)
-        if not kind:
+        if kind is None:
             continue
         if kind == "effect" and (exact := _peeled(name, KINDS, at_end))[1] in ("qaly", "daly"):
-            name, kind = exact  # as in effect_dalys
+            name, kind = exact[0], str(exact[1])  # as in effect_dalys
         if not (alone := _stripped(name, QUALIFIERS, at_end))[0]:
             name, tags = "", tags | alone[1]
         name, inner = _stripped(name, QUALIFIERS if at_end else _BEFORE_A_NAME, at_end)
@@ -89,7 +89,7 @@ def _peeled(text: str, vocabulary: dict[str, str], at_end: bool) -> tuple[str, s
 
 
 def _stripped(text: str, vocabulary: dict[str, str], at_end: bool) -> tuple[str, set[str]]:
-    meanings = set()
+    meanings: set[str] = set()
     while True:
         text, meaning = _peeled(text, vocabulary, at_end)
         if meaning is None:

@@ -34,11 +34,13 @@ _SCALE = rf"{SCALE_WORD}\.?|{_POWER}|{_NOUGHTS}|(?i:mm|[kmb])|T(?= ?€|EUR|CHF)
 _SURE = (
     rf"{_NAMED}[ _]?(?:{SCALE_WORD}|['’,]?000(?:,000)*s?|1,?000s|[km])|{_NAMED}(?i:mm|[kmb])"
     rf"|(?:(?:{SCALE_WORD}|['’]?000s?)[ _]?(?:of )?|[kKmM]|T(?=€|EUR)){_NAMED}"
-    rf"|(?i:hundreds|thousands?|millions?|billions?|mio|mln|bn)|['’]?000(?:,000)*s?|1,?000s|[x×] ?1,?000|{_NAMED}"
+    rf"|(?i:hundreds|thousands?|millions?|billions?|mio|mln|bn)"
+    rf"|['’]?000(?:,000)*s?|1,?000s|[x×] ?1,?000|{_NAMED}"
 )
 LOOSE_UNIT = re.compile(
-    rf"(?<![\d,.])(?<!\d[ _])(?:[ _,]+|^)(?:(?i:in|en)[ _])?(?P<unit>{_SURE}){_AFTER}(?![ ]?\d{{1,3}}\b|[.,]\d)"
-    rf"|(?<=\d)[ _,]+(?P<after_number>(?=.?.?.?[$£€¥])(?:{_SURE}))$"
+    rf"(?<![\d,.])(?<!\d[ _])(?:[ _,]+|^)(?:(?i:in|en)[ _])?"
+    rf"(?:{_SURE}){_AFTER}(?![ ]?\d{{1,3}}\b|[.,]\d)"
+    rf"|(?<=\d)[ _,]+(?={_SIGN})(?:{_SURE})$"
 )
 _FILLER = re.compile(
     rf"{_BEFORE}(?:{_NAMED}|{_CODE}|(?:19|20)\d\d(?:[/-]\d\d(?:\d\d)?)?|(?i:in|en|of|de|at|prices?|ppp|us)){_AFTER}"
@@ -65,7 +67,7 @@ _TIMES_A_YEAR = {
 
 @dataclass(frozen=True)
 class Unit:
-    """`power` is of ten, `per` is what the amount is for, and `rest` is the words that were not understood."""
+    """`power` is of ten, `per` is what the amount is for, and `rest` is what was not understood."""
 
     power: int = 0
     per: tuple[str, ...] = ()
@@ -121,9 +123,9 @@ def _scales_alone(found: re.Match[str]) -> str:
 def times_a_year(per: str) -> float | None:
     """How often a period, such as "month" or "6 months", comes in a year; None if `per` is not a period."""
     for names, times in _TIMES_A_YEAR.items():
-        if found := re.fullmatch(
-            rf"(?:(?:person|patient)[ -])?([1-9]\d?)?[ -]?(?:{names})(?: o[fn] \D*)?", per
-        ):
+        # In "per 12-week course" the period only describes the course.
+        form = rf"(?:(?:person|patient)[ -])?(?:([1-9]\d?)[ -]?(?:{names})|(?:{names})(?: \D*)?)"
+        if (found := re.fullmatch(form, per)) and not re.search(SCALE_WORD + "$", per):
             return times / int(found[1] or 1)
     return None
 
@@ -149,15 +151,23 @@ def split_unit(heading: str) -> tuple[str, int]:
     return heading, 0
 
 
-def money_scale_in(lines: list[str]) -> tuple[str, int]:
-    """The line that says something like "All costs in £000", and that scale's power of ten."""
-    said = {
-        line: power
-        for line in lines
-        if re.search(rf"(?i:cost|price|amount|figure|value)|{_BEFORE}{_NAMED}", line)
-        for found in LOOSE_UNIT.finditer(re.sub(r"[()\[\]:]", " ", line[:300]))
-        if (power := read_unit(found[0]).power) > 0
-    }
+def money_scale_in(rows: list[list[str]]) -> tuple[str, int]:
+    """The line of a title that says something like "All costs in £000", and that scale's power of ten."""
+    said = {}
+    for line in (" ".join(filter(None, cells))[:300] for cells in rows):
+        plain = re.sub(r"[)\]:]|\b(?:19|20)\d\d\b", " ", re.sub(r"[(\[]", " in ", line))
+        for found in LOOSE_UNIT.finditer(plain):
+            priced = re.search(_NAMED, found[0])
+            # "A cohort of one million" gives no scale, and "in millions" does.
+            if (power := read_unit(found[0]).power) <= 0 or not (
+                priced or re.search(r"(?i)\b[ie]n |000", found[0])
+            ):
+                continue
+            if not priced and (
+                re.search(r"(?i)[qd]aly|effect", line) or not re.search("(?i)cost|price", line)
+            ):
+                raise InputError(f"The line {line!r} gives a scale, and it is not clear for which columns.")
+            said[line, power] = power
     if len(set(said.values())) > 1:
-        raise InputError(f"The lines {' and '.join(map(repr, said))} give different scales for money.")
-    return next(iter(said.items()), ("", 0))
+        raise InputError(f"The lines {' and '.join(repr(line) for line, _ in said)} give different scales.")
+    return next(iter(said), ("", 0))

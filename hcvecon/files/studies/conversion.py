@@ -24,7 +24,7 @@ class Conversion:
 
 
 def conversion(name: str, written: str, own: str) -> Conversion:
-    """Money may be in any currency, scale and period. Any other unit must be the model's, but for its scale."""
+    """Money may be in any currency, scale and period. Other units must be the model's, but for a scale."""
     if not written or written == own:
         return Conversion()
     refusal = InputError(f"The model takes {name} in {own!r}, not {written!r}. Convert the value.")
@@ -36,7 +36,7 @@ def conversion(name: str, written: str, own: str) -> Conversion:
         if unit.power and (alone or (key_of(unit.rest), unit.per) == (key_of(wanted.rest), wanted.per)):
             return Conversion(unit.power - wanted.power)
         raise refusal
-    if unit.power < 0 or re.search(r"(?i)\d|\b(?:cents?|pence|percent)\b", unit.rest):
+    if unit.power < 0 or re.search(r"(?i)\b\d|\b(?:cents?|pence|percent)\b", unit.rest):
         raise refusal
     (times, things), (own_times, own_things) = _divisors(unit), _divisors(wanted)
     if len(times) > len(own_times) or any(not _same_thing(each, own_things, own_times) for each in things):
@@ -54,7 +54,7 @@ def _divisors(unit: Unit) -> tuple[list[float], list[str]]:
 def _same_thing(thing: str, own_things: list[str], own_times: list[float]) -> bool:
     if any(re.fullmatch(_COURSE, own) for own in own_things):
         return bool(re.fullmatch(_COURSE, thing)) and not re.match(r"[\d,]+ |(?:day|week|month)", thing)
-    if re.search(r"\d|cycle|thousand|million|hundred|year|month|week|day", thing):
+    if re.search(r"\b\d|cycle|thousand|million|hundred|year|month|week|day", thing):
         return False
     # A model that names no thing counts events or people, and the user's word for one is as good as any.
     return any(own.rstrip("s") in thing for own in own_things) or not (

@@ -76,8 +76,8 @@ class RowReader:
             return Conversion()
         convert, money = conversion(name, unit, own.unit), own.unit.startswith("currency")
         heading = self.table.headings[self.positions["value"]]
-        line, power = money_scale_in([" ".join(filter(None, cells)) for cells in self.table.above])
-        if power and money and not (convert.power or split_unit(heading)[1]):
+        line, power = money_scale_in(self.table.above) if money and not convert.power else ("", 0)
+        if power and not split_unit(heading)[1]:
             raise InputError(f"The line {line!r} gives a scale. Put the unit of each price in this column.")
         if split_unit(heading)[1] and not money and split_unit(heading)[1] != convert.power:
             raise InputError(

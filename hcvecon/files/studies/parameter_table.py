@@ -110,7 +110,7 @@ def _name_unread(table: FileTable, read: set[tuple[int, int]], problems: Problem
             if _is_a_scale(text) or (multiplies and read_unit(text[:100]).power > 0):
                 problems.add(
                     table.place(row, column),
-                    f"{text!r} looks like a unit, but is not read in this column. Move it to the column unit.",
+                    f"{text!r} looks like a unit, but is not read here. Move it to the column unit.",
                 )
     if unread:
         logging.getLogger("hcvecon").warning(
