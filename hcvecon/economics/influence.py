@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import linalg, special
+from scipy import special
 
 from hcvecon.economics.outcomes import parameter_values
 from hcvecon.errors import InputError
@@ -25,14 +25,11 @@ def prcc(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] |
     ranks = columns.rank().to_numpy()
     ranks = ranks - ranks.mean(axis=0)
     ranks /= np.linalg.norm(ranks, axis=0)
-    # The diagonal of R is the share of each column that those before it leave unexplained.
-    own = np.abs(np.diag(np.linalg.qr(ranks[:, :-1], mode="r"))) > _REDUNDANT
-    factor = np.asarray(np.linalg.qr(ranks[:, [*own, True]], mode="r"))
+    swept, own = _regressed(ranks.T @ ranks)
     # One regression gives all: leaving out a parameter adds its `gain` squared to the residual's square.
-    inverse = linalg.solve_triangular(factor[:-1, :-1], np.eye(own.sum()))
-    gain = inverse @ factor[:-1, -1] / np.linalg.norm(inverse, axis=1)
-    without = np.hypot(gain, factor[-1, -1])
-    found = np.where(without < 1e-8, 0.0, gain / without.clip(min=1e-8))
+    gain = swept[:-1, -1][own] / np.sqrt(-np.diag(swept)[:-1][own])
+    without = np.sqrt(gain**2 + max(swept[-1, -1], 0))
+    found = np.where(without < 1e-6, 0.0, gain / without.clip(min=1e-6)).clip(-1, 1)
     table = pd.DataFrame({"prcc": found}, columns.columns[:-1][own])
     table["p_value"] = special.betainc((len(ranks) - len(found) - 1) / 2, 0.5, 1 - table["prcc"] ** 2)
     table.attrs["left_out"] = left_out = columns.columns[:-1][~own].tolist()
@@ -44,6 +41,20 @@ def prcc(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] |
     return table.sort_values("prcc", key=abs, ascending=False, kind="stable")
 
 
+def _regressed(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Regress the last column on each other in turn (the sweep operator), passing over those that add nothing.
+
+    The last column then holds the slopes and the residual, and the rest is minus the inverse of the others.
+    """
+    swept, own = correlations.copy(), np.zeros(len(correlations) - 1, bool)
+    for i in range(len(own)):
+        if (unexplained := swept[i, i]) > _REDUNDANT**2:
+            slopes = swept[i] / unexplained
+            swept -= np.outer(slopes, swept[i])
+            swept[i], swept[:, i], swept[i, i], own[i] = slopes, slopes, -1 / unexplained, True
+    return swept, own
+
+
 def ancova(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None = None) -> pd.Series:
     """Each parameter's share of an outcome's variance in a linear model, largest first.
 
@@ -52,10 +63,11 @@ def ancova(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str]
     """
     columns = _varying(outcome, parameters, names)
     scores = ((columns - columns.mean()) / columns.std(ddof=0)).to_numpy() / np.sqrt(len(columns))
-    left, sizes, right = np.linalg.svd(scores[:, :-1], full_matrices=False)
-    real = sizes > 1e-8
-    loadings = (right[real].T * sizes[real]) @ right[real]
-    slopes = (left[:, real] @ right[real]).T @ scores[:, -1]
+    correlations = scores.T @ scores
+    variances, axes = np.linalg.eigh(correlations[:-1, :-1])
+    sizes, axes = np.sqrt(variances[variances > 1e-12]), axes[:, variances > 1e-12]
+    loadings = (axes * sizes) @ axes.T
+    slopes = (axes / sizes) @ (axes.T @ correlations[:-1, -1])
     shares = pd.Series(loadings**2 @ slopes**2, columns.columns[:-1], name="share_of_variance")
     return shares.sort_values(ascending=False, kind="stable")
 

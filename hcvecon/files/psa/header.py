@@ -47,15 +47,17 @@ def find_table(
     named = {key_of(heading) for each in choices.measures.values() for heading, _ in each}
 
     def has_measures(cells: Sequence[str]) -> bool:
-        found = {read_heading(cell).measure for cell in cells} >= {"cost", "effect"}
-        found = found and not _is_data(cells)
-        return holds == "outcomes" and (found or (bool(named) and named <= set(map(key_of, cells))))
+        if named and named <= set(map(key_of, cells)):
+            return True
+        worded = [cell for cell in cells if re.search(r"[^\W\deE]|^[eE]", cell)]
+        return {read_heading(cell).measure for cell in worded} >= {"cost", "effect"} and not _is_data(cells)
 
     def has_draws(cells: Sequence[str]) -> bool:
         return sum(map(bool, cells)) > 1 and any(names_draws(cell) or cell in choices.draw for cell in cells)
 
     # A sheet may have a summary above its draws, so a header that names the draws is looked for first.
-    for is_header in (lambda cells: has_measures(cells) and has_draws(cells), has_measures, has_draws):
+    tests = [lambda cells: has_draws(cells) and has_measures(cells), has_measures] * (holds == "outcomes")
+    for is_header in [*tests, has_draws]:
         with suppress(NoHeader):
             return flattened(file.table(partial(_last_before_numbers, is_header), _EXPECTED), account)
     table = file.table(_over_numbers, _EXPECTED)

@@ -74,7 +74,11 @@ class FileTable:
     def text(self, column: int | str | None) -> list[str]:
         """A column as text; blank if the table does not have it."""
         position = self.find(column) if isinstance(column, str) else column
-        return [""] * len(self) if position is None else [tidy(cell) for cell in self.cells[position]]
+        if position is None:
+            return [""] * len(self)
+        cells = self.cells[position]
+        plain = set(map(type, cells)) == {str} and "".join(cells).isascii()  # and then many times faster
+        return list(map(str.strip if plain else tidy, cells))
 
     def numbers(self, columns: Sequence[int | str | None], *, blank: bool = False) -> list[np.ndarray]:
         """Columns as numbers, NaN where there is none. Read them together: they share a decimal mark.

@@ -125,7 +125,7 @@ def times_a_year(per: str) -> float | None:
     for names, times in _TIMES_A_YEAR.items():
         # In "per 12-week course" the period only describes the course.
         form = rf"(?:(?:person|patient)[ -])?(?:([1-9]\d?)[ -]?(?:{names})|(?:{names})(?: \D*)?)"
-        if (found := re.fullmatch(form, per)) and not re.search(SCALE_WORD + "$", per):
+        if (found := re.fullmatch(form, per)) and not re.search(f" {SCALE_WORD}$", per):
             return times / int(found[1] or 1)
     return None
 
