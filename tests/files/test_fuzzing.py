@@ -23,9 +23,7 @@ LAWS = "beta(0;0)|gamma(1;1e300)|dirichlet|lognormal(900;9)|N(1;0)|beta(sd=2)|un
 PIECES = f"{IN_NUMBERS}|{WORDS}|{LAWS}".split("|")
 PSAS = [
     ["draw,strategy,cost,qaly,p\n1,A,10,1,.5\n1,B,50,2,.5\n2,A,12,1,.6\n2,B,55,2.5,.6"],
-    [
-        "sim,cost A,qaly A,cost B,qaly B,dcost,dqaly\n1,10,1,50,2,40,1\n2,12,1,55,2,43,1\nMean,1,1,1,1,1,1"
-    ],
+    ["sim,cost A,qaly A,cost B,qaly B,dcost,dqaly\n1,10,1,50,2,40,1\n2,12,1,55,2,43,1\nMean,1,1,1,1,1,1"],
     [",A,,B,\nrun,Cost,DALY,Cost,DALY\n,£000,,£000,\n1,1,5,4,3\n2,2,5,4,2"],
     ["Iteration,Parameters,p,Cost,A,B,QALYs,A,B\n0,,.2,,1,9,,1,2\n1,,.3,,2,8,,1,3"],
     ["inc.cost,inc.effect\n800,.2\n700,.1\n750,0\n720,.3"],

@@ -55,6 +55,14 @@ def test_a_scale_in_a_heading(table, heading, value):
 
 
 @pytest.mark.parametrize(
+    "text", ["Courses, in thousands\nname,value\nx,60", "name,value,unit\nx,60,thousands"]
+)
+def test_a_scale_that_is_in_no_cell_or_heading_is_refused(table, text):
+    with pytest.raises(hv.InputError, match="thousands"):
+        values(table(text))
+
+
+@pytest.mark.parametrize(
     "rows",
     [
         'a,1,"A review\nb,2,mine\n',

@@ -67,6 +67,7 @@ def test_an_ambiguity_is_refused_with_a_choice_that_settles_it(read, tables, mes
         ("Cost,QALY,Cost.1,QALY.1|1,1,2,3", {}, "not clear what 'Cost' is"),
         ("arm,Cost (£000),qaly|A,1.2m,1", {}, "one scale, and its heading or unit has another"),
         ("QALYs in thousands|arm,cost,qaly|A,1,1", {}, "not clear for which columns"),
+        ("arm,cost,unit,qaly|A,1,£000,1", {}, "which columns the unit '£000' is for"),
         ("sim,cost A,qaly A|Mean,1,1|SD,1,1", {}, "only rows of summaries"),
         ("arm,cost,qaly|A,1,1", {"columns": {"costs": "cost"}}, "Did you mean 'cost'"),
         ("arm,cost,qaly|A,1,1", {"columns": {"draw": "sim"}}, "Unknown column 'sim'"),

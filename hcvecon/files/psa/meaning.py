@@ -38,6 +38,10 @@ def scaled(
     if not (power or choices.scales):
         try:
             line, titled = money_scale_in(table.above)
+            if not any(read_heading(text).power for text in table.headings) and (
+                unit := table.scale_in_units()
+            ):
+                raise InputError(f"It is not clear which columns the unit {unit!r} is for.")
         except InputError as error:
             settled = way_out(cost_scale=1000, effect_scale=1)
             raise InputError(f"{table.name}: {error} Say what to multiply by, as in {settled}.") from None

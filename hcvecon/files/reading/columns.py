@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hcvecon.errors import InputError, Problems
+from hcvecon.errors import InputError, Problems, located
 from hcvecon.files.reading.cells import key_of, number_in, require_percentages, tidy
 from hcvecon.files.reading.numbers import decimal_mark
-from hcvecon.files.reading.units import split_unit
+from hcvecon.files.reading.units import money_scale_in, read_unit, split_unit
 
 _PLAIN = re.compile(r"[-+.\deE\n]*")
 
@@ -87,12 +87,22 @@ class FileTable:
         """
         positions = [self.find(each) if isinstance(each, str) else each for each in columns]
         mark = self.mark(position for position in positions if position is not None)
+        if not any(split_unit(heading)[1] for heading in self.headings):
+            with located(self.name):
+                stray = self.scale_in_units() or money_scale_in(self.above)[0]
+                if stray:
+                    raise InputError(f"Put the scale in {stray!r} in a heading, as in 'value (thousands)'.")
         return [
             np.full(len(self), np.nan)
             if each is None
             else self.column(each, mark, blank, split_unit(self.headings[each])[1])
             for each in positions
         ]
+
+    def scale_in_units(self) -> str | None:
+        """An entry such as "£000" in a column of units, which says nothing of the column that it is for."""
+        units = dict.fromkeys(self.text(self.find("unit", "units", "currency")))
+        return next((unit for unit in units if read_unit(unit[:100]).power > 0), None)
 
     def mark(self, positions: Iterable[int]) -> str | None:
         """The decimal mark of these columns, if the file shows it."""
