@@ -93,6 +93,10 @@ class Parameter:
             problems["distribution"].add(
                 "", f"{self.name} is fitted, so it needs a distribution as its prior."
             )
+        if self.status == "fitted" and self.distribution.family == "dirichlet":
+            problems["distribution"].add(
+                "", f"{self.name} is fitted by itself, so give it a beta as its prior."
+            )
         for column in ("value", "low", "high"):
             with problems[column].at():
                 if getattr(self, column) is not None:

@@ -107,6 +107,8 @@ def test_a_draw_that_is_not_a_probability_is_an_error_not_clipped():
         (row("x", 0.5, "uniform", min=0.6, max=0.7), "outside its distribution"),
         (row("x", 0.5, sd=0.1), "without a distribution"),
         (Parameter("x", 1, "years"), "no source"),
+        (row("x", 500, "gamma", alpha=25, beta=20), "far from the value"),
+        (Parameter("x", 0.5, "share", Distribution("dirichlet", alpha=2), status="fitted"), "give it a beta"),
     ],
 )
 def test_bad_rows_say_why(bad, message):
