@@ -42,7 +42,7 @@ def prcc(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] |
 
 
 def _regressed(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Regress the last column on each other in turn (the sweep operator), passing over those that add nothing.
+    """Regress the last column on each other in turn (the sweep operator), but not on a redundant one.
 
     The last column then holds the slopes and the residual, and the rest is minus the inverse of the others.
     """

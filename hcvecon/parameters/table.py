@@ -8,8 +8,9 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from hcvecon.errors import InputError, Problems, finite, unknown
+from hcvecon.parameters.closeness import require_near
 from hcvecon.parameters.dirichlet import DirichletGroup, dirichlet_groups
-from hcvecon.parameters.distributions import Distribution, require_near
+from hcvecon.parameters.distributions import Distribution
 
 STATUSES = ("published", "corrected", "borrowed", "assumed", "calibrated", "fitted")
 

@@ -33,6 +33,7 @@ def mean_costs(psa):
     ("tables", "message", "costs"),
     [
         (["arm,cost,qaly,cost_d|A,10,1,9|B,50,2,45"], "any of 'cost', 'cost_d'", {"A": 10, "B": 50}),
+        (["arm,cost,qaly,discounted NHS cost|A,10,1,9|B,50,2,45"], "could be 'cost' or", {"A": 9, "B": 45}),
         (["arm,cost (3%),cost (0%),qaly|A,9,10,1|B,45,50,2"], "cost appears twice", {"A": 9, "B": 45}),
         (["arm,cost,qaly|A,10,1|B,50,2.5|Skillnad,40,1.5"], "may be a difference", {"A": 10, "B": 50}),
         (["arm,cost,qaly|A,10,1|B,50,2.5|diff,7,7"], "named like a difference", {"A": 10, "B": 50}),
@@ -157,7 +158,7 @@ def test_the_command_takes_the_same_choices_and_prints_the_reading(command, tmp_
 
 @pytest.fixture(scope="module")
 def cases():
-    folder = Path(__file__).parents[3] / "shared" / "cases" / "psa"
+    folder = Path(__file__).parents[3] / "shared" / "cases"
     if not folder.is_dir():
         pytest.skip("the example files are not beside this checkout")
     return folder
@@ -178,8 +179,18 @@ ICERS = dict.fromkeys([*USUAL, "hesim-costs hesim-qalys", "savi-costs savi-effec
 
 @pytest.mark.parametrize(("names", "icer"), ICERS.items())
 def test_examples_in_the_shape_of_real_files(cases, names, icer):
-    paths = [cases / f"{name}.csv" for name in names.split()]
+    paths = [cases / "psa" / f"{name}.csv" for name in names.split()]
     psa = hv.read_psa(paths[0], effects=paths[1] if len(paths) > 1 else None)
     assert hv.icer_table(psa)["icer"].tolist()[1:] == pytest.approx([icer])
     if icer == 7800:
         assert hv.evpi(psa, 20_000).item() == pytest.approx(380)
+
+
+def test_examples_of_other_files(cases):
+    assert hv.read_psa(cases / "psa" / "polish.csv", encoding="cp1250")["strategy"][0] == "Łódź"
+    for name, message in (("gamma-scale", "far from the value"), ("open-quote", "row 2: A quote")):
+        with pytest.raises(hv.InputError, match=message):
+            hv.load_study(cases / "studies" / name)
+    assert hv.load_study(cases / "studies" / "unread-distribution").rows["svr"].distribution.alpha == 90
+    rows = hv.load_study(cases / "studies" / "scaled-units").rows
+    assert (rows["course_cost_cirrhosis"].value, rows["cost_f4"].value) == (40_000, 3600)

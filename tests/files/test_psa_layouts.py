@@ -4,6 +4,7 @@ import csv
 from types import SimpleNamespace
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -235,15 +236,23 @@ LAYOUTS = {
 }
 
 
-def read(tables, folder, separator):
-    """With no `separator`, from the DataFrames that pandas makes of the files."""
+def read(tables, folder, form):
+    """`form` is a separator, "xlsx", or "DataFrame" for what pandas makes of a CSV file."""
     options = tables.pop() if isinstance(tables[-1], dict) else {}
     for role, rows in zip(("outcomes", "effects", "parameters"), tables, strict=False):
-        with (folder / role).open("w", encoding="utf-8", newline="") as file:
-            mark = "," if separator == ";" else "."
+        options[role] = path = folder / role
+        if form == "xlsx":
+            book = openpyxl.Workbook()
+            for row in rows:
+                book.active.append(row)
+            book.save(path)
+            continue
+        with path.open("w", encoding="utf-8", newline="") as file:
+            mark = "," if form == ";" else "."
             cells = [[str(x).replace(".", mark) if isinstance(x, float) else x for x in row] for row in rows]
-            csv.writer(file, delimiter=separator or ",").writerows(cells)
-        options[role] = folder / role if separator else pd.read_csv(folder / role)
+            csv.writer(file, delimiter=form if len(form) == 1 else ",").writerows(cells)
+        if form == "DataFrame":
+            options[role] = pd.read_csv(path)
     return hv.read_psa(**options)
 
 
@@ -257,10 +266,10 @@ def assert_same(found, psa, layout):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @settings(max_examples=4)
-@given(seed=st.integers(0, 10**6), separator=st.sampled_from(",;\t"))
-def test_every_layout_reads_back(layout, seed, separator, tmp_path_factory):
+@given(seed=st.integers(0, 10**6), form=st.sampled_from([",", ";", "\t", "xlsx"]))
+def test_every_layout_reads_back(layout, seed, form, tmp_path_factory):
     psa = random_psa(seed)
-    assert_same(read(LAYOUTS[layout](psa), tmp_path_factory.getbasetemp(), separator), psa, layout)
+    assert_same(read(LAYOUTS[layout](psa), tmp_path_factory.getbasetemp(), form), psa, layout)
 
 
 @pytest.mark.parametrize(
@@ -268,7 +277,7 @@ def test_every_layout_reads_back(layout, seed, separator, tmp_path_factory):
 )
 def test_dataframes_read_as_their_files_do(layout, tmp_path):
     psa = random_psa(1)
-    assert_same(read(LAYOUTS[layout](psa), tmp_path, None), psa, layout)
+    assert_same(read(LAYOUTS[layout](psa), tmp_path, "DataFrame"), psa, layout)
 
 
 def test_a_dataframe_may_keep_its_labels_in_its_index_and_columns():

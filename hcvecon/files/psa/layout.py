@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
-from hcvecon.files.psa.account import Account
+from hcvecon.errors import InputError
+from hcvecon.files.psa.account import Account, way_out
 from hcvecon.files.psa.candidates import Column, best_of, candidates, kinds_wanted, not_found
 from hcvecon.files.psa.choices import MEASURES, ColumnChoices, columns_named
 from hcvecon.files.psa.draw_labels import is_summary, names_draws
@@ -98,5 +99,18 @@ def _long_column(table: FileTable, measure: str, choices: ColumnChoices, account
     columns = _nameless(table, measure, choices)
     for kind in kinds_wanted(measure, choices, columns):
         if alike := [each for each in columns if kind in (each.heading.kind, "")]:
-            return best_of(alike, table, account)
+            best = best_of(alike, table, account)
+            _require_no_better(best, table, choices)
+            return best
     raise not_found(table, measure)
+
+
+def _require_no_better(best: Column, table: FileTable, choices: ColumnChoices) -> None:
+    """A heading with words that we do not know may still be the discounted form of the one that we do."""
+    measure = best.heading.measure
+    for other in candidates(table, measure, choices, brackets_are_units=True):
+        if other.heading.discounting > max(best.heading.discounting, 0) and best.heading.text[0] != ".":
+            raise InputError(
+                f"{table.name}: the {measure} could be {best.heading.text!r} or {other.heading.text!r}. "
+                f"Choose with, for example, {way_out(**{measure: other.heading.text})}."
+            )

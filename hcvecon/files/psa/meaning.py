@@ -65,9 +65,9 @@ def require_like_with_like(
             f"Say what to multiply it by to match, as in {way_out(**{f'{odd.measure}_scale': 1})}."
         )
     for measure, each in headings.items():
-        if {1, -1} <= {heading.discounting for heading in each} and measure not in choices.measures:
+        if len({heading.discounting for heading in each}) > 1 and measure not in choices.measures:
             raise InputError(
-                f"Some of {listing(heading.text for heading in each)} are discounted and some are not. "
+                f"Some of {listing(heading.text for heading in each)} may be discounted and some not. "
                 f"Name the columns to compare with {way_out(**{measure: ['HEADING', 'HEADING']})}."
             )
     if undiscounted := [heading.text for heading in every if heading.discounting < 0]:

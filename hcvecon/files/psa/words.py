@@ -25,7 +25,7 @@ _LEADING = QUALIFIERS | {
     "": "mean|expected|lifetime|net|overall|in|of",
 }
 # These may tell a discounted column from an undiscounted one, and do not say which is which.
-DISCOUNT_MARK = r"(?:d|u|nd|ud|raw|discount|\d(?:[ ._,]\d+)? ?(?:%|pct|pc))"
+DISCOUNT_MARK = r"(?:d|u|nd|ud|raw|discount|(?:at )?\d(?:[ ._,]\d+)? ?(?:%|pct|pc))"
 _DISCOUNTING = {tag: QUALIFIERS[tag] for tag in ("undiscounted", "discounted")}
 # "Total" and "incremental" may open a strategy's name, and are then judged with the other columns.
 _BEFORE_A_NAME = {tag: words for tag, words in QUALIFIERS.items() if tag not in ("total", "increment")}
