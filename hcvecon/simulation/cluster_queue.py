@@ -57,8 +57,7 @@ def _waited(since: float | None, patience: float) -> float:
     if time.monotonic() - since > patience:
         raise ConnectionError(
             f"The cluster has had no workers for {patience:g} s. Start some with `dask worker`, "
-            "or allow more "
-            "seconds with DASK_HCVECON__WORKER_WAIT."
+            "or allow more seconds with DASK_HCVECON__WORKER_WAIT."
         )
     return since
 

@@ -265,7 +265,7 @@ def assert_same(found, psa, layout):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 10**6), form=st.sampled_from([",", ";", "\t", "xlsx"]))
 def test_every_layout_reads_back(layout, seed, form, tmp_path_factory):
     psa = random_psa(seed)

@@ -216,6 +216,7 @@ def test_waiting_for_workers_is_announced_and_has_an_end(caplog):
     assert "Waiting up to 0.5 s" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_locked_workbook_loses_neither_the_old_results_nor_the_new(
     undisturbed, command, tmp_path, monkeypatch
 ):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from hcvecon.errors import InputError
 
 _COMMON_CODES = "USD|EUR|GBP|AUD|CAD|NZD|CHF|JPY|CNY|RMB|INR|SEK|NOK|DKK|PLN|CZK|HUF|ZAR|BRL|EGP|PKR"
-# Any other three capitals are taken for a currency code, unless they are a scale or a period.
-_CODE = r"(?!MIO|MIL|MLN|MLD|MRD|BIL|BLN|TSD|THS|TYS|PCT|PCM|DAY|YRS|MOS|WKS|MTH)[A-Z]{3}"
+# Any other three capitals are a currency code, unless they are a scale, a period or the end of KSHS.
+_CODE = r"(?!MIO|MIL|MLN|MLD|MRD|BIL|BLN|TSD|THS|TYS|PCT|PCM|DAY|YRS|MOS|WKS|MTH|SHS)[A-Z]{3}"
 # Letters before a sign name a country, as in NZ$, except those that are scales, as in M€ and K$.
 _COUNTRY = rf"{_COMMON_CODES}|HK|UK|MXN?|Int|(?!T€)[AC-JLN-Z][A-Z]{{0,2}}(?<![KM])"
 _SIGN = rf"(?:{_COUNTRY})?[$£€¥₹₩₽₺₪]"
@@ -42,9 +42,8 @@ LOOSE_UNIT = re.compile(
     rf"(?:{_SURE}){_AFTER}(?![ ]?\d{{1,3}}\b|[.,]\d)"
     rf"|(?<=\d)[ _,]+(?={_SIGN})(?:{_SURE})$"
 )
-_FILLER = re.compile(
-    rf"{_BEFORE}(?:{_NAMED}|{_CODE}|(?:19|20)\d\d(?:[/-]\d\d(?:\d\d)?)?|(?i:in|en|of|de|at|prices?|ppp|us)){_AFTER}"
-)
+_YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)(?:[/-]\d+)?"
+_FILLER = re.compile(rf"{_BEFORE}(?:{_NAMED}|{_CODE}|{_YEAR}|(?i:in|en|of|de|at|prices?|ppp|us)){_AFTER}")
 _PER = re.compile(rf"{_BEFORE}(?:per|par|pro|each|an?(?= (?!\$))){_AFTER}|/(?!\d\d\b)", re.IGNORECASE)
 _PERCENT = re.compile(r"(?<!\d)(?<!\d )%|(?i:\bpercent(?:age)?\b|\bpct\b)")
 _ADVERBS = {
@@ -105,7 +104,7 @@ def read_unit(text: str) -> Unit:
     amount = re.sub(rf"{_BEFORE}({_SCALE})?{_NAMED}({_SCALE})?{_AFTER}|{_SIGN}", _scales_alone, amount)
     amount = re.sub(rf"{_BEFORE}([kKmM]){_CODE}{_AFTER}", r"\1", amount)
     scale = re.compile(rf"{_BEFORE}(?:{_SCALE}){_AFTER}")
-    amount = _FILLER.sub(" ", re.sub(r"(?<!\d)(?:19|20)\d\d(?!\d)(?:[/-]\d+)?", " ", amount))
+    amount = _FILLER.sub(" ", re.sub(_YEAR, " ", amount))
     power = sum(power_of(each) for each in scale.findall(amount)) - 2 * bool(_PERCENT.search(amount))
     rest = re.findall(r"[^\W_]+(?:[.,]\d+)?%?", _PERCENT.sub(" ", scale.sub(" ", amount)))
     per = [
@@ -131,7 +130,9 @@ def times_a_year(per: str) -> float | None:
 
 
 def is_a_person(per: str) -> bool:
-    return bool(re.fullmatch(r"(?:\w+ )?(?:person|patient|capita|head|individual|client|pt)(?: \w+)?", per))
+    return bool(
+        re.fullmatch(r"(?:\w+ed )?(?:person|patient|capita|head|individual|client|pt)(?: \w+ed)?", per)
+    )
 
 
 def split_unit(heading: str) -> tuple[str, int]:

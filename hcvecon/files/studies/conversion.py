@@ -8,6 +8,10 @@ from hcvecon.files.reading.cells import key_of
 from hcvecon.files.reading.units import Unit, is_a_person, read_unit, times_a_year
 from hcvecon.parameters.distributions import Distribution
 
+# Words beside a currency that would change the amount, in a form that is not understood.
+_UNCLEAR = re.compile(
+    r"(?i)\b\d|month|week|quarter|annual|mensu|monat|\b(?:cents?|pence|mil|p[mw]|days?|bi|semi|half|twice)\b"
+)
 _COURSE = r"(?:.* )?(?:course|treatment|regimen|therapy)(?: .*)?"
 
 
@@ -32,11 +36,13 @@ def conversion(name: str, written: str, own: str) -> Conversion:
     if not own.startswith("currency"):
         if key_of(written) == key_of(own) and "%" not in written:
             return Conversion()
-        alone = unit == Unit(unit.power) and (unit.power > 0 or own in ("probability", "share"))
+        # A scale may stand alone, as "thousands" or "%" do. A lone "m" is more likely months.
+        fits = own in ("probability", "share") if unit.power < 0 else re.fullmatch(r"[\w' ,]{3,}", written)
+        alone = fits and unit == Unit(unit.power)
         if unit.power and (alone or (key_of(unit.rest), unit.per) == (key_of(wanted.rest), wanted.per)):
             return Conversion(unit.power - wanted.power)
         raise refusal
-    if unit.power < 0 or re.search(r"(?i)\b\d|\b(?:cents?|pence|percent)\b", unit.rest):
+    if unit.power < 0 or _UNCLEAR.search(unit.rest):
         raise refusal
     (times, things), (own_times, own_things) = _divisors(unit), _divisors(wanted)
     if len(times) > len(own_times) or any(not _same_thing(each, own_things, own_times) for each in things):
