@@ -54,11 +54,15 @@ def _options(
     """Options that come before any command."""
 
 
+def _given(context: typer.Context, name: str) -> bool:
+    return getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
+
+
 def _chosen(context: typer.Context, study: str, model: Path | None, changes: list[str] | None) -> "Study":
     from hcvecon.files.studies.load import load_study, parse_changes
     from hcvecon.files.studies.model_file import study_with_model
 
-    named = getattr(context.get_parameter_source("study"), "name", "") != "DEFAULT"
+    named = _given(context, "study")
     chosen = load_study(study) if model is None else study_with_model(study if named else None, model)
     return chosen.replace(**parse_changes(changes or []))
 
@@ -110,14 +114,18 @@ def run(
     ] = None,
     overwrite: Overwrite = False,
     model: ModelFile = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="A first look: few draws, and no one-way analysis.")
+    ] = False,
 ) -> None:
     """Search the targets, run the PSA, and write archives, tables and a report. A stopped run resumes."""
     from hcvecon.jobs.cluster import cluster
-    from hcvecon.jobs.run import run_study
+    from hcvecon.jobs.run import QUICK_DRAWS, run_study
 
     chosen = _chosen(context, study, model, changes)
+    draws = QUICK_DRAWS if quick and not _given(context, "draws") else draws
     with _stopping_at_once(), _showing_progress(), cluster(scheduler):
-        print(run_study(chosen, out, draws, seed, overwrite).summary)
+        print(run_study(chosen, out, draws, seed, overwrite, quick=quick).summary)
     print(f"\nThe report is {out / 'report.html'}; point.nc, psa.nc, tables.xlsx and tables/ are beside it.")
 
 
@@ -202,15 +210,25 @@ def new(
     ] = None,
     xlsx: Annotated[bool, typer.Option("--xlsx", help="Write one workbook instead of TOML and CSV.")] = False,
     model: ModelFile = None,
+    country: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Start from the national model, for this country or ISO code."),
+    ] = None,
 ) -> None:
     """Write a study for you to fill in with your own setting's numbers."""
     from hcvecon.files.studies.model_file import study_with_model
     from hcvecon.files.studies.new_study import write_study
 
     study = study_with_model(source, model) if model else source
-    print("Wrote " + ", ".join(map(str, write_study(folder, study, xlsx))) + ".")
+    print("Wrote " + ", ".join(map(str, write_study(folder, study, xlsx, country))) + ".")
     flag = f" --model {model}" if model else ""
-    print(f"Put in your own values, starting at the top. Then: hcvecon run {folder}{flag}")
+    first = "observations, courses given and prices" if country else "values, starting at the top"
+    print(f"Put in your own {first}. Then: hcvecon check {folder}{flag}, and hcvecon run {folder}{flag}")
+    if not (country or source or model):
+        print(
+            "This template covers only people who inject, and has no testing. To plan for a country or "
+            "region today, use: hcvecon new DIR --country NAME"
+        )
 
 
 @app.command("list")

@@ -30,7 +30,7 @@ def supplement_of(study: Study, point: xr.Dataset, psa: xr.Dataset, quick: bool 
     missed = {
         name: _why(study, name, need) for name, need in needs_in(point).items() if not need["reached"].item()
     }
-    found = Supplement(_headline(study, point), out_of_reach=missed)
+    found = Supplement(_headline(study, point), out_of_reach=missed, quick=quick)
     if quick:
         return found
     cases, probes = _one_way(study)

@@ -19,12 +19,21 @@ class Supplement:
         None  # as `one_way`, for inputs that have neither a range nor a distribution
     )
     out_of_reach: dict[str, dict[str, Any]] = field(default_factory=dict)  # why, by target
+    quick: bool = False
 
     def as_text(self) -> str:
         exhibits = [{k: _packed(v) for k, v in vars(exhibit).items()} for exhibit in self.exhibits]
         point = None if self.point is None else self.point.to_dict()
         tables = {"one_way": _packed(self.one_way), "probes": _packed(self.probes)}
-        return json.dumps({"point": point, **tables, "exhibits": exhibits, "out_of_reach": self.out_of_reach})
+        return json.dumps(
+            {
+                "point": point,
+                **tables,
+                "exhibits": exhibits,
+                "out_of_reach": self.out_of_reach,
+                "quick": self.quick,
+            }
+        )
 
     @staticmethod
     def of(archive: xr.Dataset) -> "Supplement":
@@ -38,6 +47,7 @@ class Supplement:
             ],
             _unpacked(saved.get("probes")),
             saved.get("out_of_reach", {}),
+            saved.get("quick", False),
         )
 
 

@@ -21,8 +21,10 @@ from hcvecon.report.build import build_report
 from hcvecon.report.data import report_data
 from hcvecon.report.document import Report
 from hcvecon.simulation.blocks import free_memory, split, stream_blocks
+from hcvecon.simulation.planning.strategies import with_rough_plans
 from hcvecon.study.study import MOST_DRAWS, Study, draw_numbers, draws_of
 
+QUICK_DRAWS = 64
 _SAMPLED_AT_ONCE = 10_000
 
 
@@ -32,27 +34,31 @@ def run_study(
     draws: int = 1000,
     seed: int = 1,
     overwrite: bool = False,
+    *,
+    quick: bool = False,
 ) -> WrittenReport:
     """All that `hcvecon run` does, for any study: searches, PSA, one-way analysis, archives and report.
 
     A run that was stopped resumes. Everything is made in a folder of its own, and moved into `out` only
     when all of it is whole. A second run into the same folder is refused. Print what it returns to
-    see the headline results.
+    see the headline results. `quick` leaves out the one-way analysis and the model's own tables, and searches
+    for any plan on few draws; the report says so.
     """
     study = study if isinstance(study, Study) else load_study(study)
+    study = with_rough_plans(study) if quick else study
     out = folder_named(out)
     numbers = draw_numbers(study, whole(draws, "draws", 1, MOST_DRAWS), seed)
     assert numbers is not None
     with claimed(out):
         require_room(out, RESULTS, overwrite)
         store = Checkpoints.of(study, seed, out)
-        report = _work_out(study, numbers, seed, store)
+        report = _work_out(study, numbers, seed, store, quick)
         write_files(report, store.folder)
         store.publish(overwrite)
     return WrittenReport(out / "report.html", report.text())
 
 
-def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints) -> Report:
+def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, quick: bool) -> Report:
     """The point estimate, the draws and the one-way analysis, with their archives in the store's folder."""
     draws, say = len(numbers), logging.getLogger("hcvecon").info
     for some in split(numbers, _SAMPLED_AT_ONCE):  # a bad draw should not wait for its turn to be found
@@ -71,9 +77,9 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints) 
         for block in blocks:
             write(store.get(block))
 
-    say("One-way analysis and report")
+    say("The report" if quick else "One-way analysis and report")
     with open_archive(store.folder / "psa.nc") as psa:
-        supplement = supplement_of(study, point, psa).as_text()
+        supplement = supplement_of(study, point, psa, quick).as_text()
     annotate(store.folder / "psa.nc", findings=supplement)
     save(point.assign_attrs(findings=supplement), store.folder / "point.nc")
     with open_archive(store.folder / "psa.nc") as psa:

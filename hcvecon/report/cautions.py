@@ -93,10 +93,19 @@ def drift_caution(data: ReportData, found: list[Influence]) -> list[str]:
     return [text]
 
 
+def quick_caution(data: ReportData) -> list[str]:
+    plans = ", and its plans were searched only roughly" * bool(data.saved("plans"))
+    return [
+        f"This is a quick first look, from {data.draws:,} simulations. It leaves out the one-way "
+        f"analysis and the model's own tables{plans}."
+    ] * data.supplement.quick
+
+
 def cautions(data: ReportData, found: list[Influence]) -> list[str]:
     """Gravest first."""
     notes = [] if data.study else list(data.saved("notes"))  # how a table of another model was read
     return [
+        *quick_caution(data),
         *price_caution(data),
         *fit_caution(data),
         *horizon_caution(data),
@@ -129,6 +138,7 @@ def for_the_analyst(data: ReportData, found: list[Influence]) -> list[str]:
         f"{name} ({mean:.3g} against {data.rows[name].value:.3g})" for name, mean in drifting(data, found)
     ]
     return [
+        *quick_caution(data),
         *data.design.warnings,
         *fit_notes(data),
         *(each for each in data.saved("notes") if each not in sizing_notes(data)),

@@ -10,7 +10,7 @@ from typing import Any
 from hcvecon.errors import InputError, Problems, located, unknown
 from hcvecon.files.output.archive import open_archive
 from hcvecon.files.reading.numbers import marks_that_fit, parse_number
-from hcvecon.files.reading.text import read_toml
+from hcvecon.files.reading.text import code_page, read_toml
 from hcvecon.files.studies.beside import beside, usual_table
 from hcvecon.files.studies.bundled import (
     bundled_studies,
@@ -115,6 +115,13 @@ def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str
 
 def _read(path: Path, name: str, model: Model | None, whole: bool = True) -> Study:
     settings, base = _settings(path, path.suffix.lower() == ".xlsx", model)
+    with code_page(settings.pop("encoding", None)):
+        return _assembled(path, name, model, whole, settings, base)
+
+
+def _assembled(
+    path: Path, name: str, model: Model | None, whole: bool, settings: dict[str, Any], base: Study | None
+) -> Study:
     problems, known, rows = Problems(), None, dict(base.rows if base else {})
     if model is None:
         with problems.at(f"{path}: model"):

@@ -59,7 +59,7 @@ ADVICE = {
     "cases": "For the one-way analysis, besides each parameter's low and high.",
     "correlations": "Rank correlations between parameters in the PSA.",
     "tables": "The model's own input tables.",
-    "about": "Text for the report. The first of the limits is also in its summary. Add your own.",
+    "about": "Text for the report. Add your own.",
 }
 
 

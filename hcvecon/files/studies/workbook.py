@@ -7,8 +7,22 @@ from typing import Any
 from hcvecon.errors import InputError
 from hcvecon.files.reading.table import has_columns, looks_numeric, number_in, read_table, tidy
 
-_LISTS = {"methods", "limits", "by", "local", "targets", "all_of", "between"}
-_TEXTS = {"title", "source", "currency", "reach", "of", "match", "methods", "limits", "targets", "all_of"}
+_LISTS = {"methods", "limits", "by", "local", "targets", "all_of", "between", "reported_targets", "warnings"}
+_TEXTS = {
+    "title",
+    "question",
+    "encoding",
+    "reported_targets",
+    "source",
+    "currency",
+    "reach",
+    "of",
+    "match",
+    "methods",
+    "limits",
+    "targets",
+    "all_of",
+}
 
 
 def read_settings(path: Path) -> dict[str, Any]:
@@ -42,7 +56,9 @@ def _put(settings: dict[str, Any], sections: list[str], last: str, value: Any) -
         settings = settings.setdefault(name, {})
         if not isinstance(settings, dict):
             raise InputError(f"{name} is given both as a value and as a section.")
-    listed = last in _LISTS or sections[-1:] == ["allocation"]
+    listed = (
+        last in _LISTS or sections[-1:] == ["allocation"] or (sections[-1:], last) == (["plan"], "levers")
+    )
     if listed and isinstance(settings.setdefault(last, []), list):
         settings[last].append(value)
     elif last in settings:

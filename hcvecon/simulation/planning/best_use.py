@@ -7,10 +7,8 @@ import numpy as np
 
 from hcvecon.errors import InputError
 from hcvecon.fitting.constrained import edge, minimised
-from hcvecon.simulation.planning.trials import Trials
+from hcvecon.simulation.planning.trials import ROUGH_DRAWS, Trials
 from hcvecon.study.contract.model import Start
-
-ROUGH_DRAWS = 16
 
 
 def best_use(

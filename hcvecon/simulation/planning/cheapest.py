@@ -7,11 +7,10 @@ import numpy as np
 from scipy import special
 
 from hcvecon.fitting.constrained import edge, minimised
-from hcvecon.simulation.planning.trials import Trials
+from hcvecon.simulation.planning.trials import ROUGH_DRAWS, Trials
 from hcvecon.study.contract.model import Start
 
 NEAR_ENOUGH = 0.01  # out of reach, a plan may fall this share short of the best; the last step costs most
-ROUGH_DRAWS = 16  # spending changes with the levers much alike in every draw, so a first search uses few
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 from hcvecon.errors import located
 from hcvecon.simulation.planning.plans import Plan, Planner, plan_for_target
+from hcvecon.simulation.planning.trials import ROUGH_DRAWS
 from hcvecon.study.design import PlanRequest, Strategy, live, plain
 from hcvecon.study.study import Study
 
@@ -69,3 +70,17 @@ def with_levers_fixed(study: Study, strategies: dict[str, dict[str, Any]]) -> St
     other = replace(study, design=design)
     other.worked_out.update({key: value for key, value in study.worked_out.items() if key != "plans"})
     return other
+
+
+def with_rough_plans(study: Study) -> Study:
+    """The study with each of its plans searched on few draws, for a first look."""
+    rough = {
+        name: each.model_copy(
+            update={"plan": each.plan.model_copy(update={"draws": min(each.plan.draws, ROUGH_DRAWS)})}
+        )
+        for name, each in study.design.strategies.items()
+        if each.plan
+    }
+    return replace(
+        study, design=study.design.model_copy(update={"strategies": study.design.strategies | rough})
+    )
