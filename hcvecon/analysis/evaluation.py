@@ -9,11 +9,13 @@ import xarray as xr
 
 from hcvecon.economics.effects import QALY
 from hcvecon.economics.valuation import evaluate
-from hcvecon.simulation.search import TargetSearch, programme_times, search, target_search_of
+from hcvecon.simulation.results import past_outcomes
+from hcvecon.simulation.search import TargetSearch, programme_times, search, target_search_of, warmed
 from hcvecon.simulation.simulate import Simulation, begin, own_strategies
 from hcvecon.study.contract.model import Start
 from hcvecon.study.study import Study
 
+RECENT = 15  # years
 _SEARCH = ("reached", "nearest", "fall", "level")
 
 
@@ -33,6 +35,10 @@ class Evaluation:
         result = self.simulation.run(start, searched).assign_attrs(
             self.simulation.attributes(start.draws.seed, self.notes)
         )
+        if start.eras and "past_outcomes" not in result:  # for the brief's figure
+            result["past_outcomes"] = past_outcomes(
+                self.simulation.study, start, result["outcome"].values.tolist(), RECENT
+            )
         outcomes = evaluate(result, effect=QALY.name)
         result = result.assign({name: outcomes[name] for name in ("cost", "qaly", "cost_by_category")})
         if (effect := self.simulation.study.design.economics.effect) != QALY.name:
@@ -48,7 +54,8 @@ def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, Evaluation]:
     strategies, notes = own_strategies(study, start, searched)
     times = programme_times(study, study.setting.calendar.horizon)
     point = Evaluation(Simulation(study, strategies, times, None, seed), searches, notes).run(start, searched)
-    near = {name: asked.near(searched[name]) for name, asked in searches.items()}
+    near = {name: warmed(study, start, asked, searched[name]) for name, asked in searches.items()}
+    study.worked_out["searches"] = near
     return point, Evaluation(Simulation(study, strategies, times, study.design.by, seed), near, notes)
 
 

@@ -14,7 +14,6 @@ from hcvecon.analysis.supplement import Supplement
 from hcvecon.analysis.target_years import target_years
 from hcvecon.economics.effects import effect_of
 from hcvecon.simulation.fit import begin
-from hcvecon.simulation.results import past_outcomes
 from hcvecon.simulation.search import most_steps, programme_times, target_search_of
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.study import Study
@@ -30,7 +29,7 @@ def supplement_of(study: Study, point: xr.Dataset, psa: xr.Dataset, quick: bool 
     missed = {
         name: _why(study, name, need) for name, need in needs_in(point).items() if not need["reached"].item()
     }
-    found = Supplement(_headline(study, point), out_of_reach=missed, quick=quick)
+    found = Supplement(_headline(point), out_of_reach=missed, quick=quick)
     if quick:
         return found
     cases, probes = _one_way(study)
@@ -38,18 +37,14 @@ def supplement_of(study: Study, point: xr.Dataset, psa: xr.Dataset, quick: bool 
     return replace(found, one_way=cases, probes=probes, exhibits=list(exhibits))
 
 
-def _headline(study: Study, point: xr.Dataset) -> xr.Dataset:
+def _headline(point: xr.Dataset) -> xr.Dataset:
     """The small part of the point estimate that a report on the PSA also shows."""
     names = [
         name
         for name in point.data_vars
         if name in ("cost", effect_of(point).name) or "target" in point[name].dims
     ]
-    kept = point[names].drop_attrs(deep=False).assign_attrs(searches=point.attrs.get("searches", "{}"))
-    if "past_outcomes" not in point and (start := begin(study, None, 1)).eras:
-        outcomes = point["outcome"].values.tolist()
-        kept["past_outcomes"] = past_outcomes(study, start, outcomes).assign_coords(outcome=outcomes)
-    return kept
+    return point[names].drop_attrs(deep=False).assign_attrs(searches=point.attrs.get("searches", "{}"))
 
 
 def _one_way(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:

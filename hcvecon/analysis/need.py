@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hcvecon.errors import InputError
 from hcvecon.simulation.gather import gather
 from hcvecon.simulation.results import provenance
-from hcvecon.simulation.search import TargetSearch, search, target_search_of
+from hcvecon.simulation.search import TargetSearch, search, target_search_of, warmed
 from hcvecon.simulation.simulate import begin, require_study
 from hcvecon.study.checks import check_chance
 from hcvecon.study.study import Study, draw_numbers
@@ -40,9 +40,10 @@ def reach_target(
     require_study(study)
     numbers = draw_numbers(study, draws, seed)
     asked = target_search_of(study, target, lever, levers)
-    need = _search_block(study, asked, seed, None)
+    point = begin(study, None, seed)
+    need = search(study, point, asked)
     if numbers is not None:
-        work = partial(_search_block, study, asked.near(need), seed)
+        work = partial(_search_block, study, warmed(study, point, asked, need), seed)
         need = gather(work, need, numbers, study.model.block, "Searching draws")
     label = target if isinstance(target, str) else repr(target)
     return need.assign_attrs(provenance(study, None if numbers is None else seed), target=label)

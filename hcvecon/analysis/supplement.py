@@ -12,7 +12,7 @@ from hcvecon.study.contract.evidence import TableOrFigure
 
 @dataclass(frozen=True)
 class Supplement:
-    point: xr.Dataset | None = None  # the point estimate's cost, health, searches and past
+    point: xr.Dataset | None = None  # the point estimate's cost, health, and searches
     one_way: pd.DataFrame | None = None
     exhibits: list[TableOrFigure] = field(default_factory=list)
     probes: pd.DataFrame | None = (

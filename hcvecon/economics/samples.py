@@ -1,7 +1,6 @@
 """What a survey or trial might find, given the true value of what it measures."""
 
 import numpy as np
-from scipy import stats
 
 from hcvecon.errors import InputError, finite, unknown
 
@@ -27,6 +26,8 @@ def checked_kind(name: str, values: np.ndarray, kind: str | None, sd: float | No
 
 def chances_of_results(truths: np.ndarray, size: int, kind: str, sd: float | None) -> np.ndarray:
     """The chance of each range of results, along (truth, result)."""
+    from scipy import stats  # slow to import, and no run needs it
+
     if size == 0:
         return np.ones((len(truths), 1))
     column = truths[:, None]

@@ -6,19 +6,21 @@ import numpy as np
 
 DOUBLINGS = 8
 MARGIN = 0.15
-SECANT_TRIES = 7
+NEWTON_TRIES, SECANT_TRIES = 5, 7
 
 
 def fewest(
     shortfall: Callable[[np.ndarray, np.ndarray], np.ndarray],
     most: np.ndarray,
     guess: float | np.ndarray | None = None,
+    slope: float | None = None,
 ) -> np.ndarray:
     """For each draw, a whole number n up to `most` that is enough while n - 1 is not; NaN if none is found.
 
     `shortfall(numbers, positions)` answers for the draws at those positions: 0 or less is enough. More is
     not always better, so the search climbs by doubling to the first success rather than trying `most`
-    first. A `guess` that is about right saves the climb. The bracket is then cut, where the last two
+    first. A `guess` that is about right saves the climb, and the shortfall's
+    `slope` there saves more. The bracket is then cut, where the last two
     trials point and otherwise in half, until its ends are neighbours.
 
     >>> needs = np.array([0, 37, 5000])
@@ -36,7 +38,21 @@ def fewest(
             met = short[1, at] <= 0
             passing[at[met]], failing[at[~met]] = numbers[at[met]], numbers[at[~met]]
 
-    if guess is not None:
+    def secant() -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return tried[1] - short[1] * (tried[1] - tried[0]) / (short[1] - short[0])
+
+    if guess is not None and slope:
+        attempt(np.minimum(np.ceil(guess), most), np.ones(len(most), bool))
+        aim = tried[1] - short[1] / slope
+        for _ in range(NEWTON_TRIES):  # until the answer is between two trials
+            numbers = np.clip(
+                np.ceil(np.clip(aim, tried[1] / 2, 2 * tried[1])), failing + 1, np.fmin(passing - 1, most)
+            )
+            attempt(numbers, (np.isnan(passing) | (failing < 0)) & (numbers > failing) & np.isfinite(aim))
+            aim = secant()
+        failing[np.isnan(passing)] = -1  # that too much fails does not show that less does
+    elif guess is not None:
         above, below = (np.minimum(np.ceil(guess * factor), most) for factor in (1 + MARGIN, 1 - MARGIN))
         attempt(above, np.ones(len(most), bool))
         failing[:] = -1  # that too much fails does not show that less does
@@ -45,8 +61,7 @@ def fewest(
         attempt(rung, np.isnan(passing) & (rung > failing))
     cuts = 0
     while (wide := passing - failing > 1).any():
-        with np.errstate(divide="ignore", invalid="ignore"):
-            aim = tried[1] - short[1] * (tried[1] - tried[0]) / (short[1] - short[0])
+        aim = secant()
         aimed = (failing < aim) & (aim <= passing) & (cuts < SECANT_TRIES)
         attempt(np.where(aimed, np.minimum(np.ceil(aim), passing - 1), (failing + passing) // 2), wide)
         cuts += 1

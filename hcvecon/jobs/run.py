@@ -3,6 +3,7 @@
 import logging
 import shutil
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -72,10 +73,8 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
     waiting = [block for block in blocks if not store.has(block)]
     done = draws - sum(map(len, waiting))
     say(f"{draws:,} draws with seed {seed}" + (f", resuming after {done:,} already done" if done else ""))
-    stream_blocks(evaluation, waiting, lambda _, block: store.put(block), "Draws")
     with writing(store.folder / "psa.nc", draws) as write:
-        for block in blocks:
-            write(store.get(block))
+        _stream_in_order(evaluation, blocks, waiting, store, write)
 
     say("The report" if quick else "One-way analysis and report")
     with open_archive(store.folder / "psa.nc") as psa:
@@ -86,6 +85,30 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
         return build_report(report_data(psa))
 
 
+def _stream_in_order(
+    evaluation: Evaluation,
+    blocks: list[np.ndarray],
+    waiting: list[np.ndarray],
+    store: Checkpoints,
+    write: Any,
+) -> None:
+    """Keep each block as it is finished, and add it to the archive as soon as those before it are there."""
+    missing, written = {block[0] for block in waiting}, 0
+
+    def receive(position: int, result: xr.Dataset | None) -> None:
+        nonlocal written
+        first = None if result is None else waiting[position][0]
+        if result is not None:
+            store.put(result)
+            missing.remove(first)
+        while written < len(blocks) and blocks[written][0] not in missing:
+            write(result if blocks[written][0] == first else store.get(blocks[written]))
+            written += 1
+
+    stream_blocks(evaluation, waiting, receive, "Draws")
+    receive(0, None)
+
+
 def _require_resources(point: xr.Dataset, evaluation: Evaluation, draws: int, store: Checkpoints) -> None:
     study = evaluation.simulation.study
     strata = len(study.model.layout(study.setting, evaluation.simulation.by).strata) / point.sizes["stratum"]
@@ -93,14 +116,18 @@ def _require_resources(point: xr.Dataset, evaluation: Evaluation, draws: int, st
     small = sum(each.nbytes for each in point.data_vars.values() if "stratum" not in each.dims)
     kept = sum(path.stat().st_size for path in store.folder.glob("*.nc"))
     # The report holds the small variables of every draw, a few times over. Blocks and psa.nc exist
-    # side by side, and compression rarely saves as much as half.
+    # side by side, and only psa.nc is compressed.
     needs = [
         (
             "memory",
             4 * small * draws + 6 * large * min(draws, study.model.block),
             free_memory(),
         ),
-        (f"disk space in {store.out}", (large + small) * draws - kept, shutil.disk_usage(store.out).free),
+        (
+            f"disk space in {store.out}",
+            1.5 * (large + small) * draws - kept,
+            shutil.disk_usage(store.out).free,
+        ),
     ]
     for what, needed, free in needs:
         if needed > free:

@@ -35,7 +35,7 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
     labels, drawn, general = _sorted(arrows[axis])
     places, ax = _places(labels, drawn), axes_for(ax)
     xs, ys = np.transpose(list(places.values()))
-    ax.set(xlim=(xs.min() - 0.6, xs.max() + 0.6), ylim=(ys.max() + 0.7, ys.min() - 0.7), xticks=[], yticks=[])
+    ax.set(xlim=(xs.min() - 0.6, xs.max() + 0.6), ylim=(ys.max() + 0.8, ys.min() - 0.8), xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     boxes = {
         x: ax.text(*places[x], literal(x, 13), ha="center", va="center", size=8.5, bbox=_BOX, zorder=3)
@@ -107,7 +107,7 @@ def worth_drawing(arrows: Arrows) -> dict[str, float]:
             or len({x[2] for x in drawn}) > 2
         ):
             rows = np.ptp([y for _, y in _places(labels, drawn).values()]) + 1.4
-            heights[axis] = min(8.5, 0.62 * rows + 0.9 + 0.11 * len({x[2] for x in drawn}))
+            heights[axis] = min(8.5, 0.7 * rows + 1 + 0.12 * len({x[2] for x in drawn}))
     return heights
 
 

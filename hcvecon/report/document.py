@@ -34,6 +34,7 @@ class ReportTable:
     on_page: bool = True
     in_files: bool = True
     text_columns: Sequence[str] | None = None  # of a table that is all in words; the rest are set as numbers
+    underneath: str = ""  # a column of long text, which the page sets under its row
 
     def cells(self) -> pd.DataFrame:
         columns = {
@@ -132,12 +133,19 @@ class Report:
     def text(self) -> str:
         """For a terminal: advice for the analyst, and then the brief's words and its table."""
         table = self.brief.table
-        shown = replace(table, frame=table.frame.drop(columns="What it does", errors="ignore"))
-        does = table.frame[["Strategy", "What it does"]].to_numpy() if "What it does" in table.frame else []
+        shown = replace(table, frame=table.frame.drop(columns=table.underneath, errors="ignore"))
+        does = zip(table.frame.iloc[:, 0], table.frame.get(table.underneath, []), strict=False)
         blocks = [
             [wrapped(f"Note: {each}") for each in self.advice],
             [wrapped(self.brief.question), wrapped(" ".join(self.brief.answer))],
-            [fitted(shown.cells(), shown.numeric()), *(wrapped(f"{name}: {words}.") for name, words in does)],
+            [
+                fitted(shown.cells(), shown.numeric()),
+                *(
+                    wrapped(f"{name}: {words}.")
+                    for name, words in does
+                    if words not in ("Nothing", "No change")
+                ),
+            ],
             [wrapped(table.caption)],
         ]
         return "\n\n".join("\n".join(lines) for lines in blocks if lines)

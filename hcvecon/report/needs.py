@@ -91,19 +91,22 @@ def plan_sentences(data: ReportData, strategy: str) -> list[str]:
         else None
     )
     chance = chance_words(plan["chance"] if chance is None or data.draws == 1 else chance)
+    first = data.run.spent["cost"].sel(category=plan["categories"]).sum("category")[:, 1]
+    ours, usual = (data.money(first.sel(strategy=name).item()) for name in (strategy, data.comparator))
+    money = f"It spends {ours} in its first year, against {usual} under “{data.comparator}”."
     if plan["reached"]:
         return [
-            f"“{sentence_case(strategy)}” is the cheapest way found to {aim}, and has a chance of {chance}."
+            f"“{sentence_case(strategy)}” is the cheapest way found to reach {aim}, with a chance of "
+            f"{chance}.",
+            money,
         ]
     limits = listed([lever_name(data, lever) for lever in plan["binding"][:2]])
-    why = f"The limits on {limits} hold it back" if limits else "Doing more would not be faster"
+    why = f"The limits set on {limits} hold it back" if limits else "Doing more would not be faster"
     year = plan["earliest_year"]
-    when = (
-        f"the earliest likely year is {year:g}"
-        if np.isfinite(year)
-        else "it is not met even if kept up for good"
-    )
+    when = f"the earliest likely year is {year:g}" if np.isfinite(year) else "no later year is likely either"
     return [
-        f"No plan has a chance of {asked} of {aim}; “{strategy}” comes nearest, with {chance}.",
+        f"No plan is likely enough ({asked}) to reach {aim}. “{sentence_case(strategy)}” comes nearest, "
+        f"with a chance of {chance}.",
         f"{why}, and {when}.",
+        money,
     ]

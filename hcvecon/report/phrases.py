@@ -32,9 +32,10 @@ def target_words(design: StudyDesign, name: str, labels: dict[str, tuple[str, st
         when = f" by {year:g}" if year > 1000 else f" within {year - calendar.start:g} years"
         parts.append(words + (when if len(set(years)) > 1 else ""))
     measured = any(goal.fall is not None for goal in goals) and calendar.baseline not in (0, calendar.start)
-    return (
-        listed(parts) + (when if len(set(years)) == 1 else "") + f" (from {calendar.baseline:g})" * measured
-    )
+    when *= len(set(years)) == 1
+    if description := design.targets[name].description:
+        return description + when
+    return listed(parts) + f" from {calendar.baseline:g} levels" * measured + when
 
 
 def goal(data: ReportData, name: str) -> str:
@@ -70,7 +71,8 @@ def setting(data: ReportData, lever: str, value: Any) -> str:
         text = ", then ".join(words)
     else:
         text = value if isinstance(value, str) else amount(data, lever, value)
-    return text if "courses" in text else f"{lever_name(data, lever)}: {text}"
+    text = "none" if text.split(" ")[0] == "0" and "then" not in text else text
+    return f"up to {text}" if "courses" in text else f"{lever_name(data, lever)}: {text}"
 
 
 def usual(data: ReportData, lever: str) -> float:

@@ -148,10 +148,13 @@ def fit_variables(study: Study, start: Start) -> dict[str, xr.DataArray]:
     }
 
 
-def past_outcomes(study: Study, start: Start, outcomes: list[str]) -> xr.DataArray:
-    """So that a result can be drawn beside its observations, whatever times it has."""
+def past_outcomes(study: Study, start: Start, outcomes: list[str], most: float = np.inf) -> xr.DataArray:
+    """At most this many years of the past, so that a result can be drawn with it whatever its times."""
     setting = study.setting
-    years = np.append(np.arange(start.eras[0].year, setting.calendar.start - 1e-9), setting.calendar.start)
+    years = np.append(
+        np.arange(max(start.eras[0].year, setting.calendar.start - most), setting.calendar.start - 1e-9),
+        setting.calendar.start,
+    )
     levers = study.model.lever_profiles(setting, start.draws)
     past = study.model.look_back(setting, start, levers, years, outputs=outcomes).outputs
     about = {"units": "as each outcome", "long_name": "outcome before the programme"}

@@ -1,7 +1,8 @@
 """The least of a lever that reaches a target, for every draw of a block."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -26,15 +27,9 @@ class TargetSearch:
     held: Mapping[str, Any]
     allocations: Mapping[str, np.ndarray]  # the same length for every lever
     guess: float | None = None
+    slope: float | None = None  # of the shortfall, for each step of the lever
     favourite: int | None = None  # the allocation to try first
-
-    def near(self, answer: xr.Dataset) -> "TargetSearch":
-        """The same question, to be searched from the point estimate's answer."""
-        if not answer["reached"].item():
-            return self
-        chosen = [values == answer[name].item() for name, values in self.allocations.items()]
-        favourite = int(np.all(chosen, axis=0).argmax()) if chosen else None
-        return replace(self, guess=answer["nearest"].item(), favourite=favourite)
+    neighbours_only: bool = False  # whether allocations only get worse on the way from the best
 
 
 def target_search_of(
@@ -70,6 +65,30 @@ def target_search_of(
 def programme_times(study: Study, last: float) -> np.ndarray:
     """Every whole year from the programme's start, and `last`."""
     return np.append(np.arange(study.setting.calendar.start, last - 1e-9), last)
+
+
+def warmed(study: Study, point: Start, asked: TargetSearch, answer: xr.Dataset) -> TargetSearch:
+    """The same search, to start from the point estimate's `answer`. No draw then depends on another."""
+    if not answer["reached"].item():
+        return asked
+    lever, amount = study.model.levers[asked.lever], answer["nearest"].item()
+    chosen = [values == answer[name].item() for name, values in asked.allocations.items()]
+    favourite = int(np.all(chosen, axis=0).argmax()) if chosen else 0
+    # Every allocation at the answer, and then the best with a little less.
+    choices = np.append(np.arange(len(chosen[0]) if chosen else 1), favourite)
+    less = max(amount - max(lever.step, 0.02 * amount), lever.least)
+    levers = {name: values[choices] for name, values in asked.allocations.items()}
+    levers[asked.lever] = np.append(np.full(len(choices) - 1, amount), less)
+    *excess, short = _trial(study, point.take(0 * choices), asked, levers)["excess"]
+    slope = (excess[favourite] - short) / ((amount - less) / lever.step or np.nan)
+    rises = np.diff(excess) * np.sign(np.arange(len(excess) - 1) - favourite + 0.5)
+    return replace(
+        asked,
+        guess=amount,
+        slope=slope if slope < 0 else None,
+        favourite=favourite if chosen else None,
+        neighbours_only=len(chosen) == 1 and bool((rises > 0).all()),
+    )
 
 
 def most_steps(study: Study, start: Start, name: str) -> np.ndarray:
@@ -110,18 +129,24 @@ def search(study: Study, start: Start, asked: TargetSearch) -> xr.Dataset:
     guess = None if asked.guess is None else (asked.guess - lever.least) / lever.step
     most = most_steps(study, start, asked.lever)
     if asked.favourite is None:
-        steps = fewest(shortfall, most, guess)
+        steps = fewest(shortfall, most, guess, asked.slope)
     else:
         # One search with the likeliest allocation; then another need only be searched where it does
         # with one step fewer, which a single run shows.
-        contending[:] = np.arange(choices) == asked.favourite
-        steps = fewest(shortfall, most, guess)
-        contending[:] = np.arange(choices) != asked.favourite
-        beatable = np.flatnonzero((steps > 0) & (choices > 1))
-        beaten = beatable[shortfall(steps[beatable] - 1, beatable) <= 0] if beatable.size else beatable
-        again = np.union1d(beaten, np.flatnonzero(np.isnan(steps) & (choices > 1)))
-        limit = np.fmin(steps - 1, most)[again]
-        steps[again] = fewest(lambda n, some: shortfall(n, again[some]), limit, limit)
+        tried = np.tile(np.arange(choices) == asked.favourite, (count, 1))
+        contending[:] = tried
+        steps = fewest(shortfall, most, guess, asked.slope)
+        unsettled = np.arange(count)
+        while unsettled.size:
+            near = np.abs(np.arange(choices) - best["choice"][:, None]) <= 1
+            contending[:] = ~tried & (near | np.isnan(steps)[:, None] | (not asked.neighbours_only))
+            tried |= contending
+            unsettled = unsettled[contending[unsettled].any(axis=1)]
+            beatable = unsettled[steps[unsettled] > 0]
+            beaten = beatable[shortfall(steps[beatable] - 1, beatable) <= 0] if beatable.size else beatable
+            unsettled = np.union1d(beaten, unsettled[np.isnan(steps[unsettled])])
+            limit = np.fmin(steps - 1, most)[unsettled]
+            steps[unsettled] = fewest(partial(_among, shortfall, unsettled), limit, limit, asked.slope)
     reached = ~np.isnan(steps)
     outcome = np.array([goal.outcome for goal in asked.goals])[best["goal"].astype(int)]
     variables = {
@@ -153,6 +178,12 @@ def search(study: Study, start: Start, asked: TargetSearch) -> xr.Dataset:
         coords={"draw": start.draws.numbers},
         attrs={"lever": asked.lever},
     )
+
+
+def _among(
+    shortfall: Callable[..., np.ndarray], some: np.ndarray, steps: np.ndarray, positions: np.ndarray
+) -> np.ndarray:
+    return shortfall(steps, some[positions])
 
 
 def _trial(

@@ -36,6 +36,7 @@ def size_strategies(
             levers = plans_of(study)[name]["levers"]
         elif strategy.reach:
             asked = target_search_of(study, strategy.reach, levers=levers)
+            asked = asked if levers else study.worked_out.get("searches", {}).get(strategy.reach, asked)
             need = None if levers else (searched or {}).get(strategy.reach)
             need = search(study, start, asked) if need is None else need
             chosen = {lever: need[lever].values for lever in asked.allocations}
@@ -89,6 +90,11 @@ def _top_up(
         return run.events.sum(axis=(1, 2, 3))
 
     allowed, most = events(sized.levers[top_up.match], everyone), most_steps(study, start, lever)
-    steps = fewest(lambda n, positions: events(topped_up(n, positions), positions) - allowed[positions], most)
+
+    def shortfall(steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        return events(topped_up(steps, positions), positions) - allowed[positions]
+
+    # The rival's own size is a fair first guess, and it depends on no other draw.
+    steps = fewest(shortfall, most, np.maximum(1.3 * rival[lever] / model.levers[lever].step, 1))
     on_target = ~np.isnan(steps) & sized.on_target[top_up.of] & sized.on_target[top_up.match]
     return topped_up(np.where(np.isnan(steps), most, steps), everyone), on_target

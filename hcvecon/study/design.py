@@ -121,6 +121,7 @@ class NamedTarget(Section):
     level: Number | None = None
     at_least: Number | None = None
     all_of: list[str] = []
+    description: str = ""  # in a reader's words, if the report's own would be too long
     levers: dict[str, LeverValue] = {}  # held at these values during the search
     lever: str | None = None  # the lever to search, if not the study's usual one
 

@@ -27,6 +27,7 @@ from hcvecon.study.observed import Observed, observed_of
 
 MOST_DRAWS = 1_000_000
 OBSERVATIONS = "observations"  # their name among a study's tables
+_NO_OBSERVATIONS = tidy_observations([])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +54,7 @@ class Study:
     @property
     def observations(self) -> pd.DataFrame:
         """The figures that the study is fitted to or checked against."""
-        return self.tables[OBSERVATIONS].copy() if OBSERVATIONS in self.tables else tidy_observations([])
+        return self.tables.get(OBSERVATIONS, _NO_OBSERVATIONS).copy()
 
     def with_observations(self, table: pd.DataFrame) -> "Study":
         """The study with these observations in place of its own.
@@ -158,7 +159,10 @@ class Study:
         design = self.design
         options = {name: design.options.get(name, choices[0]) for name, choices in self.model.options.items()}
         tables = {name: table for name, table in self.tables.items() if name != OBSERVATIONS}
-        groups = self.observations.query("ages != ''")[["outcome", "ages"]].itertuples(index=False, name=None)
+        seen = self.observations
+        groups = [
+            (outcome, ages) for outcome, ages in zip(seen["outcome"], seen["ages"], strict=True) if ages
+        ]
         return ModelSetting(
             calendar_of(design.calendar),
             options,

@@ -60,13 +60,30 @@ def _run_task(study: Study, cases: Sequence[Case], task: tuple[Any, list[int]]) 
 def _revalued(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
     """Prices, utilities and discounting change nothing in the epidemic, so one run serves all."""
     result = _run(study, _central(study))
-    rest, tables = _summary(study, result), []
-    for case in cases:
-        economics = study.design.economics.model_copy(update={k: case[k] for k in _DISCOUNTING & set(case)})
-        changes = {name: value for name, value in case.items() if name not in _DISCOUNTING}
-        rates = {"health_discount": economics.health_discount, "compounding": economics.compounding}
-        tables.append(_table(rest, evaluate(result, economics.discount, changes, **rates)))  # type: ignore[arg-type]
-    return tables
+    tables: dict[int, pd.DataFrame] = {}
+    rest, size, names = _summary(study, result), result.sizes["draw"], result["parameter"].values.tolist()
+    discountings = [frozenset((name, case[name]) for name in _DISCOUNTING & set(case)) for case in cases]
+    for discounting in set(discountings):  # the cases that share one are valued side by side, as draws are
+        economics, chosen = (
+            study.design.economics.model_copy(update=dict(discounting)),
+            [i for i, each in enumerate(discountings) if each == discounting],
+        )
+        values = np.tile(result["parameters"].values, (len(chosen), 1, 1))
+        for row, i in zip(values, chosen, strict=True):
+            for name in set(cases[i]) - _DISCOUNTING:
+                row[:, names.index(name)] = cases[i][name]
+        repeated = result.drop_vars("population").isel(draw=np.tile(np.arange(size), len(chosen)))
+        repeated["parameters"] = repeated["parameters"].copy(data=values.reshape(-1, len(names)))
+        outcomes = evaluate(
+            repeated.assign_coords(draw=np.arange(len(chosen) * size)),
+            economics.discount,
+            health_discount=economics.health_rate,
+            compounding=economics.compounding,
+        )
+        tables |= {
+            i: _table(rest, outcomes.isel(draw=slice(k * size, (k + 1) * size))) for k, i in enumerate(chosen)
+        }
+    return [tables[i] for i in range(len(cases))]
 
 
 def _abreast(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
@@ -84,6 +101,7 @@ def _abreast(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
 
 def _alone(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
     changed = study.replace(**cases[0])
+    changed.worked_out["searches"] = study.worked_out.get("searches", {})  # only where to start from
     try:
         result = _run(changed, _central(changed))
     except InputError as error:

@@ -32,7 +32,7 @@ def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
 
 
 @contextmanager
-def writing(path: Path, draws: int | None = None) -> Iterator[Any]:
+def writing(path: Path, draws: int | None = None, compressed: bool = True) -> Iterator[Any]:
     """A function that adds a Dataset to a new archive; with `draws`, block after block up to that many."""
     with replacing(path) as draft:
         written = 0
@@ -42,7 +42,7 @@ def writing(path: Path, draws: int | None = None) -> Iterator[Any]:
             try:
                 with _NETCDF:
                     _append(part, draft, written) if written else _create(
-                        part, draft, growing=draws is not None
+                        part, draft, draws is not None, compressed
                     )
             except (RuntimeError, PermissionError) as error:  # the netCDF library calls a full disk either
                 cause = getattr(error, "strerror", None) or error
@@ -56,7 +56,7 @@ def writing(path: Path, draws: int | None = None) -> Iterator[Any]:
             raise OSError(f"{path} was to hold {draws:,} draws, but {written:,} were written.")
 
 
-def _create(result: xr.Dataset, path: Path, growing: bool) -> None:
+def _create(result: xr.Dataset, path: Path, growing: bool, compressed: bool) -> None:
     # Encodings from an earlier load would cut longer labels short.
     result = result.drop_encoding()
     stamp = {"hcvecon_format": ARCHIVE_FORMAT, "saved": datetime.now(UTC).isoformat(timespec="seconds")}
@@ -70,9 +70,9 @@ def _create(result: xr.Dataset, path: Path, growing: bool) -> None:
             if variable.ndim > 3:
                 chunks[0] = 1
             encoding[name] = {
-                "zlib": True,
+                "zlib": compressed,
                 "complevel": 1,
-                "shuffle": True,
+                "shuffle": compressed,
                 "fletcher32": True,
                 "chunksizes": chunks,
             }

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.errors import InputError
-from hcvecon.files.output.archive import load, save
+from hcvecon.files.output.archive import load, writing
 from hcvecon.files.output.fingerprint import fingerprint
 from hcvecon.files.output.publishing import RESULTS, UNFINISHED, publish, require_room
 from hcvecon.simulation.results import versions
@@ -56,7 +56,8 @@ class Checkpoints:
         return load(self._path(numbers))
 
     def put(self, block: xr.Dataset) -> None:
-        save(block.assign_attrs(run=self.key), self._path(block["draw"].values))
+        with writing(self._path(block["draw"].values), compressed=False) as write:  # soon thrown away
+            write(block.assign_attrs(run=self.key))
 
     def publish(self, overwrite: bool) -> None:
         """Move the finished results into place. If that fails, they and the blocks stay here."""

@@ -11,6 +11,7 @@ _LISTS = {"methods", "limits", "by", "local", "targets", "all_of", "between", "r
 _TEXTS = {
     "title",
     "question",
+    "description",
     "encoding",
     "reported_targets",
     "source",

@@ -28,6 +28,7 @@ MODEL = CompartmentalModel(
         "decompensated or cancer": {"stage": ["DC", "HCC"]},
         "after transplant": {"stage": ["LT1", "LT2"]},
     },
+    block=128,
     history=("courses",),
     schedules=("drug_market",),
     levers={
@@ -41,7 +42,7 @@ MODEL = CompartmentalModel(
             "share",
             most=1,
             step=0.001,
-            description="courses aimed at advanced liver disease and not at injectors",
+            description="share aimed at advanced disease",
         ),
     },
 )

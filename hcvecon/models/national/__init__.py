@@ -64,6 +64,7 @@ MODEL = CompartmentalModel(
     valuation=valuation,
     levers=LEVERS,
     figures=NationalFigures,
+    block=128,
     history=("courses",),
     tables={"demography": demography.TABLE},
     observations=evidence.observations,

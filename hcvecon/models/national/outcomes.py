@@ -12,7 +12,7 @@ def add_outcomes(model: Compartments) -> None:
     infections, deaths = flow_total("infection"), flow_total("liver death")
     outcomes = {
         "incidence": (infections, "infections a year", "new chronic infections"),
-        "liver_deaths": (deaths, "deaths a year", "liver deaths from hepatitis C"),
+        "liver_deaths": (deaths, "deaths a year", "liver deaths"),
         "infected": (infected, "people", "people infected"),
         "infected_share": (share(infected, everyone), "share", "share of people infected"),
         "antibody_share": (

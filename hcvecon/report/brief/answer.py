@@ -72,7 +72,7 @@ def against_comparator(data: ReportData, strategy: str) -> str:
     )
     gains, loses = ("gains", "loses") if effect.sign > 0 else ("averts", "adds")
     return {
-        effect.dearer: f"costs {cost} more and {gains} {health}: {data.price(row['icer'])}",
+        effect.dearer: f"costs {cost} more in all and {gains} {health}: {data.price(row['icer'])}",
         effect.cheaper: f"saves {cost} and {loses} {health}: {data.money(row['icer'])} saved for each one",
         "dominant": f"saves {cost} and {gains} {health}",
         "dominated": f"costs {cost} more and {loses} {health}",

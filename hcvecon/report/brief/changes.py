@@ -4,7 +4,7 @@ from hcvecon.analysis.for_the_report import PROBED
 from hcvecon.report.data import ReportData
 from hcvecon.report.influences import Influence
 from hcvecon.report.phrases import input_name, input_value
-from hcvecon.wording import listed, percent, sentence_case
+from hcvecon.wording import percent, sentence_case
 
 SHOWN = 3
 
@@ -26,23 +26,24 @@ def _effect(data: ReportData, influence: Influence) -> str:
     cases = influence.cases.sort_values("benefit", ascending=False)
     cases = cases.iloc[[0, -1]] if len(cases) > 2 else cases
 
-    def setting(value: str) -> str:
-        shown = input_value(data, influence.name, value)
+    def setting(value: object) -> str:
+        shown = input_value(data, influence.name, str(value))
         return (
             f"if it is {shown}"
             if value == PROBED
             else f"at {shown}"
-            if influence.name in data.rows
-            else f"with “{shown}”"
+            if shown[0].isdigit() or influence.name in data.rows
+            else f"if “{shown}”"
         )
 
     results = [
-        f"{_result(data, row['icer'], row['verdict'])} {setting(str(value))}"
-        for value, row in cases.iterrows()
+        f"{_result(data, row['icer'], row['verdict'])} {setting(value)}" for value, row in cases.iterrows()
     ]
-    text = f"“{sentence_case(str(data.focus))}” {listed(results)}."
+    if (cases["verdict"] == data.effect.dearer).all():
+        results[1:] = [f"{data.money(row['icer'])} {setting(value)}" for value, row in cases[1:].iterrows()]
+    text = f"“{sentence_case(str(data.focus))}” {', and '.join(results)}."
     for value, best in influence.cases["best"][influence.cases["best"] != ""].head(1).items():
-        text += f" The best choice {setting(str(value))} is “{best}”."
+        text += f" The best choice {setting(value)} is “{best}”."
     return text
 
 

@@ -40,7 +40,7 @@ def brief_figure(data: ReportData) -> Chart | None:
 
 def _draw(data: ReportData, figure: Figure) -> None:
     assert data.run is not None
-    result, calendar, point = data.run.plotted, data.calendar, data.supplement.point
+    result, calendar = data.run.plotted, data.calendar
     goals = [goal for name in reported_targets(data.design) for goal in goals_of(data.design, name)]
     names = [goal.outcome for goal in goals] + result["outcome"].values[:2].tolist()
     names = list(dict.fromkeys(names))[:2]
@@ -48,13 +48,12 @@ def _draw(data: ReportData, figure: Figure) -> None:
         names = list(
             dict.fromkeys([observed_series(Observed.from_text(result.attrs["observed"]))[0], *names])
         )
-    past = result if "past_outcomes" in result or point is None else point
     entries: dict[object, Any] = {}
     for name, ax in zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True):
         ahead, drawn = result[name].sel(time=slice(None, calendar.target + YEARS_ON)), []
         axes_for(ax)
-        if "past_outcomes" in past:
-            drawn += draw_past(past, name, ax, min(calendar.baseline - 2, calendar.start - YEARS_BACK))
+        if "past_outcomes" in result:
+            drawn += draw_past(result, name, ax, min(calendar.baseline - 2, calendar.start - YEARS_BACK))
         drawn += draw_strategies(ahead, [data.comparator, str(data.focus)], ax)
         for goal in [goal for goal in goals if goal.outcome == name][:1]:
             level = goal.limit(float(result["baseline"].sel(outcome=name).median(skipna=False)))

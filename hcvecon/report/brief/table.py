@@ -9,9 +9,9 @@ from hcvecon.economics.budget import against
 from hcvecon.report.boiled_down import reported_targets
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import ReportTable
-from hcvecon.report.phrases import goal, what_it_does
+from hcvecon.report.phrases import goal, spaced, what_it_does
 from hcvecon.study.contract.model import AVERTED
-from hcvecon.wording import about, chance_words
+from hcvecon.wording import about, chance_words, listed
 
 MOST_TARGETS = 4
 
@@ -19,16 +19,20 @@ MOST_TARGETS = 4
 def strategy_table(data: ReportData) -> ReportTable:
     names = sorted(data.names, key=lambda name: (name != data.comparator, name in data.counterfactuals))
     columns: dict[str, list[str]] = {"Strategy": names, "What it does": [_does(data, name) for name in names]}
-    pairs, notes = data.pairs.reindex(names), []
+    pairs, notes, meanings = data.pairs.reindex(names), [], []
+
+    def extra(cost: float) -> str:
+        return data.money(cost) if cost >= 0 else f"saves {data.money(-cost)}"
+
     if data.run is None:
-        columns["Extra cost"] = _cells(pairs["incremental_cost"], data.money)
+        columns["Extra cost"] = _cells(pairs["incremental_cost"], extra)
         columns[data.effect.gained] = _cells(pairs[data.effect.increment], about)
     else:
         spent = data.run.spent["cost"].sum("category", skipna=False)
         ends = [plan["until"] for plan in data.saved("plans").values() if plan["until"]]
         spent = spent.sel(time=slice(None, max([data.calendar.target, *ends])))
         yearly = (against(spent, data.comparator).sum("time") / spent["interval"].sum()).to_series()
-        columns["Extra cost a year"] = _cells(yearly.drop(data.comparator).reindex(names), data.money)
+        columns["Extra cost a year"] = _cells(yearly.drop(data.comparator).reindex(names), extra)
         for label, events in (data.saved("averted") or AVERTED).items():
             counted = data.run.events.sel(event=data.run.events["event"].isin(events)).sum("event")
             if (averted := -against(counted, data.comparator).to_series()).any():
@@ -38,10 +42,8 @@ def strategy_table(data: ReportData) -> ReportTable:
             if spent["time"][-1] < 1000
             else f"{data.calendar.start:g} to {spent['time'].values[-1]:g}"
         )
-        notes.append(
-            f"The cost a year is the mean for {period}, net of savings in care; the rest is "
-            f"counted{data.span}."
-        )
+        rest = f" The rest is counted{data.span}." * bool(spent["time"][-1] < data.outcomes.attrs["horizon"])
+        notes.append(f"The cost a year is the mean for {period}, net of savings in care.{rest}")
     columns[f"Cost per {data.effect.per}"] = [_value(data, name) for name in names]
     targets = (
         [x for x in reported_targets(data.design) if x in data.run.chances][:MOST_TARGETS] if data.run else []
@@ -49,19 +51,26 @@ def strategy_table(data: ReportData) -> ReportTable:
     for name in targets:
         assert data.run is not None
         chances = data.run.chances[name].to_series()[names]
-        heading = f"{'Chance of' if data.draws > 1 else 'Meets'} target {targets.index(name) + 1}"
-        columns[heading] = [chance_words(x) if data.draws > 1 else "yes" if x else "no" for x in chances]
-        parts = [targets.index(x) + 1 for x in data.design.targets[name].all_of if x in targets]
-        whole = parts and len(parts) == len(data.design.targets[name].all_of)
-        words = "targets " + " and ".join(map(str, parts)) + " together" if whole else goal(data, name)
-        notes.append(f"Target {targets.index(name) + 1} is {words}.")
+        short = spaced(name).replace("-", " ")
+        columns[f"{'Chance' if data.draws > 1 else 'Meets'}: {short}"] = [
+            chance_words(x) if data.draws > 1 else "yes" if x else "no" for x in chances
+        ]
+        parts = data.design.targets[name].all_of
+        whole = parts and set(parts) <= set(targets)
+        meanings.append(
+            f"“{short}” is "
+            f"{listed([f'“{spaced(x)}”' for x in parts]) + ' together' if whole else goal(data, name)}"
+        )
+    notes += [f"The targets: {'; '.join(meanings)}."] * bool(meanings)
     if data.counterfactuals:
         notes.append(
             "Rows that only measure take a service away to show what it achieves, and are not proposals."
         )
     caption = " ".join([f"Each strategy against “{data.comparator}”.", *notes])
     frame = pd.DataFrame({name: cells for name, cells in columns.items() if any(cells)}, dtype=object)
-    return ReportTable("brief", caption, frame, text_columns=("Strategy", "What it does"))
+    return ReportTable(
+        "brief", caption, frame, text_columns=("Strategy", "What it does"), underneath="What it does"
+    )
 
 
 def _does(data: ReportData, name: str) -> str:

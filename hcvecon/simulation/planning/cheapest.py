@@ -10,6 +10,7 @@ from hcvecon.fitting.constrained import edge, minimised
 from hcvecon.simulation.planning.trials import ROUGH_DRAWS, Trials
 from hcvecon.study.contract.model import Start
 
+TIDINESS = 0.005  # a slight charge on size, so that a plan does not offer courses that nobody will take
 NEAR_ENOUGH = 0.01  # out of reach, a plan may fall this share short of the best; the last step costs most
 
 
@@ -70,7 +71,9 @@ def cheapest(trials: Trials, blocks: Sequence[Start], chance: float) -> Cheapest
         def measure(positions: np.ndarray) -> np.ndarray:
             # On a log scale, a target missed tenfold does not swamp the cost.
             missed = np.log1p(np.maximum(_smoothly(shortfall(positions), chance), -0.99))
-            return np.column_stack([cost(positions, draws) / unit, 3 * missed])
+            return np.column_stack(
+                [cost(positions, draws) / unit + TIDINESS * positions.sum(axis=1), 3 * missed]
+            )
 
         return just_enough(minimised(measure, first, 2e-4, steps))
 

@@ -56,6 +56,7 @@ def _planned(study: Study, name: str, asked: PlanRequest) -> dict[str, Any]:
         "chance_asked": asked.chance,
         "budget": budget,
         "until": until,
+        "categories": plan.spending_by_category["category"].values.tolist(),
         **{key: getattr(plan, key) for key in ("reached", "chance", "earliest_year", "binding")},
     }
 
