@@ -25,7 +25,7 @@ MAY_IMPORT = {
     "models": BELOW | {"study.contract"},
     # Planning and simulating are one layer: a plan is searched by running, and a strategy may be a plan.
     "simulation": STUDY,
-    "analysis": STUDY | {"simulation"},
+    "analysis": STUDY | {"simulation", "analysis.sensitivity"},
     "analysis.sensitivity": STUDY | {"simulation"},
     "analysis.estimation": STUDY | {"simulation"},
     "files.reading": set(),

@@ -13,6 +13,7 @@ from hcvecon.analysis.sensitivity.one_way import BASE, one_way, usual_cases
 from hcvecon.analysis.supplement import Supplement
 from hcvecon.analysis.target_years import target_years
 from hcvecon.economics.effects import effect_of
+from hcvecon.errors import InputError
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.search import most_steps, programme_times, target_search_of
 from hcvecon.simulation.simulate import simulate
@@ -21,6 +22,7 @@ from hcvecon.study.study import Study
 PROBE = 0.1  # the share by which an input with no range is lowered, to see whether it matters
 PROBED = f"{PROBE:.0%} lower"
 MOST_PROBES = 30  # a study with more such inputs has only its local ones tried
+DATES = ("year", "calendar year")  # the units of an input that is a date
 LATER = 50  # years past a missed target in which to look for the year that it is met
 
 
@@ -56,12 +58,25 @@ def _one_way(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
     ]
     if len(set(still) - prices) > MOST_PROBES or study.model.replicates > 1:
         still = [name for name in still if name in {*study.design.local, *prices}]
-    probes = {f"{name}: {PROBED}": {name: (study.rows[name].value or 0) * (1 - PROBE)} for name in still}
+    probes = {f"{name}: {PROBED}": case for name in still if (case := _lowered(study, name))}
     table = one_way(study, parameters, cases | probes)
     probed = table["setting"] == PROBED
     return table[~probed].reset_index(drop=True), table[probed | (table["input"] == BASE)].reset_index(
         drop=True
     )
+
+
+def _lowered(study: Study, name: str) -> dict[str, float]:
+    """The probe of one input, or nothing if a lower value would mean nothing or is not allowed."""
+    row = study.rows[name]
+    if row.unit in DATES:
+        return {}
+    case = {name: (row.value or 0) * (1 - PROBE)}
+    try:
+        study.replace(**case)
+    except InputError:
+        return {}
+    return case
 
 
 def _why(study: Study, name: str, need: xr.Dataset) -> dict[str, Any]:

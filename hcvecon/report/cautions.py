@@ -96,8 +96,8 @@ def drift_caution(data: ReportData, found: list[Influence]) -> list[str]:
 def quick_caution(data: ReportData) -> list[str]:
     plans = ", and its plans were searched only roughly" * bool(data.saved("plans"))
     return [
-        f"This is a quick first look, from {data.draws:,} simulations. It leaves out the one-way "
-        f"analysis and the model's own tables{plans}."
+        f"This is a quick first look, from {data.draws:,} simulation{'s' * (data.draws > 1)}. It leaves "
+        f"out the one-way analysis and the model's own tables{plans}."
     ] * data.supplement.quick
 
 
@@ -133,7 +133,7 @@ def fit_notes(data: ReportData) -> list[str]:
 def for_the_analyst(data: ReportData, found: list[Influence]) -> list[str]:
     """For the terminal: it may use code names, and say what to do."""
     if data.study is None:
-        return []
+        return list(data.saved("notes"))
     drifts = [
         f"{name} ({mean:.3g} against {data.rows[name].value:.3g})" for name, mean in drifting(data, found)
     ]

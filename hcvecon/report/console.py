@@ -48,6 +48,8 @@ def table_text(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
 
 def fitted(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
     """The table, turned on its side if it is too wide for the terminal and that is narrower."""
+    if len(cells.columns) == 1:
+        return table_text(cells, numeric)
     turned = cells.set_index(cells.columns[0]).T.rename_axis(" ").reset_index()
     texts = table_text(cells, numeric), table_text(turned, [False] + [True] * len(cells))
     upright, sideways = (max(map(len, text.splitlines())) for text in texts)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hcvecon.report.uncertainty_sections import drivers
 from scipy import stats
 
 import hcvecon as hv
 from hcvecon.report.data import report_data
+from hcvecon.report.sections.uncertainty import drivers
 
 
 def along_draws(outcome, **columns):

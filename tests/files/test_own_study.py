@@ -30,7 +30,7 @@ def test_a_new_study_is_the_one_it_came_from(name, workbook, tmp_path):
     mine, original = hv.load_study(tmp_path / "mine"), hv.load_study(name)
     assert mine.setting == original.setting
     designs = [
-        json.loads(as_text(study))["design"] | {"options": None, "calendar": None}
+        json.loads(as_text(study))["design"] | {"options": None, "calendar": None, "differences": None}
         for study in (mine, original)
     ]
     assert designs[0] == designs[1]
@@ -134,7 +134,7 @@ def test_every_problem_is_listed_at_once_with_its_place(folder):
     )
     edit(
         folder / "study.toml",
-        ("threshold =", "treshold ="),
+        ("\nthreshold =", "\ntreshold ="),
         ("discount = 0.03", "discount = 3"),
         ('"conserving"', '"conserve"'),
         ('reach = "both"', 'reach = "bth"'),

@@ -25,6 +25,7 @@ from hcvecon.files.output.checkpoints import Checkpoints
 from hcvecon.files.studies.bundled import bundled_studies
 from hcvecon.jobs import run
 from hcvecon.simulation.blocks import free_memory, map_blocks
+from hcvecon.wording import about
 
 SMALL = Path(__file__).parents[1] / "format-1" / "study"
 DRAWS = 400
@@ -86,13 +87,11 @@ def test_a_run_prints_the_answer_and_writes_what_the_library_gives(undisturbed):
         assert psa["needed"].values[0].tolist() == need["courses"].values.tolist()
         assert point["qaly"].shape == (3, 1)
     summary = hv.need_summary(need)
-    assert f"95% interval {summary['lower']:,.0f} to {summary['upper']:,.0f}" in " ".join(
-        undisturbed.printed.split()
-    )
-    assert (
-        pd.read_csv(out / "tables" / "icer.csv")["Status"].tolist()
-        == hv.icer_table(hv.evaluate(result))["status"].tolist()
-    )
+    interval = f"95% interval {about(summary['lower'])} to {about(summary['upper'])}"
+    assert interval in " ".join(undisturbed.printed.split())
+    # Courses are given today, so stopping them only measures what they achieve.
+    statuses = hv.icer_table(hv.evaluate(result).drop_sel(strategy="no treatment"))["status"].tolist()
+    assert pd.read_csv(out / "tables" / "icer.csv")["Status"].tolist() == [*statuses, "counterfactual"]
 
 
 def test_a_run_writes_every_file_and_column_that_was_released(undisturbed):

@@ -12,14 +12,16 @@ import hcvecon as hv
 from hcvecon.files.output.lock import claimed
 from hcvecon.files.output.publishing import REPORT, UNFINISHED, publish
 from hcvecon.jobs.report import write_files
-from hcvecon.report.document import Report, ReportTable
+from hcvecon.report.document import Brief, Report, ReportTable
 
 
 def report(text, *names):
     tables = [
-        ReportTable(name, f"{name[6:].title()}. A caption.", pd.DataFrame({text: [1]})) for name in names
+        ReportTable(name, f"{name[6:].title()}. A caption.", pd.DataFrame({text: [1], "x": [1]}))
+        for name in names
     ]
-    return Report(text, "", [], {"Tables": tables})
+    summary = ReportTable("brief", "", pd.DataFrame({text: [1]}), in_files=False)
+    return Report(text, Brief("", [], None, summary, [], [], "", None), {"Tables": tables}, {}, [])
 
 
 def write(out, *arguments):

@@ -1,29 +1,17 @@
 import csv
-from html.parser import HTMLParser
+import json
+import re
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from pages import Page
 
 import hcvecon as hv
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "$5 \\frac{ to $", "_hidden", '@"quoted", too', "Strategy"]
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.addresses, self.text = set(), [], []
-        self.feed(path.read_text("utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.addresses += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text.append(data)
 
 
 def test_users_text_stays_text_in_the_page_the_workbook_and_the_csv_files(tmp_path):
@@ -35,12 +23,15 @@ def test_users_text_stays_text_in_the_page_the_workbook_and_the_csv_files(tmp_pa
     ]
     pd.DataFrame(rows, columns=["draw", "strategy", "cost", "qaly"]).to_csv(tmp_path / "psa.csv", index=False)
     pd.DataFrame({"draw": range(40), "=cmd()": noise[1, :, 1]}).to_csv(tmp_path / "inputs.csv", index=False)
-    hv.write_report(
+    written = hv.write_report(
         tmp_path / "psa.csv", tmp_path, parameters=tmp_path / "inputs.csv", threshold=500, currency="$"
     )
 
     page = Page(tmp_path / "report.html")
-    assert "script" not in page.tags
+    assert page.tags.count("script") == 2  # the panel's data and its code
+    (panel,) = re.findall('<script id="panel-data"[^>]*>([^<]*)</script>', written.path.read_text("utf-8"))
+    assert json.loads(panel)["names"] == AWKWARD
+    assert not any("<script" in each for each in page.figures)
     assert set(AWKWARD) <= set(page.text)
     assert all(address.startswith(("data:", "#")) for address in page.addresses)
     book = openpyxl.load_workbook(tmp_path / "tables.xlsx")
@@ -56,6 +47,18 @@ def test_users_text_stays_text_in_the_page_the_workbook_and_the_csv_files(tmp_pa
     assert {"'=1+1", "'=cmd()"} <= cells
     assert not any(cell.startswith(("=", "@")) for cell in cells)
     assert sorted(book.sheetnames) == sorted(path.stem for path in (tmp_path / "tables").iterdir())
+
+
+def test_names_in_any_script_are_text_in_the_figures_and_raise_no_warning(tmp_path, recwarn, caplog):
+    names, noise = (
+        ["常规治疗", "فحص الجميع", "ყველას ტესტირება"],
+        np.random.default_rng(0).normal(size=(30, 3)),
+    )
+    rows = [(d, name, 100 * i, i + noise[d, i]) for d in range(30) for i, name in enumerate(names)]
+    table = pd.DataFrame(rows, columns=["draw", "strategy", "cost", "qaly"])
+    plane = Page(hv.write_report(table, tmp_path, threshold=500)).figures[0]
+    assert all(f">{name}</text>" in plane for name in names)
+    assert (list(recwarn), [each for each in caplog.records if "matplotlib" in each.name]) == ([], [])
 
 
 @pytest.mark.parametrize(
@@ -100,7 +103,9 @@ def test_every_plot_draws_on_the_axes_it_is_given_whatever_the_labels(australia,
         "budget": (hv.budget_impact(result), dollars),
         "horizons": (hv.icer_by_horizon(result),),
     }
-    assert sorted(plots) == sorted(hv.plot.__all__)
+    assert {*plots, "fit", "diagram", "budget_curve"} == set(
+        hv.plot.__all__
+    )  # those three have their own tests
     drawn = {}
     for name, arguments in plots.items():
         ax = drawn[name] = Figure().subplots()

@@ -62,8 +62,10 @@ def test_the_first_100_of_1000_draws_are_those_of_a_100_draw_run(australia):
 
 def test_one_seed_gives_the_same_numbers_on_any_scheduler(australia, cluster):
     def work():
-        need = hv.reach_target(australia, "incidence", draws=70, seed=2)
-        return hv.simulate(australia, ONE, draws=70, seed=2, by=[]).assign(need=need["courses"])
+        need = hv.reach_target(australia, "incidence", draws=australia.model.block + 2, seed=2)
+        return hv.simulate(australia, ONE, draws=australia.model.block + 2, seed=2, by=[]).assign(
+            need=need["courses"]
+        )
 
     with dask.config.set(scheduler="threads", num_workers=1):
         one = work()
@@ -72,7 +74,9 @@ def test_one_seed_gives_the_same_numbers_on_any_scheduler(australia, cluster):
     with cluster.get_client() as client:
         with distributed.get_task_stream(client) as tasks:
             spread = work()
-        lazy = hv.simulate(australia, ONE, draws=70, seed=2, by=[], lazy=True)["incidence"].compute()
+        lazy = hv.simulate(australia, ONE, draws=australia.model.block + 2, seed=2, by=[], lazy=True)[
+            "incidence"
+        ].compute()
     assert len(tasks.data) >= 4
     for other in (two, spread):
         xr.testing.assert_allclose(other, one, rtol=1e-10, atol=0)
@@ -129,7 +133,7 @@ def test_draws_from_a_table_and_correlations(australia):
         (lambda s: hv.simulate(s, draws=10**7), "to 1,000,000"),
         (lambda s: hv.simulate(s.replace(horizon=2150), ONE, draws=10**6), r"GB .*lazy=True"),
         (lambda s: hv.simulate(s, draws=2, seed=-1), "seed"),
-        (lambda s: hv.simulate(s, times=[2000]), "from the programme's start"),
+        (lambda s: hv.simulate(s, times=[1900]), "from the model's first"),
         (lambda s: hv.simulate("australia"), "load_study"),
     ],
 )

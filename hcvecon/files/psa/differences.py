@@ -58,6 +58,8 @@ def _unclear(why: str, name: str, names: list[str]) -> InputError:
 
 
 def _is_suspect(name: str, names: list[str]) -> bool:
+    if name.casefold() == "d" and "c" in {each.casefold() for each in names}:
+        return False  # the fourth of strategies A to D, and not the d of dCost
     sides = [side.strip(" _.").casefold() for side in re.split(r"[-−–]", name)]
     subtracts = len(sides) == 2 and set(sides) <= {each.casefold() for each in names}
     return subtracts or name.casefold() in _TOTALS or bool(re.search(_WORDS.format(_LIKELY), name))

@@ -18,12 +18,14 @@ from hcvecon.files.studies.prompts import prompts
 from hcvecon.files.studies.workbook import setting_rows
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.study.design import STUDY_FORMAT, Years
+from hcvecon.study.foreign_prices import is_about_prices
 from hcvecon.study.study import OBSERVATIONS, Study
 
 # In the order in which they are written: what must be local comes first.
 ADVICE = {
     "title": "Heads the report.",
     "question": "Opens the report.",
+    "warnings": "Shown in the terminal and on the report's first page. Remove each once it no longer holds.",
     "model": "Leave as it is.",
     "format": "Leave as it is.",
     "by": "The strata that psa.nc keeps apart. More make it larger.",
@@ -138,6 +140,7 @@ def _settings(study: Study, tables: dict[str, pd.DataFrame], suffix: str) -> dic
         "calendar": dict(zip(Years.model_fields, astuple(study.setting.calendar), strict=True)),
         "economics": design.economics.model_dump(exclude_none=True),
         "options": dict(study.setting.options),
+        "warnings": [each for each in design.warnings if not is_about_prices(each)],  # those are found afresh
     }
     settings["about"] = {name: settings[name] for name in ABOUT if name in settings}
     if design.search.targets:

@@ -11,6 +11,7 @@ from hcvecon.report.data import ReportData
 from hcvecon.report.document import ReportTable
 from hcvecon.report.phrases import goal, spaced, what_it_does
 from hcvecon.study.contract.model import AVERTED
+from hcvecon.study.targets import Target, goals_of
 from hcvecon.wording import about, chance_words, listed
 
 MOST_TARGETS = 4
@@ -45,9 +46,7 @@ def strategy_table(data: ReportData) -> ReportTable:
         rest = f" The rest is counted{data.span}." * bool(spent["time"][-1] < data.outcomes.attrs["horizon"])
         notes.append(f"The cost a year is the mean for {period}, net of savings in care.{rest}")
     columns[f"Cost per {data.effect.per}"] = [_value(data, name) for name in names]
-    targets = (
-        [x for x in reported_targets(data.design) if x in data.run.chances][:MOST_TARGETS] if data.run else []
-    )
+    targets = _distinct_targets(data)[:MOST_TARGETS]
     for name in targets:
         assert data.run is not None
         chances = data.run.chances[name].to_series()[names]
@@ -71,6 +70,15 @@ def strategy_table(data: ReportData) -> ReportTable:
     return ReportTable(
         "brief", caption, frame, text_columns=("Strategy", "What it does"), underneath="What it does"
     )
+
+
+def _distinct_targets(data: ReportData) -> list[str]:
+    """Targets that differ only in the lever that is searched are one target to a fixed strategy."""
+    first: dict[tuple[Target, ...], str] = {}
+    for name in reported_targets(data.design) if data.run else ():
+        if data.run and name in data.run.chances:
+            first.setdefault(tuple(goals_of(data.design, name)), name)
+    return list(first.values())
 
 
 def _does(data: ReportData, name: str) -> str:

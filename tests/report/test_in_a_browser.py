@@ -1,0 +1,71 @@
+"""The report in Chromium: its panel, and its first page in print. Needs the `browser` extra."""
+
+import re
+import shutil
+
+import pytest
+
+import hcvecon as hv
+
+pytestmark = pytest.mark.slow
+HOSTILE = '</script><img src=x onerror="document.title=1">'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (program := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    with playwright.sync_playwright() as started:
+        yield started.chromium.launch(executable_path=program)
+
+
+def outcomes(study):
+    strategies = {"none": {}, "some": {"courses": 2000}, HOSTILE: {"courses": 9000}}
+    return hv.simulate(study, strategies, draws=60, by=[])
+
+
+@pytest.fixture(scope="module")
+def report(australia, tmp_path_factory):
+    return hv.write_report(outcomes(australia), tmp_path_factory.mktemp("report")).path.as_uri()
+
+
+def test_both_controls_give_pythons_numbers_and_nothing_leaves_the_page(browser, report, australia):
+    page, requests, errors = browser.new_page(), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", errors.append)
+    page.goto(report)
+    page.locator("#threshold-slider").fill("21000")
+    page.locator("#price-box").fill("55000")
+    assert page.locator("#threshold-box").input_value() == "21000"
+
+    dearer = hv.evaluate(outcomes(australia.replace(course_cost=55_000)))
+    icers, chances = hv.pairwise_icers(dearer)["icer"], hv.ceac(dearer, 21_000).squeeze().to_series()
+    assert 0.05 < chances.max() < 0.95
+    rows = page.locator("#panel-rows tr").all()
+    assert [row.locator("td").first.text_content() for row in rows] == chances.index.tolist()
+    assert [float(row.get_attribute("data-chance")) for row in rows] == pytest.approx(chances.tolist())
+    assert [float(row.get_attribute("data-icer")) for row in rows[1:]] == pytest.approx(icers.tolist())
+    best = hv.ceaf(dearer, 21_000)["strategy"].item()
+    assert f"A$21,000 a QALY and A$55,000 a course, the best choice is “{best}”" in page.inner_text(
+        "#panel-best"
+    )
+    assert (page.title(), errors) == (australia.design.title, [])
+    assert [url for url in requests if not url.startswith("data:")] == [report]
+
+
+def test_the_page_is_whole_without_scripts(browser, report):
+    page = browser.new_context(java_script_enabled=False).new_page()
+    page.goto(report)
+    assert (page.is_visible("#brief"), page.is_visible("#panel"), page.is_visible("#appendix")) == (
+        True,
+        False,
+        True,
+    )
+
+
+def test_the_brief_prints_on_one_a4_page(browser, report):
+    page = browser.new_page()
+    page.goto(report)
+    page.evaluate("document.querySelectorAll('body > :not(#brief)').forEach((each) => each.remove())")
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1

@@ -1,0 +1,137 @@
+"""Each way in which a true number in a report could lead to a wrong decision."""
+
+import re
+from types import SimpleNamespace
+
+import pytest
+
+import hcvecon as hv
+from hcvecon.report.build import build_report
+from hcvecon.report.data import report_data
+from hcvecon.report.document import Chart, ReportTable
+from hcvecon.report.influences import fixed_cases
+
+
+def reported(source):
+    data = report_data(source)
+    report = build_report(data)
+    brief, parts = report.brief, [part for each in report.evidence.values() for part in each]
+    answer = " ".join([brief.question, *brief.answer])
+    return SimpleNamespace(
+        data=data,
+        report=report,
+        parts=parts,
+        answer=answer,
+        cautions=" ".join(brief.cautions),
+        table=brief.table.frame.set_index("Strategy"),
+        brief=" ".join([answer, *brief.changes, *brief.cautions, *brief.table.frame.to_numpy().ravel()]),
+        evidence=" ".join(
+            part if isinstance(part, str) else str(getattr(part, "caption", part)) for part in parts
+        ),
+    )
+
+
+def run(study, folder, **options):
+    hv.run_study(study, folder, **options)
+    return reported(hv.load(folder / "psa.nc"))
+
+
+@pytest.fixture(scope="module")
+def australian(tmp_path_factory):
+    return run("australia", tmp_path_factory.mktemp("australia"), draws=48)
+
+
+@pytest.fixture(scope="module")
+def bristol(tmp_path_factory):
+    study = hv.load_study("bristol").replace(threshold=1000)
+    return run(study, tmp_path_factory.mktemp("bristol"), draws=4, quick=True)
+
+
+@pytest.mark.parametrize("name", ["australian", "bristol"])
+def test_the_brief_is_short_and_in_plain_words(name, request):
+    found = request.getfixturevalue(name)
+    assert len(found.answer.split()) <= 150
+    assert len(found.report.brief.changes) == 3
+    assert not re.search(r"\w_\w|--\w|\bdraws?\b", found.brief)
+    figures = re.findall(r"\d{1,3}(?:,\d{3})+|\d+\.\d+", found.brief)
+    assert figures
+    assert max(len(re.sub(r"\D", "", each).strip("0")) for each in figures) <= 3
+    assert all(len(x.frame) <= 12 for x in found.parts if isinstance(x, ReportTable) and x.on_page)
+
+
+def test_withdrawing_a_service_is_measured_and_never_recommended(bristol):
+    outcomes = bristol.data.outcomes
+    assert (
+        hv.ceaf(outcomes, 1000)["strategy"].item() in bristol.data.counterfactuals
+    )  # as the bare arithmetic has it
+    assert "no OST" in bristol.data.counterfactuals
+    assert re.findall("best choice is “(.*?)”", bristol.answer)[0] in ("baseline", "80% coverage")
+    assert bristol.table.loc["no OST", "What it does"].startswith("Only to measure")
+    assert bristol.table.loc["no OST", "Cost per QALY"].startswith("keeping it")
+    assert not bristol.report.brief.panel["options"][bristol.data.names.index("no OST")]
+
+
+def test_a_target_that_needs_none_of_a_service_says_what_is_held_fixed(tmp_path):
+    assert re.search(
+        "met whatever the level of injectors on needle programmes, with up to 40 courses a year and "
+        r"injectors on opioid substitution at 67%\. That does not show that it can be cut",
+        run("dundee", tmp_path, draws=1, quick=True).evidence,
+    )
+
+
+def test_a_target_out_of_reach_says_why(bristol):
+    assert re.search(
+        r"out of reach through injectors on needle programmes alone, with up to 18 courses a year and .*?"
+        r"a fall of \d+% in .*?, because the limit on it is reached; kept up, it meets the target in 20",
+        bristol.evidence,
+    )
+    assert [name for name in bristol.table if name.startswith("Chance")] == ["Chance: incidence"]
+
+
+def test_a_quick_run_says_what_it_left_out(bristol):
+    assert "quick first look, from 4 simulations. It leaves out the one-way analysis" in bristol.cautions
+    assert "quick first look" in bristol.report.text()
+    assert "one_way" not in [table.name for table in bristol.report.tables()]
+
+
+def test_a_worse_cure_rate_lowers_the_net_benefit_in_the_tornado(australian):
+    resized = australian.data.supplement.one_way.query("input == 'svr' and strategy == 'incidence target'")
+    assert resized["net_benefit"].is_monotonic_decreasing  # more courses are bought, and each is good value
+    fixed = fixed_cases(australian.data, australian.data.supplement.one_way).loc["svr"].unstack()
+    benefit = (50_000 * fixed["health"] - fixed["cost"]).drop(columns="no treatment")
+    assert (benefit.loc["0.9"] < benefit.loc["0.99"]).all()
+    captions = [part.caption for part in australian.parts if isinstance(part, Chart)]
+    assert any("move the net benefit" in each and "kept at one size" in each for each in captions)
+    assert any("move what “incidence target” needs" in each for each in captions)
+
+
+def test_fixed_inputs_that_matter_more_are_named_beside_the_interval(australian):
+    interval = r"4,720 courses a year \(95% interval [\d,]+ to [\d,]+\)\. "
+    assert re.search(interval + "That leaves out uncertainty in [^.]*cure", australian.answer)
+
+
+def test_draws_that_leave_their_stated_value_are_named_with_both_icers(australian):
+    mean = australian.data.outcomes["parameters"].sel(parameter="utility_f4").mean().item()
+    assert f"average {mean:.3g}, against its stated value of 0.55" in australian.cautions
+    assert "At the stated values “fewest deaths” costs A$16,400 a QALY, not" in australian.cautions
+
+
+def test_known_differences_from_the_paper_are_in_the_report(australian):
+    assert "36% of injectors are still infected in 2030 here and 34% in the paper" in australian.evidence
+
+
+@pytest.mark.parametrize(("horizon", "warned"), [(2030, True), (2110, False)])
+def test_a_horizon_that_cuts_off_the_benefit_is_named(australia, horizon, warned):
+    late = australia.replace(start_year=2027, horizon=horizon)
+    found = reported(hv.simulate(late, {"none": {}, "treat": {"courses": 5000}}, by=[]))
+    assert ("cuts off most of the benefit" in found.cautions) == warned
+    assert ("counted from 2027 to 2030" in found.answer) == warned
+    assert ("--set horizon" in found.report.text()) == warned
+    assert "--set" not in found.brief
+
+
+def test_dominated_strategies_keep_their_increments_against_the_comparator(australian):
+    (table,) = [each.frame for each in australian.report.tables() if each.name == "icer"]
+    dominated = table[table["Status"].str.contains("dominated")]
+    assert len(dominated) > 1
+    assert dominated.iloc[:, -2:].notna().all(axis=None)
