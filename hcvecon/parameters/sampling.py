@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +33,9 @@ class Draws(Mapping[str, np.ndarray]):
         if name not in self.columns:
             raise _NoSuchParameter(unknown("parameter", name, self.columns))
         return self.columns[name]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self.columns.get(name, default)  # without looking for a near name, which is slow
 
     def __contains__(self, name: object) -> bool:
         return name in self.columns

@@ -170,10 +170,10 @@ def _labels(dim: str, axes: Sequence[str], labels: Sequence[tuple[str, ...]]) ->
 def _summed(result: xr.Dataset, fine: ResultLabels, coarse: ResultLabels) -> xr.Dataset:
     kept = [fine.strata_axes.index(axis) for axis in coarse.strata_axes]
     belongs = np.array([coarse.strata.index(tuple(label[i] for i in kept)) for label in fine.strata])
+    membership = np.eye(len(coarse.strata))[:, belongs]
     summed = result.drop_dims(["stratum"])
     for name in ("population", "person_years", "events"):
-        parts = [result[name].values[:, :, :, belongs == i].sum(axis=3) for i in range(len(coarse.strata))]
-        summed[name] = (result[name].dims, np.stack(parts, axis=3), result[name].attrs)
+        summed[name] = (result[name].dims, membership @ result[name].values, result[name].attrs)
     return summed.assign_coords(_labels("stratum", coarse.strata_axes, coarse.strata))
 
 

@@ -25,7 +25,10 @@ def main(scratch):
     met.append(against("1,000 draws, seconds", small[0], most=60))
     met.append(against("1,000 draws, MB", small[1], most=2000))
     met.append(against("10,000 over 1,000 draws, time", large[0] / small[0], most=11))
-    met.append(against("10,000 over 1,000 draws, memory", large[1] / small[1], most=1.5))
+    met.append(against("10,000 over 1,000 draws, memory", large[1] / small[1], most=1.3))
+
+    quick = in_new_process("-m", "hcvecon", "run", "--quick", "--out", scratch / "quick")
+    met.append(against("--quick over the whole run, time", quick[0] / small[0], most=0.6))
 
     study, seconds = hv.load_study("australia"), []
     for workers in (1, 2):

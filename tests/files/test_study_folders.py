@@ -51,3 +51,8 @@ def test_a_study_names_the_code_page_of_its_tables(folder):
     (folder / "parameters.csv").write_bytes((HEADER + "pwid,5000,Łódź,published\n").encode("cp1250"))
     (folder / "study.toml").write_text('based_on = "australia"\nencoding = "cp1250"\n')
     assert hv.load_study(folder).rows["pwid"].source == "Łódź"
+
+
+def test_a_table_of_observations_with_no_rows_is_no_observations(folder):
+    (folder / "observations.csv").write_text("outcome,year,value\n")
+    assert hv.load_study(folder).observations.empty

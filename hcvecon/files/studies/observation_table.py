@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from hcvecon.errors import located
@@ -23,6 +24,6 @@ def read_observations(path: Path, sheet: str | None) -> pd.DataFrame:
     frame = pd.DataFrame({i: numbers.get(i, table.text(i)) for i in read}, table.row_numbers)
     frame.columns = pd.Index([names[i] for i in read])
     figures = frame.loc[:, frame.columns.isin(["value", "lower", "upper", "sample_size"])]
-    prompts = figures.isna().all(axis=1).to_numpy() & [bool(text) for text in table.text(WHERE)]
+    prompts = figures.isna().all(axis=1).to_numpy() & np.array(table.text(WHERE), bool)
     with located(table.name):
         return tidy_observations(frame[~prompts])

@@ -37,20 +37,26 @@ def _tidy(given: Any) -> pd.DataFrame:
 TABLE = InputTable((), COLUMNS, _tidy)
 
 
-def by_year(setting: ModelSetting, column: str) -> pd.DataFrame:
-    """One column of the demography, by year and age band."""
+def _column(setting: ModelSetting, column: str) -> tuple[np.ndarray, np.ndarray]:
+    """The table's years, and one of its columns along (year, age band)."""
     if "demography" not in setting.tables:
         raise InputError(
             "The national model needs a table of demography. `hcvecon new --country` writes one."
         )
-    table = setting.tables["demography"][column].to_numpy().reshape(-1, len(AGES))
-    return pd.DataFrame(table, setting.tables["demography"]["year"].to_numpy()[:: len(AGES)], AGES)
+    table = setting.tables["demography"]
+    return table["year"].to_numpy()[:: len(AGES)], table[column].to_numpy().reshape(-1, len(AGES))
+
+
+def by_year(setting: ModelSetting, column: str) -> pd.DataFrame:
+    """One column of the demography, by year and age band."""
+    years, values = _column(setting, column)
+    return pd.DataFrame(values, years, AGES)
 
 
 def in_year(setting: ModelSetting, column: str, year: float) -> np.ndarray:
     """Each band's value, on a straight line between the table's years."""
-    table = by_year(setting, column)
-    return np.array([np.interp(year, table.index, band) for band in table.to_numpy().T])
+    years, values = _column(setting, column)
+    return np.array([np.interp(year, years, band) for band in values.T])
 
 
 def life_expectancy(setting: ModelSetting) -> dict[str, float]:

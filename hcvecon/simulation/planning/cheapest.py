@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from hcvecon.fitting.constrained import edge, minimised
-from hcvecon.simulation.planning.trials import ROUGH_DRAWS, Trials
+from hcvecon.simulation.planning.trials import ROUGH_DRAWS, Trials, Tried
 from hcvecon.study.contract.model import Start
 
 TIDINESS = 0.005  # a slight charge on size, so that a plan does not offer courses that nobody will take
@@ -49,14 +49,14 @@ def cheapest(trials: Trials, blocks: Sequence[Start], chance: float) -> Cheapest
         allowed = np.where(each > 0, each + NEAR_ENOUGH * (1 + each), 0)
         allowed += max(0, at_chance((best - allowed).max(axis=1), chance) + NEAR_ENOUGH * (each <= 0).all())
 
-    def shortfall(positions: np.ndarray) -> np.ndarray:
-        return ((goals(positions, blocks).shortfall - allowed) / (1 + allowed)).max(axis=2)
+    def shortfall(tried: Tried) -> np.ndarray:
+        return ((tried.shortfall - allowed) / (1 + allowed)).max(axis=2)
 
     def excess(positions: np.ndarray) -> float:
-        return float(at_chance(shortfall(positions), chance)[0])
+        return float(at_chance(shortfall(goals(positions, blocks)), chance)[0])
 
-    def cost(positions: np.ndarray, draws: Sequence[Start]) -> np.ndarray:
-        return money(positions, draws).cost.mean(axis=1)
+    def cost(positions: np.ndarray) -> np.ndarray:
+        return money(positions, blocks).cost.mean(axis=1)
 
     def just_enough(positions: np.ndarray) -> np.ndarray:
         if excess(positions) <= 0:
@@ -66,24 +66,28 @@ def cheapest(trials: Trials, blocks: Sequence[Start], chance: float) -> Cheapest
         return edge(excess, inside if excess(inside) <= 0 else utmost, positions, 1e-6)
 
     def improved(first: np.ndarray, draws: Sequence[Start], steps: int) -> np.ndarray:
-        unit = cost(first, draws)[0] or 1
+        def missed(tried: Tried) -> np.ndarray:
+            # On a log scale, a target missed tenfold does not swamp the cost.
+            return np.log1p(np.maximum(_smoothly(shortfall(tried), chance), -0.99))
+
+        # A few draws miss the target by more or less than all do, so their aim is moved to match.
+        begun = trials(first, draws)
+        bias = 0 if draws is blocks else missed(begun) - missed(goals(first, blocks))
 
         def measure(positions: np.ndarray) -> np.ndarray:
-            # On a log scale, a target missed tenfold does not swamp the cost.
-            missed = np.log1p(np.maximum(_smoothly(shortfall(positions), chance), -0.99))
-            return np.column_stack(
-                [cost(positions, draws) / unit + TIDINESS * positions.sum(axis=1), 3 * missed]
-            )
+            tried = trials(positions, draws)
+            spent = tried.cost.mean(axis=1) / (begun.cost.mean() or 1)
+            return np.column_stack([spent + TIDINESS * positions.sum(axis=1), 3 * (missed(tried) - bias)])
 
         return just_enough(minimised(measure, first, 2e-4, steps))
 
-    found = [edge(excess, utmost, np.zeros(size), 1e-6)]
-    if size > 1 and found[0].any():
-        few = [blocks[0].take(np.arange(min(ROUGH_DRAWS, blocks[0].draws.size)))]
-        rough = [improved(first, few, 25) for first in (found[0], utmost)]
-        found = [min(rough, key=lambda positions: cost(positions, few)[0])]
-        found.append(improved(found[0], blocks, 8))
-    positions = found[int(cost(np.array(found), blocks).argmin())] if len(found) > 1 else found[0]
+    found = np.array([edge(excess, utmost, np.zeros(size), 1e-6)])
+    if size > 1 and found.any():
+        few = [blocks[0].take(np.arange(min(4 * ROUGH_DRAWS, blocks[0].draws.size)))]  # enough for a quantile
+        rough = np.array([improved(first, few, 25) for first in (found[0], utmost)])
+        better = rough[cost(rough).argmin()]
+        found = np.array([better, improved(better, blocks, 8)])
+    positions = found[cost(found).argmin()] if len(found) > 1 else found[0]
     # Levers that all but vanish go, and the rest are put in whole steps, if the target still holds.
     for tidy in (np.where(positions < 0.003, 0, positions), positions):
         for direction in (np.round, np.ceil):

@@ -23,7 +23,7 @@ from hcvecon.study.contract.model import ResultLabels, Start
 from hcvecon.study.study import Study
 from hcvecon.study.targets import Target
 
-DRAWS_A_BLOCK = 48
+DRAWS_A_BLOCK = 96
 ROUGH_DRAWS = 16  # the levers act much alike in every draw, so a first search uses few
 RUNS_A_TASK = 320
 
