@@ -70,7 +70,8 @@ class Compartments:
         addresses = dict.fromkeys(self._collapsed(each) for each in product(*self.axes.values()))
         self.addresses = [each for each in addresses if not any(_matches(each, no) for no in excluded)]
         self._index = {address: i for i, address in enumerate(self.addresses)}
-        self._labels = np.array(self.addresses)
+        self._selections: dict[tuple[Any, ...], np.ndarray] = {}
+        self._groups: dict[tuple[str, ...], tuple[list[Address], list[int]]] = {}
         self.flows: list[Flow] = []
         self.outputs: dict[str, Output] = {}
         self.weight = as_expression(1)
@@ -115,12 +116,16 @@ class Compartments:
 
     def select(self, where: Where | Labels) -> np.ndarray:
         """The positions of the compartments that match. Matching none is an error."""
-        chosen = np.ones(len(self), bool)
-        for position, labels in self._checked(where).items():
-            chosen &= np.isin(self._labels[:, position], list(labels))
-        if not chosen.any():
-            raise InputError(f"No compartment matches {where}.")
-        return np.flatnonzero(chosen)
+        checked = self._checked(where)
+        key = tuple(checked.items())
+        if key not in self._selections:
+            chosen: Sequence[int] = range(len(self))
+            for position, labels in checked.items():
+                chosen = [i for i in chosen if self.addresses[i][position] in labels]
+            if not chosen:
+                raise InputError(f"No compartment matches {where}.")
+            self._selections[key] = np.array(chosen)
+        return self._selections[key].copy()
 
     def state(self, draws: int, *groups: tuple[Where | str, Any]) -> np.ndarray:
         """People along (draw, compartment), from pairs of one compartment and the people in it."""
@@ -133,14 +138,20 @@ class Compartments:
         return state
 
     def label(self, compartment: int, axis: str) -> str:
-        return self.addresses[compartment][self._position[self._known([axis])[0]]]
+        if axis not in self.axes:
+            raise unknown("axis", axis, self.axes)
+        return self.addresses[compartment][self._position[axis]]
 
     def groups(self, axes: Sequence[str]) -> tuple[list[Address], list[int]]:
         """The combinations of labels on these axes that exist, and each compartment's among them."""
-        positions = [self._position[axis] for axis in axes]
-        found: dict[Address, int] = {}
-        member = [found.setdefault(tuple(each[p] for p in positions), len(found)) for each in self.addresses]
-        return list(found), member
+        key = tuple(axes)
+        if key not in self._groups:
+            positions = [self._position[axis] for axis in axes]
+            found: dict[Address, int] = {}
+            member = [found.setdefault(tuple(x[p] for p in positions), len(found)) for x in self.addresses]
+            self._groups[key] = list(found), member
+        labels, member = self._groups[key]
+        return list(labels), list(member)
 
     @property
     def events(self) -> list[str]:

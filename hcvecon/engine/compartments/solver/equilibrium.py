@@ -11,8 +11,8 @@ import numpy as np
 
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver.linear_system import leap, linear_system_of
+from hcvecon.engine.compartments.solver.outline import RecordingRequest
 from hcvecon.engine.compartments.solver.solve import Solution, aligned, fixed_inputs, prepare, solve
-from hcvecon.engine.compartments.solver.tables import RecordingRequest
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 
@@ -47,7 +47,7 @@ def equilibrium(
         )  # kept, so that its id is not reused
     system = model.compiled[key][0]
     inputs = np.hstack([fixed_inputs(compiled, draws), timeline.levels[timeline.columns, 0]])
-    space = aligned(system.slots), aligned(len(compiled.live))
+    space = aligned(system.slots), aligned(compiled.tables.rows)
 
     def advance(people: np.ndarray, positions: np.ndarray) -> np.ndarray:
         return leap(compiled.tables, system, inputs[positions], people, *space)

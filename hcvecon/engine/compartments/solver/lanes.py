@@ -14,7 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-LANES = 16
+LANES = 8
 intrinsic: Any = extending.intrinsic  # its type hints count an argument that callers never pass
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -58,6 +58,18 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, row, value), build
+
+
+@intrinsic
+def entry(_: Any, table: Any, position: Any) -> Any:
+    """One number of a contiguous table, counted straight through. Indexing would allow for negatives."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        number = builder.load(builder.gep(data, [arguments[1]]))
+        return context.cast(builder, number, table.dtype, types.intp)
+
+    return types.intp(table, types.intp), build
 
 
 @intrinsic
@@ -109,6 +121,14 @@ _as_operator(operator.add, ir.IRBuilder.fadd)
 _as_operator(operator.sub, ir.IRBuilder.fsub)
 _as_operator(operator.mul, ir.IRBuilder.fmul)
 _as_operator(operator.truediv, ir.IRBuilder.fdiv)
+_negated = _lanewise(1, ir.IRBuilder.fneg)
+
+
+@overload(operator.neg)
+def _(a):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    if a == _lanes:
+        return lambda a: _negated(a)
+
 
 multiply_add = _from_llvm("fmuladd", 3)
 absolute = _from_llvm("fabs", 1)

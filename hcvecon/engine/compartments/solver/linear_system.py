@@ -7,13 +7,14 @@ diagonal dominates and no pivoting is needed.
 
 from collections import defaultdict
 from graphlib import TopologicalSorter
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from hcvecon.engine.compartments.solver.lanes import LANES, load, multiply_add, spread, store
-from hcvecon.engine.compartments.solver.rates import evaluate, exit_rate
+from hcvecon.engine.compartments.solver.rates import add_up_pools, evaluate, exit_rate
 from hcvecon.engine.compartments.solver.tables import FlowTables
 from hcvecon.engine.compiling import kernel
 
@@ -37,7 +38,7 @@ def linear_system_of(model: FlowTables) -> LinearSystem:
     nought, one = answer + count, answer + count + 1
     factor = newest = one + 1
     steps: list[tuple[int, int, int, int, int]] = []
-    inflows = [model.inflows[model.starts[i] : model.starts[i + 1]].tolist() for i in range(count)]
+    inflows = _unpooled(model)
     cells: list[dict[int, int]] = [{i: diagonal + i} for i in range(count)]
     feeds = defaultdict(set)
 
@@ -79,7 +80,16 @@ def linear_system_of(model: FlowTables) -> LinearSystem:
     return LinearSystem(np.array(steps, np.uint32).reshape(-1, 5), newest + 1)
 
 
-def _circuits(inflows: list[list[list[int]]]) -> list[set[int]]:
+def _unpooled(model: FlowTables) -> list[list[tuple[int, int]]]:
+    """Each compartment's inflows, with one from every member where they come from a pool."""
+    members = dict(enumerate(starmap(range, pairwise(model.pools.tolist())), len(model.starts)))
+    return [
+        [(rate, i) for rate, row in model.inflows[begin:end].tolist() for i in members.get(row, [row])]
+        for begin, end in pairwise(model.starts[: len(model.exits) + 1])
+    ]
+
+
+def _circuits(inflows: list[list[tuple[int, int]]]) -> list[set[int]]:
     """Groups of compartments that people can go round in, each after all the groups that feed it."""
     count = len(inflows)
     arrows = [(row, source) for row in range(count) for _, source in inflows[row] if source < count]
@@ -113,8 +123,9 @@ def leap(
                 state[row, lane] = people[draw, row]
             for i in range(inputs.shape[1]):
                 slots[i, lane] = inputs[draw, i]
-        evaluate(model.once, model.members, slots, state)
-        evaluate(model.always, model.members, slots, state)
+        add_up_pools(model, state)
+        for instructions in (model.once, model.timed, model.always):
+            evaluate(instructions, model.members, slots, state)
         for row in range(count):
             store(slots, diagonal + row, spread(-1 / LEAP) - exit_rate(model.exits, slots, row))
             store(slots, answer + row, spread(1 / LEAP) * load(state, row))

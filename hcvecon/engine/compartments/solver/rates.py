@@ -6,6 +6,7 @@ import numpy as np
 
 from hcvecon.engine.compartments.solver import lanes, tables
 from hcvecon.engine.compartments.solver.lanes import (
+    entry,
     if_equal,
     larger,
     load,
@@ -14,6 +15,7 @@ from hcvecon.engine.compartments.solver.lanes import (
     spread,
     store,
 )
+from hcvecon.engine.compartments.solver.tables import FlowTables
 from hcvecon.engine.compiling import helper, inlined
 
 
@@ -22,14 +24,11 @@ def evaluate(instructions: np.ndarray, members: np.ndarray, slots: np.ndarray, s
     """Fill the slots that these instructions write."""
     zero = spread(0.0)
     for i in range(len(instructions)):
-        code, first, second = instructions[i, 0], instructions[i, 2], instructions[i, 3]
-        value = zero
+        code, first = entry(instructions, 4 * i), entry(instructions, 4 * i + 2)
+        second, value = entry(instructions, 4 * i + 3), zero
         if code == tables.TOTAL:
             for member in range(first, second):
-                value = value + load(state, members[member])
-        elif code == tables.TOTAL_OF_TERMS:
-            for member in range(first, second):
-                value = value + load(slots, members[member])
+                value = value + load(state, entry(members, member))
         else:
             a, b = load(slots, first), load(slots, second)
             if code == tables.ADD:
@@ -52,22 +51,39 @@ def evaluate(instructions: np.ndarray, members: np.ndarray, slots: np.ndarray, s
                 value = lanes.log(a)
             else:
                 value = lanes.exp(a)
-        store(slots, instructions[i, 1], value)
+        store(slots, entry(instructions, 4 * i + 1), value)
+
+
+@inlined
+def pool_rows(model: FlowTables, pool: int) -> range:
+    return range(entry(model.pools, pool), entry(model.pools, pool + 1))
+
+
+@helper
+def add_up_pools(model: FlowTables, state: np.ndarray) -> None:
+    for pool in range(len(model.pools) - 1):
+        total = spread(0.0)
+        for row in pool_rows(model, pool):
+            total = total + load(state, row)
+        store(state, len(model.starts) + pool, total)
 
 
 @inlined
 def exit_rate(exits: np.ndarray, slots: np.ndarray, row: int) -> Any:
-    return load(slots, exits[row, 0]) + load(slots, exits[row, 1])
+    return load(slots, entry(exits, 2 * row)) + load(slots, entry(exits, 2 * row + 1))
 
 
 @inlined
-def gain(
-    exits: np.ndarray, starts: np.ndarray, inflows: np.ndarray, slots: np.ndarray, state: np.ndarray, row: int
-) -> Any:
-    """People a year gained by one row. Gathering its inflows means each row is written only once."""
-    net = spread(0.0)
-    if row < len(exits):
-        net = net - exit_rate(exits, slots, row) * load(state, row)
-    for i in range(starts[row], starts[row + 1]):
-        net = multiply_add(load(slots, inflows[i, 0]), load(state, inflows[i, 1]), net)
+def plus_inflows(net: Any, model: FlowTables, slots: np.ndarray, state: np.ndarray, row: int) -> Any:
+    """`net` and all that flows into one row. Gathering inflows means each row is written only once."""
+    inflows, i, end = model.inflows, 2 * entry(model.starts, row), 2 * entry(model.starts, row + 1)
+    while i < end:
+        net = multiply_add(load(slots, entry(inflows, i)), load(state, entry(inflows, i + 1)), net)
+        i += 2
     return net
+
+
+@inlined
+def gain(model: FlowTables, slots: np.ndarray, state: np.ndarray, row: int) -> Any:
+    """People a year gained by one compartment."""
+    return plus_inflows(-exit_rate(model.exits, slots, row) * load(state, row), model, slots, state, row)

@@ -1,5 +1,6 @@
 """Runs a declared model over a block of draws."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -8,20 +9,18 @@ import numpy as np
 
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver import kernel
+from hcvecon.engine.compartments.solver.control import SOLVED, STALLED
 from hcvecon.engine.compartments.solver.lanes import LANES
+from hcvecon.engine.compartments.solver.outline import RecordingRequest
 from hcvecon.engine.compartments.solver.solution import Solution
-from hcvecon.engine.compartments.solver.step import AREA, SOLVED, STALLED
-from hcvecon.engine.compartments.solver.tables import (
-    CompiledModel,
-    RecordingRequest,
-    compile_model,
-    inputs_of,
-)
+from hcvecon.engine.compartments.solver.step import Layers
+from hcvecon.engine.compartments.solver.tables import CompiledModel, compile_model, inputs_of
 from hcvecon.errors import InputError, unknown
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile, Schedule
 
 TOLERANCE = 5e-6  # of a step's estimated error, which overstates the real one
+_COMPILING = threading.Lock()  # variants add to the same terms, and threads often want the same variant
 
 
 def solve(
@@ -57,24 +56,39 @@ def solve(
     fixed = fixed_inputs(compiled, draws)
     people = np.ascontiguousarray(state[:, compiled.live], float)
     shape, tables = (draws.size, len(times)), compiled.tables
-    instant, accrued, waited = np.zeros((3, *shape, len(compiled.tallied) + len(totals)))
+    groups, stages = (len(model.groups(axes)[0]) for axes in (strata, model.stage_axes))
+    lived, counted = groups * stages * detailed, groups * len(events)
     recording = kernel.Recording(
-        np.zeros((*shape, len(outputs))),
-        instant,
-        accrued,
-        waited,
-        np.full((draws.size, 2), float(SOLVED)),
+        outputs=np.zeros((*shape, len(outputs))),
+        population=np.zeros((*shape, lived)),
+        person_years=np.zeros((*shape, lived)),
+        events=np.zeros((*shape, counted)),
+        totals=np.zeros((*shape, len(totals))),
+        person_years_waited=np.zeros((*shape, lived)),
+        events_waited=np.zeros((*shape, counted)),
+        cells=compiled.cells,
+        faults=np.full((draws.size, 2), float(SOLVED)),
     )
-    space = aligned(tables.slots), aligned(AREA + 1, len(tables.starts))
+    space = aligned(tables.slots), aligned(len(Layers._fields), tables.rows)
     kernel.integrate(tables, fixed, timeline, people, float(tolerance), recording, *space)
     _raise_faults(recording, compiled, draws, outputs)
 
     final = np.zeros((draws.size, len(model)))
     final[:, compiled.live] = people
-    named = {name: recording.outputs[:, :, i] for i, name in enumerate(outputs)}
-    summed = {name: recording.accrued[:, :, len(compiled.tallied) + i] for i, name in enumerate(totals)}
-    population, person_years, counted, *timing = _unpack(model, request, compiled, recording)
-    return Solution(final, named, population, person_years, counted, summed, *timing)
+
+    def by_stratum(cells: np.ndarray) -> np.ndarray:
+        return cells.reshape(*shape, groups, cells.shape[2] // groups)
+
+    return Solution(
+        final,
+        {name: recording.outputs[:, :, i] for i, name in enumerate(outputs)},
+        by_stratum(recording.population),
+        by_stratum(recording.person_years),
+        by_stratum(recording.events),
+        {name: recording.totals[:, :, i] for i, name in enumerate(totals)},
+        by_stratum(recording.person_years_waited),
+        by_stratum(recording.events_waited),
+    )
 
 
 def prepare(
@@ -113,7 +127,9 @@ def prepare(
     occupied = np.asarray(state.any(axis=0))
     variant = (request, zero, occupied.tobytes())
     if variant not in model.compiled:
-        model.compiled[variant] = compile_model(model, request, occupied, zero)
+        with _COMPILING:
+            if variant not in model.compiled:
+                model.compiled[variant] = compile_model(model, request, occupied, zero)
     compiled = model.compiled[variant]
 
     used = [pieces[key] for key in compiled.varying]
@@ -171,26 +187,3 @@ def _raise_faults(
         raise InputError(f"The model cannot be run for {draws.name_of(position)} from {year:g}: {cause}.")
     for position, _, output in np.argwhere(~np.isfinite(recording.outputs))[:1]:
         raise InputError(f"{outputs[output]} is not a finite number for {draws.name_of(position)}.")
-
-
-def _unpack(
-    model: Compartments, request: RecordingRequest, compiled: CompiledModel, recording: kernel.Recording
-) -> list[np.ndarray]:
-    """The arrays of a Solution from the tallies. A cell that nobody can reach stays 0."""
-    if ("sizes", request.strata) not in model.compiled:
-        sizes = [len(model.groups(axes)[0]) for axes in (request.strata, model.stage_axes)]
-        model.compiled["sizes", request.strata] = sizes
-    strata, stages = model.compiled["sizes", request.strata]
-    lived = compiled.tallied < strata * stages
-    unpacked = []
-    for source, chosen, offset, width in [
-        (recording.instant, lived, 0, stages * request.detailed),
-        (recording.accrued, lived, 0, stages * request.detailed),
-        (recording.accrued, ~lived, strata * stages, len(request.events)),
-        (recording.waited, lived, 0, stages * request.detailed),
-        (recording.waited, ~lived, strata * stages, len(request.events)),
-    ]:
-        cells = np.zeros((*source.shape[:2], strata * width))
-        cells[:, :, compiled.tallied[chosen] - offset] = source[:, :, np.flatnonzero(chosen)]
-        unpacked.append(cells.reshape(*source.shape[:2], strata, width))
-    return unpacked

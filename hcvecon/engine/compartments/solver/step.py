@@ -3,12 +3,27 @@
 The slope at the end of a step is needed for the next step anyway, and its difference from the fourth
 stage estimates the error for nothing. A step is taken again, shorter, if that error is too large or a
 compartment would turn negative. Nothing is ever clipped, so people are conserved to rounding.
+
+Moving rows to and from memory takes longer than the arithmetic. So each stage writes one layer, over one
+that is no longer needed, and adds up the pools as it goes. A layer has the rows that FlowTables describes.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hcvecon.engine.compartments.solver.control import (
+    ERROR,
+    FASTEST,
+    FASTEST_NEXT,
+    FLOOR,
+    LOWEST,
+    MIDDLE,
+    NEXT,
+    STEP,
+    TAKEN,
+)
 from hcvecon.engine.compartments.solver.lanes import (
-    LANES,
     absolute,
     if_equal,
     larger,
@@ -18,147 +33,151 @@ from hcvecon.engine.compartments.solver.lanes import (
     spread,
     store,
 )
-from hcvecon.engine.compartments.solver.rates import evaluate, exit_rate, gain
+from hcvecon.engine.compartments.solver.rates import evaluate, exit_rate, gain, plus_inflows, pool_rows
 from hcvecon.engine.compartments.solver.tables import FlowTables
-from hcvecon.engine.compiling import helper
+from hcvecon.engine.compiling import helper, inlined
 
-STABLE = 2.5  # step times fastest rate; the method is unstable beyond 2.78
-LONGEST_STEP = 1.0
-SHORTEST_STEP = 1e-9
-MOST_STEPS_A_YEAR = 20_000
-SOLVED, STALLED = -1, -2  # otherwise a draw's fault is the position of a rate that is not valid
 
-# Rows of `control`, which holds one number for each draw. Times count from the start of the piece.
-NOW, MIDDLE, NEXT, STEP, PROPOSED, ERROR, LOWEST, FASTEST, FASTEST_NEXT, TAKEN, FLOOR, FAULT, TRIES = range(
-    13
-)
-# Layers of `work`, each with a row for every compartment and tally.
-STATE, SLOPE, NEW_STATE, NEW_SLOPE, TRIAL, FOURTH, AREA = range(7)
+class Layers(NamedTuple):
+    state: np.ndarray
+    slope: np.ndarray
+    new: np.ndarray  # first holds the state at which the second slope is taken
+    new_slope: np.ndarray  # first holds the state for the third slope, then the fourth slope
+    trial: np.ndarray  # the state for the fourth slope
+    area: np.ndarray  # under each tally, which says when the tally accrued
+
+
+@inlined
+def tally_rows(model: FlowTables) -> range:
+    return range(len(model.exits), len(model.starts) - 1)
 
 
 @helper
-def _set_rates(
-    model: FlowTables, slots: np.ndarray, inputs: np.ndarray, moment: np.ndarray, state: np.ndarray
-) -> None:
+def set_time(model: FlowTables, slots: np.ndarray, inputs: np.ndarray, moment: np.ndarray) -> None:
+    """Fill the slots that depend on the time alone. `inputs` has a level and a slope for each."""
     for i in range(len(inputs) // 2):
         value = multiply_add(load(inputs, 2 * i + 1), load(moment, 0), load(inputs, 2 * i))
         store(slots, model.first_varying + i, value)
-    evaluate(model.always, model.members, slots, state)
+    evaluate(model.timed, model.members, slots, slots)
 
 
 @helper
-def restart(
-    model: FlowTables, slots: np.ndarray, inputs: np.ndarray, control: np.ndarray, work: np.ndarray
-) -> None:
+def restart(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Layers) -> None:
     """Work out the slope afresh, after the inputs have jumped."""
-    exits, state, slope = model.exits, work[STATE], work[SLOPE]
-    _set_rates(model, slots, inputs, control[NOW], state)
+    evaluate(model.always, model.members, slots, work.state)
     fastest = zero = spread(0.0)
-    for row in range(len(model.starts) - 1):
-        store(slope, row, gain(exits, model.starts, model.inflows, slots, state, row))
-        if row < len(exits):
-            fastest = larger(if_equal(load(state, row), zero, zero, exit_rate(exits, slots, row)), fastest)
+    for row in range(len(model.exits)):
+        store(work.slope, row, gain(model, slots, work.state, row))
+        leaving = exit_rate(model.exits, slots, row)
+        fastest = larger(if_equal(load(work.state, row), zero, zero, leaving), fastest)
+    for row in tally_rows(model):
+        store(work.slope, row, plus_inflows(zero, model, slots, work.state, row))
     store(control, FASTEST, fastest)
 
 
 @helper
 def attempt(
-    model: FlowTables, slots: np.ndarray, inputs: np.ndarray, control: np.ndarray, work: np.ndarray
+    model: FlowTables, slots: np.ndarray, inputs: np.ndarray, sloping: bool, control: np.ndarray, work: Layers
 ) -> None:
-    """Fill NEW_STATE and NEW_SLOPE. Each stage is used as soon as it is known, to spare the cache."""
-    exits, starts, inflows = model.exits, model.starts, model.inflows
-    state, opening, trial, fourth = work[STATE], work[SLOPE], work[TRIAL], work[FOURTH]
-    new, total = work[NEW_STATE], work[NEW_SLOPE]
-    rows, step, two, zero = len(starts) - 1, load(control, STEP), spread(2.0), spread(0.0)
+    """Fill `new` and `new_slope`. A step of no length copies `state` and `slope` to the last bit."""
+    step, zero, two = load(control, STEP), spread(0.0), spread(2.0)
     half, sixth = step * spread(0.5), step * spread(1 / 6)
-    for row in range(rows):
-        store(trial, row, multiply_add(half, load(opening, row), load(state, row)))
-    _set_rates(model, slots, inputs, control[MIDDLE], trial)
-    for row in range(rows):
-        slope = gain(exits, starts, inflows, slots, trial, row)
-        store(total, row, multiply_add(two, slope, load(opening, row)))
-        store(new, row, multiply_add(half, slope, load(state, row)))
-    _set_rates(model, slots, inputs, control[MIDDLE], new)
-    for row in range(rows):
-        slope = gain(exits, starts, inflows, slots, new, row)
-        store(total, row, multiply_add(two, slope, load(total, row)))
-        store(trial, row, multiply_add(step, slope, load(state, row)))
-    _set_rates(model, slots, inputs, control[NEXT], trial)
-    for row in range(rows):
-        slope = gain(exits, starts, inflows, slots, trial, row)
-        store(fourth, row, slope)
-        store(new, row, multiply_add(sixth, load(total, row) + slope, load(state, row)))
-    _set_rates(model, slots, inputs, control[NEXT], new)
-    error = lowest = invalid = fastest = zero
-    floor = load(control, FLOOR)
-    for row in range(rows):
-        slope = gain(exits, starts, inflows, slots, new, row)
-        store(total, row, slope)
-        if row < len(exits):
-            people, gap = load(new, row), absolute(load(fourth, row) - slope)
-            error = larger(gap / (absolute(people) + floor), error)
-            lowest = smaller(people, lowest)
-            invalid = multiply_add(gap, zero, invalid)  # NaN if anything is not finite
-            fastest = larger(if_equal(people, zero, zero, exit_rate(exits, slots, row)), fastest)
-    store(control, ERROR, error * sixth + invalid)
+    # Nothing depends on a tally, so it needs no trial states: `new` just gathers its slopes.
+    _first_stage(model, half, work)
+    if sloping:
+        set_time(model, slots, inputs, control[MIDDLE])
+    _middle_stage(model, slots, half, work.state, work.new, work.new_slope)
+    for row in tally_rows(model):
+        store(work.new, row, plus_inflows(zero, model, slots, work.new, row))
+    _middle_stage(model, slots, step, work.state, work.new_slope, work.trial)
+    for row in tally_rows(model):
+        store(work.new, row, plus_inflows(load(work.new, row), model, slots, work.new_slope, row))
+    if sloping:
+        set_time(model, slots, inputs, control[NEXT])
+    _last_stage(model, slots, control, work)
+    for row in tally_rows(model):
+        slopes = multiply_add(two, load(work.new, row), load(work.slope, row))
+        slopes = plus_inflows(slopes, model, slots, work.trial, row)
+        store(work.new, row, multiply_add(sixth, slopes, load(work.state, row)))
+    _closing_slope(model, slots, control, work)
+
+
+@inlined
+def _first_stage(model: FlowTables, length: Any, work: Layers) -> None:
+    for pool in range(len(model.pools) - 1):
+        total = spread(0.0)
+        for row in pool_rows(model, pool):
+            people = multiply_add(length, load(work.slope, row), load(work.state, row))
+            store(work.new, row, people)
+            total = total + people
+        store(work.new, len(model.starts) + pool, total)
+
+
+@helper
+def _middle_stage(
+    model: FlowTables, slots: np.ndarray, length: Any, state: np.ndarray, trial: np.ndarray, to: np.ndarray
+) -> None:
+    """Go `length` from `state`, along the slope at `trial`."""
+    evaluate(model.always, model.members, slots, trial)
+    for pool in range(len(model.pools) - 1):
+        total = spread(0.0)
+        for row in pool_rows(model, pool):
+            people = multiply_add(length, gain(model, slots, trial, row), load(state, row))
+            store(to, row, people)
+            total = total + people
+        store(to, len(model.starts) + pool, total)
+
+
+@helper
+def _last_stage(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Layers) -> None:
+    """The first three slopes were not kept: the trial states that they led to stand in for them."""
+    evaluate(model.always, model.members, slots, work.trial)
+    sixth, lowest = load(control, STEP) * spread(1 / 6), spread(0.0)
+    for pool in range(len(model.pools) - 1):
+        total = spread(0.0)
+        for row in pool_rows(model, pool):
+            fourth, before = gain(model, slots, work.trial, row), load(work.state, row)
+            trials = load(work.new, row) + load(work.trial, row)
+            trials = multiply_add(spread(2.0), load(work.new_slope, row), trials)
+            store(work.new_slope, row, fourth)
+            moved = multiply_add(spread(-4.0), before, trials)
+            people = multiply_add(sixth, fourth, multiply_add(spread(1 / 3), moved, before))
+            store(work.new, row, people)
+            total, lowest = total + people, smaller(people, lowest)
+        store(work.new, len(model.starts) + pool, total)
     store(control, LOWEST, lowest)
+
+
+@helper
+def _closing_slope(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Layers) -> None:
+    """The slope at the end of the step, and from it the step's error."""
+    evaluate(model.always, model.members, slots, work.new)
+    error = fastest = zero = spread(0.0)
+    for row in range(len(model.exits)):
+        people, leaving = load(work.new, row), exit_rate(model.exits, slots, row)
+        fastest = larger(if_equal(people, zero, zero, leaving), fastest)
+        slope = plus_inflows(-leaving * people, model, slots, work.new, row)
+        gap = absolute(load(work.new_slope, row) - slope)
+        store(work.new_slope, row, slope)
+        # A step with anybody negative is refused whatever its error, so `people` need not be made positive.
+        error = larger(gap / (load(work.new, row) + load(control, FLOOR)), error)
+        error = multiply_add(gap, zero, error)  # NaN from here on, if the gap is not finite
+    for row in tally_rows(model):
+        store(work.new_slope, row, plus_inflows(zero, model, slots, work.new, row))
+    store(control, ERROR, error * (load(control, STEP) * spread(1 / 6)))
     store(control, FASTEST_NEXT, fastest)
 
 
 @helper
-def choose_steps(control: np.ndarray, length: float) -> bool:
-    """Equal steps to the end of the piece; none for a draw that is there. False once all are."""
-    moving = False
-    for lane in range(LANES):
-        now, step = control[NOW, lane], 0.0
-        if now < length and control[FAULT, lane] == SOLVED:
-            longest = min(control[PROPOSED, lane], LONGEST_STEP, STABLE / control[FASTEST, lane])
-            control[TRIES, lane] += 1
-            if longest < SHORTEST_STEP or control[TRIES, lane] > MOST_STEPS_A_YEAR * max(length, 1.0):
-                control[FAULT, lane] = STALLED
-            else:
-                step = (length - now) / max(1.0, np.ceil((length - now) / longest - 1e-9))
-                moving = True
-        control[STEP, lane], control[MIDDLE, lane] = step, now + step / 2
-        control[NEXT, lane] = length if step == length - now else now + step
-    return moving
-
-
-@helper
-def settle(control: np.ndarray, work: np.ndarray, tolerance: float, live: int) -> None:
-    """Keep each draw's step if it was good enough, and propose the length of its next."""
-    for lane in range(LANES):
-        step, error = control[STEP, lane], control[ERROR, lane] / tolerance
-        control[TAKEN, lane] = 0.0
-        if step == 0:
-            continue
-        if not np.isfinite(error) or control[LOWEST, lane] < 0:
-            control[PROPOSED, lane] = step / 2
-            continue
-        proposed = step * min(4.0, max(0.2, 0.9 / np.sqrt(np.sqrt(error))))
-        # A step that the end of a piece cut short is no reason to slow down.
-        control[PROPOSED, lane] = max(proposed, control[PROPOSED, lane]) if error < 0.01 else proposed
-        if error <= 1:
-            control[TAKEN, lane] = 1.0
-            control[NOW, lane], control[FASTEST, lane] = control[NEXT, lane], control[FASTEST_NEXT, lane]
-    taken, one = load(control, TAKEN), spread(1.0)
-    # The area under each tally, by the trapezoid rule with its end correction, says when the tally accrued.
-    length, area = load(control, STEP), work[AREA]
+def settle(model: FlowTables, control: np.ndarray, refused: bool, work: Layers) -> None:
+    """Make `new` and `new_slope` the start of every draw's next step. Only a refusal costs a copy."""
+    taken, one, length = load(control, TAKEN), spread(1.0), load(control, STEP)
     half, twelfth = length * spread(0.5), length * length * spread(1 / 12)
-    for row in range(live, len(area) - 1):
-        more = half * (load(work[STATE], row) + load(work[NEW_STATE], row))
-        more = multiply_add(twelfth, load(work[SLOPE], row) - load(work[NEW_SLOPE], row), more)
-        store(area, row, if_equal(taken, one, load(area, row) + more, load(area, row)))
-    for old, new in ((work[STATE], work[NEW_STATE]), (work[SLOPE], work[NEW_SLOPE])):
-        for row in range(len(old)):
-            store(old, row, if_equal(taken, one, load(new, row), load(old, row)))
-
-
-@helper
-def check_rates(model: FlowTables, slots: np.ndarray, control: np.ndarray) -> None:
-    fault, zero = load(control, FAULT), spread(0.0)
-    for i in range(len(model.rates)):
-        rate = load(slots, model.rates[i])
-        found = if_equal(rate - absolute(rate), zero, fault, spread(float(i)))
-        fault = if_equal(fault, spread(float(SOLVED)), found, fault)
-    store(control, FAULT, fault)
+    for row in tally_rows(model):  # the trapezoid rule with its end correction
+        more = half * (load(work.state, row) + load(work.new, row))
+        more = multiply_add(twelfth, load(work.slope, row) - load(work.new_slope, row), more)
+        store(work.area, row, if_equal(taken, one, load(work.area, row) + more, load(work.area, row)))
+    if refused:
+        for old, new in ((work.state, work.new), (work.slope, work.new_slope)):
+            for row in range(len(old)):
+                store(new, row, if_equal(taken, one, load(new, row), load(old, row)))

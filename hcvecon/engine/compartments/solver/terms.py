@@ -11,7 +11,9 @@ from hcvecon.parameters.schedule import Schedule
 
 ZERO, ONE = 0, 1
 Zeros = frozenset[tuple[str, str | Schedule]]  # inputs, as (operation, name), that are 0 throughout
-LEAVES = ("constant", "parameter", "varying", "total")
+# A term's pace says how often it must be worked out: once, for each moment, or for each state.
+STEADY, TIMED, ALWAYS = range(3)
+LEAVES = {"constant": STEADY, "parameter": STEADY, "varying": TIMED, "total": ALWAYS}
 
 
 class Term(NamedTuple):
@@ -23,33 +25,43 @@ class Term(NamedTuple):
 
 
 class Terms:
-    """The terms of one model, given which of its inputs are 0 throughout."""
+    """The terms of one model."""
 
-    def __init__(self, model: Compartments, zero: Zeros) -> None:
-        self.model, self.zero = model, zero
+    def __init__(self, model: Compartments) -> None:
+        self.model = model
         self.terms: list[Term] = []
-        self.changing: list[bool] = []
-        self._numbers: dict[Term, int] = {}
+        self.pace: list[int] = []
+        self._numbers: dict[tuple[str, Any, int], int] = {}
         self._resolved: dict[tuple[Any, ...], int] = {}
-        self._opened: set[int] = set()
+        self._opened: set[Expression] = set()
         self.intern("constant", 0.0)
         self.intern("constant", 1.0)
 
     def intern(self, operation: str, first: Any, second: int = ZERO) -> int:
-        term = Term(operation, first, second)
-        if term not in self._numbers:
-            self._numbers[term] = len(self.terms)
-            self.terms.append(term)
+        number = self._numbers.get((operation, first, second))
+        if number is None:
+            leaf = operation in LEAVES
+            self.pace.append(LEAVES[operation] if leaf else max(self.pace[first], self.pace[second]))
+            self.terms.append(Term(operation, first, second))
+            number = self._numbers[operation, first, second] = len(self.terms) - 1
+        return number
+
+    def without(self, zero: Zeros) -> tuple["Terms", list[int]]:
+        """The terms that are left if these inputs are 0 throughout, and what each term becomes."""
+        left = Terms(self.model)
+        becomes: list[int] = []
+        for operation, first, second in self.terms:
             if operation in LEAVES:
-                self.changing.append(operation in ("varying", "total"))
+                becomes.append(ZERO if (operation, first) in zero else left.intern(operation, first))
             else:
-                self.changing.append(self.changing[first] or self.changing[second])
-        return self._numbers[term]
+                becomes.append(left.apply(operation, becomes[first], becomes[second]))
+        return left, becomes
 
     def apply(self, operation: str, first: int, second: int) -> int:
         """The term for an operation. Noughts are followed through, so that idle flows drop out."""
         if operation in ("add", "multiply"):
-            first, second = sorted((first, second))
+            if first > second:
+                first, second = second, first
             if first == (ZERO if operation == "add" else ONE):
                 return second
         if operation == "subtract" and second == ZERO:
@@ -70,7 +82,7 @@ class Terms:
         """The term for `formula` as it applies to one compartment."""
         if formula.axes and place is None:
             raise InputError(f"by({formula.axes[0]!r}) needs a compartment: use it in a rate or a weight.")
-        key = (id(formula), *(self.model.label(place or 0, axis) for axis in formula.axes))
+        key = (formula, *[self.model.label(place or 0, axis) for axis in formula.axes])
         if key not in self._resolved:
             self._resolved[key] = self._resolve(formula, place)
         return self._resolved[key]
@@ -82,7 +94,7 @@ class Terms:
     def _resolve(self, formula: Expression, place: int | None) -> int:
         operation, detail = formula.operation, formula.detail
         if operation in LEAVES:
-            return ZERO if (operation, detail) in self.zero else self.intern(operation, detail)
+            return self.intern(operation, detail)
         if operation == "by":
             axis, labels = detail
             label = self.model.label(place or 0, axis)
@@ -93,10 +105,13 @@ class Terms:
             chosen = self.model.select(detail).tolist()
             return self._weighted((self.real(self.resolve(formula.operands[0], i), i), i) for i in chosen)
         if operation == "flow total":
-            if id(formula) in self._opened:
+            if formula in self._opened:
                 raise InputError(f"The rate of {detail[0]!r} depends on its own total.")
-            self._opened.add(id(formula))
-            return self._flow_total(formula.operands[0], *detail)
+            self._opened.add(formula)
+            try:
+                return self._flow_total(formula.operands[0], *detail)
+            finally:
+                self._opened.remove(formula)
         first, second = formula.operands
         return self.apply(operation, self.resolve(first, place), self.resolve(second, place))
 
