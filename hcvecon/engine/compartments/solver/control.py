@@ -14,17 +14,17 @@ MOST_STEPS_A_YEAR = 20_000
 SOLVED, STALLED = -1, -2  # otherwise a draw's fault is the position of a rate that is not valid
 
 # Rows of `control`, which holds one number for each draw. Times count from the start of the piece.
-NOW, MIDDLE, NEXT, STEP, PROPOSED, ERROR, LOWEST, FASTEST, FASTEST_NEXT, TAKEN, FLOOR, FAULT, TRIES = range(
-    13
-)
+NOW, MIDDLE, NEXT, LENGTH, STEP, PROPOSED, TAKEN, TRIES = range(8)
+ERROR, LOWEST, FASTEST, FASTEST_NEXT, FLOOR, FAULT, INVALID = range(8, 15)
+CONTROLS = 15
 
 
 @helper
-def choose_steps(control: np.ndarray, length: float) -> bool:
-    """Equal steps to the end of the piece; none for a draw that is there. False once all are."""
+def choose_steps(control: np.ndarray) -> bool:
+    """Equal steps to the end of each draw's piece; none for a draw that is there. False once all are."""
     moving = False
     for lane in range(LANES):
-        now, step = control[NOW, lane], 0.0
+        now, length, step = control[NOW, lane], control[LENGTH, lane], 0.0
         if now < length and control[FAULT, lane] == SOLVED:
             longest = min(control[PROPOSED, lane], LONGEST_STEP, STABLE / control[FASTEST, lane])
             control[TRIES, lane] += 1
@@ -63,10 +63,11 @@ def judge(control: np.ndarray, tolerance: float) -> bool:
 
 @helper
 def check_rates(model: FlowTables, slots: np.ndarray, state: np.ndarray, control: np.ndarray) -> None:
+    """Set INVALID to the position of the first rate that is negative or not finite, or to SOLVED."""
     evaluate(model.checking, model.members, slots, state)
-    fault, zero = load(control, FAULT), spread(0.0)
+    fault, zero = spread(float(SOLVED)), spread(0.0)
     for i in range(len(model.rates)):
         rate = load(slots, model.rates[i])
         found = if_equal(rate - absolute(rate), zero, fault, spread(float(i)))
         fault = if_equal(fault, spread(float(SOLVED)), found, fault)
-    store(control, FAULT, fault)
+    store(control, INVALID, fault)

@@ -12,7 +12,8 @@ import numpy as np
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver.linear_system import leap, linear_system_of
 from hcvecon.engine.compartments.solver.outline import RecordingRequest
-from hcvecon.engine.compartments.solver.solve import Solution, aligned, fixed_inputs, prepare, solve
+from hcvecon.engine.compartments.solver.preparing import aligned, fixed_inputs, prepare
+from hcvecon.engine.compartments.solver.solve import Solution, solve
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 

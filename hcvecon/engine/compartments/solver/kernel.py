@@ -6,8 +6,11 @@ import numpy as np
 
 from hcvecon.engine.compartments.solver import step
 from hcvecon.engine.compartments.solver.control import (
+    CONTROLS,
     FAULT,
     FLOOR,
+    INVALID,
+    LENGTH,
     NOW,
     PROPOSED,
     SOLVED,
@@ -19,7 +22,7 @@ from hcvecon.engine.compartments.solver.control import (
 from hcvecon.engine.compartments.solver.lanes import LANES, spread, store
 from hcvecon.engine.compartments.solver.rates import add_up_pools, evaluate
 from hcvecon.engine.compartments.solver.tables import FlowTables
-from hcvecon.engine.compiling import helper, kernel
+from hcvecon.engine.compiling import inlined, kernel
 
 SMALL = 1e-3  # errors in compartments below this share of the population are judged against that share
 
@@ -28,7 +31,7 @@ class Timeline(NamedTuple):
     """The moments that steps must land on. Piece i ends at `years[i]`; piece 0 is just before the start."""
 
     years: np.ndarray
-    reported: np.ndarray
+    times: np.ndarray  # the position of that year in the results, or -1 if it is not reported
     changes: np.ndarray  # whether an input has a corner or a jump at that year
     levels: np.ndarray  # (column, piece): the value where the piece begins
     slopes: np.ndarray
@@ -63,14 +66,14 @@ def integrate(
     """Advance `people` (draw, compartment) in place. `slots` and `layers` are working space."""
     count, live, rows, first = len(people), len(model.exits), len(model.starts) - 1, fixed.shape[1]
     inputs = np.zeros((2 * timeline.columns.shape[1], LANES))
-    control = np.zeros((TRIES + 1, LANES))
+    control = np.zeros((CONTROLS, LANES))
+    draws, pieces = np.zeros(LANES, np.intp), np.zeros(LANES, np.intp)
     for layer in layers:
         store(layer, rows, spread(1.0))
     work = step.Layers(layers[0], layers[1], layers[2], layers[3], layers[4], layers[5])
     for begin in range(0, count, LANES):
-        used = min(LANES, count - begin)
         for lane in range(LANES):
-            draw = begin + min(lane, used - 1)  # spare lanes repeat the last draw
+            draw = draws[lane] = min(begin + lane, count - 1)  # spare lanes repeat the last draw
             total = 0.0
             for row in range(rows):
                 work.state[row, lane] = people[draw, row] if row < live else 0.0
@@ -81,73 +84,103 @@ def integrate(
             control[PROPOSED, lane], control[FAULT, lane] = 0.1, SOLVED
         add_up_pools(model, work.state)
         evaluate(model.once, model.members, slots, work.state)
-        time, sloping = 0, False
-        for piece in range(len(timeline.years)):
-            store(control, NOW, spread(0.0))
-            store(control, TRIES, spread(0.0))
-            changed = piece < 2 or timeline.changes[piece - 1]
-            if changed or sloping:
-                sloping = _read_inputs(timeline, piece, begin, used, inputs)
-            if changed:
-                step.set_time(model, slots, inputs, control[NOW])
-                step.restart(model, slots, control, work)
-                check_rates(model, slots, work.state, control)
-            if piece > 0:
-                length = timeline.years[piece] - timeline.years[piece - 1]
-                while choose_steps(control, length):
+        # A change of the inputs costs all lanes a new slope, so they wait for each other there. Between
+        # changes each goes through the pieces at its own pace.
+        piece = 0
+        while piece < len(timeline.years):
+            end = piece + 1
+            while 1 < end < len(timeline.years) and not timeline.changes[end - 1]:
+                end += 1
+            sloping = False
+            for lane in range(LANES):
+                pieces[lane] = piece
+                _begin_piece(timeline, piece, control, lane)
+                sloping |= _read_inputs(timeline, piece, draws[lane], inputs, lane)
+            step.set_time(model, slots, inputs, control[NOW])
+            step.restart(model, slots, control, work)
+            check_rates(model, slots, work.state, control)
+            for lane in range(LANES):
+                if control[FAULT, lane] == SOLVED:
+                    control[FAULT, lane] = control[INVALID, lane]
+            while pieces.min() < end:
+                if choose_steps(control):
                     step.attempt(model, slots, inputs, sloping, control, work)
                     step.settle(model, control, judge(control, tolerance), work)
                     work = step.Layers(
                         work.new, work.new_slope, work.state, work.slope, work.trial, work.area
                     )
-                check_rates(model, slots, work.state, control)
-            for lane in range(used):
-                if recording.faults[begin + lane, 0] == SOLVED:
-                    recording.faults[begin + lane, 0] = control[FAULT, lane]
-                    recording.faults[begin + lane, 1] = timeline.years[max(piece - 1, 0)]
-            if timeline.reported[piece]:
-                _record(model, slots, work, recording, begin, used, time)
-                time += 1
-        for lane in range(used):
+                checked = False
+                for lane in range(LANES):
+                    going = control[NOW, lane] < control[LENGTH, lane] and control[FAULT, lane] == SOLVED
+                    if going or pieces[lane] == end:
+                        continue
+                    if not checked:
+                        check_rates(model, slots, work.state, control)
+                        evaluate(model.reporting, model.members, slots, work.state)
+                        checked = True
+                    _note_fault(timeline, pieces[lane], control, lane, recording.faults[draws[lane]])
+                    if timeline.times[pieces[lane]] >= 0:
+                        _record(
+                            model, slots, work, lane, recording, draws[lane], timeline.times[pieces[lane]]
+                        )
+                    pieces[lane] += 1
+                    if pieces[lane] < end:
+                        _begin_piece(timeline, pieces[lane], control, lane)
+                        if sloping:
+                            _read_inputs(timeline, pieces[lane], draws[lane], inputs, lane)
+            piece = end
+        for lane in range(LANES):
             for row in range(live):
-                people[begin + lane, row] = work.state[row, lane]
+                people[draws[lane], row] = work.state[row, lane]
 
 
-@helper
-def _read_inputs(timeline: Timeline, piece: int, begin: int, used: int, inputs: np.ndarray) -> bool:
-    """Fill in each input's level and slope. False if all stand still through this piece."""
+@inlined
+def _begin_piece(timeline: Timeline, piece: int, control: np.ndarray, lane: int) -> None:
+    control[NOW, lane] = control[TRIES, lane] = 0.0
+    control[LENGTH, lane] = timeline.years[piece] - timeline.years[max(piece - 1, 0)]
+
+
+@inlined
+def _read_inputs(timeline: Timeline, piece: int, draw: int, inputs: np.ndarray, lane: int) -> bool:
+    """Fill in each input's level and slope. False if all stand still."""
     sloping = False
-    for lane in range(LANES):
-        for i in range(timeline.columns.shape[1]):
-            column = timeline.columns[begin + min(lane, used - 1), i]
-            inputs[2 * i, lane] = timeline.levels[column, piece]
-            inputs[2 * i + 1, lane] = timeline.slopes[column, piece]
-            sloping |= timeline.slopes[column, piece] != 0
+    for i in range(timeline.columns.shape[1]):
+        column = timeline.columns[draw, i]
+        inputs[2 * i, lane] = timeline.levels[column, piece]
+        inputs[2 * i + 1, lane] = timeline.slopes[column, piece]
+        sloping |= timeline.slopes[column, piece] != 0
     return sloping
 
 
-@helper
+@inlined
+def _note_fault(timeline: Timeline, piece: int, control: np.ndarray, lane: int, fault: np.ndarray) -> None:
+    """Keep a draw's first fault, with the year in which its piece began."""
+    if control[FAULT, lane] == SOLVED:
+        control[FAULT, lane] = control[INVALID, lane]
+    if fault[0] == SOLVED:
+        fault[0], fault[1] = control[FAULT, lane], timeline.years[max(piece - 1, 0)]
+
+
+@inlined
 def _record(
-    model: FlowTables, slots: np.ndarray, work: step.Layers, to: Recording, begin: int, used: int, time: int
+    model: FlowTables, slots: np.ndarray, work: step.Layers, lane: int, to: Recording, draw: int, time: int
 ) -> None:
-    """Write down the outputs and the tallies, which then start again from 0."""
-    evaluate(model.reporting, model.members, slots, work.state)
-    for lane in range(used):
-        for i in range(len(model.outputs)):
-            to.outputs[begin + lane, time, i] = slots[model.outputs[i], lane]
+    """Write down one draw's outputs and tallies. The tallies then start again from 0."""
+    for i in range(len(model.outputs)):
+        to.outputs[draw, time, i] = slots[model.outputs[i], lane]
     lived, counted, summed = to.cells
-    live = len(model.exits)
-    for target, layer, first, cells in (
-        (to.population, work.slope, live, lived),
-        (to.person_years, work.state, live, lived),
-        (to.person_years_waited, work.area, live, lived),
-        (to.events, work.state, live + len(lived), counted),
-        (to.events_waited, work.area, live + len(lived), counted),
-        (to.totals, work.state, live + len(lived) + len(counted), summed),
-    ):
-        for lane in range(used):
-            for i in range(len(cells)):
-                target[begin + lane, time, cells[i]] = layer[first + i, lane]
+    row = len(model.exits)
+    for cell in lived:
+        to.population[draw, time, cell] = work.slope[row, lane]
+        to.person_years[draw, time, cell] = work.state[row, lane]
+        to.person_years_waited[draw, time, cell] = work.area[row, lane]
+        row += 1
+    for cell in counted:
+        to.events[draw, time, cell] = work.state[row, lane]
+        to.events_waited[draw, time, cell] = work.area[row, lane]
+        row += 1
+    for cell in summed:
+        to.totals[draw, time, cell] = work.state[row, lane]
+        row += 1
     for row in step.tally_rows(model):
-        store(work.state, row, spread(0.0))
-        store(work.area, row, spread(0.0))
+        work.state[row, lane] = work.area[row, lane] = 0.0

@@ -14,7 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-LANES = 8
+LANES = 16
 intrinsic: Any = extending.intrinsic  # its type hints count an argument that callers never pass
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 

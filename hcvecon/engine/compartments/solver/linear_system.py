@@ -7,7 +7,7 @@ diagonal dominates and no pivoting is needed.
 
 from collections import defaultdict
 from graphlib import TopologicalSorter
-from itertools import pairwise, starmap
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -81,8 +81,11 @@ def linear_system_of(model: FlowTables) -> LinearSystem:
 
 
 def _unpooled(model: FlowTables) -> list[list[tuple[int, int]]]:
-    """Each compartment's inflows, with one from every member where they come from a pool."""
-    members = dict(enumerate(starmap(range, pairwise(model.pools.tolist())), len(model.starts)))
+    """Each compartment's inflows, with one from every member where they come from a pool or a sum."""
+    pools = enumerate(pairwise(model.pools.tolist()), len(model.starts))
+    members = {row: list(range(begin, end)) for row, (begin, end) in pools}
+    for _, row, begin, end in model.sums.tolist():
+        members[row] = [i for part in model.members[begin:end].tolist() for i in members.get(part, [part])]
     return [
         [(rate, i) for rate, row in model.inflows[begin:end].tolist() for i in members.get(row, [row])]
         for begin, end in pairwise(model.starts[: len(model.exits) + 1])

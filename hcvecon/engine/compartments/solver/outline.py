@@ -14,7 +14,9 @@ from hcvecon.engine.compartments.diagram import OUTSIDE, Compartments
 from hcvecon.engine.compartments.solver.terms import ONE, STEADY, Terms
 from hcvecon.errors import located, unknown
 
-MANY = 8  # so many compartments that flow into one at the same rate are worth adding up first
+# Sources that flow into one row at the same rate are worth adding up first if they are so many.
+SEVERAL = 6
+MANY = 8  # and so many are worth pools of their own
 Inflows = list[tuple[int, int]]  # (term of the rate, source)
 
 
@@ -42,8 +44,8 @@ class Outline:
     """A model's flows as terms, and its compartments in pools.
 
     A pool's compartments always go together, in every total that a rate needs and wherever many flow
-    into one. The kernel adds up each pool as it writes its rows. A source is a compartment, OUTSIDE, or
-    a pool; pools are numbered on from the last compartment.
+    into one. The kernel adds up each pool as it writes its rows. A source is OUTSIDE, a compartment,
+    a pool, or one of the `sums` of several of those, numbered in that order.
     """
 
     def __init__(self, model: Compartments) -> None:
@@ -65,6 +67,7 @@ class Outline:
         together = [term.first for term in needed if term.operation == "total"]
         self.pools = _pools(len(model), [*together, *_crowds(inflows)])
         self._pool_of = {i: number for number, pool in enumerate(self.pools) for i in pool}
+        self.sums: dict[tuple[int, ...], int] = {}
         self.inflows = [self._pooled(each) for each in inflows]
         for pool in self.pools:
             pool.sort(key=lambda i: len(self.inflows[i]))  # so that the processor foresees each loop's end
@@ -102,7 +105,14 @@ class Outline:
         return [*whole, *left.elements()]
 
     def _pooled(self, inflows: Inflows) -> Inflows:
-        return [(rate, each) for rate, group in _by_rate(inflows).items() for each in self._covering(group)]
+        pooled = []
+        for rate, group in _by_rate(inflows).items():
+            sources = self._covering(group)
+            if len(sources) >= SEVERAL:
+                number = len(self.model) + len(self.pools) + len(self.sums)
+                sources = [self.sums.setdefault(tuple(sources), number)]
+            pooled += [(rate, source) for source in sources]
+        return pooled
 
     def _record(self, request: RecordingRequest) -> Recorded:
         model, terms = self.model, self.terms

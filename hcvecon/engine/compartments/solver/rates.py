@@ -55,6 +55,13 @@ def evaluate(instructions: np.ndarray, members: np.ndarray, slots: np.ndarray, s
 
 
 @inlined
+def set_rates(model: FlowTables, slots: np.ndarray, state: np.ndarray) -> None:
+    """Work out all that the flows need from a state whose pools have been added up."""
+    evaluate(model.always, model.members, slots, state)
+    evaluate(model.sums, model.members, state, state)
+
+
+@inlined
 def pool_rows(model: FlowTables, pool: int) -> range:
     return range(entry(model.pools, pool), entry(model.pools, pool + 1))
 
@@ -76,14 +83,16 @@ def exit_rate(exits: np.ndarray, slots: np.ndarray, row: int) -> Any:
 @inlined
 def plus_inflows(net: Any, model: FlowTables, slots: np.ndarray, state: np.ndarray, row: int) -> Any:
     """`net` and all that flows into one row. Gathering inflows means each row is written only once."""
-    inflows, i, end = model.inflows, 2 * entry(model.starts, row), 2 * entry(model.starts, row + 1)
+    i, end = entry(model.starts, row), entry(model.starts, row + 1)
     while i < end:
-        net = multiply_add(load(slots, entry(inflows, i)), load(state, entry(inflows, i + 1)), net)
-        i += 2
+        rate, source = entry(model.inflows, 2 * i), entry(model.inflows, 2 * i + 1)
+        net = multiply_add(load(slots, rate), load(state, source), net)
+        i += 1
     return net
 
 
 @inlined
 def gain(model: FlowTables, slots: np.ndarray, state: np.ndarray, row: int) -> Any:
     """People a year gained by one compartment."""
-    return plus_inflows(-exit_rate(model.exits, slots, row) * load(state, row), model, slots, state, row)
+    arriving = plus_inflows(spread(0.0), model, slots, state, row)
+    return multiply_add(-exit_rate(model.exits, slots, row), load(state, row), arriving)

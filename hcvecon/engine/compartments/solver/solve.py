@@ -1,8 +1,6 @@
 """Runs a declared model over a block of draws."""
 
-import threading
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,17 +8,15 @@ import numpy as np
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver import kernel
 from hcvecon.engine.compartments.solver.control import SOLVED, STALLED
-from hcvecon.engine.compartments.solver.lanes import LANES
 from hcvecon.engine.compartments.solver.outline import RecordingRequest
+from hcvecon.engine.compartments.solver.preparing import aligned, fixed_inputs, prepare
 from hcvecon.engine.compartments.solver.solution import Solution
 from hcvecon.engine.compartments.solver.step import Layers
-from hcvecon.engine.compartments.solver.tables import CompiledModel, compile_model, inputs_of
+from hcvecon.engine.compartments.solver.tables import CompiledModel
 from hcvecon.errors import InputError, unknown
 from hcvecon.parameters.sampling import Draws
-from hcvecon.parameters.schedule import Profile, Schedule
 
 TOLERANCE = 5e-6  # of a step's estimated error, which overstates the real one
-_COMPILING = threading.Lock()  # variants add to the same terms, and threads often want the same variant
 
 
 def solve(
@@ -91,87 +87,6 @@ def solve(
     )
 
 
-def prepare(
-    model: Compartments,
-    request: RecordingRequest,
-    draws: Draws,
-    state: np.ndarray,
-    times: np.ndarray,
-    levers: Mapping[str, Any],
-) -> tuple[CompiledModel, kernel.Timeline]:
-    """The tables for this run, and its inputs piece by piece."""
-    names, varying = inputs_of(model)
-    for name in names:
-        if name not in draws:
-            raise InputError(
-                f"The model needs a value that it was not given. {unknown('parameter', name, draws)}"
-            )
-    for key in varying:
-        if isinstance(key, str) and key not in levers:
-            raise InputError(
-                f"The model needs a value that it was not given. {unknown('lever', key, levers)}"
-            )
-    profiles = {key: Profile.of(levers[key]) for key in varying if isinstance(key, str)}
-    schedules = tuple(key for key in varying if isinstance(key, Schedule))
-    corners = np.concatenate(
-        [[], *(each.years for each in profiles.values()), *(each.years for each in schedules)]
-    )
-    years = np.union1d(times, corners[(corners > times[0]) & (corners < times[-1])])
-    pieces: dict[Any, np.ndarray] = {key: _pieces(profile, years) for key, profile in profiles.items()}
-    pieces |= _schedule_pieces(schedules, years.tobytes())
-
-    zero = frozenset(
-        [("varying", key) for key, each in pieces.items() if not each.any()]
-        + [("parameter", name) for name in names if not draws[name].any()]
-    )
-    occupied = np.asarray(state.any(axis=0))
-    variant = (request, zero, occupied.tobytes())
-    if variant not in model.compiled:
-        with _COMPILING:
-            if variant not in model.compiled:
-                model.compiled[variant] = compile_model(model, request, occupied, zero)
-    compiled = model.compiled[variant]
-
-    used = [pieces[key] for key in compiled.varying]
-    widths = np.array([each.shape[1] for each in used], int)
-    if not np.isin(widths, (1, draws.size)).all():
-        raise InputError(f"A lever needs one value, or one for each of the {draws.size} draws.")
-    columns = np.cumsum(widths) - widths + np.arange(draws.size)[:, None] * (widths > 1)
-    levels, slopes = np.ascontiguousarray(np.concatenate([np.empty((2, 0, len(years))), *used], axis=1))
-    return compiled, kernel.Timeline(
-        years, np.isin(years, times), np.isin(years, corners), levels, slopes, columns
-    )
-
-
-def _pieces(profile: Profile, years: np.ndarray) -> np.ndarray:
-    """Levels and slopes along (2, draw, piece), with one draw if all share them."""
-    levels, slopes = profile.after(years[:-1])
-    first = profile.before(years[:1])
-    return np.array([np.concatenate([first, levels]).T, np.concatenate([np.zeros_like(first), slopes]).T])
-
-
-@lru_cache(maxsize=64)
-def _schedule_pieces(schedules: tuple[Schedule, ...], years: bytes) -> dict[Schedule, np.ndarray]:
-    """A fit or a search asks for the same again and again."""
-    return {each: _pieces(Profile.of(each), np.frombuffer(years)) for each in schedules}
-
-
-def fixed_inputs(compiled: CompiledModel, draws: Draws) -> np.ndarray:
-    """The parameters and constants that fill the first slots, along (draw, slot)."""
-    fixed = np.empty((draws.size, len(compiled.fixed)))
-    for i, given in enumerate(compiled.fixed):
-        fixed[:, i] = draws[given] if isinstance(given, str) else given
-    return fixed
-
-
-def aligned(*shape: int) -> np.ndarray:
-    """Working space whose rows do not straddle the processor's 64-byte cache lines."""
-    size = int(np.prod(shape)) * LANES
-    space = np.zeros(size + 8)
-    first = -space.ctypes.data % 64 // 8
-    return space[first : first + size].reshape(*shape, LANES)
-
-
 def _raise_faults(
     recording: kernel.Recording, compiled: CompiledModel, draws: Draws, outputs: Sequence[str]
 ) -> None:
@@ -185,5 +100,6 @@ def _raise_faults(
         else:
             cause = f"the rate of {compiled.rate_names[int(fault)]!r} is negative or not a finite number"
         raise InputError(f"The model cannot be run for {draws.name_of(position)} from {year:g}: {cause}.")
-    for position, _, output in np.argwhere(~np.isfinite(recording.outputs))[:1]:
+    if not np.isfinite(recording.outputs).all():
+        position, _, output = np.argwhere(~np.isfinite(recording.outputs))[0]
         raise InputError(f"{outputs[output]} is not a finite number for {draws.name_of(position)}.")

@@ -33,7 +33,14 @@ from hcvecon.engine.compartments.solver.lanes import (
     spread,
     store,
 )
-from hcvecon.engine.compartments.solver.rates import evaluate, exit_rate, gain, plus_inflows, pool_rows
+from hcvecon.engine.compartments.solver.rates import (
+    evaluate,
+    exit_rate,
+    gain,
+    plus_inflows,
+    pool_rows,
+    set_rates,
+)
 from hcvecon.engine.compartments.solver.tables import FlowTables
 from hcvecon.engine.compiling import helper, inlined
 
@@ -64,7 +71,7 @@ def set_time(model: FlowTables, slots: np.ndarray, inputs: np.ndarray, moment: n
 @helper
 def restart(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Layers) -> None:
     """Work out the slope afresh, after the inputs have jumped."""
-    evaluate(model.always, model.members, slots, work.state)
+    set_rates(model, slots, work.state)
     fastest = zero = spread(0.0)
     for row in range(len(model.exits)):
         store(work.slope, row, gain(model, slots, work.state, row))
@@ -118,7 +125,7 @@ def _middle_stage(
     model: FlowTables, slots: np.ndarray, length: Any, state: np.ndarray, trial: np.ndarray, to: np.ndarray
 ) -> None:
     """Go `length` from `state`, along the slope at `trial`."""
-    evaluate(model.always, model.members, slots, trial)
+    set_rates(model, slots, trial)
     for pool in range(len(model.pools) - 1):
         total = spread(0.0)
         for row in pool_rows(model, pool):
@@ -131,7 +138,7 @@ def _middle_stage(
 @helper
 def _last_stage(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Layers) -> None:
     """The first three slopes were not kept: the trial states that they led to stand in for them."""
-    evaluate(model.always, model.members, slots, work.trial)
+    set_rates(model, slots, work.trial)
     sixth, lowest = load(control, STEP) * spread(1 / 6), spread(0.0)
     for pool in range(len(model.pools) - 1):
         total = spread(0.0)
@@ -151,16 +158,17 @@ def _last_stage(model: FlowTables, slots: np.ndarray, control: np.ndarray, work:
 @helper
 def _closing_slope(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Layers) -> None:
     """The slope at the end of the step, and from it the step's error."""
-    evaluate(model.always, model.members, slots, work.new)
+    set_rates(model, slots, work.new)
     error = fastest = zero = spread(0.0)
     for row in range(len(model.exits)):
+        arriving = plus_inflows(zero, model, slots, work.new, row)
         people, leaving = load(work.new, row), exit_rate(model.exits, slots, row)
         fastest = larger(if_equal(people, zero, zero, leaving), fastest)
-        slope = plus_inflows(-leaving * people, model, slots, work.new, row)
+        slope = multiply_add(-leaving, people, arriving)  # as in `gain`
         gap = absolute(load(work.new_slope, row) - slope)
         store(work.new_slope, row, slope)
         # A step with anybody negative is refused whatever its error, so `people` need not be made positive.
-        error = larger(gap / (load(work.new, row) + load(control, FLOOR)), error)
+        error = larger(gap / (people + load(control, FLOOR)), error)
         error = multiply_add(gap, zero, error)  # NaN from here on, if the gap is not finite
     for row in tally_rows(model):
         store(work.new_slope, row, plus_inflows(zero, model, slots, work.new, row))

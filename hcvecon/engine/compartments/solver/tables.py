@@ -34,7 +34,7 @@ class FlowTables(NamedTuple):
     """The model for the kernel. A slot holds one term's value; a row, one compartment or tally.
 
     The rows are the live compartments, pool by pool; the tallies; one that is always 1 and feeds entries;
-    and each pool's sum. The first slots are the fixed inputs, then the inputs that vary with time.
+    each pool's total; and the sums. The first slots are the fixed inputs, then those that vary.
     """
 
     once: np.ndarray  # instructions (code, slot, first, second) that depend on parameters alone
@@ -42,6 +42,7 @@ class FlowTables(NamedTuple):
     always: np.ndarray  # those that depend on the state, for the flows and tallies
     checking: np.ndarray  # those for rates that move nobody and are only checked
     reporting: np.ndarray  # those for the outputs
+    sums: np.ndarray  # instructions that fill rows, not slots: sources that share a rate, added up
     members: np.ndarray  # the rows that TOTAL adds up
     pools: np.ndarray  # where each pool's rows begin, and where the last pool's end
     exits: np.ndarray  # for each compartment, the slots of its steady and its changing exit rate
@@ -99,6 +100,8 @@ def compile_model(
     }
     live = [i for members in pools.values() for i in members]
     reached.update(pools)
+    sums = {source: parts for parts, source in outline.sums.items() if not reached.isdisjoint(parts)}
+    reached.update(sums)
 
     def flowing(inflows: Inflows) -> Inflows:
         return [(becomes[r], source) for r, source in inflows if source in reached and becomes[r] != ZERO]
@@ -108,7 +111,10 @@ def compile_model(
         for kind in (recorded.lived, recorded.counted, recorded.totals)
     ]
     inflows = [flowing(outline.inflows[i]) for i in live] + [x for kind in tallies for x in kind.values()]
-    row = {i: n for n, i in enumerate(live)} | {i: n for n, i in enumerate([OUTSIDE, *pools], len(inflows))}
+    used = {source for pairs in inflows for _, source in pairs}
+    sums = {source: parts for source, parts in sums.items() if source in used}  # others serve other requests
+    row = {i: n for n, i in enumerate(live)}
+    row |= {source: n for n, source in enumerate([OUTSIDE, *pools, *sums], len(inflows))}
     exits = [becomes[rate] for i in live for rate in outline.exits[i]]
     outputs = [becomes[term] for term in recorded.outputs]
 
@@ -121,6 +127,7 @@ def compile_model(
         always=layout.instructions(moving, ALWAYS),
         checking=layout.instructions(set(terms.needed(names)) - set(moving), ALWAYS),
         reporting=layout.instructions(set(terms.needed(outputs)) - set(moving), ALWAYS),
+        sums=_table([layout.total(row[source], parts) for source, parts in sums.items()], 4),
         members=_table(layout.members),
         pools=_table(list(accumulate(map(len, pools.values()), initial=0))),
         exits=_table([slot[rate] for rate in exits], 2),
@@ -130,7 +137,7 @@ def compile_model(
         outputs=_table([slot[term] for term in outputs]),
         first_varying=len(layout.fixed),
         slots=len(slot),
-        rows=len(inflows) + 1 + len(pools),
+        rows=len(inflows) + 1 + len(pools) + len(sums),
     )
     fixed, varying = ([terms.terms[term].first for term in group] for group in (layout.fixed, layout.varying))
     cells = tuple(_table(list(kind)) for kind in tallies)
@@ -173,9 +180,12 @@ class _SlotLayout:
         for term in sorted(term for term in wanted if self.pace[term] == pace):
             operation, first, second = self.terms[term]
             if operation == "total":
-                begin = len(self.members)
-                self.members += [self.row[i] for i in self.outline.sources(first) if i in self.row]
-                written.append((TOTAL, self.slot[term], begin, len(self.members)))
+                written.append(self.total(self.slot[term], self.outline.sources(first)))
             elif operation not in LEAVES:
                 written.append((_CODES[operation], self.slot[term], self.slot[first], self.slot[second]))
         return _table(written, 4)
+
+    def total(self, target: int, sources: Iterable[int]) -> tuple[int, int, int, int]:
+        begin = len(self.members)
+        self.members += [self.row[source] for source in sources if source in self.row]
+        return TOTAL, target, begin, len(self.members)
