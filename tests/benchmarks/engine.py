@@ -60,7 +60,7 @@ def main():
             people = peer(courses, rtol)
             theirs = fastest(lambda p=peer, c=courses, r=rtol: p(c, r), 5) / len(people)
             print(f"{name}: {1000 * theirs:.2f} ms a run, error {worst(people):.1e} at rtol {rtol:.1e}")
-            met.append(against("  times as fast", theirs / seconds, least=25 if "SciPy" in name else 1))
+            met.append(against("  times as fast", theirs / seconds, least=100 if "SciPy" in name else 1))
     return all(met)
 
 

@@ -1,3 +1,7 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +10,9 @@ from scipy.linalg import expm
 
 import hcvecon as hv
 from hcvecon.declare import Compartments, by, flow_total, lever, parameter, people, rationed, solve
+from hcvecon.engine.compartments.solver import preparing
 from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.schedule import Profile
 
 YEARS = np.arange(11.0)
 
@@ -102,6 +108,80 @@ def test_a_draw_is_exactly_the_same_beside_any_others():
         assert np.array_equal(
             solve(model, draws(rate=rates[i]), model.state(1, ("ill", 1)), YEARS).state[0], together[i]
         )
+
+
+def epidemic_by_age():
+    """Enough compartments die at the same rate, and into the same newcomers, to be added up first."""
+    ages = [str(age) for age in range(12)]
+    model = Compartments(["well", "ill", "treated"], {"age": ages})
+    model.flow("infection", "well", "ill", parameter("spread") * people(stage="ill") / people())
+    model.flow("treatment", "ill", "treated", rationed(lever("courses"), people(stage="ill"), 4))
+    model.flow("cure", "treated", "well", by("age", {age: 2 + int(age) / 7 for age in ages}))
+    model.flow("death", {}, {"stage": "well", "age": "0"}, 0.03, events="death")
+    model.flow("disease", "ill", {"stage": "well", "age": "0"}, parameter("fatal"), events="death")
+    for age, older in pairwise(ages):
+        model.flow("ageing", {"age": age}, {"age": older}, 0.3)
+    model.output("ill", people(stage="ill"), "people", "people who are ill")
+    start = [({"stage": stage, "age": "0"}, 500) for stage in ("well", "ill")]
+    return model, model.state(1, *start)
+
+
+def test_flows_that_are_added_up_first_lose_nobody_and_are_all_counted():
+    model, state = epidemic_by_age()
+    run = solve(
+        model, draws(spread=0.8, fatal=0.1), state, YEARS, {"courses": 60}, events=["death"], detailed=True
+    )
+    lived = run.person_years[0, :, 0]
+    assert run.population[0].sum(axis=(1, 2)) == pytest.approx(1000, rel=1e-12)
+    assert run.events[0, :, 0, 0] == pytest.approx(0.03 * lived.sum(axis=1) + 0.1 * lived[:, 1], rel=1e-12)
+
+
+def test_a_draw_is_exactly_the_same_beside_draws_with_other_flows_and_another_pace():
+    model, state = epidemic_by_age()
+    spread, fatal = np.geomspace(0.2, 30, 19), np.arange(19) % 2 / 10
+    courses = hv.Schedule({0: 0, 3.5: 0, 8: 90}, "linear")
+    some = Profile.of(courses)
+
+    def run(chosen):
+        given = chosen % 3 > 0
+        levers = {"courses": Profile(some.years, some.values * given, some.slopes * given)}
+        block, start = draws(spread=spread[chosen], fatal=fatal[chosen]), state.repeat(len(chosen), axis=0)
+        got = solve(model, block, start, YEARS, levers, outputs=["ill"], events=["death"], detailed=True)
+        return got.state, got.outputs["ill"], got.person_years, got.person_years_waited, got.events
+
+    together = run(np.arange(19))
+    for i in (0, 3, 4, 17, 18):
+        for alone, beside in zip(run(np.array([i])), together, strict=True):
+            assert np.array_equal(alone[0], beside[i])
+
+
+def test_threads_that_want_the_same_tables_write_them_once(monkeypatch):
+    written, write = [], preparing.compile_model
+
+    def slowly(*arguments):
+        written.append(arguments)
+        time.sleep(0.05)
+        return write(*arguments)
+
+    monkeypatch.setattr(preparing, "compile_model", slowly)
+    model = decay(0.5)
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(lambda _: solve(model, draws(), model.state(1, ("ill", 1)), YEARS), range(4)))
+    assert len(written) == 1
+
+
+def test_a_rate_that_goes_bad_later_names_its_own_draw_and_year():
+    model = decay(parameter("pace"))
+    model.count("visits", parameter("last") - hv.Schedule({0: 0, 10: 10}, "linear") * people())
+    with pytest.raises(hv.InputError, match=r"draw 1 from 6: .*'visits' is negative"):
+        solve(model, draws(pace=[0.01, 40, 1], last=[20, 6.5, 20]), model.state(3, ("ill", 1)), YEARS)
+
+
+def test_a_rate_that_needs_itself_is_refused_each_time():
+    model = decay(flow_total("recovery"))
+    for _ in range(2):
+        with pytest.raises(hv.InputError, match="depends on its own total"):
+            solve(model, draws(), model.state(1, ("ill", 1)), YEARS)
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ SOLVED, STALLED = -1, -2  # otherwise a draw's fault is the position of a rate t
 
 # Rows of `control`, which holds one number for each draw. Times count from the start of the piece.
 NOW, MIDDLE, NEXT, LENGTH, STEP, PROPOSED, TAKEN, TRIES = range(8)
-ERROR, LOWEST, FASTEST, FASTEST_NEXT, FLOOR, FAULT, INVALID = range(8, 15)
-CONTROLS = 15
+ERROR, FASTEST, FASTEST_NEXT, FLOOR, FAULT, INVALID = range(8, 14)
+CONTROLS = 14
 
 
 @helper
@@ -47,7 +47,7 @@ def judge(control: np.ndarray, tolerance: float) -> bool:
         control[TAKEN, lane] = 0.0
         if step == 0:
             continue
-        if not np.isfinite(error) or control[LOWEST, lane] < 0:
+        if not np.isfinite(error):
             control[PROPOSED, lane], refused = step / 2, True
             continue
         proposed = step * min(4.0, max(0.2, 0.9 / np.sqrt(np.sqrt(error))))

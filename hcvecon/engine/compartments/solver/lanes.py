@@ -137,6 +137,13 @@ log = _from_llvm("log", 1)
 exp = _from_llvm("exp", 1)
 smaller = _lanewise(2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 larger = _lanewise(2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-if_equal = _lanewise(
-    4, lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("==", a, b), yes, no)
-)
+
+
+def _choice(comparison: str) -> Any:
+    """A function of (a, b, yes, no). A NaN gives `no`."""
+    return _lanewise(
+        4, lambda builder, a, b, *ends: builder.select(builder.fcmp_ordered(comparison, a, b), *ends)
+    )
+
+
+if_equal, if_less = _choice("=="), _choice("<")

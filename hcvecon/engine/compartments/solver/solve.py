@@ -10,6 +10,7 @@ from hcvecon.engine.compartments.solver import kernel
 from hcvecon.engine.compartments.solver.control import SOLVED, STALLED
 from hcvecon.engine.compartments.solver.outline import RecordingRequest
 from hcvecon.engine.compartments.solver.preparing import aligned, fixed_inputs, prepare
+from hcvecon.engine.compartments.solver.recording import Recording
 from hcvecon.engine.compartments.solver.solution import Solution
 from hcvecon.engine.compartments.solver.step import Layers
 from hcvecon.engine.compartments.solver.tables import CompiledModel
@@ -54,7 +55,7 @@ def solve(
     shape, tables = (draws.size, len(times)), compiled.tables
     groups, stages = (len(model.groups(axes)[0]) for axes in (strata, model.stage_axes))
     lived, counted = groups * stages * detailed, groups * len(events)
-    recording = kernel.Recording(
+    recording = Recording(
         outputs=np.zeros((*shape, len(outputs))),
         population=np.zeros((*shape, lived)),
         person_years=np.zeros((*shape, lived)),
@@ -88,7 +89,7 @@ def solve(
 
 
 def _raise_faults(
-    recording: kernel.Recording, compiled: CompiledModel, draws: Draws, outputs: Sequence[str]
+    recording: Recording, compiled: CompiledModel, draws: Draws, outputs: Sequence[str]
 ) -> None:
     for position in np.flatnonzero(recording.faults[:, 0] != SOLVED)[:1]:
         fault, year = recording.faults[position]

@@ -17,7 +17,6 @@ from hcvecon.engine.compartments.solver.control import (
     FASTEST,
     FASTEST_NEXT,
     FLOOR,
-    LOWEST,
     MIDDLE,
     NEXT,
     STEP,
@@ -26,10 +25,10 @@ from hcvecon.engine.compartments.solver.control import (
 from hcvecon.engine.compartments.solver.lanes import (
     absolute,
     if_equal,
+    if_less,
     larger,
     load,
     multiply_add,
-    smaller,
     spread,
     store,
 )
@@ -139,7 +138,7 @@ def _middle_stage(
 def _last_stage(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Layers) -> None:
     """The first three slopes were not kept: the trial states that they led to stand in for them."""
     set_rates(model, slots, work.trial)
-    sixth, lowest = load(control, STEP) * spread(1 / 6), spread(0.0)
+    sixth = load(control, STEP) * spread(1 / 6)
     for pool in range(len(model.pools) - 1):
         total = spread(0.0)
         for row in pool_rows(model, pool):
@@ -150,14 +149,13 @@ def _last_stage(model: FlowTables, slots: np.ndarray, control: np.ndarray, work:
             moved = multiply_add(spread(-4.0), before, trials)
             people = multiply_add(sixth, fourth, multiply_add(spread(1 / 3), moved, before))
             store(work.new, row, people)
-            total, lowest = total + people, smaller(people, lowest)
+            total = total + people
         store(work.new, len(model.starts) + pool, total)
-    store(control, LOWEST, lowest)
 
 
 @helper
 def _closing_slope(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Layers) -> None:
-    """The slope at the end of the step, and from it the step's error."""
+    """The slope at the end of the step, and the step's error: NaN if anybody is negative or not finite."""
     set_rates(model, slots, work.new)
     error = fastest = zero = spread(0.0)
     for row in range(len(model.exits)):
@@ -167,9 +165,8 @@ def _closing_slope(model: FlowTables, slots: np.ndarray, control: np.ndarray, wo
         slope = multiply_add(-leaving, people, arriving)  # as in `gain`
         gap = absolute(load(work.new_slope, row) - slope)
         store(work.new_slope, row, slope)
-        # A step with anybody negative is refused whatever its error, so `people` need not be made positive.
-        error = larger(gap / (people + load(control, FLOOR)), error)
-        error = multiply_add(gap, zero, error)  # NaN from here on, if the gap is not finite
+        error = larger(gap / (people + load(control, FLOOR)), error)  # `larger` keeps a NaN on this side
+        error = if_less(people, zero, spread(np.nan), multiply_add(gap, zero, error))
     for row in tally_rows(model):
         store(work.new_slope, row, plus_inflows(zero, model, slots, work.new, row))
     store(control, ERROR, error * (load(control, STEP) * spread(1 / 6)))
