@@ -85,8 +85,9 @@ def _variant(
 def _pieces(profile: Profile, years: np.ndarray) -> np.ndarray:
     """Levels and slopes along (2, draw, piece), with one draw if all share them."""
     pieces = np.zeros((2, profile.values.shape[1], len(years)))
-    if len(profile.years) == 1:  # most levers never change
-        pieces[0] = profile.values.T
+    first, last = profile.years.searchsorted((years[0], years[-1])) - 1
+    if first == last and not np.count_nonzero(profile.slopes[first]):  # most levers stand still in a run
+        pieces[0] = profile.values[first, :, None]
     else:
         levels, slopes = profile.after(years[:-1])
         pieces[0, :, :1], pieces[0, :, 1:], pieces[1, :, 1:] = profile.before(years[:1]).T, levels.T, slopes.T
