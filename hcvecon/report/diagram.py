@@ -67,6 +67,7 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
             end,
             arrowstyle="-|>",
             mutation_scale=9,
+            in_layout=False,
             connectionstyle=f"arc3,rad={bend}",
             **ends,
             **styles[name],

@@ -72,6 +72,8 @@ class Chart:
             warnings.simplefilter("ignore", UserWarning)
             figure, text = Figure((self.width, self.height), layout="constrained"), io.BytesIO()
             self.draw(figure)
+            figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+            figure.set_layout_engine(None)  # or saving would draw it all twice
             figure.savefig(text, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
         return "data:image/svg+xml;base64," + base64.b64encode(text.getvalue()).decode()
 

@@ -107,16 +107,15 @@ def fixed_beyond_interval(data: ReportData, target: str) -> list[str]:
     sized = [
         name for name, each in data.design.strategies.items() if each.reach == target and not each.levers
     ]
-    summary, swings = need_summary(data.needs[target]), {}
+    summary, lever, swings = need_summary(data.needs[target]), data.needs[target].attrs["lever"], {}
     for table in (data.supplement.one_way, data.supplement.probes) if sized else ():
         if table is not None and len(rows := table[table["strategy"] == sized[0]]):
             # A case that puts the target out of reach has no size, and matters most of all.
-            sizes = rows[data.needs[target].attrs["lever"]].mask(
-                rows["note"].str.contains("out of reach"), np.inf
-            )
-            for name, own in sizes.groupby(rows["input"]):
-                probed = (rows.loc[own.index, "setting"] == PROBED).all()
-                swings[str(name)] = (1 + probed) * np.ptp([*own.dropna(), sizes.iloc[0]])
+            sizes = np.where(rows["note"].str.contains("out of reach"), np.inf, rows[lever])
+            probed = (rows["setting"] == PROBED).to_numpy()
+            for name, at in rows.groupby("input").indices.items():
+                own = sizes[at]
+                swings[str(name)] = (1 + probed[at].all()) * np.ptp([*own[~np.isnan(own)], sizes[0]])
     width = summary["upper"] - summary["lower"]
     return sorted((x for x in swings if _is_fixed(data, x) and swings[x] > width), key=lambda x: -swings[x])
 
