@@ -23,7 +23,9 @@ def horizon_caution(data: ReportData) -> list[str]:
     if data.run is None or data.focus is None or data.run.present.sizes["time"] < 2:
         return []
     present = data.run.present
-    gains = against(data.effect.health(present), data.comparator).sel(strategy=data.focus)
+    gains = against(data.effect.health(present), data.comparator)
+    # What a service achieves is what its withdrawal loses.
+    gains = gains.sel(strategy=data.focus) - gains.sel(strategy=data.counterfactuals).sum("strategy")
     years = discounted_years(
         np.array(GAINS_LAST), present.attrs["health_discount"], present.attrs["compounding"]
     )
@@ -82,11 +84,12 @@ def drift_caution(data: ReportData, found: list[Influence]) -> list[str]:
         else "."
     )
     if data.supplement.point is not None and data.focus and data.attrs.get("replicates", 1) == 1:
-        stated, ours = (
-            pairwise_icers(data.supplement.point, data.comparator)["icer"][data.focus],
-            data.pairs["icer"][data.focus],
+        both = (
+            pairwise_icers(data.supplement.point, data.comparator).loc[data.focus],
+            data.pairs.loc[data.focus],
         )
-        if abs(ours / stated - 1) > DRIFT / 2:
+        stated, ours = (each["icer"] for each in both)
+        if all(each["verdict"] == data.effect.dearer for each in both) and abs(ours / stated - 1) > DRIFT / 2:
             text += (
                 f" At the stated values “{data.focus}” costs {data.price(stated)}, not {data.money(ours)}."
             )

@@ -19,6 +19,7 @@ from hcvecon.report.console import fitted, wrapped
 from hcvecon.wording import cell
 
 MOST_COLUMNS = 6
+_LINES_A_PAGE = 38  # of a printed brief, besides its figure and headings
 # Text stays text, so that the reader's browser can shape Arabic and find a font for Chinese or Georgian.
 _STYLE: dict[Any, Any] = {"svg.hashsalt": "hcvecon", "svg.fonttype": "none", "font.size": 10.5}
 
@@ -98,6 +99,15 @@ class Brief:
     cautions: list[str]
     terms: str  # what a QALY and a simulation are
     panel: dict[str, Any] | None
+
+    def printed_scale(self) -> float:
+        """A long brief is printed smaller, so that its cautions never fall on a second page."""
+        frame = self.table.frame
+        words = [self.question, *self.answer, *self.changes, *self.cautions]
+        small = [self.table.caption + self.terms, *frame.get(self.table.underneath, [])]
+        lines = sum(len(text) // 100 + 1.2 for text in words) + sum(len(text) // 125 + 1 for text in small)
+        lines += sum(len(name) // 14 + 1.1 for name in frame.iloc[:, 0])
+        return round(min(1.0, _LINES_A_PAGE / lines) ** 0.6, 2)
 
 
 @dataclass(frozen=True)

@@ -50,9 +50,10 @@ def fit(
 
 
 def observed_series(observed: Observed) -> list[str]:
-    """The outcomes that have observations, the one with most first, and courses last."""
+    """The outcomes that have observations, the one with most that are fitted first, and courses last."""
+    weights = np.where(observed.table["use"] == "fit", 1, 0.1) * ~observed.minimum
     names = list(dict.fromkeys(observed.series))
-    return sorted(names, key=lambda name: -sum((np.array(observed.series) == name) & ~observed.minimum))
+    return sorted(names, key=lambda name: -weights[np.array(observed.series) == name].sum())
 
 
 def _series(observed: Observed, outcome: str, known: Sequence[str]) -> str:

@@ -21,7 +21,7 @@ class Influence:
 
     name: str
     swing: float
-    cases: pd.DataFrame | None = None  # by setting: `icer`, `verdict` and the `best` option
+    cases: pd.DataFrame | None = None  # by setting: `cost`, `health`, `icer`, `verdict` and the `best` option
     share: float = np.nan  # of the variance, for an input that only the PSA moves
 
 
@@ -67,12 +67,14 @@ def influences(data: ReportData) -> list[Influence]:
         )
         own = cases.xs(data.focus, level="strategy").loc[benefit.index]
         verdicts = [verdict_of(cost, health, data.effect) for cost, health in own.to_numpy()]
-        summary = pd.DataFrame(verdicts, own.index, ["icer", "verdict"]).assign(benefit=benefit[data.focus])
+        summary = pd.DataFrame(verdicts, own.index, ["icer", "verdict"]).assign(
+            benefit=benefit[data.focus], **own
+        )
         summary["best"] = benefit.drop(columns=data.counterfactuals, errors="ignore").idxmax(axis=1)
         base = summary.iloc[0]
         for name, rows in summary.iloc[1:].groupby("input", sort=False):
             swing = scale * np.ptp([*rows["benefit"], base["benefit"]])
-            changed = rows["best"].where((rows["best"] != base["best"]) & (data.threshold is not None), "")
+            changed = rows["best"].where(~rows["best"].isin([base["best"], data.best]) & bool(data.best), "")
             found.append(Influence(str(name), swing, rows.assign(best=changed).droplevel("input")))
     if "parameters" in data.outcomes and data.draws >= FEWEST_DRAWS and np.ptp(gain := _gain(data)):
         draws = data.outcomes["parameters"].transpose("parameter", "draw")

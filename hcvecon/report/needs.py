@@ -103,7 +103,11 @@ def plan_sentences(data: ReportData, strategy: str) -> list[str]:
     limits = listed([lever_name(data, lever) for lever in plan["binding"][:2]])
     why = f"The limits set on {limits} hold it back" if limits else "Doing more would not be faster"
     year = plan["earliest_year"]
-    when = f"the earliest likely year is {year:g}" if np.isfinite(year) else "no later year is likely either"
+    when = (
+        f"at best it is likely by {year:g}, if kept up"
+        if np.isfinite(year)
+        else "no later year is likely either"
+    )
     return [
         f"No plan is likely enough ({asked}) to reach {aim}. “{sentence_case(strategy)}” comes nearest, "
         f"with a chance of {chance}.",

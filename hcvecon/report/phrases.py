@@ -1,5 +1,6 @@
 """Levers, targets and inputs in a reader's words, with no code names."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -119,9 +120,8 @@ def held(data: ReportData, target: str, searched: str) -> str:
 def input_name(data: ReportData, name: str) -> str:
     """For the middle of a sentence."""
     described = data.rows[name].description.partition(";")[0] if name in data.rows else ""
-    return in_a_sentence(
-        described.replace(": ", " for ", 1) if described.startswith("Utility: ") else described
-    ) or (spaced(name) if data.study else name)
+    plainly = re.sub(r"^Utility\b", "Quality of life", described)
+    return in_a_sentence(plainly) or (spaced(name) if data.study else name)
 
 
 def input_value(data: ReportData, name: str, value: float | str) -> str:

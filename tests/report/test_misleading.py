@@ -116,6 +116,13 @@ def test_draws_that_leave_their_stated_value_are_named_with_both_icers(australia
     assert "At the stated values “fewest deaths” costs A$16,400 a QALY, not" in australian.cautions
 
 
+def test_a_choice_that_adds_to_a_service_is_set_against_the_service_and_not_its_absence(australia):
+    today = australia.replace(courses_given=hv.Schedule({2010: 1000}, "step"))
+    strategies = {"stop": {"courses": 0}, "carry on": {"courses": 1000}, "more": {"courses": 3000}}
+    found = reported(hv.simulate(today, strategies, by=[]))
+    assert "the best choice is “more”. Against “carry on”, it costs" in found.answer
+
+
 def test_known_differences_from_the_paper_are_in_the_report(australian):
     assert "36% of injectors are still infected in 2030 here and 34% in the paper" in australian.evidence
 

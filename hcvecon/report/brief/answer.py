@@ -3,6 +3,7 @@
 import numpy as np
 
 from hcvecon.economics.acceptability import ceac
+from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report.boiled_down import reported_targets
 from hcvecon.report.cautions import horizon_caution
 from hcvecon.report.data import ReportData
@@ -60,19 +61,24 @@ def _decision(data: ReportData, found: list[Influence]) -> str:
         text += f", in {chance_words(chance)} of simulations"
         if names := fixed_beyond_benefit(data, found)[:1]:
             text += f", which take “{input_name(data, names[0])}” as certain"
+    # A gain over having no service at all would flatter a choice that only adds to the service.
+    rival = data.comparator
+    if rival in data.counterfactuals and options[0] != data.focus:
+        rival = options[0]
     subject = "it" if data.best == data.focus else f"“{data.focus}”"
-    return f"{text}. Against “{data.comparator}”, {subject} {against_comparator(data, str(data.focus))}."
+    return f"{text}. Against “{rival}”, {subject} {_against(data, rival)}."
 
 
-def against_comparator(data: ReportData, strategy: str) -> str:
-    row, effect = data.pairs.loc[strategy], data.effect
+def _against(data: ReportData, rival: str) -> str:
+    row, effect = pairwise_icers(data.outcomes, rival).loc[data.focus], data.effect
+    whole = "in all, net of savings," if data.study else "in all"
     cost, health = (
         data.money(abs(row["incremental_cost"])),
         f"{about(abs(row[effect.increment]))} {effect.unit}",
     )
     gains, loses = ("gains", "loses") if effect.sign > 0 else ("averts", "adds")
     return {
-        effect.dearer: f"costs {cost} more in all and {gains} {health}: {data.price(row['icer'])}",
+        effect.dearer: f"costs {cost} more {whole} and {gains} {health}: {data.price(row['icer'])}",
         effect.cheaper: f"saves {cost} and {loses} {health}: {data.money(row['icer'])} saved for each one",
         "dominant": f"saves {cost} and {gains} {health}",
         "dominated": f"costs {cost} more and {loses} {health}",

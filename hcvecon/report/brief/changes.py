@@ -4,7 +4,7 @@ from hcvecon.analysis.for_the_report import PROBED
 from hcvecon.report.data import ReportData
 from hcvecon.report.influences import Influence
 from hcvecon.report.phrases import input_name, input_value
-from hcvecon.wording import percent, sentence_case
+from hcvecon.wording import about, percent, sentence_case
 
 SHOWN = 3
 
@@ -41,7 +41,16 @@ def _effect(data: ReportData, influence: Influence) -> str:
     ]
     if (cases["verdict"] == data.effect.dearer).all():
         results[1:] = [f"{data.money(row['icer'])} {setting(value)}" for value, row in cases[1:].iterrows()]
-    text = f"“{sentence_case(str(data.focus))}” {', and '.join(results)}."
+    elif (cases["verdict"] == "dominant").all():
+        gains = "gains" if data.effect.sign > 0 else "averts"
+        results = [
+            f"saves {data.money(-row['cost'])}"
+            + f" and {gains} {about(row['health'])} {data.effect.unit}" * (cases["health"].nunique() > 1)
+            + f" {setting(value)}"
+            for value, row in cases.iterrows()
+        ]
+    against = f", against “{data.comparator}”," * (data.comparator in data.counterfactuals)
+    text = f"“{sentence_case(str(data.focus))}”{against} {', and '.join(results)}."
     for value, best in influence.cases["best"][influence.cases["best"] != ""].head(1).items():
         text += f" The best choice {setting(value)} is “{best}”."
     return text

@@ -75,7 +75,9 @@ def _draw(data: ReportData, figure: Figure) -> None:
         outcome_axis(ax, result[name])
         ax.locator_params(axis="x", nbins=4)
         ax.set_title(
-            literal(ax.get_ylabel().replace("\n", " ").replace("\\$", "$"), 96 // len(names)),
+            literal(
+                ax.get_ylabel().replace("-\n", "-").replace("\n", " ").replace("\\$", "$"), 96 // len(names)
+            ),
             size="medium",
             loc="left",
         )
