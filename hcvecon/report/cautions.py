@@ -25,11 +25,11 @@ def horizon_caution(data: ReportData) -> list[str]:
     present = data.run.present
     gains = against(data.effect.health(present), data.comparator)
     # What a service achieves is what its withdrawal loses.
-    gains = gains.sel(strategy=data.focus) - gains.sel(strategy=data.counterfactuals).sum("strategy")
+    judged = [gains.sel(strategy=data.focus), *(-gains.sel(strategy=name) for name in data.counterfactuals)]
     years = discounted_years(
         np.array(GAINS_LAST), present.attrs["health_discount"], present.attrs["compounding"]
     )
-    if not 0 < gains.sum() < gains[-1] / present["interval"][-1] * years:
+    if not any(0 < each.sum() < each[-1] / present["interval"][-1] * years for each in judged):
         return []
     end = present.attrs["horizon"]
     return [
