@@ -24,7 +24,7 @@ class BoiledDown:
     spent: xr.Dataset  # undiscounted cost by time and category
     present: xr.Dataset  # discounted cost and health by time
     population: xr.DataArray
-    events: xr.DataArray
+    events: xr.DataArray  # by time
     levers: xr.DataArray
     plotted: xr.Dataset  # some draws of the outcomes, their past, and the undiscounted `net_cost` by time
     fit: xr.Dataset  # of every draw: the fit, and whether each strategy was sized to its target
@@ -65,7 +65,7 @@ def boiled_down(result: xr.Dataset, design: StudyDesign) -> tuple[xr.Dataset, Bo
             flows[["cost"]],
             discounted(flows),
             part["population"].sum("stratum", skipna=False),
-            part["events"].sum(["time", "stratum"], skipna=False),
+            part["events"].sum("stratum", skipna=False),
             part["levers"].isel(time=slice(2)),
         ]
         shares = [each.sum("draw", skipna=False, keep_attrs=True) / draws for each in summed]

@@ -98,15 +98,12 @@ def arrows_in(source: Study | xr.Dataset) -> Arrows:
 
 
 def worth_drawing(arrows: Arrows) -> dict[str, float]:
-    """The height in inches of each axis's figure. One that is only a chain, as age is, needs none."""
+    """The height in inches of each axis's figure. A pair, or a chain such as age, needs none."""
     heights = {}
     for i, (axis, own) in enumerate(arrows.items()):
         labels, drawn, _ = _sorted(own)
-        if (
-            not i
-            or (drawn and not {x[:2] for x in drawn} <= set(pairwise(labels)))
-            or len({x[2] for x in drawn}) > 2
-        ):
+        chain = {x[:2] for x in drawn} <= set(pairwise(labels)) and len({x[2] for x in drawn}) <= 2
+        if not i or (len(labels) > 2 and not chain):
             rows = np.ptp([y for _, y in _places(labels, drawn).values()]) + 1.4
             heights[axis] = min(8.5, 0.7 * rows + 1 + 0.12 * len({x[2] for x in drawn}))
     return heights

@@ -20,7 +20,7 @@ def report(text, *names):
         ReportTable(name, f"{name[6:].title()}. A caption.", pd.DataFrame({text: [1], "x": [1]}))
         for name in names
     ]
-    summary = ReportTable("brief", "", pd.DataFrame({text: [1]}), in_files=False)
+    summary = ReportTable("brief", "", pd.DataFrame({"Strategy": [text]}), in_files=False)
     return Report(text, Brief("", [], None, summary, [], [], "", None), {"Tables": tables}, {}, [])
 
 

@@ -39,7 +39,9 @@ def test_both_controls_give_pythons_numbers_and_nothing_leaves_the_page(browser,
     page.locator("#price-box").fill("55000")
     assert page.locator("#threshold-box").input_value() == "21000"
 
-    dearer = hv.evaluate(outcomes(australia.replace(course_cost=55_000)))
+    rise = 55_000 / australia.rows["course_cost"].value  # the longer course moves in proportion
+    prices = {name: rise * australia.rows[name].value for name in ("course_cost", "course_cost_cirrhosis")}
+    dearer = hv.evaluate(outcomes(australia), parameters=prices)
     icers, chances = hv.pairwise_icers(dearer)["icer"], hv.ceac(dearer, 21_000).squeeze().to_series()
     assert 0.05 < chances.max() < 0.95
     rows = page.locator("#panel-rows tr").all()

@@ -10,6 +10,7 @@ from hcvecon.report.build import build_report
 from hcvecon.report.data import report_data
 from hcvecon.report.document import Chart, ReportTable
 from hcvecon.report.influences import fixed_cases
+from hcvecon.wording import about
 
 
 def reported(source):
@@ -121,6 +122,15 @@ def test_a_choice_that_adds_to_a_service_is_set_against_the_service_and_not_its_
     strategies = {"stop": {"courses": 0}, "carry on": {"courses": 1000}, "more": {"courses": 3000}}
     found = reported(hv.simulate(today, strategies, by=[]))
     assert "the best choice is “more”. Against “carry on”, it costs" in found.answer
+
+
+def test_courses_on_offer_are_not_passed_off_as_courses_used(georgia):
+    strategies = {"as now": {}, "few": {"courses": 500}, "many": {"courses": 200_000}}
+    result = hv.simulate(georgia.replace(horizon=2032), strategies, by=[])
+    used = result["events"].sel(strategy="many", event="treatment", time=2028).sum().item()
+    does = reported(result).table["What it does"]
+    assert does["many"].endswith(f"Only about {about(used)} courses are used in the first year")
+    assert does["few"] == "Up to 500 courses a year"
 
 
 def test_known_differences_from_the_paper_are_in_the_report(australian):

@@ -82,11 +82,15 @@ def _headline(periods: list[xr.Dataset], as_run: str) -> str:
     averted, one = _averted(periods[0]).loc[as_run], money(1, periods[0].attrs["currency"])
     soon, later = (returns_of(each).loc[as_run, "return_ratio"] for each in periods)
     returned = [money(rounded(each), periods[0].attrs["currency"]) for each in (soon, later)]
+    # HIV takes off in only some simulations, so its mean alone would overstate what is known.
+    hiv = averted_of(periods[0]["events"]).sel(strategy=as_run, event=INFECTION["hiv"]).values
+    lower, upper = np.quantile(hiv, [0.025, 0.975])
+    doubt = f" (95% interval for HIV {about(lower)} to {about(upper)})" * (hiv.size > 1)
     return (
         f"Against “{periods[0]['strategy'].values[0]}”, the programmes as they are run avert "
         f"{about(averted['Hepatitis C'])} hepatitis C and {about(averted['HIV'])} HIV infections by "
-        f"{periods[0]['time'].values[-1]:g}. Each {one} spent returns {returned[0]} in health costs by "
-        f"then, and {returned[1]} over a lifetime."
+        f"{periods[0]['time'].values[-1]:g}{doubt}. Each {one} spent returns {returned[0]} in health "
+        f"costs by then, and {returned[1]} over a lifetime."
     )
 
 

@@ -35,7 +35,7 @@ def epidemic(data: ReportData) -> list[Part]:
         parts.append(
             chart(f"People by stage under “{name}” ({data.basis}).", epidemic_plots.burden, means, name)
         )
-    table = by_strategy(data.run.events, "event")
+    table = by_strategy(data.run.events.sum("time", skipna=False), "event")
     return [*parts, ReportTable("events", f"Events{data.span}, undiscounted ({data.basis}).", table)]
 
 

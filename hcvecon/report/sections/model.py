@@ -76,8 +76,8 @@ def model(data: ReportData) -> list[Part]:
     parts: list[Part] = list(data.design.methods[:1])
     for axis, height in worth_drawing(data.saved("diagram")).items():
         caption = (
-            f"How people move between the model's groups of {spaced(axis)}. They keep their place on "
-            "its other axes."
+            f"How people move between the model's groups on its axis “{spaced(axis)}”. They keep their "
+            "place on its other axes."
         )
         parts.append(chart(caption, diagram, data.run.plotted, axis, height=height))
     if data.design.differences:

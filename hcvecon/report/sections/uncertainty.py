@@ -44,7 +44,7 @@ def uncertainty(data: ReportData) -> list[Part]:
         ),
         ReportTable("acceptability", "", by_strategy(chances, "wtp"), on_page=False),
         chart(
-            f"The most that any further research could be worth, {whose}. It peaks where the choice changes.",
+            f"The most that any further research could be worth, {whose}.",
             economic_plots.evpi,
             outcomes,
             wtp,
