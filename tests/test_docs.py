@@ -13,12 +13,15 @@ import nbformat
 import pytest
 from matplotlib import pyplot
 from nbclient import NotebookClient
+from typer.main import get_command
 
 import hcvecon as hv
 from hcvecon import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+REFERENCE = (ROOT / "docs" / "reference.md").read_text("utf-8")
 
 
 def examples(page):
@@ -58,30 +61,53 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
     pyplot.close("all")
 
 
+def public_names():
+    """Each by the name that the reference gives it."""
+    for prefix, module in [("", hv), ("plot.", hv.plot), ("declare.", hv.declare)]:
+        yield from ((prefix + name, getattr(module, name)) for name in module.__all__)
+    for owner in (hv.Study, hv.Schedule, hv.Target, hv.declare.Compartments):
+        methods = inspect.getmembers(owner, inspect.isfunction)
+        yield from ((f"{owner.__name__}.{name}", each) for name, each in methods if not name.startswith("_"))
+
+
 def test_the_reference_has_every_public_name_with_its_arguments():
-    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    methods = ["replace", "with_draws", "correlate", "without_uncertainty"]
-    for owner, names in [(hv, hv.__all__), (hv.plot, hv.plot.__all__), (hv.Study, methods)]:
-        for name in names:
-            (entry,) = re.findall(
-                rf"^\| `{'plot.' * (owner is hv.plot)}(?:study.)?{name}\b(.*?)`", reference, re.MULTILINE
-            )
-            if inspect.isfunction(function := getattr(owner, name)):
-                assert set(inspect.signature(function).parameters) - {"self", "ax"} == set(
-                    re.findall(r"[(,] ?\**(\w+)", entry)
-                ), name
-    own_model = (ROOT / "docs" / "own-model.md").read_text("utf-8")
-    assert [name for name in hv.declare.__all__ if f"`{name}" not in own_model] == []
+    entries = dict(re.findall(r"^\| `([\w.]+)(\(.*?\))?` \|", REFERENCE, re.MULTILINE))
+    for name, thing in public_names():
+        assert name in entries
+        if thing not in (hv.Study, hv.InputError):  # which nobody makes directly
+            arguments = [each for each in inspect.signature(thing).parameters if each not in ("self", "ax")]
+            assert re.findall(r"(?:^\(|, )\**(\w+)", entries[name]) == arguments, name
+
+
+def test_the_reference_has_every_command_and_flag():
+    rows = re.findall(r"^\| `--.*", REFERENCE, re.MULTILINE)
+    for name, command in get_command(cli.app).commands.items():
+        assert f"| `hcvecon {name}" in REFERENCE
+        for flag in (flag for each in command.params for flag in each.opts if flag.startswith("--")):
+            assert any(re.search(rf"`{flag}\b", row) and f"`{name}`" in row for row in rows), (name, flag)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    links = re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]*)#?([^)"]*)', page.read_text("utf-8"))
+    for path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+
+
+def test_the_index_lists_every_page_and_notebook():
+    index = (ROOT / "docs" / "index.md").read_text("utf-8")
+    assert [path.name for path in [*PAGES, *NOTEBOOKS] if path.name not in index] == ["index.md"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_notebook_is_saved_with_outputs_and_runs(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     assert any(cell.get("outputs") for cell in notebook.cells)
