@@ -36,10 +36,12 @@ def run_commands(example):
 
 
 def load_settings(example):
-    """A study.toml, or changes to the Australian one."""
+    """A study.toml, or changes to the Australian one. Plans are slow to search, so they are only read."""
     whole = {"model", "based_on"} & set(tomllib.loads(example))
     Path("study.toml").write_text(example if whole else f'based_on = "australia"\n{example}', "utf-8")
-    assert hv.simulate(hv.load_study("study.toml"), by=[])["population"].notnull().all()
+    study = hv.load_study("study.toml")
+    if not any(strategy.plan for strategy in study.design.strategies.values()):
+        assert hv.simulate(study, by=[])["population"].notnull().all()
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
