@@ -1,5 +1,7 @@
 """The command line: arguments, messages and exit codes. The numerical stack loads only inside a command."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -245,6 +247,9 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a currency sign
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    # Searching the libraries' many objects for garbage, as they load and at exit, would take a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except InputError as error:

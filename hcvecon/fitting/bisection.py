@@ -28,29 +28,27 @@ def fewest(
     array([ 0., 37., nan])
     """
     failing, passing = np.full(len(most), -1.0), np.full(len(most), np.nan)
-    tried, short = np.full((2, 2, len(most)), np.nan)  # the last two trials
+    # The last two trials and the last two failures, each as (number, shortfall) along draw.
+    trials, failures = np.full((2, 2, 2, len(most)), np.nan)
 
     def attempt(numbers: np.ndarray, chosen: np.ndarray) -> None:
         at = np.flatnonzero(chosen)
         if at.size:
-            tried[0, at], short[0, at] = tried[1, at], short[1, at]
-            tried[1, at], short[1, at] = numbers[at], shortfall(numbers[at], at)
-            met = short[1, at] <= 0
-            passing[at[met]], failing[at[~met]] = numbers[at[met]], numbers[at[~met]]
-
-    def secant() -> np.ndarray:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return tried[1] - short[1] * (tried[1] - tried[0]) / (short[1] - short[0])
+            trials[..., at] = trials[1][:, at], (numbers[at], shortfall(numbers[at], at))
+            met, failed = at[trials[1, 1, at] <= 0], at[~(trials[1, 1, at] <= 0)]
+            passing[met], failing[failed] = numbers[met], numbers[failed]
+            failures[..., failed] = failures[1][:, failed], trials[1][:, failed]
 
     if guess is not None and slope:
         attempt(np.minimum(np.ceil(guess), most), np.ones(len(most), bool))
-        aim = tried[1] - short[1] / slope
+        latest, short = trials[1]
+        aim = latest - short / slope
         for _ in range(NEWTON_TRIES):  # until the answer is between two trials
             numbers = np.clip(
-                np.ceil(np.clip(aim, tried[1] / 2, 2 * tried[1])), failing + 1, np.fmin(passing - 1, most)
+                np.ceil(np.clip(aim, latest / 2, 2 * latest)), failing + 1, np.fmin(passing - 1, most)
             )
             attempt(numbers, (np.isnan(passing) | (failing < 0)) & (numbers > failing) & np.isfinite(aim))
-            aim = secant()
+            aim = _secant(trials)
         failing[np.isnan(passing)] = -1  # that too much fails does not show that less does
     elif guess is not None:
         above, below = (np.minimum(np.ceil(guess * factor), most) for factor in (1 + MARGIN, 1 - MARGIN))
@@ -61,8 +59,17 @@ def fewest(
         attempt(rung, np.isnan(passing) & (rung > failing))
     cuts = 0
     while (wide := passing - failing > 1).any():
-        aim = secant()
+        # With several goals the shortfall has a corner, which a line through two failures stays clear of.
+        aim = _secant(failures)
+        aim = np.where((failing < aim) & (aim <= passing), aim, _secant(trials))
         aimed = (failing < aim) & (aim <= passing) & (cuts < SECANT_TRIES)
         attempt(np.where(aimed, np.minimum(np.ceil(aim), passing - 1), (failing + passing) // 2), wide)
         cuts += 1
     return passing
+
+
+def _secant(points: np.ndarray) -> np.ndarray:
+    """Where the line through two trials comes to no shortfall."""
+    (first, before), (second, after) = points
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return second - after * (second - first) / (after - before)

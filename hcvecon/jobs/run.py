@@ -73,7 +73,8 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
     waiting = [block for block in blocks if not store.has(block)]
     done = draws - sum(map(len, waiting))
     say(f"{draws:,} draws with seed {seed}" + (f", resuming after {done:,} already done" if done else ""))
-    with writing(store.folder / "psa.nc", draws) as write:
+    # Compressing would take a tenth of the run, and the digits of a simulation hardly compress.
+    with writing(store.folder / "psa.nc", draws, compressed=False) as write:
         _stream_in_order(evaluation, blocks, waiting, store, write)
 
     say("The report" if quick else "One-way analysis and report")
@@ -116,7 +117,7 @@ def _require_resources(point: xr.Dataset, evaluation: Evaluation, draws: int, st
     small = sum(each.nbytes for each in point.data_vars.values() if "stratum" not in each.dims)
     kept = sum(path.stat().st_size for path in store.folder.glob("*.nc"))
     # The report holds the small variables of every draw, a few times over. Blocks and psa.nc exist
-    # side by side, and only psa.nc is compressed.
+    # side by side.
     needs = [
         (
             "memory",
@@ -125,7 +126,7 @@ def _require_resources(point: xr.Dataset, evaluation: Evaluation, draws: int, st
         ),
         (
             f"disk space in {store.out}",
-            1.5 * (large + small) * draws - kept,
+            2 * (large + small) * draws - kept,
             shutil.disk_usage(store.out).free,
         ),
     ]

@@ -112,7 +112,7 @@ def _infection_rate(setting: ModelSetting, draws: Draws, levers: Mapping[str, Pr
         "infection_rate",
         "target_prevalence",
         prevalence,
-        guess=(0.1, 0.2),
+        guess=(0.13, 0.15),  # only a start: the search widens it as far as it must
         limits=INFECTION_RATE_LIMITS,
         within=1e-7,
         advice="Check it, initial_prevalence and the burn-in's length.",
