@@ -109,7 +109,7 @@ def _row(cells: Mapping[Any, Any]) -> dict[str, Any]:
 def named(row: Any) -> str:
     """Such as "infected_share in 2015 (ages 18+)"."""
     when = (
-        f"in {math.floor(row.year)}"
+        f"{'in' if row.year % 1 else 'at the start of'} {math.floor(row.year)}"
         if math.isnan(row.end_year)
         else f"between {_moment(row.year)} and {_moment(row.end_year)}"
     )

@@ -171,6 +171,7 @@ def scheduler(tmp_path):
 
 
 @posix
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(undisturbed, scheduler, tmp_path):
     with Client(scheduler, timeout=60, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=60)

@@ -117,3 +117,19 @@ def test_every_plot_draws_on_the_axes_it_is_given_whatever_the_labels(australia,
     assert target.get_ydata()[0] == pytest.approx(0.2 * curves[0].get_ydata()[0])
     assert "_hidden" in [text.get_text() for text in drawn["plane"].get_legend().get_texts()]
     assert "A\\$" in drawn["plane"].get_ylabel()
+
+
+def test_the_diagram_has_a_box_for_each_label_and_names_every_flow_between_them(georgia):
+    ax, model = (
+        hv.plot.diagram(georgia, "liver", Figure().subplots()),
+        georgia.model.compartments(georgia.setting),
+    )
+    assert [text.get_text() for text in ax.texts] == list(model.axes["liver"])
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "fibrosis",
+        "decompensation",
+        "liver cancer",
+    ]
+    assert len(ax.patches) == 7  # F0 to F4, F4 to DC, and F4 and DC to cancer
+    with pytest.raises(hv.InputError, match="Did you mean 'liver'"):
+        hv.plot.diagram(georgia, "livr")
