@@ -109,8 +109,8 @@ def plan_sentences(data: ReportData, strategy: str) -> list[str]:
         else "no later year is likely either"
     )
     return [
-        f"No plan is likely enough ({asked}) to reach {aim}. “{sentence_case(strategy)}” comes nearest, "
-        f"with a chance of {chance}.",
+        f"No plan reaches {aim} with a chance of {asked}. “{sentence_case(strategy)}” comes nearest, "
+        f"at {chance}.",
         f"{why}, and {when}.",
         money,
     ]
