@@ -29,7 +29,6 @@ class TargetSearch:
     guess: float | None = None
     slope: float | None = None  # of the shortfall, for each step of the lever
     favourite: int | None = None  # the allocation to try first
-    neighbours_only: bool = False  # whether allocations only get worse on the way from the best
 
 
 def target_search_of(
@@ -74,20 +73,13 @@ def warmed(study: Study, point: Start, asked: TargetSearch, answer: xr.Dataset) 
     lever, amount = study.model.levers[asked.lever], answer["nearest"].item()
     chosen = [values == answer[name].item() for name, values in asked.allocations.items()]
     favourite = int(np.all(chosen, axis=0).argmax()) if chosen else 0
-    # Every allocation at the answer, and then the best with a little less.
-    choices = np.append(np.arange(len(chosen[0]) if chosen else 1), favourite)
     less = max(amount - max(lever.step, 0.02 * amount), lever.least)
-    levers = {name: values[choices] for name, values in asked.allocations.items()}
-    levers[asked.lever] = np.append(np.full(len(choices) - 1, amount), less)
-    *excess, short = _trial(study, point.take(0 * choices), asked, levers)["excess"]
-    slope = (excess[favourite] - short) / ((amount - less) / lever.step or np.nan)
-    rises = np.diff(excess) * np.sign(np.arange(len(excess) - 1) - favourite + 0.5)
+    levers = {name: values[[favourite] * 2] for name, values in asked.allocations.items()}
+    levers[asked.lever] = np.array([amount, less])
+    enough, short = _trial(study, point.take(np.zeros(2, int)), asked, levers)["excess"]
+    slope = (enough - short) / ((amount - less) / lever.step or np.nan)
     return replace(
-        asked,
-        guess=amount,
-        slope=slope if slope < 0 else None,
-        favourite=favourite if chosen else None,
-        neighbours_only=len(chosen) == 1 and bool((rises > 0).all()),
+        asked, guess=amount, slope=slope if slope < 0 else None, favourite=favourite if chosen else None
     )
 
 
@@ -132,21 +124,16 @@ def search(study: Study, start: Start, asked: TargetSearch) -> xr.Dataset:
         steps = fewest(shortfall, most, guess, asked.slope)
     else:
         # One search with the likeliest allocation; then another need only be searched where it does
-        # with one step fewer, which a single run shows.
-        tried = np.tile(np.arange(choices) == asked.favourite, (count, 1))
-        contending[:] = tried
+        # with one step fewer, which a single run shows. All are tried, since the best may be far off.
+        likeliest = np.arange(choices) == asked.favourite
+        contending[:] = likeliest
         steps = fewest(shortfall, most, guess, asked.slope)
-        unsettled = np.arange(count)
-        while unsettled.size:
-            near = np.abs(np.arange(choices) - best["choice"][:, None]) <= 1
-            contending[:] = ~tried & (near | np.isnan(steps)[:, None] | (not asked.neighbours_only))
-            tried |= contending
-            unsettled = unsettled[contending[unsettled].any(axis=1)]
-            beatable = unsettled[steps[unsettled] > 0]
-            beaten = beatable[shortfall(steps[beatable] - 1, beatable) <= 0] if beatable.size else beatable
-            unsettled = np.union1d(beaten, unsettled[np.isnan(steps[unsettled])])
-            limit = np.fmin(steps - 1, most)[unsettled]
-            steps[unsettled] = fewest(partial(_among, shortfall, unsettled), limit, limit, asked.slope)
+        contending[:] = ~likeliest
+        beatable = np.flatnonzero((steps > 0) & (choices > 1))
+        beaten = beatable[shortfall(steps[beatable] - 1, beatable) <= 0] if beatable.size else beatable
+        again = np.union1d(beaten, np.flatnonzero(np.isnan(steps) & (choices > 1)))
+        limit = np.fmin(steps - 1, most)[again]
+        steps[again] = fewest(partial(_among, shortfall, again), limit, limit, asked.slope)
     reached = ~np.isnan(steps)
     outcome = np.array([goal.outcome for goal in asked.goals])[best["goal"].astype(int)]
     variables = {
