@@ -40,7 +40,9 @@ def run_on_cluster(client: Any, tasks: Iterator[Any], receive: Callable[[Any], N
                     except TimeoutError:  # its worker has died since, or else the network is slow
                         fetch_within *= 2
                         break
-                receive(result)
+                # Or xarray would ask the scheduler for a lock on each file that is written here.
+                with dask.config.set(scheduler="synchronous"):
+                    receive(result)
                 held.remove(future)
             deserted = None if threads else _waited(deserted, patience)
     finally:

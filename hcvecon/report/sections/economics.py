@@ -26,8 +26,6 @@ def titled(data: ReportData, table: pd.DataFrame, **names: str) -> pd.DataFrame:
         **names,
     }
     flat = table.reset_index(drop=not any(table.index.names))
-    if "note" in flat and not flat["note"].any():
-        flat = flat.drop(columns="note")
     return flat.rename(columns=lambda name: headings.get(name, sentence_case(name.replace("_", " "))))
 
 
