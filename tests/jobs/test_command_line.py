@@ -109,7 +109,7 @@ def test_finished_results_are_replaced_only_when_asked(undisturbed, command, tmp
 
 
 @posix
-@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+@pytest.mark.parametrize("how", ["SIGKILL", pytest.param("SIGINT", marks=pytest.mark.slow)])
 def test_a_stopped_run_resumes_to_the_same_numbers(undisturbed, command, tmp_path, how):
     out = tmp_path / "results"
     # A shell that runs tests in the background would otherwise pass on its deafness to Ctrl-C.
@@ -257,6 +257,7 @@ def test_running_out_of_memory_is_said_in_words(command, monkeypatch, tmp_path, 
 
 
 @posix
+@pytest.mark.slow
 def test_a_disk_that_fills_leaves_earlier_results_whole(undisturbed, tmp_path):
     import resource
 

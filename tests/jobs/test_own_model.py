@@ -80,6 +80,7 @@ def test_a_faulty_model_file_is_explained(model_file, command, code, message):
     assert (exit_code, message in printed) == (2, True), printed
 
 
+@pytest.mark.slow
 def test_a_report_is_the_same_from_a_result_its_outcomes_or_their_files(tmp_path):
     result = hv.simulate(hv.load_study("victoria"), draws=3)
     hv.save(result, tmp_path / "result.nc")

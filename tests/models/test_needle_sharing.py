@@ -202,6 +202,7 @@ def test_rank_correlations_have_the_signs_of_equation_1(study):
     assert set(found.index[found < 0]) == {"cleaning", "efficacy of cleaning"}
 
 
+@pytest.mark.slow
 def test_the_exhibits_agree_with_the_run_and_can_be_drawn(study, result):
     exhibits = {each.title: each for each in study.model.exhibits(StudyAnalyses(study))}
     infections = result["events"].sel(event="HIV infection").sum(["time", "stratum"]).to_series()
