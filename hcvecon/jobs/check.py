@@ -23,7 +23,7 @@ DRAWS_TRIED = 1000  # as many as a run takes by default
 def check_study(study: Study) -> str:
     """Reading the study has checked its files. This also samples it, to find a draw that is out of range."""
     draws_of(study, np.arange(min([DRAWS_TRIED, *map(len, study.supplied.values())])), 1)
-    design = study.design
+    design, still_inherited = study.design, _inherited(study)
     sections = {
         "Years": _years(study),
         "Money": _money(study),
@@ -38,8 +38,8 @@ def check_study(study: Study) -> str:
             f"{name}: {_strategy(each)}" for name, each in design.strategies.items()
         ],
         "Observations": _observations(study),
-        "Inputs": _inputs(study),
-        "To look at": _doubts(study),
+        "Inputs": _inputs(study, still_inherited),
+        "To look at": _doubts(study, still_inherited),
     }
     heading = [design.title or study.name, f"A study of the {study.model.name} model. No errors were found."]
     return "\n\n".join(
@@ -139,7 +139,7 @@ def _inherited(study: Study) -> list[str]:
     return [] if bundled else inherited(study.rows, study.model.name)
 
 
-def _inputs(study: Study) -> list[str]:
+def _inputs(study: Study, still_inherited: list[str]) -> list[str]:
     groups: dict[str, list[str]] = {
         "Fixed": [],
         "Sampled": [],
@@ -151,16 +151,16 @@ def _inputs(study: Study) -> list[str]:
         kind = "Sampled" if row.uncertain else "Calibrated" if row.value is None else "Fixed"
         kind = "Fitted" if name in study.fitted else kind
         groups["From a table of draws" if name in study.supplied else kind].append(name)
-    groups["Still inherited from the bundled study"] = _inherited(study)
+    groups["Still inherited from the bundled study"] = still_inherited
     return [line for label, names in groups.items() for line in _listed(label, names)]
 
 
-def _doubts(study: Study) -> list[str]:
+def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
     return [
         *study.design.warnings,
         *_listed(
             "Meant to be local, but not yet replaced",
-            (n for n in study.design.local if n in _inherited(study)),
+            (n for n in study.design.local if n in still_inherited),
         ),
         *_listed(
             "Used by the flows but not in the parameter table, so the model's start must work them out",

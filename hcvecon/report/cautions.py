@@ -10,6 +10,7 @@ from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report.data import ReportData
 from hcvecon.report.influences import DRIFT, Influence, drifting
 from hcvecon.report.phrases import input_name, input_value
+from hcvecon.simulation.simulate import ADVICE
 from hcvecon.study.agreement import agreement, figure, fit_warnings
 from hcvecon.study.foreign_prices import doubtful_prices, is_about_prices
 from hcvecon.study.observed import Observed
@@ -118,7 +119,7 @@ def cautions(data: ReportData, found: list[Influence]) -> list[str]:
 
 
 def sizing_notes(data: ReportData) -> list[str]:
-    notes = [each for each in data.saved("notes") if data.study and not each.startswith("To cost")]
+    notes = [each for each in data.saved("notes") if data.study and each != ADVICE]
     if data.run is None or "on_target" not in data.run.fit:
         return notes
     missed = (~data.run.fit["on_target"]).sum("draw").to_series()
@@ -137,6 +138,7 @@ def for_the_analyst(data: ReportData, found: list[Influence]) -> list[str]:
     """For the terminal: it may use code names, and say what to do."""
     if data.study is None:
         return list(data.saved("notes"))
+    sizing = sizing_notes(data)
     drifts = [
         f"{name} ({mean:.3g} against {data.rows[name].value:.3g})" for name, mean in drifting(data, found)
     ]
@@ -144,8 +146,8 @@ def for_the_analyst(data: ReportData, found: list[Influence]) -> list[str]:
         *quick_caution(data),
         *data.design.warnings,
         *fit_notes(data),
-        *(each for each in data.saved("notes") if each not in sizing_notes(data)),
-        *sizing_notes(data),
+        *(each for each in data.saved("notes") if each not in sizing),
+        *sizing,
         *["The horizon probably cuts off most of the benefit. Try a later one, with --set horizon=YEAR."]
         * bool(horizon_caution(data)),
         *[f"The draws' means leave the stated values of {listed(drifts)}."] * bool(drifts),

@@ -54,8 +54,8 @@ def _decision(data: ReportData, found: list[Influence]) -> str:
         )
     if data.best is None or data.threshold is None:
         return _without_a_threshold(data)
-    text = f"At {data.price(data.threshold)}{', counted' + data.span if horizon_caution(data) else ''}"
-    text += f"{',' * bool(horizon_caution(data))} the best choice is “{data.best}”"
+    counted = f", counted{data.span}," if horizon_caution(data) else ""
+    text = f"At {data.price(data.threshold)}{counted} the best choice is “{data.best}”"
     if data.draws > 1:
         chance = ceac(data.options, data.threshold).sel(strategy=data.best).item()
         text += f", in {chance_words(chance)} of simulations"

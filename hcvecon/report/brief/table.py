@@ -76,9 +76,11 @@ def strategy_table(data: ReportData) -> ReportTable:
 
 def _distinct_targets(data: ReportData) -> list[str]:
     """Targets that differ only in the lever that is searched are one target to a fixed strategy."""
+    if data.run is None:
+        return []
     first: dict[tuple[Target, ...], str] = {}
-    for name in reported_targets(data.design) if data.run else ():
-        if data.run and name in data.run.chances:
+    for name in reported_targets(data.design):
+        if name in data.run.chances:
             first.setdefault(tuple(goals_of(data.design, name)), name)
     return list(first.values())
 
