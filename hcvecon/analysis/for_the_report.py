@@ -9,11 +9,12 @@ import xarray as xr
 
 from hcvecon.analysis.analyses import StudyAnalyses
 from hcvecon.analysis.evaluation import needs_in
-from hcvecon.analysis.sensitivity.one_way import BASE, one_way, usual_cases
+from hcvecon.analysis.sensitivity.one_way import BASE, one_way_batch, usual_cases
 from hcvecon.analysis.supplement import Supplement
 from hcvecon.analysis.target_years import target_years
 from hcvecon.economics.effects import effect_of
 from hcvecon.errors import InputError
+from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.search import most_steps, programme_times, target_search_of
 from hcvecon.simulation.simulate import simulate
@@ -26,17 +27,19 @@ DATES = ("year", "calendar year")  # the units of an input that is a date
 LATER = 50  # years past a missed target in which to look for the year that it is met
 
 
-def supplement_of(study: Study, point: xr.Dataset, psa: xr.Dataset, quick: bool = False) -> Supplement:
-    """`quick` leaves out the one-way analysis and the model's own exhibits, which take longest."""
+def supplement_of(study: Study, point: xr.Dataset, psa: xr.Dataset, cases: pd.DataFrame | None) -> Supplement:
+    """`cases` is from `cases_and_probes`. A quick run has none, and leaves out the model's exhibits too."""
     missed = {
         name: _why(study, name, need) for name, need in needs_in(point).items() if not need["reached"].item()
     }
-    found = Supplement(_headline(point), out_of_reach=missed, quick=quick)
-    if quick:
+    found = Supplement(_headline(point), out_of_reach=missed, quick=cases is None)
+    if cases is None:
         return found
-    cases, probes = _one_way(study)
-    exhibits = study.model.exhibits(StudyAnalyses(study, psa, cases)) if study.model.exhibits else []
-    return replace(found, one_way=cases, probes=probes, exhibits=list(exhibits))
+    probed = cases["setting"] == PROBED
+    own = cases[~probed].reset_index(drop=True)
+    probes = cases[probed | (cases["input"] == BASE)].reset_index(drop=True)
+    exhibits = study.model.exhibits(StudyAnalyses(study, psa, own)) if study.model.exhibits else []
+    return replace(found, one_way=own, probes=probes, exhibits=list(exhibits))
 
 
 def _headline(point: xr.Dataset) -> xr.Dataset:
@@ -49,7 +52,7 @@ def _headline(point: xr.Dataset) -> xr.Dataset:
     return point[names].drop_attrs(deep=False).assign_attrs(searches=point.attrs.get("searches", "{}"))
 
 
-def _one_way(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
+def cases_and_probes(study: Study) -> Batch[pd.DataFrame]:
     """The study's own cases; and a probe of each input that neither they nor the PSA ever move."""
     parameters, cases = usual_cases(study)
     prices, moved = study.model.prices(study.setting), {*parameters, *study.supplied}
@@ -59,11 +62,7 @@ def _one_way(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
     if len(set(still) - prices) > MOST_PROBES or study.model.replicates > 1:
         still = [name for name in still if name in {*study.design.local, *prices}]
     probes = {f"{name}: {PROBED}": case for name in still if (case := _lowered(study, name))}
-    table = one_way(study, parameters, cases | probes)
-    probed = table["setting"] == PROBED
-    return table[~probed].reset_index(drop=True), table[probed | (table["input"] == BASE)].reset_index(
-        drop=True
-    )
+    return one_way_batch(study, parameters, cases | probes)
 
 
 def _lowered(study: Study, name: str) -> dict[str, float]:

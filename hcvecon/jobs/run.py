@@ -2,6 +2,10 @@
 
 import logging
 import shutil
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from itertools import zip_longest
 from os import PathLike
 from typing import Any
 
@@ -9,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.analysis.evaluation import Evaluation, point_estimate
-from hcvecon.analysis.for_the_report import supplement_of
+from hcvecon.analysis.for_the_report import cases_and_probes, supplement_of
 from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, writing
 from hcvecon.files.output.checkpoints import Checkpoints
@@ -21,6 +25,7 @@ from hcvecon.jobs.report import WrittenReport, write_files
 from hcvecon.report.build import build_report
 from hcvecon.report.data import report_data
 from hcvecon.report.document import Report
+from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.blocks import free_memory, split, stream_blocks
 from hcvecon.simulation.planning.strategies import with_rough_plans
 from hcvecon.study.study import MOST_DRAWS, Study, draw_numbers, draws_of
@@ -72,42 +77,70 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
     blocks = split(numbers, study.model.block)
     waiting = [block for block in blocks if not store.has(block)]
     done = draws - sum(map(len, waiting))
-    say(f"{draws:,} draws with seed {seed}" + (f", resuming after {done:,} already done" if done else ""))
+    cases: Batch[Any] = Batch([], lambda _: None) if quick else cases_and_probes(study)
+    say(
+        f"{draws:,} draws with seed {seed}"
+        + f", resuming after {done:,} already done" * bool(done)
+        + ", and the one-way analysis" * (not quick)
+    )
     # Compressing would take a tenth of the run, and the digits of a simulation hardly compress.
     with writing(store.folder / "psa.nc", draws, compressed=False) as write:
-        _stream_in_order(evaluation, blocks, waiting, store, write)
+        one_way = _side_by_side(evaluation, waiting, _in_order(blocks, waiting, store, write), cases)
 
-    say("The report" if quick else "One-way analysis and report")
+    say("The report")
     with open_archive(store.folder / "psa.nc") as psa:
-        supplement = supplement_of(study, point, psa, quick).as_text()
+        supplement = supplement_of(study, point, psa, one_way).as_text()
     annotate(store.folder / "psa.nc", findings=supplement)
     save(point.assign_attrs(findings=supplement), store.folder / "point.nc")
     with open_archive(store.folder / "psa.nc") as psa:
         return build_report(report_data(psa))
 
 
-def _stream_in_order(
-    evaluation: Evaluation,
+def _side_by_side(
+    evaluation: Evaluation, blocks: list[np.ndarray], keep: Callable[[xr.Dataset], None], cases: Batch[Any]
+) -> Any:
+    """Evaluate the blocks of draws and `keep` each, and give the result of the cases.
+
+    They take turns. Draws are mostly compiled code and cases are half Python, which only one thread can run.
+    """
+    jobs = [each for pair in zip_longest(blocks, cases.tasks) for each in pair if each is not None]
+    returned = {}
+
+    def receive(position: int, result: Any) -> None:
+        if callable(jobs[position]):
+            returned[position] = result
+        else:
+            keep(result)
+
+    stream_blocks(partial(_do, evaluation), jobs, receive, "Draws")
+    return cases.finish([returned[position] for position in sorted(returned)])
+
+
+def _do(evaluation: Evaluation, job: np.ndarray | Callable[[], Any]) -> Any:
+    return job() if callable(job) else evaluation(job)
+
+
+def _in_order(
     blocks: list[np.ndarray],
     waiting: list[np.ndarray],
     store: Checkpoints,
-    write: Any,
-) -> None:
-    """Keep each block as it is finished, and add it to the archive as soon as those before it are there."""
-    missing, written = {block[0] for block in waiting}, 0
+    write: Callable[[xr.Dataset], None],
+) -> Callable[[xr.Dataset], None]:
+    """A function that keeps a finished block, and adds it to the archive once those before it are there."""
+    missing, unwritten = {block[0] for block in waiting}, deque(blocks)
 
-    def receive(position: int, result: xr.Dataset | None) -> None:
-        nonlocal written
-        first = None if result is None else waiting[position][0]
-        if result is not None:
-            store.put(result)
-            missing.remove(first)
-        while written < len(blocks) and blocks[written][0] not in missing:
-            write(result if blocks[written][0] == first else store.get(blocks[written]))
-            written += 1
+    def catch_up(at_hand: dict[int, xr.Dataset]) -> None:
+        while unwritten and unwritten[0][0] not in missing:
+            block = unwritten.popleft()
+            write(at_hand[block[0]] if block[0] in at_hand else store.get(block))
 
-    stream_blocks(evaluation, waiting, receive, "Draws")
-    receive(0, None)
+    def keep(result: xr.Dataset) -> None:
+        store.put(result)
+        missing.remove(first := result["draw"].values[0])
+        catch_up({first: result})
+
+    catch_up({})
+    return keep
 
 
 def _require_resources(point: xr.Dataset, evaluation: Evaluation, draws: int, store: Checkpoints) -> None:

@@ -8,7 +8,6 @@ from hcvecon.report.brief.table import strategy_table
 from hcvecon.report.cautions import cautions, for_the_analyst
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Brief, Part, Report, ReportTable
-from hcvecon.report.influences import influences
 from hcvecon.report.sections import economics, epidemic, methods, model, targets, uncertainty
 
 LONGEST_TABLE = 12  # rows, before the appendix
@@ -49,14 +48,13 @@ def build_report(data: ReportData) -> Report:
             f" Figures are averages of {data.draws:,} simulations, each with other likely values of the "
             "inputs."
         )
-    found = influences(data)
     brief = Brief(
         question(data),
-        answer(data, found),
+        answer(data),
         brief_figure(data),
         strategy_table(data),
-        what_could_change(data, found),
-        cautions(data, found),
+        what_could_change(data),
+        cautions(data),
         terms,
         panel_data(data),
     )
@@ -65,7 +63,7 @@ def build_report(data: ReportData) -> Report:
         brief,
         evidence,
         appendix,
-        for_the_analyst(data, found),
+        for_the_analyst(data),
     )
 
 

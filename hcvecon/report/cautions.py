@@ -8,7 +8,7 @@ from hcvecon.economics.budget import against
 from hcvecon.economics.discounting import discounted_years
 from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report.data import ReportData
-from hcvecon.report.influences import DRIFT, Influence, drifting
+from hcvecon.report.influences import DRIFT, drifting
 from hcvecon.report.phrases import input_name, input_value
 from hcvecon.simulation.simulate import ADVICE
 from hcvecon.study.agreement import agreement, figure, fit_warnings
@@ -70,9 +70,9 @@ def fit_caution(data: ReportData) -> list[str]:
     ]
 
 
-def drift_caution(data: ReportData, found: list[Influence]) -> list[str]:
+def drift_caution(data: ReportData) -> list[str]:
     """If the draws do not centre on the stated values, with what that does to the ICER."""
-    if not (drifts := drifting(data, found)):
+    if not (drifts := drifting(data)):
         return []
     name, mean = drifts[0]
     text = (
@@ -105,7 +105,7 @@ def quick_caution(data: ReportData) -> list[str]:
     ] * data.supplement.quick
 
 
-def cautions(data: ReportData, found: list[Influence]) -> list[str]:
+def cautions(data: ReportData) -> list[str]:
     """Gravest first."""
     notes = [] if data.study else list(data.saved("notes"))  # how a table of another model was read
     return [
@@ -113,7 +113,7 @@ def cautions(data: ReportData, found: list[Influence]) -> list[str]:
         *price_caution(data),
         *fit_caution(data),
         *horizon_caution(data),
-        *drift_caution(data, found),
+        *drift_caution(data),
         *notes,
     ]
 
@@ -134,14 +134,12 @@ def fit_notes(data: ReportData) -> list[str]:
     return fit_warnings(data.run.fit, data.rows) if data.run else []
 
 
-def for_the_analyst(data: ReportData, found: list[Influence]) -> list[str]:
+def for_the_analyst(data: ReportData) -> list[str]:
     """For the terminal: it may use code names, and say what to do."""
     if data.study is None:
         return list(data.saved("notes"))
     sizing = sizing_notes(data)
-    drifts = [
-        f"{name} ({mean:.3g} against {data.rows[name].value:.3g})" for name, mean in drifting(data, found)
-    ]
+    drifts = [f"{name} ({mean:.3g} against {data.rows[name].value:.3g})" for name, mean in drifting(data)]
     return [
         *quick_caution(data),
         *data.design.warnings,

@@ -25,7 +25,7 @@ from hcvecon.study.study import parts_of
 from hcvecon.wording import money, rounded
 
 
-@dataclass
+@dataclass(eq=False)
 class ReportData:
     """`outcomes` is always there; the rest only for a result of one of our models."""
 

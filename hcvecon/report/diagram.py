@@ -72,7 +72,8 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
             **ends,
             **styles[name],
         )
-        ax.add_patch(arrow).boxes = [boxes[x] for x in (first, second) if x]  # type: ignore[attr-defined]
+        arrow.boxes = [boxes[x] for x in (first, second) if x]
+        ax.add_artist(arrow)  # add_patch would work out its path, only to move limits that are set already
     ax.set_xlabel(literal(f"From every box: {listed(general)}." if general else " ", 80), size=9)
     legend(ax, [(Line2D([], [], **style), name) for name, style in styles.items()])
     return ax

@@ -123,6 +123,7 @@ def tornado(
     if outcome not in cases.select_dtypes("number"):
         raise unknown("outcome", outcome, cases.select_dtypes("number"))
     rows = cases[cases["strategy"] == strategy]
+    rows.attrs = {}  # pandas would copy them at every step
     if outcome == "net_benefit" and "fixed_net_benefit" in rows:
         rows = rows.assign(net_benefit=rows["fixed_net_benefit"])
     base, rows = rows[outcome].iloc[0], rows.iloc[1:]

@@ -1,6 +1,7 @@
 """Which inputs could change the answer, and which of them the intervals leave out."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -25,11 +26,15 @@ class Influence:
     share: float = np.nan  # of the variance, for an input that only the PSA moves
 
 
+_worked_out: WeakKeyDictionary[ReportData, list[Influence]] = WeakKeyDictionary()  # many sections ask
+
+
 def fixed_cases(data: ReportData, table: pd.DataFrame | None) -> pd.DataFrame | None:
     """By input, setting and strategy: fixed programmes' `cost` and `health` over the comparator."""
     if table is None:
         return None
     table = table[table["strategy"].isin(data.names)]
+    table.attrs = {}  # pandas would copy them at every step
     columns = {"incremental_cost": "cost", data.effect.increment: "health"}
     found = table.set_index(["input", "setting", "strategy"])
     if "fixed_net_benefit" in found:
@@ -53,13 +58,15 @@ def _gain(data: ReportData) -> np.ndarray:
 
 def influences(data: ReportData) -> list[Influence]:
     """Those that change the best choice first, and then by their swing."""
-    if data.focus is None:
-        return []
+    if data not in _worked_out:
+        _worked_out[data] = [] if data.focus is None else _influences(data)
+    return _worked_out[data]
+
+
+def _influences(data: ReportData) -> list[Influence]:
     found, base = [], None
-    for table, scale in (
-        (data.supplement.one_way, 1),
-        (data.supplement.probes, 2),
-    ):  # a probe goes only one way
+    # A probe goes only one way, so its swing counts twice.
+    for table, scale in ((data.supplement.one_way, 1), (data.supplement.probes, 2)):
         if (cases := fixed_cases(data, table)) is None:
             continue
         benefit = (
@@ -92,14 +99,14 @@ def _is_fixed(data: ReportData, name: str) -> bool:
     return name in data.rows and not data.rows[name].uncertain and name not in (data.study or {})["supplied"]
 
 
-def fixed_beyond_benefit(data: ReportData, found: list[Influence]) -> list[str]:
+def fixed_beyond_benefit(data: ReportData) -> list[str]:
     """The fixed inputs that move net benefit more than all the PSA does, or change the choice."""
     if data.draws == 1 or data.focus is None:
         return []
     width = np.ptp(np.quantile(_gain(data), [0.025, 0.975]))
     return [
         x.name
-        for x in found
+        for x in influences(data)
         if _is_fixed(data, x.name) and x.cases is not None and (x.swing > width or x.cases["best"].any())
     ]
 
@@ -122,9 +129,9 @@ def fixed_beyond_interval(data: ReportData, target: str) -> list[str]:
     return sorted((x for x in swings if _is_fixed(data, x) and swings[x] > width), key=lambda x: -swings[x])
 
 
-def drifting(data: ReportData, found: list[Influence]) -> list[tuple[str, float]]:
+def drifting(data: ReportData) -> list[tuple[str, float]]:
     """The inputs whose draws average well away from their stated value, with that mean; weightiest first."""
-    drifts, swings = [], {each.name: each.swing for each in found}
+    drifts, swings = [], {each.name: each.swing for each in influences(data)}
     for name, row in data.rows.items() if data.draws >= FEWEST_DRAWS else ():
         if row.value and row.status != "fitted":
             values = data.outcomes["parameters"].sel(parameter=name).values

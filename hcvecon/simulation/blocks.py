@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -55,9 +56,8 @@ def stream_blocks(
 ) -> None:
     """Hand each block's result to `receive`, in this thread, as it is finished, and keep none."""
     client = getattr(get_scheduler(), "__self__", None)
-    with _progress(
-        description, [np.size(block) if isinstance(block, np.ndarray) else 1 for block in blocks]
-    ) as done:
+    draws = [len(block) if isinstance(block, np.ndarray) else 0 for block in blocks]
+    with _progress(description, draws if any(draws) else [1] * len(blocks)) as done:
 
         def finished(position: int, made: Made) -> None:
             receive(position, made)
@@ -103,7 +103,12 @@ def _on_this_computer(
         if isinstance(result, _Parcel):
             finished(*result.open())
 
-    tasks = [dask.delayed(_Task(work, i, block), pure=False)() for i, block in enumerate(blocks)]
+    # Dask starts independent tasks in the order of their names, the last first.
+    run, last = uuid.uuid4().hex, len(blocks)
+    tasks = [
+        dask.delayed(_Task(work, i, block), pure=False)(dask_key_name=f"block-{run}-{last - i:09}")
+        for i, block in enumerate(blocks)
+    ]
     dask.compute(*tasks, callbacks=[Callback(posttask=arrived)._callback], chunksize=1)
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from hcvecon.errors import InputError
 from hcvecon.fitting.bisection import fewest
 from hcvecon.study.checks import check_levers, checked_goals
-from hcvecon.study.contract.model import Start
+from hcvecon.study.contract.model import ROUGHNESS, Start
 from hcvecon.study.design import live
 from hcvecon.study.study import Study
 from hcvecon.study.targets import Target
@@ -101,12 +101,17 @@ def search(study: Study, start: Start, asked: TargetSearch) -> xr.Dataset:
     contending = np.ones((count, choices), bool)
     best = {name: np.full(count, np.inf) for name in ("excess", "nearest", "choice", "fall", "level", "goal")}
 
-    def shortfall(steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    def tried(steps: np.ndarray, positions: np.ndarray, rough: bool = False) -> dict[str, np.ndarray]:
+        """One run for each allocation that still contends in each of these draws."""
         row, choice = np.nonzero(contending[positions])
         amounts = np.minimum(np.round(lever.least + steps[row] * lever.step, 12), lever.most)
-        tried = {name: values[choice] for name, values in asked.allocations.items()}
-        trial = _trial(study, start.take(positions[row]), asked, {asked.lever: amounts, **tried})
-        trial |= {"nearest": amounts, "choice": choice}
+        levers = {asked.lever: amounts, **{name: each[choice] for name, each in asked.allocations.items()}}
+        trial = _trial(study, start.take(positions[row]), asked, levers, rough)
+        return trial | {"nearest": amounts, "choice": choice, "row": row}
+
+    def shortfall(steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        trial = tried(steps, positions)
+        row, choice = trial["row"], trial["choice"]
         excess, run = np.full((len(positions), choices), np.inf), np.zeros((len(positions), choices), int)
         excess[row, choice], run[row, choice] = trial["excess"], np.arange(len(row))
         met = excess.min(axis=1) <= 0
@@ -129,7 +134,10 @@ def search(study: Study, start: Start, asked: TargetSearch) -> xr.Dataset:
         contending[:] = likeliest
         steps = fewest(shortfall, most, guess, asked.slope)
         contending[:] = ~likeliest
-        beatable = np.flatnonzero((steps > 0) & (choices > 1))
+        if (beatable := np.flatnonzero((steps > 0) & (choices > 1))).size:
+            trial = tried(steps[beatable] - 1, beatable, rough=True)  # most miss by far
+            contending[beatable[trial["row"]], trial["choice"]] = trial["excess"] <= ROUGHNESS
+            beatable = beatable[contending[beatable].any(axis=1)]
         beaten = beatable[shortfall(steps[beatable] - 1, beatable) <= 0] if beatable.size else beatable
         again = np.union1d(beaten, np.flatnonzero(np.isnan(steps) & (choices > 1)))
         limit = np.fmin(steps - 1, most)[again]
@@ -174,7 +182,7 @@ def _among(
 
 
 def _trial(
-    study: Study, start: Start, asked: TargetSearch, levers: Mapping[str, Any]
+    study: Study, start: Start, asked: TargetSearch, levers: Mapping[str, Any], rough: bool = False
 ) -> dict[str, np.ndarray]:
     """For each run, the goal furthest from being met, and its `excess`: 0 or less if it is met."""
     setting = study.setting
@@ -183,7 +191,8 @@ def _trial(
     times = np.union1d(programme_times(study, max(years)), years)
     profiles = study.model.lever_profiles(setting, start.draws, {**asked.held, **levers})
     names = list(dict.fromkeys(goal.outcome for goal in asked.goals))
-    outputs = study.model.run(setting, start, profiles, times, outputs=names).outputs
+    run = study.model.rough_run if rough else study.model.run
+    outputs = run(setting, start, profiles, times, outputs=names).outputs
     rows = []
     for goal, year in zip(asked.goals, years, strict=True):
         baseline = start.baseline.get(goal.outcome, outputs[goal.outcome][:, 0])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from hcvecon.economics.effects import effect_of
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
-from hcvecon.simulation.blocks import map_blocks, split
+from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.fit import started
 from hcvecon.simulation.results import provenance
 from hcvecon.simulation.search import programme_times
@@ -24,37 +25,36 @@ _DISCOUNTING = {"discount", "health_discount", "compounding", "threshold"}
 _ABREAST = 32
 
 
-def run_cases(study: Study, cases: Sequence[Case]) -> pd.DataFrame:
+def check_case(study: Study, case: Case) -> None:
+    """Values that are impossible only together show when the case is run, as its note."""
+    if set(case) <= set(study.rows):
+        for name, value in case.items():
+            study.rows[name].checked(value)
+    else:
+        study.replace(**case)
+
+
+def batch_of_cases(study: Study, cases: Sequence[Case]) -> Batch[pd.DataFrame]:
     """Cost, QALYs, levers, outcomes in the target year and totals of events, by (case, strategy)."""
-    for case in cases:
-        if set(case) <= set(study.rows):
-            for name, value in case.items():
-                study.rows[name].checked(value)
-        else:
-            study.replace(**case)
-    prices = study.model.prices(study.setting)
+    only_valuing = study.model.prices(study.setting) | _DISCOUNTING
     valued = {name for name, row in study.rows.items() if row.value is not None} - set(study.fitted)
-    groups: dict[str, list[int]] = {"revalue": [], "abreast": [], "alone": []}
+    revalued, abreast, alone = [], [], []
     for i, case in enumerate(cases):
-        like_draws = set(case) <= valued and study.model.replicates == 1
-        groups[
-            "revalue" if set(case) <= prices | _DISCOUNTING else "abreast" if like_draws else "alone"
-        ].append(i)
-    tasks = [(_abreast, block.tolist()) for block in split(np.array(groups["abreast"], int), _ABREAST)]
-    tasks += [(_revalued, groups["revalue"])] * bool(groups["revalue"]) + [
-        (_alone, [i]) for i in groups["alone"]
-    ]
-    found: list[list[pd.DataFrame]] = map_blocks(partial(_run_task, study, cases), tasks, "Running cases")
-    tables = {
-        i: table
-        for (_, which), part in zip(tasks, found, strict=True)
-        for i, table in zip(which, part, strict=True)
-    }
-    return pd.concat(dict(sorted(tables.items())), names=["case", "strategy"])
+        check_case(study, case)
+        if set(case) <= only_valuing:
+            revalued.append(i)
+        elif set(case) <= valued and study.model.replicates == 1:
+            abreast.append(i)
+        else:
+            alone.append(i)
+    groups = [(_abreast, abreast[first : first + _ABREAST]) for first in range(0, len(abreast), _ABREAST)]
+    groups += [(_alone, [i]) for i in alone] + [(_revalued, revalued)] * bool(revalued)
 
+    def joined(returned: list[list[pd.DataFrame]]) -> pd.DataFrame:
+        tables = dict(zip(chain(*(which for _, which in groups)), chain(*returned), strict=True))
+        return pd.concat(dict(sorted(tables.items())), names=["case", "strategy"])
 
-def _run_task(study: Study, cases: Sequence[Case], task: tuple[Any, list[int]]) -> list[pd.DataFrame]:
-    return task[0](study, [cases[i] for i in task[1]])
+    return Batch([partial(run, study, [cases[i] for i in which]) for run, which in groups], joined)
 
 
 def _revalued(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
@@ -64,10 +64,8 @@ def _revalued(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
     rest, size, names = _summary(study, result), result.sizes["draw"], result["parameter"].values.tolist()
     discountings = [frozenset((name, case[name]) for name in _DISCOUNTING & set(case)) for case in cases]
     for discounting in set(discountings):  # the cases that share one are valued side by side, as draws are
-        economics, chosen = (
-            study.design.economics.model_copy(update=dict(discounting)),
-            [i for i, each in enumerate(discountings) if each == discounting],
-        )
+        economics = study.design.economics.model_copy(update=dict(discounting))
+        chosen = [i for i, each in enumerate(discountings) if each == discounting]
         values = np.tile(result["parameters"].values, (len(chosen), 1, 1))
         for row, i in zip(values, chosen, strict=True):
             for name in set(cases[i]) - _DISCOUNTING:

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.sensitivity.cases import Case, run_cases
+from hcvecon.analysis.sensitivity.cases import Case, batch_of_cases, check_case
 from hcvecon.economics.effects import effect_named
 from hcvecon.economics.outcomes import strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.errors import InputError, located, unknown
 from hcvecon.parameters.table import Parameter
+from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.planning.strategies import plans_of, with_levers_fixed
 from hcvecon.simulation.simulate import require_study, sizes_at_the_point_estimate
@@ -23,6 +24,7 @@ from hcvecon.study.study import Study
 
 BASE = "base case"
 _FIXED = " (as sized in the base case)"
+_RUNNING = "Running cases"
 
 
 def one_way(
@@ -46,6 +48,16 @@ def one_way(
     require_study(study)
     if parameters is None and cases is None:
         parameters, cases = usual_cases(study)
+    return one_way_batch(study, parameters, cases, wtp, comparator).run(_RUNNING)
+
+
+def one_way_batch(
+    study: Study,
+    parameters: Sequence[str] | Mapping[str, Sequence[Any]] | None,
+    cases: Mapping[str, Case] | None,
+    wtp: float | None = None,
+    comparator: str | None = None,
+) -> Batch[pd.DataFrame]:
     labelled: dict[tuple[str, str], Case] = {(BASE, ""): {}}
     for name in [parameters] if isinstance(parameters, str) else () if parameters is None else parameters:
         if isinstance(parameters, Mapping):
@@ -59,14 +71,17 @@ def one_way(
         labelled |= {(name, _shown(value)): {name: value} for value in values}
     for label, changes in (cases or {}).items():
         with located(f"Case {label!r}"):
-            study.replace(**changes)
+            check_case(study, changes)
         name, _, setting = label.partition(": ")
         if name == BASE:
             raise InputError(f"{BASE!r} is the study itself. Give this case another name.")
         labelled[name, setting] = changes
-    table = _compared(study, list(labelled.values()), wtp, comparator)
     labels = pd.DataFrame(list(labelled), columns=["input", "setting"])
-    return _stamped(study, wtp, comparator, labels.join(table.reset_index("strategy")).reset_index(drop=True))
+    return (
+        _compared(study, list(labelled.values()), wtp, comparator)
+        .then(lambda table: labels.join(table.reset_index("strategy")).reset_index(drop=True))
+        .then(partial(_stamped, study, wtp, comparator))
+    )
 
 
 def usual_cases(study: Study) -> tuple[list[str], dict[str, Case]]:
@@ -90,8 +105,8 @@ def two_way(
         or not all(np.ndim(v) == 1 and len(v) for v in values.values())
     ):
         raise InputError("values must map two names to lists of values, such as {'svr': [0.9, 0.99], ...}.")
-    grid = list(product(*values.values()))
-    table = _compared(study, [dict(zip(values, point, strict=True)) for point in grid], wtp, comparator)
+    cases = [dict(zip(values, point, strict=True)) for point in product(*values.values())]
+    table = _compared(study, cases, wtp, comparator).run(_RUNNING)
     coords = {
         **{name: list(each) for name, each in values.items()},
         "strategy": list(study.design.strategies),
@@ -126,7 +141,9 @@ def _stamped(study: Study, wtp: float | None, comparator: str | None, found: Any
     return found
 
 
-def _compared(study: Study, cases: list[Case], wtp: float | None, comparator: str | None) -> pd.DataFrame:
+def _compared(
+    study: Study, cases: Sequence[Case], wtp: float | None, comparator: str | None
+) -> Batch[pd.DataFrame]:
     strategies = list(study.design.strategies)
     if not strategies:
         raise InputError("This study has no strategies of its own to compare.")
@@ -138,9 +155,9 @@ def _compared(study: Study, cases: list[Case], wtp: float | None, comparator: st
     resized = [name for name, each in study.design.strategies.items() if each.reach or each.top_up]
     sizes = sizes_at_the_point_estimate(study, begin(study, None, 1))[0] if resized else {}
     twins = {name: name + _FIXED for name in resized if name in sizes}
-    table = run_cases(with_levers_fixed(study, {twin: sizes[name] for name, twin in twins.items()}), cases)
+    batch = batch_of_cases(with_levers_fixed(study, {twins[name]: sizes[name] for name in twins}), cases)
 
-    def rows(names: list[str]) -> pd.DataFrame:
+    def rows(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
         chosen = table.loc[list(product(range(len(cases)), names))]
         return chosen.set_axis(
             pd.MultiIndex.from_product([range(len(cases)), strategies], names=table.index.names)
@@ -158,11 +175,16 @@ def _compared(study: Study, cases: list[Case], wtp: float | None, comparator: st
         added = {"incremental_cost": cost, effect.increment: health, "icer": icer, "verdict": verdict}
         return pd.DataFrame(added).assign(net_benefit=prices * health - cost)
 
-    found, totals = rows(strategies), ["cost", effect.name]
-    fixed = increments(rows([twins.get(name, name) for name in strategies])).drop(columns="verdict")
-    return pd.concat(
-        [found[totals], increments(found), found.drop(columns=totals), fixed.add_prefix("fixed_")], axis=1
-    )
+    def compared(table: pd.DataFrame) -> pd.DataFrame:
+        found, totals = rows(table, strategies), ["cost", effect.name]
+        fixed = increments(rows(table, [twins.get(name, name) for name in strategies])).drop(
+            columns="verdict"
+        )
+        return pd.concat(
+            [found[totals], increments(found), found.drop(columns=totals), fixed.add_prefix("fixed_")], axis=1
+        )
+
+    return batch.then(compared)
 
 
 def _ends(study: Study, row: Parameter) -> list[float]:

@@ -81,8 +81,8 @@ def _scaled(
             current_weight=weights[0, unsettled], former_weight=weights[1, unsettled]
         )
         past = levers if attempt else {**levers, "courses": Profile.of(0)}
-        rate[unsettled] = _infection_rate(setting, some, past)
-        fitted = state[unsettled] = burn_in(setting, some.assign(infection_rate=rate[unsettled]), past).state
+        rate[unsettled], fitted = _calibrated(setting, some, past)
+        state[unsettled] = fitted
         simulated = [
             fitted[:, model.select(who)].sum(axis=1) for who in (CURRENT, {**FORMER, "stage": CHRONIC})
         ]
@@ -103,11 +103,21 @@ def _scaled(
     )
 
 
-def _infection_rate(setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]) -> np.ndarray:
-    def prevalence(some: Draws, _: np.ndarray) -> np.ndarray:
-        return burn_in(setting, some, levers, outputs=["prevalence"]).outputs["prevalence"][:, -1]
+def _calibrated(
+    setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The infection rate, and the people that it leads to in the calibration year."""
+    tried, state = (
+        np.full(draws.size, np.nan),
+        np.empty((draws.size, len(compartments(setting, "published")))),
+    )
 
-    return calibrated(
+    def prevalence(some: Draws, positions: np.ndarray) -> np.ndarray:
+        run = burn_in(setting, some, levers, outputs=["prevalence"])
+        tried[positions], state[positions] = some["infection_rate"], run.state
+        return run.outputs["prevalence"][:, -1]
+
+    fitted = calibrated(
         draws,
         "infection_rate",
         "target_prevalence",
@@ -116,4 +126,8 @@ def _infection_rate(setting: ModelSetting, draws: Draws, levers: Mapping[str, Pr
         limits=INFECTION_RATE_LIMITS,
         within=1e-7,
         advice="Check it, initial_prevalence and the burn-in's length.",
-    )["infection_rate"]
+    )
+    # The last rate that was tried is nearly always the one that was found.
+    if (others := np.flatnonzero(tried != fitted["infection_rate"])).size:
+        prevalence(fitted.take(others), others)
+    return fitted["infection_rate"], state

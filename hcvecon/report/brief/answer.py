@@ -7,7 +7,7 @@ from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report.boiled_down import reported_targets
 from hcvecon.report.cautions import horizon_caution
 from hcvecon.report.data import ReportData
-from hcvecon.report.influences import Influence, fixed_beyond_benefit
+from hcvecon.report.influences import fixed_beyond_benefit
 from hcvecon.report.needs import need_sentences, plan_sentences
 from hcvecon.report.phrases import input_name
 from hcvecon.wording import about, chance_words, listed
@@ -28,14 +28,14 @@ def question(data: ReportData) -> str:
     )
 
 
-def answer(data: ReportData, found: list[Influence]) -> list[str]:
+def answer(data: ReportData) -> list[str]:
     """Paragraphs. A finding that does not fit, with its caveat, stands in the evidence alone."""
     headlines = [each.headline for each in data.supplement.exhibits if each.headline]
     plans = [
         " ".join(plan_sentences(data, name)) for name, plan in data.saved("plans").items() if plan["reach"]
     ]
     needs = [" ".join(need_sentences(data, name)) for name in data.needs]
-    decision = _decision(data, found)
+    decision = _decision(data)
     room, kept = MOST_WORDS - len(f"{question(data)} {decision}".split()), []
     for finding in [*headlines, *plans, *needs]:
         if (words := len(finding.split())) <= room:
@@ -44,7 +44,7 @@ def answer(data: ReportData, found: list[Influence]) -> list[str]:
     return [*kept, decision]
 
 
-def _decision(data: ReportData, found: list[Influence]) -> str:
+def _decision(data: ReportData) -> str:
     options = data.options["strategy"].values.tolist()
     if not data.others:
         return f"There is only one strategy, “{data.comparator}”, so there is nothing to compare."
@@ -59,7 +59,7 @@ def _decision(data: ReportData, found: list[Influence]) -> str:
     if data.draws > 1:
         chance = ceac(data.options, data.threshold).sel(strategy=data.best).item()
         text += f", in {chance_words(chance)} of simulations"
-        if names := fixed_beyond_benefit(data, found)[:1]:
+        if names := fixed_beyond_benefit(data)[:1]:
             text += f", which take “{input_name(data, names[0])}” as certain"
     # A gain over having no service at all would flatter a choice that only adds to the service.
     rival = data.comparator

@@ -2,17 +2,18 @@
 
 from hcvecon.analysis.for_the_report import PROBED
 from hcvecon.report.data import ReportData
-from hcvecon.report.influences import Influence
+from hcvecon.report.influences import Influence, influences
 from hcvecon.report.phrases import input_name, input_value
 from hcvecon.wording import about, percent, sentence_case
 
 SHOWN = 3
 
 
-def what_could_change(data: ReportData, found: list[Influence]) -> list[str]:
+def what_could_change(data: ReportData) -> list[str]:
     """Where the inputs' influence is not known, the study's own first limits stand in."""
     sentences = [
-        f"{sentence_case(input_name(data, each.name))}. {_effect(data, each)}" for each in found[:SHOWN]
+        f"{sentence_case(input_name(data, each.name))}. {_effect(data, each)}"
+        for each in influences(data)[:SHOWN]
     ]
     return [*sentences, *(data.design.limits if data.study else [])][:SHOWN]
 

@@ -11,7 +11,7 @@ from hcvecon.errors import InputError
 from hcvecon.report import economic_plots
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable, chart
-from hcvecon.report.influences import drifting, fixed_beyond_benefit, fixed_cases, influences
+from hcvecon.report.influences import drifting, fixed_beyond_benefit, fixed_cases
 from hcvecon.report.phrases import input_name, input_value
 from hcvecon.report.sections.economics import by_strategy, titled
 from hcvecon.wording import percent, with_unit
@@ -76,21 +76,21 @@ def uncertainty(data: ReportData) -> list[Part]:
 
 def _left_out(data: ReportData) -> list[Part]:
     """What the intervals do not cover, and where the draws do not centre on the stated values."""
-    found, parts = influences(data), []
-    if names := fixed_beyond_benefit(data, found):
+    parts: list[Part] = []
+    if names := fixed_beyond_benefit(data):
         parts.append(
             "These inputs are held fixed in every draw, yet each moves net benefit by more than all "
             "the sampled inputs together, or changes the best choice: "
             f"{'; '.join(input_name(data, name) for name in names)}."
         )
-    if drifts := drifting(data, found):
+    if drifts := drifting(data):
         words = [
             f"{input_name(data, name)} ({input_value(data, name, mean)} against "
             f"{input_value(data, name, data.rows[name].value)})"
             for name, mean in drifts
         ]
         parts.append(f"The draws of these inputs do not average their stated values: {'; '.join(words)}.")
-    return list(parts)
+    return parts
 
 
 def drivers(data: ReportData) -> list[Part]:

@@ -20,6 +20,7 @@ from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.setting import ModelSetting
 
 AVERTED: dict[str, Sequence[str]] = {"Infections": ["infection"], "Liver deaths": ["liver death"]}
+ROUGHNESS = 0.005  # as a share of the outcome in the baseline year
 
 
 @dataclass(frozen=True)
@@ -151,6 +152,17 @@ class Model(ABC):
         detailed: bool = False,
     ) -> Solution:
         """One strategy over `times`, the first of which is the programme's start."""
+
+    def rough_run(
+        self,
+        setting: ModelSetting,
+        start: Start,
+        levers: Mapping[str, Profile],
+        times: np.ndarray,
+        **record: Any,
+    ) -> Solution:
+        """As `run`, but sooner if the model can be. Outcomes are right to well within ROUGHNESS."""
+        return self.run(setting, start, levers, times, **record)
 
     def opening(self, setting: ModelSetting, draws: Draws) -> Start:
         """As much of `begin` as is needed to look back."""
