@@ -61,23 +61,24 @@ def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, Evaluation]:
 
 def _with_needs(result: xr.Dataset, searched: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """Every target's search along the dimension `target`."""
-    dims, first = ("target", "draw"), next(iter(searched.values()))
-    for name in _SEARCH:
-        about = {**first[name].attrs, **({"units": "as the target's lever"} if name == "nearest" else {})}
-        result[name] = (dims, np.array([need[name].values for need in searched.values()]), about)
-    about = {"units": "as the target's lever", "long_name": "least that reaches the target"}
-    result["needed"] = result["nearest"].where(result["reached"]).assign_attrs(about)
-    result["hardest"] = (
-        dims,
-        np.array([need["outcome"].values for need in searched.values()]),
-        first["outcome"].attrs,
-    )
+    dims, needs = ("target", "draw"), list(searched.values())
+
+    def stacked(name: str, **about: str) -> xr.Variable:
+        return xr.Variable(
+            dims, np.array([need[name].values for need in needs]), needs[0][name].attrs | about
+        )
+
+    added = {name: stacked(name) for name in ("reached", "fall", "level")}
+    added["nearest"] = stacked("nearest", units="as the target's lever")
+    added["needed"] = added["nearest"].where(added["reached"])
+    added["needed"].attrs = {"units": "as the target's lever", "long_name": "least that reaches the target"}
+    added["hardest"] = stacked("outcome")
     nothing = np.full(result.sizes["draw"], np.nan)
-    chosen = [[need.get(lever, nothing) for lever in result["lever"].values] for need in searched.values()]
+    chosen = [[need.get(lever, nothing) for lever in result["lever"].values] for need in needs]
     about = {"units": "as each lever", "long_name": "lever values that the search set"}
-    result["allocation"] = ((*dims, "lever"), np.array(chosen, float).transpose(0, 2, 1), about)
+    added["allocation"] = xr.Variable((*dims, "lever"), np.array(chosen, float).transpose(0, 2, 1), about)
     levers = {name: [need.attrs["lever"], need["nearest"].attrs["units"]] for name, need in searched.items()}
-    return result.assign_coords(target=list(searched)).assign_attrs(searches=json.dumps(levers))
+    return result.assign(added).assign_coords(target=list(searched)).assign_attrs(searches=json.dumps(levers))
 
 
 def needs_in(archive: xr.Dataset) -> dict[str, xr.Dataset]:

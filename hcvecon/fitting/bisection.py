@@ -6,7 +6,8 @@ import numpy as np
 
 DOUBLINGS = 8
 MARGIN = 0.15
-NEWTON_TRIES, SECANT_TRIES = 5, 7
+NEWTON_TRIES, SECANT_TRIES, ROUGH_TRIES = 5, 7, 6
+NEAR = 20  # units; a secant step that is shorter than this nearly always ends within one
 
 
 def fewest(
@@ -66,6 +67,27 @@ def fewest(
         attempt(np.where(aimed, np.minimum(np.ceil(aim), passing - 1), (failing + passing) // 2), wide)
         cuts += 1
     return passing
+
+
+def closer_guess(
+    shortfall: Callable[[np.ndarray, np.ndarray], np.ndarray], most: np.ndarray, guess: float, slope: float
+) -> np.ndarray:
+    """Each draw's own guess for `fewest`, after a few secant steps. The shortfall need only be rough.
+
+    >>> needs = np.array([90, 130])
+    >>> closer_guess(lambda n, i: np.log(needs[i] / n), np.full(2, 1000), 100, -0.01).round()
+    array([ 90., 130.])
+    """
+    trials, numbers = np.full((2, 2, len(most)), np.nan), np.minimum(guess, most)
+    some = np.arange(len(most))
+    for step in range(ROUGH_TRIES):
+        trials[..., some] = trials[1][:, some], (numbers[some], shortfall(numbers[some], some))
+        latest, short = trials[1]
+        aim = _secant(trials) if step else latest - short / slope
+        numbers = np.where(np.isfinite(aim), np.clip(aim, latest / 2, np.minimum(2 * latest, most)), latest)
+        if not (some := np.flatnonzero(np.abs(numbers - latest) > NEAR)).size:
+            break
+    return numbers
 
 
 def _secant(points: np.ndarray) -> np.ndarray:

@@ -1,8 +1,7 @@
 """The least of a lever that reaches a target, for every draw of a block."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 from typing import Any
 
@@ -10,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.errors import InputError
-from hcvecon.fitting.bisection import fewest
+from hcvecon.fitting.bisection import closer_guess, fewest
 from hcvecon.study.checks import check_levers, checked_goals
-from hcvecon.study.contract.model import ROUGHNESS, Start
+from hcvecon.study.contract.model import Start
 from hcvecon.study.design import live
 from hcvecon.study.study import Study
 from hcvecon.study.targets import Target
+
+ROUGHNESS = 0.002  # of the baseline; a rough run that misses by more is not repeated exactly
 
 
 @dataclass(frozen=True)
@@ -96,53 +97,77 @@ def most_steps(study: Study, start: Start, name: str) -> np.ndarray:
 
 def search(study: Study, start: Start, asked: TargetSearch) -> xr.Dataset:
     """The answer along draw. `nearest` is the amount that came closest, which is the answer if `reached`."""
-    lever, count = study.model.levers[asked.lever], start.draws.size
-    choices = max((len(values) for values in asked.allocations.values()), default=1)
-    contending = np.ones((count, choices), bool)
-    best = {name: np.full(count, np.inf) for name in ("excess", "nearest", "choice", "fall", "level", "goal")}
+    lever, most = study.model.levers[asked.lever], most_steps(study, start, asked.lever)
+    contest = _Contest(study, replace(start, eras=()), asked)  # every trial would copy the past
+    guess: Any = None if asked.guess is None else (asked.guess - lever.least) / lever.step
+    if asked.favourite is not None:
+        contest.contending[:] = np.arange(contest.choices) == asked.favourite
+    if asked.slope and study.model.rough:
+        guess = closer_guess(contest.rough_shortfall, most, guess, asked.slope)
+    steps = fewest(contest.shortfall, most, guess, asked.slope)
+    if asked.favourite is not None and contest.choices > 1:
+        # Another allocation need only be searched where it does with one step fewer, which a single run
+        # shows. All are tried, since the best may be far off.
+        contest.contending[:] = np.arange(contest.choices) != asked.favourite
+        again = np.union1d(contest.met_with(steps - 1), np.flatnonzero(np.isnan(steps)))
+        limit = np.fmin(steps - 1, most)[again]
+        steps[again] = fewest(lambda n, at: contest.shortfall(n, again[at]), limit, limit, asked.slope)
+    return _answer(study, start, asked, ~np.isnan(steps), contest.best)
 
-    def tried(steps: np.ndarray, positions: np.ndarray, rough: bool = False) -> dict[str, np.ndarray]:
-        """One run for each allocation that still contends in each of these draws."""
-        row, choice = np.nonzero(contending[positions])
+
+class _Contest:
+    """The allocations that still contend in each draw, and the `best` run of each draw so far."""
+
+    def __init__(self, study: Study, start: Start, asked: TargetSearch) -> None:
+        self.study, self.start, self.asked = study, start, asked
+        self.choices = max((len(values) for values in asked.allocations.values()), default=1)
+        self.contending = np.ones((start.draws.size, self.choices), bool)
+        names = ("excess", "nearest", "choice", "fall", "level", "goal")
+        self.best = {name: np.full(start.draws.size, np.inf) for name in names}
+
+    def shortfall(self, steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """That of the best allocation, for the draws at these positions."""
+        excess, runs, trial = self._tried(steps, positions, rough=False)
+        least = excess.min(axis=1)
+        met = least <= 0
+        # An allocation that fails where another succeeds needs more, and cannot win.
+        self.contending[positions[met]] = excess[met] <= 0
+        better = met | (least < self.best["excess"][positions])
+        winners = runs[np.arange(len(positions)), excess.argmin(axis=1)][better]
+        for name, values in self.best.items():
+            values[positions[better]] = trial[name][winners]
+        return least
+
+    def rough_shortfall(self, steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        return self._tried(steps, positions, rough=True)[0].min(axis=1)
+
+    def met_with(self, steps: np.ndarray) -> np.ndarray:
+        """The draws in which some allocation meets the target with so many steps."""
+        some = np.flatnonzero(steps >= 0)
+        if some.size and self.study.model.rough:  # most miss by far
+            self.contending[some] = self._tried(steps[some], some, rough=True)[0] <= ROUGHNESS
+            some = some[self.contending[some].any(axis=1)]
+        return some[self.shortfall(steps[some], some) <= 0] if some.size else some
+
+    def _tried(
+        self, steps: np.ndarray, positions: np.ndarray, rough: bool
+    ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+        """The excess and the number of the run, both along (draw, allocation); and all that each run gave."""
+        asked, lever = self.asked, self.study.model.levers[self.asked.lever]
+        row, choice = np.nonzero(self.contending[positions])
         amounts = np.minimum(np.round(lever.least + steps[row] * lever.step, 12), lever.most)
         levers = {asked.lever: amounts, **{name: each[choice] for name, each in asked.allocations.items()}}
-        trial = _trial(study, start.take(positions[row]), asked, levers, rough)
-        return trial | {"nearest": amounts, "choice": choice, "row": row}
+        trial = _trial(self.study, self.start.take(positions[row]), asked, levers, rough)
+        shape = len(positions), self.choices
+        excess, runs = np.full(shape, np.inf), np.zeros(shape, int)
+        excess[row, choice], runs[row, choice] = trial["excess"], np.arange(len(row))
+        return excess, runs, trial | {"nearest": amounts, "choice": choice}
 
-    def shortfall(steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        trial = tried(steps, positions)
-        row, choice = trial["row"], trial["choice"]
-        excess, run = np.full((len(positions), choices), np.inf), np.zeros((len(positions), choices), int)
-        excess[row, choice], run[row, choice] = trial["excess"], np.arange(len(row))
-        met = excess.min(axis=1) <= 0
-        # An allocation that fails where another succeeds needs more, and cannot win.
-        contending[positions[met]] = excess[met] <= 0
-        better = met | (excess.min(axis=1) < best["excess"][positions])
-        winners = run[np.arange(len(positions)), excess.argmin(axis=1)][better]
-        for name, values in best.items():
-            values[positions[better]] = trial[name][winners]
-        return excess.min(axis=1)
 
-    guess = None if asked.guess is None else (asked.guess - lever.least) / lever.step
-    most = most_steps(study, start, asked.lever)
-    if asked.favourite is None:
-        steps = fewest(shortfall, most, guess, asked.slope)
-    else:
-        # One search with the likeliest allocation; then another need only be searched where it does
-        # with one step fewer, which a single run shows. All are tried, since the best may be far off.
-        likeliest = np.arange(choices) == asked.favourite
-        contending[:] = likeliest
-        steps = fewest(shortfall, most, guess, asked.slope)
-        contending[:] = ~likeliest
-        if (beatable := np.flatnonzero((steps > 0) & (choices > 1))).size:
-            trial = tried(steps[beatable] - 1, beatable, rough=True)  # most miss by far
-            contending[beatable[trial["row"]], trial["choice"]] = trial["excess"] <= ROUGHNESS
-            beatable = beatable[contending[beatable].any(axis=1)]
-        beaten = beatable[shortfall(steps[beatable] - 1, beatable) <= 0] if beatable.size else beatable
-        again = np.union1d(beaten, np.flatnonzero(np.isnan(steps) & (choices > 1)))
-        limit = np.fmin(steps - 1, most)[again]
-        steps[again] = fewest(partial(_among, shortfall, again), limit, limit, asked.slope)
-    reached = ~np.isnan(steps)
+def _answer(
+    study: Study, start: Start, asked: TargetSearch, reached: np.ndarray, best: Mapping[str, np.ndarray]
+) -> xr.Dataset:
+    lever, count = study.model.levers[asked.lever], start.draws.size
     outcome = np.array([goal.outcome for goal in asked.goals])[best["goal"].astype(int)]
     variables = {
         asked.lever: (
@@ -175,12 +200,6 @@ def search(study: Study, start: Start, asked: TargetSearch) -> xr.Dataset:
     )
 
 
-def _among(
-    shortfall: Callable[..., np.ndarray], some: np.ndarray, steps: np.ndarray, positions: np.ndarray
-) -> np.ndarray:
-    return shortfall(steps, some[positions])
-
-
 def _trial(
     study: Study, start: Start, asked: TargetSearch, levers: Mapping[str, Any], rough: bool = False
 ) -> dict[str, np.ndarray]:
@@ -191,8 +210,8 @@ def _trial(
     times = np.union1d(programme_times(study, max(years)), years)
     profiles = study.model.lever_profiles(setting, start.draws, {**asked.held, **levers})
     names = list(dict.fromkeys(goal.outcome for goal in asked.goals))
-    run = study.model.rough_run if rough else study.model.run
-    outputs = run(setting, start, profiles, times, outputs=names).outputs
+    how = study.model.rough if rough else {}
+    outputs = study.model.run(setting, start, profiles, times, outputs=names, **how).outputs
     rows = []
     for goal, year in zip(asked.goals, years, strict=True):
         baseline = start.baseline.get(goal.outcome, outputs[goal.outcome][:, 0])

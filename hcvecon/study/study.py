@@ -256,7 +256,9 @@ def as_text(study: Study) -> str:
         {
             "name": study.name,
             "design": study.design.model_dump(mode="json"),
-            "parameters": [dataclasses.asdict(row) for row in study.rows.values()],
+            "parameters": [
+                vars(row) | {"distribution": vars(row.distribution)} for row in study.rows.values()
+            ],
             "supplied": {name: column.tolist() for name, column in study.supplied.items()},
             "tables": {name: table.to_dict("list") for name, table in study.tables.items()},
         }

@@ -20,8 +20,6 @@ from hcvecon.study.contract.arrows import Arrows, arrows_of
 from hcvecon.study.contract.model import Era, Model, ResultLabels, Start
 from hcvecon.study.contract.setting import ModelSetting
 
-ROUGH_TOLERANCE = 2e-3  # of a step's estimated error. The outcomes' real error is some 100 times smaller.
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CompartmentalModel(Model):
@@ -108,16 +106,6 @@ class CompartmentalModel(Model):
         **record: Any,
     ) -> Solution:
         return solve(self.compartments(setting), start.draws, start.state, times, levers, **record)
-
-    def rough_run(
-        self,
-        setting: ModelSetting,
-        start: Start,
-        levers: Mapping[str, Profile],
-        times: np.ndarray,
-        **record: Any,
-    ) -> Solution:
-        return self.run(setting, start, levers, times, **record, tolerance=ROUGH_TOLERANCE)
 
     def look_back(
         self,

@@ -20,7 +20,6 @@ from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.setting import ModelSetting
 
 AVERTED: dict[str, Sequence[str]] = {"Infections": ["infection"], "Liver deaths": ["liver death"]}
-ROUGHNESS = 0.005  # as a share of the outcome in the baseline year
 
 
 @dataclass(frozen=True)
@@ -127,6 +126,8 @@ class Model(ABC):
     # Given the study's observations and point estimate: refuses impossible ones, and gives all to fit to.
     observations: Callable[[ModelSetting, pd.DataFrame, Draws], pd.DataFrame] | None = None
     default_errors: Mapping[str, float] = field(default_factory=dict)  # SD of the log or logit, by outcome
+    # Keywords that make `run` much sooner and still right to 0.1%. A search then aims with such runs.
+    rough: Mapping[str, Any] = field(default_factory=dict)
     block: int = 64  # draws to a task
     replicates: int = 1  # if chance plays a part, the runs to average in each case of a one-way analysis
 
@@ -152,17 +153,6 @@ class Model(ABC):
         detailed: bool = False,
     ) -> Solution:
         """One strategy over `times`, the first of which is the programme's start."""
-
-    def rough_run(
-        self,
-        setting: ModelSetting,
-        start: Start,
-        levers: Mapping[str, Profile],
-        times: np.ndarray,
-        **record: Any,
-    ) -> Solution:
-        """As `run`, but sooner if the model can be. Outcomes are right to well within ROUGHNESS."""
-        return self.run(setting, start, levers, times, **record)
 
     def opening(self, setting: ModelSetting, draws: Draws) -> Start:
         """As much of `begin` as is needed to look back."""
