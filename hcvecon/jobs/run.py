@@ -47,8 +47,8 @@ def run_study(
 
     A run that was stopped resumes. Everything is made in a folder of its own, and moved into `out` only
     when all of it is whole. A second run into the same folder is refused. Print what it returns to
-    see the headline results. `quick` leaves out the one-way analysis and the model's own tables, and searches
-    for any plan on few draws; the report says so.
+    see the headline results. `quick` leaves out the one-way analysis, EVPPI, most figures and the model's
+    own tables, and searches for any plan on few draws; the report says so.
     """
     study = study if isinstance(study, Study) else load_study(study)
     study = with_rough_plans(study) if quick else study

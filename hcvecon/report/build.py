@@ -7,13 +7,14 @@ from hcvecon.report.brief.panel import panel_data
 from hcvecon.report.brief.table import strategy_table
 from hcvecon.report.cautions import cautions, for_the_analyst
 from hcvecon.report.data import ReportData
-from hcvecon.report.document import Brief, Part, Report, ReportTable
+from hcvecon.report.document import Brief, Chart, Part, Report, ReportTable
 from hcvecon.report.sections import economics, epidemic, methods, model, targets, uncertainty
 
 LONGEST_TABLE = 12  # rows, before the appendix
+_FIT = "The fit"
 _EVIDENCE = {
     "What the targets need": targets.targets,
-    "The fit": model.fit,
+    _FIT: model.fit,
     "The epidemic": epidemic.epidemic,
     "Cost-effectiveness": economics.cost_effectiveness,
     "Budget impact": economics.budget,
@@ -29,7 +30,12 @@ _TERMS = {
 
 
 def build_report(data: ReportData) -> Report:
-    evidence = {title: parts for title, section in _EVIDENCE.items() if (parts := section(data))}
+    evidence = {title: section(data) for title, section in _EVIDENCE.items()}
+    if data.supplement.quick:  # drawing would take longer than simulating
+        evidence = {
+            title: [x for x in parts if title == _FIT or not isinstance(x, Chart)]
+            for title, parts in evidence.items()
+        }
     long = [part for parts in evidence.values() for part in parts if _is_long(part)]
     evidence = {
         title: short for title, parts in evidence.items() if (short := [x for x in parts if not _is_long(x)])

@@ -101,7 +101,7 @@ def quick_caution(data: ReportData) -> list[str]:
     plans = ", and its plans were searched only roughly" * bool(data.saved("plans"))
     return [
         f"This is a quick first look, from {data.draws:,} simulation{'s' * (data.draws > 1)}. It leaves "
-        f"out the one-way analysis and the model's own tables{plans}."
+        f"out the one-way analysis, the ranking of inputs, most figures and the model's own tables{plans}."
     ] * data.supplement.quick
 
 

@@ -67,6 +67,8 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
             end,
             arrowstyle="-|>",
             mutation_scale=9,
+            shrinkA=0,
+            shrinkB=0,
             in_layout=False,
             connectionstyle=f"arc3,rad={bend}",
             **ends,

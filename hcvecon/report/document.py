@@ -22,6 +22,7 @@ MOST_COLUMNS = 6
 _LINES_A_PAGE = 38  # of a printed brief, besides its figure and headings
 # Text stays text, so that the reader's browser can shape Arabic and find a font for Chinese or Georgian.
 _STYLE: dict[Any, Any] = {"svg.hashsalt": "hcvecon", "svg.fonttype": "none", "font.size": 10.5}
+_STYLE["axes.titley"] = 1.0  # or matplotlib measures every axis again, to keep a title clear of it
 
 
 @dataclass(frozen=True)

@@ -135,18 +135,22 @@ def tornado(
     swing += rows[outcome].isna().groupby(rows["input"], sort=False).any() * 2 * (swing.max() or 1)
     shown = swing[swing > 0].nlargest(most).index[::-1]
     ax, labels = axes_for(ax), []
+    bars: list[tuple[int, float]] = []
+    inputs, names_of, changes = (
+        each.to_numpy() for each in (rows["input"], rows["setting"], rows[outcome] - base)
+    )
     for y, name in enumerate(shown):
-        own = rows[rows["input"] == name].assign(change=rows[outcome] - base).sort_values("change")
-        for row in own.dropna(subset="change").sort_values("change", key=abs, ascending=False).itertuples():
-            ax.barh(
-                y, row.change, 0.7, left=base, color=COLOURS[1 if row.change > 0 else 2], edgecolor="white"
-            )
-        settings = [
-            s if np.isfinite(c) else f"{s}: no value"
-            for s, c in zip(own["setting"], own["change"], strict=True)
-        ]
+        own = np.flatnonzero(inputs == name)
+        own = own[np.argsort(changes[own], kind="stable")]
+        # The longest first, so that it hides no other.
+        bars += [(y, x) for x in sorted(changes[own][np.isfinite(changes[own])], key=abs, reverse=True)]
+        settings = [names_of[i] if np.isfinite(changes[i]) else f"{names_of[i]}: no value" for i in own]
         described = cases.attrs.get("labels", {}).get(name, sentence_case(name))
         labels.append(literal(textwrap.shorten(described, 84), 44) + "\n" + literal(" | ".join(settings), 48))
+    if bars:
+        heights, lengths = zip(*bars, strict=True)
+        colours = [COLOURS[1 if each > 0 else 2] for each in lengths]
+        ax.barh(heights, lengths, 0.7, left=base, color=colours, edgecolor="white")
     ax.set_yticks(range(len(shown)), labels, fontsize=8)
     ax.grid(False, axis="y")
     ax.use_sticky_edges = False

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -135,3 +137,11 @@ def test_a_warm_start_finds_an_allocation_far_from_the_point_estimates(australia
     warm = search(australia, start, warmed(australia, point, asked, search(australia, point, asked)))
     assert warm["advanced_share"].values.tolist()[:2] == [0, 0]
     assert warm["courses"].values.tolist() == search(australia, start, asked)["courses"].values.tolist()
+
+
+@pytest.mark.parametrize("target", ["incidence", "mortality", "both"])
+def test_aiming_with_rough_runs_changes_no_answer(australia, target):
+    exact = replace(australia, model=replace(australia.model, rough={}))
+    ours, theirs = (hv.reach_target(each, target, draws=32) for each in (australia, exact))
+    assert australia.model.rough
+    xr.testing.assert_equal(ours, theirs)

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import hcvecon as hv
+from hcvecon.simulation.blocks import map_blocks
 
 ONE = {"pwid": {"courses": 4725}}
 
@@ -140,3 +141,11 @@ def test_draws_from_a_table_and_correlations(australia):
 def test_bad_input_is_named(australia, ask, message):
     with pytest.raises(hv.InputError, match=message):
         ask(australia)
+
+
+def test_blocks_start_in_their_order():
+    # Out of order, each would wait on disk for those before it, and then be read again.
+    started = []
+    with dask.config.set(scheduler="synchronous"):
+        map_blocks(started.append, list(range(12)), "")
+    assert started == list(range(12))

@@ -94,7 +94,7 @@ def _left_out(data: ReportData) -> list[Part]:
 
 
 def drivers(data: ReportData) -> list[Part]:
-    return _by_parameter(data) + _one_way(data)
+    return [] if data.supplement.quick else _by_parameter(data) + _one_way(data)
 
 
 def _by_parameter(data: ReportData) -> list[Part]:
