@@ -206,8 +206,8 @@ def _trial(
     """For each run, the goal furthest from being met, and its `excess`: 0 or less if it is met."""
     setting = study.setting
     years = [setting.calendar.target if goal.year is None else goal.year for goal in asked.goals]
-    # The same stops as `simulate` makes, so that both give the same numbers.
-    times = np.union1d(programme_times(study, max(years)), years)
+    # A full run has the same stops as `simulate` makes, so that both give the same numbers.
+    times = np.union1d(setting.calendar.start if rough else programme_times(study, max(years)), years)
     profiles = study.model.lever_profiles(setting, start.draws, {**asked.held, **levers})
     names = list(dict.fromkeys(goal.outcome for goal in asked.goals))
     how = study.model.rough if rough else {}

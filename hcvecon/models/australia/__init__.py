@@ -1,6 +1,6 @@
 """Treatment scale-up in Australia: Scott, McBryde, Thompson, Doyle and Hellard, Gut 2017;66:1507-15."""
 
-from hcvecon.models.australia.burn_in import start
+from hcvecon.models.australia.burn_in import ROUGH, start
 from hcvecon.models.australia.figures import figures
 from hcvecon.models.australia.flows import EARLY, TREATABLE, declare
 from hcvecon.models.australia.valuation import valuation
@@ -28,7 +28,7 @@ MODEL = CompartmentalModel(
         "decompensated or cancer": {"stage": ["DC", "HCC"]},
         "after transplant": {"stage": ["LT1", "LT2"]},
     },
-    rough={"tolerance": 2e-3},  # under half the time, and outcomes are off by some 1e-5 of their baseline
+    rough=ROUGH,
     block=128,
     history=("courses",),
     schedules=("drug_market",),

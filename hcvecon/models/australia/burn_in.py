@@ -1,6 +1,7 @@
 """Grows the epidemic to the calibration year, fits the infection rate, and scales to real people."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from hcvecon.study.contract.setting import ModelSetting
 
 INFECTION_RATE_LIMITS = (1e-4, 20.0)
 MOST_PASSES = 60
+NEAR = 1e-3  # in prevalence
+ROUGH: dict[str, Any] = {"tolerance": 2e-3}  # half the time, and outcomes are off by some 1e-5
 
 
 def burn_in(
@@ -24,11 +27,12 @@ def burn_in(
     levers: Mapping[str, Profile],
     years: Sequence[float] = (),
     outputs: Sequence[str] = (),
+    **solving: Any,
 ) -> Solution:
     """From the first year to the calibration year, with outputs at both and at `years` between."""
     model, calendar = compartments(setting, "published"), setting.calendar
     times = sorted({calendar.burn_in, *years, calendar.calibration})
-    return solve(model, draws, _first_state(model, draws), times, levers, outputs=outputs)
+    return solve(model, draws, _first_state(model, draws), times, levers, outputs=outputs, **solving)
 
 
 def _first_state(model: Compartments, draws: Draws) -> np.ndarray:
@@ -112,10 +116,24 @@ def _calibrated(
         np.empty((draws.size, len(compartments(setting, "published")))),
     )
 
-    def prevalence(some: Draws, positions: np.ndarray) -> np.ndarray:
+    missed = np.ones(draws.size)
+
+    def exactly(some: Draws, positions: np.ndarray) -> Solution:
         run = burn_in(setting, some, levers, outputs=["prevalence"])
         tried[positions], state[positions] = some["infection_rate"], run.state
-        return run.outputs["prevalence"][:, -1]
+        return run
+
+    def roughly(some: Draws, _: np.ndarray) -> Solution:
+        return burn_in(setting, some, levers, outputs=["prevalence"], **ROUGH)
+
+    def prevalence(some: Draws, positions: np.ndarray) -> np.ndarray:
+        """Rough runs will do until a draw has come near its target."""
+        found, near = np.empty(some.size), missed[positions] < NEAR
+        for run, at in ((exactly, np.flatnonzero(near)), (roughly, np.flatnonzero(~near))):
+            if at.size:
+                found[at] = run(some.take(at), positions[at]).outputs["prevalence"][:, -1]
+        missed[positions] = np.abs(found - some["target_prevalence"])
+        return found
 
     fitted = calibrated(
         draws,
@@ -129,5 +147,5 @@ def _calibrated(
     )
     # The last rate that was tried is nearly always the one that was found.
     if (others := np.flatnonzero(tried != fitted["infection_rate"])).size:
-        prevalence(fitted.take(others), others)
+        exactly(fitted.take(others), others)
     return fitted["infection_rate"], state
