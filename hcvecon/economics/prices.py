@@ -86,9 +86,8 @@ def described(result: xr.Dataset) -> tuple[list[Item], dict[str, Any]]:
         and result["priced"].attrs["cells"] != result["stratum"].size * result["stage"].size
     ):
         raise InputError(
-            "Part of this result cannot be valued alone, "
-            "because a price needs a stratum that `by` summed over. "
-            "Simulate without by=, then select."
+            "Part of this result cannot be valued alone, because a price needs a stratum that `by` summed "
+            "over. Simulate without by=, then select."
         )
     settings = json.loads(result.attrs["valuation"])
     # Format 1 named no kinds, and had only these two.

@@ -170,9 +170,8 @@ def discounted(
     ends, lengths = flows["time"] - used["start"], flows["interval"]
     if lengths.max() > 1 + 1e-6 and (used["discount"] or used["health_discount"]):
         raise InputError(
-            "Discounting needs at least yearly times, "
-            f"and this result has a gap of {float(lengths.max()):g} years. "
-            "Simulate with the default times."
+            f"Discounting needs at least yearly times, and this result has a gap of {float(lengths.max()):g} "
+            "years. Simulate with the default times."
         )
 
     def valued(name: str, rate: str = "health_discount") -> xr.DataArray:

@@ -66,9 +66,8 @@ def write_report(
     out = folder_named(out)
     if not isinstance(source, xr.Dataset | pd.DataFrame | str | PathLike):
         raise InputError(
-            f"A report is made from a result, outcomes, a table or a path, "
-            f"not from a {type(source).__name__}. "
-            "For a study, use run_study."
+            "A report is made from a result, outcomes, a table or a path, not from a "
+            f"{type(source).__name__}. For a study, use run_study."
         )
     given = Path(source).expanduser() if isinstance(source, str | PathLike) else source
     if isinstance(given, Path) and given.is_dir():

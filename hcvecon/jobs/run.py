@@ -166,7 +166,7 @@ def _require_resources(point: xr.Dataset, evaluation: Evaluation, draws: int, st
     for what, needed, free in needs:
         if needed > free:
             raise InputError(
-                f"{draws:,} draws need about {needed / 1e6:,.0f} MB of {what}, "
-                f"and {free / 1e6:,.0f} MB is free. "
-                "Ask for fewer draws, a shorter horizon or fewer strata (`by` in study.toml), or make room."
+                f"{draws:,} draws need about {needed / 1e6:,.0f} MB of {what}, and {free / 1e6:,.0f} MB is "
+                "free. Ask for fewer draws, a shorter horizon or fewer strata (`by` in study.toml), or make "
+                "room."
             )

@@ -20,9 +20,9 @@ def gather(work: Work, template: xr.Dataset, numbers: np.ndarray, block: int, de
     available = free_memory()
     if needed > 0.8 * available:
         raise InputError(
-            f"{len(numbers):,} draws would take {needed / 1e9:,.1f} GB, "
-            f"and {available / 1e9:,.1f} GB is free. "
-            "Keep fewer strata with by=[...], pass lazy=True, or use `hcvecon run`, which streams to disk."
+            f"{len(numbers):,} draws would take {needed / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB is "
+            "free. Keep fewer strata with by=[...], pass lazy=True, or use `hcvecon run`, which streams to "
+            "disk."
         )
     arrays = {
         name: np.empty(_shape(each, len(numbers)), object if each.dtype.kind == "U" else each.dtype)

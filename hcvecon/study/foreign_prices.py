@@ -34,9 +34,9 @@ def price_warnings(rows: Mapping[str, Parameter], currency: str, earlier: list[s
     left = {name: found[1] for name, row in rows.items() if (found := _UNCONVERTED.search(row.source))}
     if left:
         warnings.append(
-            f"{len(left)} prices are still the source's, in "
-            f"{' and '.join(dict.fromkeys(left.values()))}, but are counted as "
-            f"{currency or 'they stand'}: {', '.join(left)}. Replace them before relying on any cost."
+            f"{len(left)} prices are still the source's, in {' and '.join(dict.fromkeys(left.values()))}, "
+            f"but are counted as {currency or 'they stand'}: {', '.join(left)}. Replace them before relying "
+            "on any cost."
         )
     if unset := [
         name for name, row in rows.items() if row.source.startswith(PLACEHOLDER) and name not in left

@@ -149,8 +149,8 @@ def open_archive(path: Path) -> Iterator[xr.Dataset]:
                 )
             if version > ARCHIVE_FORMAT:
                 raise InputError(
-                    f"{path} is in archive format {version}, "
-                    f"and this hcvecon reads up to {ARCHIVE_FORMAT}. Upgrade hcvecon."
+                    f"{path} is in archive format {version}, and this hcvecon reads up to {ARCHIVE_FORMAT}. "
+                    "Upgrade hcvecon."
                 )
             archive = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
         except (OSError, RuntimeError, AttributeError) as error:

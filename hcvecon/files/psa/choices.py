@@ -115,8 +115,8 @@ def columns_from_flags(flags: Iterable[str]) -> dict[str, Any]:
             role in columns and isinstance(columns[role], dict) != bool(name)
         ):
             raise InputError(
-                f"--column {flag}: expected ROLE=HEADING, such as cost=c_total, "
-                "or ROLE:NAME=HEADING for every column of that role, such as cost:usual=c1."
+                f"--column {flag}: expected ROLE=HEADING, such as cost=c_total, or ROLE:NAME=HEADING for "
+                "every column of that role, such as cost:usual=c1."
             )
         if name:
             columns.setdefault(role, {})[name] = value

@@ -52,8 +52,8 @@ def without_differences(cost: pd.DataFrame, effect: pd.DataFrame, account: Accou
 
 def _unclear(why: str, name: str, names: list[str]) -> InputError:
     return InputError(
-        f"{why}. List the strategies, with it or without, "
-        f"as in {way_out(strategies=[each for each in names if each != name])}."
+        f"{why}. List the strategies, with it or without, as in "
+        f"{way_out(strategies=[each for each in names if each != name])}."
     )
 
 

@@ -81,10 +81,9 @@ def require_one_row(table: FileTable, index: pd.MultiIndex, used: set[int], labe
         worded = not any(map(looks_numeric, set(texts))) and texts.all()
         if varies.all() and (labelled or named or worded):
             raise InputError(
-                f"{table.name} has several rows for a strategy in one draw, "
-                f"for {heading!r} of {listing(texts)}. "
-                f"Choose one with {way_out(where={heading: texts[0]})}; if they are parts of a total, add "
-                f"them with {way_out(sum=[heading])}."
+                f"{table.name} has several rows for a strategy in one draw, for {heading!r} of "
+                f"{listing(texts)}. Choose one with {way_out(where={heading: texts[0]})}; if they are parts "
+                f"of a total, add them with {way_out(sum=[heading])}."
                 + ("" if labelled else f" If these are the draws, say {way_out(draw=heading)}.")
             )
     for row in twice.nonzero()[0].tolist():

@@ -30,9 +30,8 @@ def scaled(
         return choices.scales[measure] * table.column(column.position, mark)
     if heading.power < 0 or _UNCLEAR.search(heading.unread):
         raise InputError(
-            f"{table.name}: the unit in {heading.text!r} was not understood. "
-            "Say what to multiply the column by, "
-            f"as in {way_out(**{f'{measure}_scale': 1})}."
+            f"{table.name}: the unit in {heading.text!r} was not understood. Say what to multiply the column "
+            f"by, as in {way_out(**{f'{measure}_scale': 1})}."
         )
     power, where = heading.power, "as its heading says"
     if not (power or choices.scales):
@@ -60,9 +59,8 @@ def require_like_with_like(
     if len({heading.per for heading in every}) > 1 and not choices.scales:
         odd = max(every, key=lambda heading: len(heading.per))
         raise InputError(
-            f"{odd.text!r} is per {' per '.join(odd.per)}, "
-            f"and not all of {listing(h.text for h in every)} are. "
-            f"Say what to multiply it by to match, as in {way_out(**{f'{odd.measure}_scale': 1})}."
+            f"{odd.text!r} is per {' per '.join(odd.per)}, and not all of {listing(h.text for h in every)} "
+            f"are. Say what to multiply it by to match, as in {way_out(**{f'{odd.measure}_scale': 1})}."
         )
     for measure, each in headings.items():
         if len({heading.discounting for heading in each}) > 1 and measure not in choices.measures:
@@ -99,9 +97,8 @@ def health_measure(
     kind = choices.effect[:4] if choices.effect else "qaly" if kind == "effect" else kind
     if not choices.effect and _HARMS.search(heading.unread) and not heading.relative and kind == "qaly":
         raise InputError(
-            f"{table.name}: fewer of {heading.text!r} may be better. "
-            "If so, pass effect='daly' or --effect daly, "
-            "and they will be called DALYs. If more are better, pass 'qaly'."
+            f"{table.name}: fewer of {heading.text!r} may be better. If so, pass effect='daly' or --effect "
+            "daly, and they will be called DALYs. If more are better, pass 'qaly'."
         )
     if kind == "qaly" and heading.kind == "effect" and is_derived(heading.text):
         account.note(f"{heading.text!r} will be called QALYs in every result.")
@@ -134,8 +131,7 @@ def require_clear_sign(frame: pd.DataFrame, heading: Heading) -> None:
     mean = frame.to_numpy().mean()
     if mean > 0 if heading.relative else (mean < 0 and (frame <= 0).all(axis=None)):
         raise InputError(
-            f"{heading.text!r} is mostly {'above' if mean > 0 else 'below'} 0, "
-            "so it is not clear whether more is "
-            "better. If it is, pass effect='daly averted' or --effect 'daly averted'. "
-            "If more is worse, pass 'daly'."
+            f"{heading.text!r} is mostly {'above' if mean > 0 else 'below'} 0, so it is not clear whether "
+            "more is better. If it is, pass effect='daly averted' or --effect 'daly averted'. If more is "
+            "worse, pass 'daly'."
         )

@@ -130,9 +130,9 @@ def _require_distinct(
     for name in [] if choices.strategies or choices.measures else names:
         if (twin := re.fullmatch(rf"(.+?) ?[ (\[]{DISCOUNT_MARK}[)\]]?", name)) and twin[1] in names:
             raise InputError(
-                f"{table.name}: {texts[name]!r} and {texts[twin[1]]!r} may be one strategy, "
-                "discounted in two "
-                f"ways. List those to compare, as in {way_out(strategies=[columns[name][0].heading.name])}."
+                f"{table.name}: {texts[name]!r} and {texts[twin[1]]!r} may be one strategy, discounted in "
+                "two ways. List those to compare, as in "
+                f"{way_out(strategies=[columns[name][0].heading.name])}."
             )
     passed = [
         name for name in paired if name not in names and (name or not columns[name][0].heading.relative)

@@ -114,6 +114,6 @@ def read_toml(path: Path) -> dict[str, Any]:
             else ""
         )
         raise InputError(
-            f"{path}: {error}. Text needs straight quotes, "
-            f"and numbers a decimal point and no separators.{shown}"
+            f"{path}: {error}. Text needs straight quotes, and numbers a decimal point and no "
+            f"separators.{shown}"
         ) from None

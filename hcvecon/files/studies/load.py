@@ -98,8 +98,8 @@ def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str
     version = settings.get("format", STUDY_FORMAT)
     if isinstance(version, int | float) and version > STUDY_FORMAT:
         raise InputError(
-            f"{path} is in study format {version:g}, "
-            f"and this hcvecon reads up to {STUDY_FORMAT}. Upgrade hcvecon."
+            f"{path} is in study format {version:g}, and this hcvecon reads up to {STUDY_FORMAT}. Upgrade "
+            "hcvecon."
         )
     about = _section(settings.pop("about", {}))
     for key in [*(set(about) - set(ABOUT)), *(set(settings) & set(ABOUT))]:

@@ -34,10 +34,8 @@ ADVICE = {
     "fitting": "Leave as it is.",
     "draws": "A table of draws, such as a posterior, with a column for each parameter.",
     "calendar": (
-        "A year means its first day. "
-        "Falls "
-        "are measured from baseline_year to target_year. Strategies act from start_year, and costs and QALYs "
-        "count from then to horizon."
+        "A year means its first day. Falls are measured from baseline_year to target_year. Strategies act "
+        "from start_year, and costs and QALYs count from then to horizon."
     ),
     "economics": (
         "Prices in the parameter table must be in this currency and price year: nothing is converted. "
@@ -54,9 +52,8 @@ ADVICE = {
     "plan": "The levers that a plan may move, each with its least and most. 'now' is today's value.",
     "targets": "An outcome with a relative fall, a level to stay under or be at_least; or all_of several.",
     "strategies": (
-        "The first is the comparator. A strategy sets levers, or is sized to reach a target, "
-        "is a plan for a target or a budget, is a top_up of another, or is to carry_on at the last "
-        "values of the history."
+        "The first is the comparator. A strategy sets levers, or is sized to reach a target, is a plan for a "
+        "target or a budget, is a top_up of another, or is to carry_on at the last values of the history."
     ),
     "cases": "For the one-way analysis, besides each parameter's low and high.",
     "correlations": "Rank correlations between parameters in the PSA.",

@@ -50,8 +50,8 @@ def check(setting: ModelSetting, draws: Draws) -> None:
     if setting.history or setting.calendar.burn_in < setting.calendar.start:
         problems.add(
             "",
-            "The france model begins at start_year from its initial shares, "
-            "so it takes no history and no earlier burn-in, calibration or baseline year.",
+            "The france model begins at start_year from its initial shares, so it takes no history and no "
+            "earlier burn-in, calibration or baseline year.",
         )
     problems.raise_any()
 

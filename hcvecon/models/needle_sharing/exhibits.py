@@ -52,9 +52,8 @@ def _returns(analyses: Analyses, draws: int | None, seed: int) -> list[TableOrFi
     }
     basis = "the point estimate" if draws is None else f"means of {draws:,} draws"
     caption = (
-        f"Against “{names[0]}”, undiscounted ({basis}). Reinfections count, and an infection that is "
-        "only delayed drops out over a lifetime. "
-        "Secondary ones are those passed on through sex or to children."
+        f"Against “{names[0]}”, undiscounted ({basis}). Reinfections count, and an infection that is only "
+        "delayed drops out over a lifetime. Secondary ones are those passed on through sex or to children."
     )
     averted = pd.concat(
         {name: _averted(each) for name, each in periods.items()}, names=["Period", "Strategy"]
@@ -66,10 +65,9 @@ def _returns(analyses: Analyses, draws: int | None, seed: int) -> list[TableOrFi
     for comparator in dict.fromkeys([names[0], *unchanged[:1]]):
         caption = (
             f"Discounted ({basis}). The return is the health costs saved for each unit invested, so 1 breaks "
-            "even; its interval holds 95% of draws. For a cut, "
-            "the return is the cost brought on by each unit "
-            "withheld, and the ICER is the saving for each QALY lost. "
-            "Pay-back is by 1 January of the year shown."
+            "even; its interval holds 95% of draws. For a cut, the return is the cost brought on by each "
+            "unit withheld, and the ICER is the saving for each QALY lost. Pay-back is by 1 January of the "
+            "year shown."
         )
         tables += [
             TableOrFigure(f"Return {period}, against “{comparator}”", caption, _return(each, comparator))
@@ -155,9 +153,8 @@ def _remaining(analyses: Analyses) -> TableOrFigure:
             columns = {x: 100 * np.array(REMAINING), y: averted.sel(event=INFECTION[virus]).values}
             tables.append(pd.DataFrame({"Virus": name, "Equation": label, **columns}))
     caption = (
-        f"By programmes as they were run, to {analyses.setting.calendar.target:g}, "
-        "at the point estimate. The study "
-        f"assumes that {analyses.sample()['syringes_remaining'][0]:.0%} remain. The HIV figure "
+        f"By programmes as they were run, to {analyses.setting.calendar.target:g}, at the point estimate. "
+        f"The study assumes that {analyses.sample()['syringes_remaining'][0]:.0%} remain. The HIV figure "
         "climbs steeply where supply falls far enough for an epidemic to take off."
     )
     table = pd.concat(tables, ignore_index=True)

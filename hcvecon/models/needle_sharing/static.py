@@ -111,9 +111,8 @@ def _supply(static: SharingEquations, point: SharingEquations) -> TableOrFigure:
         for v, name in VIRUSES.items()
     ]
     caption = (
-        f"Medians and quartiles of {static.draws.size:,} draws. "
-        "The curve levels off where no syringe is used "
-        f"twice. The bar stands at the actual supply and spans the infections reported. {_UNFITTED}"
+        f"Medians and quartiles of {static.draws.size:,} draws. The curve levels off where no syringe is "
+        f"used twice. The bar stands at the actual supply and spans the infections reported. {_UNFITTED}"
     )
     marks = pd.DataFrame(reported, columns=["Virus", x, *_QUARTILES])
     title = "Incidence against syringes"

@@ -152,8 +152,8 @@ def _impact(measures: xr.Dataset, years: np.ndarray) -> TableOrFigure:
     y = "Change in new infections (%)"
     rows = [{"Strategy": name, **_spread(measures["rise"].sel(strategy=name), y)} for name in others]
     caption = (
-        f"From {years[0]:g} to {years[-1]:g}, against “{reference}” and its "
-        f"median of {measures['infections'][0].median().item():,.0f} infections. Medians and 95% intervals."
+        f"From {years[0]:g} to {years[-1]:g}, against “{reference}” and its median of "
+        f"{measures['infections'][0].median().item():,.0f} infections. Medians and 95% intervals."
     )
     return TableOrFigure(
         "Relative change in infections", caption, pd.DataFrame(rows), "bars", "Strategy", y, band=BAND

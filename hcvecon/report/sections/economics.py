@@ -113,10 +113,8 @@ def _prices(data: ReportData) -> list[Part]:
         "cost_saving": "Cost-saving up to",
     }
     caption = (
-        f"The price of a course at which each strategy is cost-effective against "
-        f"“{data.comparator}” at "
-        f"{data.price(data.threshold)}, or saves money. "
-        "Other course prices move in proportion."
+        f"The price of a course at which each strategy is cost-effective against “{data.comparator}” at "
+        f"{data.price(data.threshold)}, or saves money. Other course prices move in proportion."
     )
     table = titled(data, table, **{name: with_unit(text, data.currency) for name, text in headings.items()})
     options = table[~table.iloc[:, 0].isin(data.counterfactuals)]

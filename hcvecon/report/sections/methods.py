@@ -81,25 +81,22 @@ def parameters(data: ReportData) -> list[Part]:
     )
     counts = ", ".join(f"{count} {status}" for status, count in rows["status"].value_counts().items())
     caption = (
-        f"Every input: {counts}. Corrected means that the source is misprinted, "
-        "borrowed that the value is from "
-        "another study. A calibrated or fitted value is the median over the draws."
+        f"Every input: {counts}. Corrected means that the source is misprinted, borrowed that the value is "
+        "from another study. A calibrated or fitted value is the median over the draws."
     )
     return [ReportTable("parameters", caption, table.reset_index(drop=True), {"Value": exact})]
 
 
 def methods(data: ReportData) -> list[Part]:
     decision = (
-        "ICERs are ratios of mean increments. "
-        "An ICER's interval is the wedge of the cost-effectiveness plane that "
-        "holds 95% of the draws. Strategies that tie in a draw share it equally. "
-        "EVPPI is by penalised spline "
-        "regression of incremental cost and health on the parameter."
+        "ICERs are ratios of mean increments. An ICER's interval is the wedge of the cost-effectiveness "
+        "plane that holds 95% of the draws. Strategies that tie in a draw share it equally. EVPPI is by "
+        "penalised spline regression of incremental cost and health on the parameter."
     )
     if data.study is None:
         limit = (
-            "The costs and effects are taken as given. Their perspective, horizon, "
-            f"discounting and sources are not known here, and effects are read as {data.effect.unit}."
+            "The costs and effects are taken as given. Their perspective, horizon, discounting and sources "
+            f"are not known here, and effects are read as {data.effect.unit}."
         )
         return [decision, limit]
     design, used = data.study["design"], data.outcomes.attrs
@@ -111,11 +108,9 @@ def methods(data: ReportData) -> list[Part]:
         f"Costs are from the perspective of the {economics.perspective}"
         + (f", in {money}." if money else "."),
         f"Costs and {data.effect.long_name} ({data.effect.unit}) are counted from {calendar.start:g} to "
-        f"{used['horizon']:g}. "
-        f"Costs are discounted at {percent(used['discount'])} a year and health at "
-        f"{percent(used['health_discount'])}, "
-        f"with {used['compounding']} compounding. Nothing after the horizon counts, "
-        "which understates lasting gains.",
+        f"{used['horizon']:g}. Costs are discounted at {percent(used['discount'])} a year and health at "
+        f"{percent(used['health_discount'])}, with {used['compounding']} compounding. Nothing after the "
+        "horizon counts, which understates lasting gains.",
         f"The model is calibrated to {calendar.calibration:g}. " * ("observed" not in data.attrs)
         + f"Falls are measured from {calendar.baseline:g}. A year means its first day.",
         *[DALY_METHOD] * (data.effect is DALY),

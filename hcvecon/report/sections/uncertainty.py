@@ -32,9 +32,8 @@ def uncertainty(data: ReportData) -> list[Part]:
     parts: list[Part] = [
         *_left_out(data),
         chart(
-            "Cost-effectiveness acceptability: "
-            f"the share of {data.draws:,} draws in which each strategy has the "
-            "highest net benefit. Rings mark the strategy to choose, which is the best on average."
+            f"Cost-effectiveness acceptability: the share of {data.draws:,} draws in which each strategy has "
+            "the highest net benefit. Rings mark the strategy to choose, which is the best on average."
             + " Strategies that only measure a service are left out."
             * bool(data.counterfactuals),
             economic_plots.acceptability,
@@ -67,9 +66,8 @@ def uncertainty(data: ReportData) -> list[Part]:
     base = data.comparator if data.comparator not in data.counterfactuals else outcomes["strategy"].values[0]
     errors = titled(data, monte_carlo_error(outcomes, threshold, base))
     caption = (
-        f"Monte Carlo error at {data.price(threshold)}, against “{base}”: "
-        "how far each figure "
-        "would move with another seed. Four times the draws would halve it."
+        f"Monte Carlo error at {data.price(threshold)}, against “{base}”: how far each figure would move "
+        "with another seed. Four times the draws would halve it."
     )
     return [*parts, ReportTable("monte_carlo_error", caption, errors)]
 
