@@ -16,13 +16,11 @@ def number(value: float) -> str:
     """
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "out of reach"
-    return (
-        f"{value:,.0f}"
-        if abs(value) >= 100
-        else np.format_float_positional(rounded(value) + 0.0, trim="-")
-        if abs(value) >= 1e-6
-        else f"{value + 0.0:.3g}"
-    )
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    if abs(value) >= 1e-6:
+        return np.format_float_positional(rounded(value) + 0.0, trim="-")
+    return f"{value + 0.0:.3g}"
 
 
 def rounded(value: float) -> float:
@@ -93,13 +91,9 @@ def chance_words(share: float) -> str:
     >>> chance_words(0.724), chance_words(0.998), chance_words(0.0)
     ('72%', '>99%', '0%')
     """
-    return (
-        f"{share:.0%}"
-        if 0.005 <= share < 0.995 or round(share, 9) in (0, 1)
-        else "<1%"
-        if share < 0.5
-        else ">99%"
-    )
+    if 0.005 <= share < 0.995 or round(share, 9) in (0, 1):
+        return f"{share:.0%}"
+    return "<1%" if share < 0.5 else ">99%"
 
 
 def exact(value: float) -> str:
@@ -110,13 +104,9 @@ def exact(value: float) -> str:
 def cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    return (
-        number(float(value))
-        if isinstance(value, int | float | np.number)
-        else ""
-        if value is None
-        else str(value)
-    )
+    if isinstance(value, int | float | np.number):
+        return number(float(value))
+    return "" if value is None else str(value)
 
 
 def lever_words(value: object) -> str:

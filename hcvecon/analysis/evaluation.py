@@ -9,9 +9,10 @@ import xarray as xr
 
 from hcvecon.economics.effects import QALY
 from hcvecon.economics.valuation import evaluate
+from hcvecon.simulation.fit import begin
 from hcvecon.simulation.results import past_outcomes
 from hcvecon.simulation.search import TargetSearch, programme_times, search, target_search_of, warmed
-from hcvecon.simulation.simulate import Simulation, begin, own_strategies
+from hcvecon.simulation.simulate import Simulation, own_strategies
 from hcvecon.study.contract.model import Start
 from hcvecon.study.study import Study
 

@@ -10,10 +10,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hcvecon.errors import InputError
+from hcvecon.simulation.fit import begin
 from hcvecon.simulation.gather import gather
-from hcvecon.simulation.results import provenance
+from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.search import TargetSearch, search, target_search_of, warmed
-from hcvecon.simulation.simulate import begin, require_study
+from hcvecon.simulation.simulate import require_study
 from hcvecon.study.checks import check_chance
 from hcvecon.study.study import Study, draw_numbers
 from hcvecon.study.targets import Target

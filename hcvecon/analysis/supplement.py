@@ -15,9 +15,7 @@ class Supplement:
     point: xr.Dataset | None = None  # the point estimate's cost, health, and searches
     one_way: pd.DataFrame | None = None
     exhibits: list[TableOrFigure] = field(default_factory=list)
-    probes: pd.DataFrame | None = (
-        None  # as `one_way`, for inputs that have neither a range nor a distribution
-    )
+    probes: pd.DataFrame | None = None  # as `one_way`, for inputs with no range and no distribution
     out_of_reach: dict[str, dict[str, Any]] = field(default_factory=dict)  # why, by target
     quick: bool = False
 

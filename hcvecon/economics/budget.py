@@ -118,13 +118,8 @@ def break_even(
         if bought[i] <= 0:
             rows[name] = (now, np.nan, np.nan, "buys no more than the comparator")
             continue
-        note = (
-            "not cost-effective even if free"
-            if room[0] < 0
-            else "not cost-saving even if free"
-            if room[1] < 0
-            else ""
-        )
+        never = "cost-effective" if room[0] < 0 else "cost-saving"
+        note = f"not {never} even if free" if room.min() < 0 else ""
         rows[name] = (now, *np.where(room >= 0, now * room / bought[i], np.nan), note)
     columns = ["price", "cost_effective", "cost_saving", "note"]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"), columns)

@@ -88,9 +88,8 @@ def _answers(table: FileTable, by: str | None) -> pd.DataFrame:
         unclear = np.isnan(last) & (np.array(table.text(LAST_TEST)) != "")
         refuse(unclear, LAST_TEST, "This could mean never, or not known. Write never, or remove the row.")
     groups = np.array(["all"] * len(table) if by is None else table.text(by))
-    groups = (
-        pd.Series(groups).groupby(np.char.lower(groups)).transform("first").to_numpy()
-    )  # whatever the case
+    # Names that differ only in their case are one group.
+    groups = pd.Series(groups).groupby(np.char.lower(groups)).transform("first").to_numpy()
     refuse(groups == "", by, "The group is missing.")
     table.problems.raise_any()
     return pd.DataFrame({"group": groups, "injecting": injecting, "last test": last})

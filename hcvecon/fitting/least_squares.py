@@ -49,9 +49,7 @@ def best_compromise(
     cost, settled, damping = _cost(values - centres, missed), np.zeros(count, bool), np.zeros(count)
     jacobian = np.zeros((count, missed.shape[1], size)) + (0 if slopes is None else slopes)
     stale, moved = np.full(count, slopes is None), np.full(count, np.inf)  # moved: since the last fresh one
-    trusted = (
-        4.5 * tolerance**0.5
-    )  # how far from where it was found a Jacobian can say that a draw has settled
+    trusted = 4.5 * tolerance**0.5  # within this of where it was found, a Jacobian can settle a draw
     for _ in range(most_steps):
         some = np.flatnonzero(~settled & np.isfinite(cost))
         if not some.size:

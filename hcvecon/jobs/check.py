@@ -13,7 +13,6 @@ from hcvecon.report.phrases import target_words
 from hcvecon.study.agreement import figure
 from hcvecon.study.design import Strategy
 from hcvecon.study.observations import named
-from hcvecon.study.observed import Z_95
 from hcvecon.study.study import Study, draws_of
 from hcvecon.wording import lever_words, money, percent
 
@@ -112,17 +111,13 @@ def _strategy(strategy: Strategy) -> str:
 
 def _observations(study: Study) -> list[str]:
     observed = study.observed
-    ends = [
-        observed.unscaled(observed.scaled(observed.table["value"].to_numpy()) + z * observed.sd)
-        for z in (-Z_95, Z_95)
-    ]
     return [
         f"{named(row)}: {figure(row.value, share)} (about {figure(lower, share)} to {figure(upper, share)}), "
         + ("to fit" if row.use == "fit" else "only to check")
         + ", with the default error" * bool(np.isnan([row.upper, row.sample_size]).all())
         + f". {row.source}" * bool(row.source)
         for row, share, lower, upper in zip(
-            cast(Any, observed.table).itertuples(), observed.share, *ends, strict=True
+            cast(Any, observed.table).itertuples(), observed.share, *observed.interval(), strict=True
         )
         if not observed.minimum[row.Index]
     ]

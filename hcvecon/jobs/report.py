@@ -79,9 +79,8 @@ def write_report(
         ):
             choices = checked_choices(columns, effect)
             given, account = read_tables(given, parameters, effects, currency or "", choices, encoding, sheet)
-            given.attrs["notes"] = json.dumps(
-                account.notes
-            )  # a guess belongs beside the answer that it moves
+            # A guess belongs beside the answer that it moves.
+            given.attrs["notes"] = json.dumps(account.notes)
         elif (
             parameters is not None or effects is not None or any([currency, columns, effect, encoding, sheet])
         ):

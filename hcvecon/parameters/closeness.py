@@ -23,13 +23,12 @@ def require_near(given: Distribution, value: float) -> None:
     room = 0.05 * abs(value) + 0.03 * (upper - lower)
     slip = math.isclose(mistaken, value, rel_tol=0.02) and not math.isclose(mean, value, rel_tol=0.2)
     if slip or not lower - room <= value <= upper + room:
-        hint = (
-            "Are alpha and beta the right way round? alpha counts the events."
-            if given.family == "beta"
-            else "scale is the mean over alpha. For a rate, use beta."
-            if given.scale
-            else "beta is the rate. For Excel's form, whose mean is alpha times beta, use scale instead."
-        )
+        if given.family == "beta":
+            hint = "Are alpha and beta the right way round? alpha counts the events."
+        elif given.scale:
+            hint = "scale is the mean over alpha. For a rate, use beta."
+        else:
+            hint = "beta is the rate. For Excel's form, whose mean is alpha times beta, use scale instead."
         raise InputError(
             f"the distribution, {given}, has a mean of {mean:.4g} and 95% of its draws from {lower:.3g} to "
             f"{upper:.3g}, far from the value {value:g}. {hint}"

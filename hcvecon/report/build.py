@@ -8,7 +8,7 @@ from hcvecon.report.brief.table import strategy_table
 from hcvecon.report.cautions import cautions, for_the_analyst
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Brief, Chart, Part, Report, ReportTable
-from hcvecon.report.sections import economics, epidemic, methods, model, targets, uncertainty
+from hcvecon.report.sections import drivers, economics, epidemic, methods, model, targets, uncertainty
 
 LONGEST_TABLE = 12  # rows, before the appendix
 _FIT = "The fit"
@@ -19,7 +19,7 @@ _EVIDENCE = {
     "Cost-effectiveness": economics.cost_effectiveness,
     "Budget impact": economics.budget,
     "How sure the answer is": uncertainty.uncertainty,
-    "What moves the answer": uncertainty.drivers,
+    "What moves the answer": drivers.drivers,
     "The model": model.model,
     "More from this model": model.exhibits,
 }

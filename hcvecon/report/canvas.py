@@ -80,10 +80,8 @@ def time_axis(ax: Axes, years: np.ndarray) -> None:
 
 
 def outcome_axis(ax: Axes, values: xr.DataArray) -> None:
-    units, name = (
-        values.attrs.get("units", ""),
-        sentence_case(values.attrs.get("long_name", str(values.name))),
-    )
+    units = values.attrs.get("units", "")
+    name = sentence_case(values.attrs.get("long_name", str(values.name)))
     if units == "share":
         scale(ax.yaxis, name, "share")
     elif units.endswith(" a year") and units.split()[0] in name:

@@ -89,13 +89,9 @@ def _figure(value: float) -> str:
         return ""
     if 1e8 <= abs(value) < 1e11:
         return f"{value / 1e6:,.1f}m"
-    return (
-        large(value, short=True)
-        if abs(value) >= 1e11
-        else number(value)
-        if abs(value) >= 100
-        else f"{value:.4g}"
-    )
+    if abs(value) >= 1e11:
+        return large(value, short=True)
+    return number(value) if abs(value) >= 100 else f"{value:.4g}"
 
 
 def _with_interval(value: float, low: float, high: float) -> str:

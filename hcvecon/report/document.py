@@ -138,9 +138,8 @@ class Report:
             "chart": lambda part: isinstance(part, Chart),
         }
         script = files("hcvecon.report").joinpath("panel.js").read_text("utf-8")
-        digest = base64.b64encode(
-            hashlib.sha256(script.encode()).digest()
-        ).decode()  # no other script may run
+        # The page's policy lets no script run but the one with this digest.
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
         return templates.get_template("page.html").render(report=self, script=script, digest=digest)
 
     def text(self) -> str:

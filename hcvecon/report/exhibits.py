@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hcvecon.analysis.supplement import TableOrFigure
 from hcvecon.report.canvas import GUIDE, axes_for, legend, line_style, literal, point_style, scale
+from hcvecon.study.contract.evidence import TableOrFigure
 from hcvecon.wording import number
 
 
@@ -58,11 +58,8 @@ def _where(table: pd.DataFrame, column: str, value: object) -> pd.DataFrame:
 def _series(
     exhibit: TableOrFigure, own: pd.DataFrame, rows: pd.DataFrame, position: int, count: int, ax: Axes
 ) -> Any:
-    x, y, style = (
-        own[exhibit.x],
-        own[exhibit.y],
-        line_style(position + (exhibit.kind != "lines" or count == 1)),
-    )
+    x, y = own[exhibit.x], own[exhibit.y]
+    style = line_style(position + (exhibit.kind != "lines" or count == 1))
     band = [own[column] for column in exhibit.band if column in own]
     if exhibit.kind == "scatter":
         return ax.scatter(x, y, 12, alpha=0.5, linewidths=0, rasterized=True, **point_style(position + 1))

@@ -11,7 +11,7 @@ from hcvecon.errors import InputError, unknown
 from hcvecon.report.canvas import COLOURS, axes_for, band, legend, outcome_axis, time_axis
 from hcvecon.report.epidemic_plots import draw_strategies
 from hcvecon.simulation.simulate import simulate
-from hcvecon.study.observed import Z_95, Observed
+from hcvecon.study.observed import Observed
 from hcvecon.study.study import Study
 
 Entries = list[tuple[Any, object]]
@@ -32,7 +32,7 @@ def fit(
     """
     if isinstance(result, Study):
         result = simulate(result, {"as now": {}}, draws=200, by=[])
-    if not isinstance(result, xr.Dataset) or "past_outcomes" not in result:
+    if not isinstance(result, xr.Dataset) or "past_outcomes" not in result or "observed" not in result.attrs:
         raise InputError(
             "This needs a result of a study that has observations. For any other, use plot.trajectories."
         )
@@ -88,12 +88,8 @@ def _draw_observations(rows: Observed, since: float, ax: Axes) -> Entries:
     years, ends = (rows.table[name].to_numpy(float) for name in ("year", "end_year"))
     # A total over a period is drawn as its yearly mean, in the middle of the period.
     spans, values = np.nan_to_num(ends - years), rows.table["value"].to_numpy(float)
-    lower, upper = (
-        rows.table[name]
-        .fillna(dict(zip(rows.table.index, rows.unscaled(rows.scaled(values) + z * rows.sd), strict=True)))
-        .to_numpy(float)
-        for name, z in (("lower", -Z_95), ("upper", Z_95))
-    )
+    given = rows.table[["lower", "upper"]].to_numpy(float).T
+    lower, upper = np.where(np.isnan(given), rows.interval(), given)
     for use, marks in _MARKS.items():
         if (chosen := (rows.table["use"] == use).to_numpy() & (years >= since)).any():
             middle, low, high = (

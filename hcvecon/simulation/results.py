@@ -1,23 +1,20 @@
-"""Labels a block of runs as a Dataset, and stamps where it came from."""
+"""Labels a block of runs as a Dataset."""
 
-import json
 from collections.abc import Mapping, Sequence
-from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hcvecon.economics.prices import describe, quantity
-from hcvecon.engine.compartments.solver.solution import joined
+from hcvecon.economics.prices import quantity
+from hcvecon.engine.compartments.solver.solution import Solution, joined
 from hcvecon.errors import InputError
+from hcvecon.parameters.schedule import Profile
 from hcvecon.simulation.amounts import amounts_of
 from hcvecon.simulation.fit import predicted
 from hcvecon.study.contract.model import ResultLabels, Start
-from hcvecon.study.study import Study, as_text
+from hcvecon.study.study import Study
 
-ARCHIVE_FORMAT = 2
 _CELL = ("strategy", "draw", "time", "stratum")
 
 
@@ -56,6 +53,35 @@ def run_strategies(
     if times[0] < begun:  # no strategy changes the past
         past = model.look_back(setting, start, profiles[0], times[times <= begun], **record, detailed=True)
         runs = [joined([past, run]) for run in runs]
+    result = _labelled(
+        study, start, layout, times, dict(zip(strategies, runs, strict=True)), profiles, baseline, earliness
+    )
+    if len(study.observed):
+        before = past_outcomes(study, start, list(layout.outputs))
+        result = result.assign(fit_variables(study, start) | {"past_outcomes": before})
+    if not orphaned:
+        return result
+    priced = xr.Variable.concat([quantity(result, item) for item in orphaned.values()], "priced_item")
+    priced.attrs = {
+        "units": "person-years or count",
+        "long_name": "quantities priced by a stratum that is not kept",
+    }
+    priced.attrs["cells"] = len(asked.strata) * len(asked.stages)  # so that a selection of them can be told
+    summed = _summed(result, layout, asked).assign(priced=priced.transpose(..., "priced_item"))
+    return summed.assign_coords(priced_item=list(orphaned))
+
+
+def _labelled(
+    study: Study,
+    start: Start,
+    layout: ResultLabels,
+    times: np.ndarray,
+    runs: Mapping[str, Solution],
+    profiles: Sequence[Mapping[str, Profile]],
+    baseline: Sequence[np.ndarray],
+    earliness: np.ndarray,
+) -> xr.Dataset:
+    model = study.model
     shape = (len(times), start.draws.size)
     in_force = [
         [np.broadcast_to(each.before(times), shape) for each in levers.values()] for levers in profiles
@@ -64,7 +90,7 @@ def run_strategies(
         raise InputError(f"{name} has no value, and the {model.name} model does not calibrate it.")
 
     def stacked(name: str) -> np.ndarray:
-        return np.stack([getattr(run, name) for run in runs])
+        return np.stack([getattr(run, name) for run in runs.values()])
 
     lever_values = np.reshape(in_force, (len(runs), len(model.levers), *shape)).transpose(0, 3, 2, 1)
     variables: dict[str, tuple[Any, ...]] = {
@@ -72,7 +98,7 @@ def run_strategies(
         "person_years": ((*_CELL, "stage"), stacked("person_years"), "person-years", "lived in the interval"),
         "events": ((*_CELL, "event"), stacked("events"), "count", "events in the interval"),
         **{
-            name: (_CELL[:3], np.stack([run.outputs[name] for run in runs]), *labels)
+            name: (_CELL[:3], np.stack([run.outputs[name] for run in runs.values()]), *labels)
             for name, labels in layout.outputs.items()
         },
         "earliness": (
@@ -95,13 +121,13 @@ def run_strategies(
             "sampled and calibrated values",
         ),
     }
-    result = xr.Dataset(
+    return xr.Dataset(
         {
             name: (dims, data, {"units": units, "long_name": text})
             for name, (dims, data, units, text) in variables.items()
         },
         coords={
-            "strategy": list(strategies),
+            "strategy": list(runs),
             "draw": start.draws.numbers,
             "time": ("time", times, {"units": "year", "long_name": "calendar year"}),
             "interval": (
@@ -117,19 +143,6 @@ def run_strategies(
             "parameter": list(study.rows),
         },
     )
-    if len(study.observed):
-        before = past_outcomes(study, start, list(layout.outputs))
-        result = result.assign(fit_variables(study, start) | {"past_outcomes": before})
-    if not orphaned:
-        return result
-    priced = xr.Variable.concat([quantity(result, item) for item in orphaned.values()], "priced_item")
-    priced.attrs = {
-        "units": "person-years or count",
-        "long_name": "quantities priced by a stratum that is not kept",
-    }
-    priced.attrs["cells"] = len(asked.strata) * len(asked.stages)  # so that a selection of them can be told
-    summed = _summed(result, layout, asked).assign(priced=priced.transpose(..., "priced_item"))
-    return summed.assign_coords(priced_item=list(orphaned))
 
 
 def fit_variables(study: Study, start: Start) -> dict[str, xr.DataArray]:
@@ -175,34 +188,3 @@ def _summed(result: xr.Dataset, fine: ResultLabels, coarse: ResultLabels) -> xr.
     for name in ("population", "person_years", "events"):
         summed[name] = (result[name].dims, membership @ result[name].values, result[name].attrs)
     return summed.assign_coords(_labels("stratum", coarse.strata_axes, coarse.strata))
-
-
-@cache
-def versions() -> str:
-    names = ("hcvecon", "numpy", "scipy", "numba", "pandas", "xarray", "dask")
-    return json.dumps({name: version(name) for name in names})
-
-
-def provenance(study: Study, seed: int | None) -> dict[str, Any]:
-    """The attributes from which a result can be valued and run again alone."""
-    economics = {**study.design.economics.model_dump(), "start": study.setting.calendar.start}
-    units = {name: study.rows[name].unit for name in study.model.prices(study.setting)}
-    return {
-        "hcvecon_format": ARCHIVE_FORMAT,
-        "title": study.design.title or study.name,
-        "analysis": "point estimate" if seed is None else "PSA",
-        **({} if seed is None else {"seed": int(seed)}),
-        "versions": versions(),
-        "study": as_text(study),
-        "lever_defaults": json.dumps({name: lever.default for name, lever in study.model.levers.items()}),
-        **({"observed": study.observed.as_text()} if len(study.observed) else {}),
-        "lever_labels": json.dumps(
-            {name: [lever.description, lever.unit] for name, lever in study.model.levers.items()}
-        ),
-        "replicates": study.model.replicates,
-        "diagram": json.dumps(study.model.arrows(study.setting)),
-        "cascade": json.dumps(study.model.cascade),
-        "averted": json.dumps(study.model.averted),
-        "burden": json.dumps(study.model.burden),
-        "valuation": describe(study.model.valuation(study.setting), units, economics),
-    }

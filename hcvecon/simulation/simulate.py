@@ -15,7 +15,8 @@ from hcvecon.parameters.schedule import Profile, Schedule
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.gather import gather, gather_lazily
 from hcvecon.simulation.planning.strategies import plans_of
-from hcvecon.simulation.results import provenance, run_strategies
+from hcvecon.simulation.provenance import provenance
+from hcvecon.simulation.results import run_strategies
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.sizing import size_strategies
 from hcvecon.study.agreement import fit_warnings

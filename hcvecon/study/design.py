@@ -58,13 +58,9 @@ class Curve(Section):
 
 
 def _kind_of(value: Any) -> str:
-    return (
-        "(schedule)"
-        if isinstance(value, dict | Curve)
-        else "(text)"
-        if isinstance(value, str)
-        else "(number)"
-    )
+    if isinstance(value, dict | Curve):
+        return "(schedule)"
+    return "(text)" if isinstance(value, str) else "(number)"
 
 
 LeverValue = Annotated[

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hcvecon.parameters.distributions import Z_95
 from hcvecon.study.contract.ages import series_name
 from hcvecon.study.observations import tidy_observations
 
 DEFAULT_ERROR = 0.15  # for a count, 95% lie from a quarter below to a third above
-Z_95 = float(special.ndtri(0.975))
 _FAINT = 1e-9  # a model's 0 counts as this share of what was observed, so that it is finitely far off
 
 
@@ -47,6 +47,11 @@ class Observed:
     def misfits(self, values: np.ndarray) -> np.ndarray:
         """How many standard errors these values lie above the observed ones."""
         return (self.scaled(values) - self.scaled(self.table["value"].to_numpy())) / self.sd
+
+    def interval(self) -> tuple[np.ndarray, np.ndarray]:
+        """The range that holds 95% of each row's own error."""
+        scaled = self.scaled(self.table["value"].to_numpy(float))
+        return self.unscaled(scaled - Z_95 * self.sd), self.unscaled(scaled + Z_95 * self.sd)
 
     def take(self, rows: np.ndarray) -> "Observed":
         series = [self.series[i] for i in rows]

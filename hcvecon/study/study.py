@@ -16,7 +16,8 @@ from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.sampling import Draws, point_estimate, sample
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter
-from hcvecon.study.checks import calendar_of, check_study
+from hcvecon.study.checks import calendar_of
+from hcvecon.study.consistency import check_study
 from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.model import Model
 from hcvecon.study.contract.setting import ModelSetting

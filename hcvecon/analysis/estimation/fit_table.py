@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.errors import InputError
+from hcvecon.simulation.fit import begin
 from hcvecon.simulation.gather import gather
-from hcvecon.simulation.results import fit_variables, provenance
-from hcvecon.simulation.simulate import begin, require_study
+from hcvecon.simulation.provenance import provenance
+from hcvecon.simulation.results import fit_variables
+from hcvecon.simulation.simulate import require_study
 from hcvecon.study.agreement import agreement, fit_warnings
 from hcvecon.study.study import Study, draw_numbers
 

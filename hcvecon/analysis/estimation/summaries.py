@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hcvecon.errors import InputError, unknown
 from hcvecon.simulation.blocks import map_blocks, split
-from hcvecon.simulation.results import provenance
+from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.simulate import Simulation, simulate
 from hcvecon.study.study import Study
 

@@ -15,7 +15,7 @@ from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.fit import started
-from hcvecon.simulation.results import provenance
+from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.simulate import Simulation
 from hcvecon.study.study import Study, draws_of

@@ -15,7 +15,7 @@ import xarray as xr
 from hcvecon.errors import InputError
 from hcvecon.files.output.safely import replacing
 from hcvecon.simulation.blocks import free_memory
-from hcvecon.simulation.results import ARCHIVE_FORMAT, versions
+from hcvecon.simulation.provenance import ARCHIVE_FORMAT, versions
 
 DRAWS_A_CHUNK = 64
 # The netCDF library crashes if two threads use it at once, even on separate files.

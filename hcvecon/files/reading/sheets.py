@@ -8,6 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import openpyxl
+
 from hcvecon.errors import InputError
 from hcvecon.files.reading.cells import Row, ShownScaled, Uncalculated
 from hcvecon.files.reading.text import LARGEST_FILE
@@ -15,8 +17,6 @@ from hcvecon.files.reading.text import LARGEST_FILE
 
 def read_sheets(contents: bytes, path: Path) -> dict[str, list[Row]]:
     """Every sheet's rows."""
-    import openpyxl
-
     try:
         with zipfile.ZipFile(io.BytesIO(contents)) as archive:
             if sum(each.file_size for each in archive.infolist()) > 2 * LARGEST_FILE:

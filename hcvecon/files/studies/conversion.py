@@ -78,10 +78,7 @@ def rescaled(given: Distribution, factor: float) -> Distribution:
     """The distribution of `factor` times a quantity that has this one."""
     if factor == 1:
         return given
-    if given.family in (
-        "beta",
-        "dirichlet",
-    ):  # these are of a share from 0 to 1, however the value is written
+    if given.family in ("beta", "dirichlet"):  # of a share from 0 to 1, however the value is written
         if given.alpha is not None:
             return given
     elif given.beta is not None:

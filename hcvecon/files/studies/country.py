@@ -31,10 +31,9 @@ def country_study(
     with located("Observations"):
         study = replace(study, tables={**study.tables, OBSERVATIONS: tidy_observations(observations)})
     study = study.replace(**changes, **({} if courses_given is None else {"courses_given": courses_given}))
-    for warning in (
-        study.design.warnings if study.design.economics.currency == currency else ()
-    ):  # or `replace` has said so
-        logging.getLogger("hcvecon").warning(warning)
+    if study.design.economics.currency == currency:  # or `replace` has given the warnings
+        for warning in study.design.warnings:
+            logging.getLogger("hcvecon").warning(warning)
     return study
 
 

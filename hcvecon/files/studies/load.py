@@ -26,7 +26,6 @@ from hcvecon.files.studies.parameter_table import read_parameters
 from hcvecon.files.studies.side_tables import read_draws, read_input_table, read_published, read_schedule
 from hcvecon.files.studies.workbook import read_settings
 from hcvecon.models import bundled_model
-from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.model import Model
 from hcvecon.study.design import STUDY_FORMAT, parse_design
 from hcvecon.study.foreign_prices import price_warnings
@@ -132,7 +131,7 @@ def _assembled(
         if table:
             rows |= read_parameters(*table, known or rows or None, problems)
         rows = with_added_rows(rows, model.name) if rows and model else rows
-        if missing := _missing(rows, known):
+        if missing := [name for name in known or () if name not in rows]:
             problems.add(str((table or [path])[0]), f"The model also needs rows for {', '.join(missing)}.")
     if model is None or not rows:
         problems.raise_any()
@@ -179,10 +178,6 @@ def _assembled(
         in_settings.raise_any()
     problems.raise_any()
     return study
-
-
-def _missing(rows: dict[str, Parameter], known: dict[str, Parameter] | None) -> list[str]:
-    return [name for name in known or () if name not in rows]
 
 
 def _section(given: Any) -> dict[str, Any]:

@@ -111,11 +111,8 @@ def _calibrated(
     setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The infection rate, and the people that it leads to in the calibration year."""
-    tried, state = (
-        np.full(draws.size, np.nan),
-        np.empty((draws.size, len(compartments(setting, "published")))),
-    )
-
+    state = np.empty((draws.size, len(compartments(setting, "published"))))
+    tried = np.full(draws.size, np.nan)  # the rate that each state is for
     missed = np.ones(draws.size)
 
     def exactly(some: Draws, positions: np.ndarray) -> Solution:

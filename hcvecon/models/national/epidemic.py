@@ -46,10 +46,8 @@ def add_infection(model: Compartments, births: Expression) -> None:
     medical = parameter("past_exposure") * Schedule({1985: 1, 2000: 0}, "linear")
     general = parameter("general_risk") * people(care=INFECTED) / people() * (1 - lever("infection_control"))
     everyday = by("age", {age: general + medical if age in ADULTS else general for age in AGES})
-    force, clears = (
-        by("injecting", {"not": everyday, "current": everyday + injecting}),
-        parameter("clearance"),
-    )
+    force = by("injecting", {"not": everyday, "current": everyday + injecting})
+    clears = parameter("clearance")
     model.flow("infection", ["never", "cleared"], "undiagnosed", force * (1 - clears), "infection")
     model.flow("infection", "cured", "undiagnosed", force * (1 - clears), ["infection", "reinfection"])
     model.flow("clearance", "never", "cleared", force * clears)

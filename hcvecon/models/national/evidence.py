@@ -106,10 +106,8 @@ def _refuse_impossible(setting: ModelSetting, table: pd.DataFrame, point: Draws)
     problems, start = Problems(), setting.calendar.start
     row: Any
     for row in table.itertuples():
-        place, people = (
-            f"The observation of {row.outcome} in {row.year:g}",
-            _people(setting, point, row.year, row.ages),
-        )
+        place = f"The observation of {row.outcome} in {row.year:g}"
+        people = _people(setting, point, row.year, row.ages)
         if np.fmax(row.year, row.end_year) > start:
             problems.add(
                 place, f"The year is outside the model's past, which ends with start_year ({start:g})."

@@ -66,9 +66,7 @@ class NationalFigures(Mapping[str, float]):
 
     def _simulated(self, as_of: str | None, untreated: bool) -> xr.Dataset:
         analyses, calendar = self.analyses, self.analyses.setting.calendar
-        if (
-            untreated
-        ):  # the same fitted draws, in a history without treatment or the campaigns that went with it
+        if untreated:  # the same fitted draws, with neither treatment nor the campaigns that went with it
             drawn = self._run(as_of, False)["parameters"].to_pandas()
             analyses = analyses.with_draws(drawn[[name for name in drawn if not name.endswith("_now")]])
             analyses = analyses.replace(courses_given=Schedule({calendar.baseline: 0}, "step"))

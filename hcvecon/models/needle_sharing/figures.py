@@ -14,11 +14,8 @@ FEW_REMAINING = 0.05  # the bottom of the range assumed for syringes_remaining
 
 
 def figures(analyses: Analyses) -> dict[str, float]:
-    calendar, point, static = (
-        analyses.setting.calendar,
-        analyses.sample(),
-        SharingEquations.of(analyses, DRAWS),
-    )
+    calendar, point = analyses.setting.calendar, analyses.sample()
+    static = SharingEquations.of(analyses, DRAWS)
     last = point["last_reported_year"][0]
     times = [calendar.calibration, last, calendar.target]
     result = analyses.simulate(

@@ -73,13 +73,10 @@ def worth_table(analyses: Analyses, draws: int | None, seed: int) -> TableOrFigu
                 }
             )
         early = gains(flows, closure, calendar.target)
-        price = (
-            f"costs {money(rounded(icer), currency)} a QALY"
-            if gain["cost"] > 0 < icer
-            else "saves money"
-            if verdict == "dominant"
-            else "gains no health"
-        )
+        if gain["cost"] > 0 < icer:
+            price = f"costs {money(rounded(icer), currency)} a QALY"
+        else:
+            price = "saves money" if verdict == "dominant" else "gains no health"
         headline.append(
             f"Keeping {service.lower()} averts {early['fall']:.0f}% of the infections that would occur by "
             f"{calendar.target:g}, and over {LIFETIME} years {price}."

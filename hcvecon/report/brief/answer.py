@@ -72,10 +72,8 @@ def _decision(data: ReportData) -> str:
 def _against(data: ReportData, rival: str) -> str:
     row, effect = pairwise_icers(data.outcomes, rival).loc[data.focus], data.effect
     whole = "in all, net of savings," if data.study else "in all"
-    cost, health = (
-        data.money(abs(row["incremental_cost"])),
-        f"{about(abs(row[effect.increment]))} {effect.unit}",
-    )
+    cost = data.money(abs(row["incremental_cost"]))
+    health = f"{about(abs(row[effect.increment]))} {effect.unit}"
     gains, loses = ("gains", "loses") if effect.sign > 0 else ("averts", "adds")
     return {
         effect.dearer: f"costs {cost} more {whole} and {gains} {health}: {data.price(row['icer'])}",

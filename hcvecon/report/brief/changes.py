@@ -29,13 +29,9 @@ def _effect(data: ReportData, influence: Influence) -> str:
 
     def setting(value: object) -> str:
         shown = input_value(data, influence.name, str(value))
-        return (
-            f"if it is {shown}"
-            if value == PROBED
-            else f"at {shown}"
-            if shown[0].isdigit() or influence.name in data.rows
-            else f"if “{shown}”"
-        )
+        if value == PROBED:
+            return f"if it is {shown}"
+        return f"at {shown}" if shown[0].isdigit() or influence.name in data.rows else f"if “{shown}”"
 
     results = [
         f"{_result(data, row['icer'], row['verdict'])} {setting(value)}" for value, row in cases.iterrows()

@@ -138,10 +138,8 @@ class Planner:
 
     def _described(self, positions: np.ndarray) -> Plan:
         trials = Trials(self.study, self.ranges, (), True, True)
-        tried, coords = (
-            trials(positions, self.blocks),
-            {"year": trials.years, "category": programme_costs(self.study)},
-        )
+        tried = trials(positions, self.blocks)
+        coords = {"year": trials.years, "category": programme_costs(self.study)}
         about = {"units": self.study.design.economics.currency, "long_name": "mean programme spending"}
         spent = xr.DataArray(tried.spending[0].mean(axis=0), coords, list(coords), "spending", about)
         gain = float((tried.health - self._as_now(health=True).health).mean())

@@ -142,10 +142,8 @@ class Trials:
         # Each interval's money goes to the plan's year in which it falls, and none counts after the plan.
         year = np.searchsorted(self.years, times - 1e-9) - 1
         in_year = (year[:, None] == np.arange(len(self.years))) & (times <= self._end + 1e-9)[:, None]
-        spent, (cost, health) = (
-            np.zeros((len(amounts), len(self.years), len(categories))),
-            np.zeros((2, len(amounts))),
-        )
+        spent = np.zeros((len(amounts), len(self.years), len(categories)))
+        cost, health = np.zeros((2, len(amounts)))
         for i, item in enumerate(self._priced[0]):
             discounting = (
                 economics.discount if isinstance(item, Cost) else economics.health_rate,

@@ -113,16 +113,11 @@ class Model(ABC):
     tables: Mapping[str, InputTable] = field(default_factory=dict)
     check: Callable[[ModelSetting, Draws], None] | None = None  # refuses inputs that are impossible together
     figures: Callable[[Analyses], Mapping[str, float]] | None = None  # ours, by the keys of published.csv
-    exhibits: Callable[[Analyses], Sequence[TableOrFigure]] | None = (
-        None  # the model's own part of the report
-    )
+    # The model's own part of the report.
+    exhibits: Callable[[Analyses], Sequence[TableOrFigure]] | None = None
     burden: Mapping[str, Where] = field(default_factory=dict)  # stages grouped for the plot of burden
-    cascade: Mapping[str, Where] = field(
-        default_factory=dict
-    )  # the steps of care, each within the one before
-    averted: Mapping[str, Sequence[str]] = field(
-        default_factory=AVERTED.copy
-    )  # the events in a report's brief
+    cascade: Mapping[str, Where] = field(default_factory=dict)  # steps of care, each within the one before
+    averted: Mapping[str, Sequence[str]] = field(default_factory=AVERTED.copy)  # the events in a brief
     # Given the study's observations and point estimate: refuses impossible ones, and gives all to fit to.
     observations: Callable[[ModelSetting, pd.DataFrame, Draws], pd.DataFrame] | None = None
     default_errors: Mapping[str, float] = field(default_factory=dict)  # SD of the log or logit, by outcome

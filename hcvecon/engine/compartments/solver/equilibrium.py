@@ -42,10 +42,8 @@ def equilibrium(
     )
     key = ("linear system", id(compiled))
     if key not in model.compiled:
-        model.compiled[key] = (
-            linear_system_of(compiled.tables),
-            compiled,
-        )  # kept, so that its id is not reused
+        # The tables are kept with it, so that their id is not reused.
+        model.compiled[key] = linear_system_of(compiled.tables), compiled
     system = model.compiled[key][0]
     inputs = np.hstack([fixed_inputs(compiled, draws), timeline.levels[timeline.columns, 0]])
     space = aligned(system.slots), aligned(compiled.tables.rows)

@@ -1,0 +1,137 @@
+"""The report's section on which inputs move the answer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from hcvecon.analysis.sensitivity.one_way import BASE
+from hcvecon.economics.acceptability import net_benefit
+from hcvecon.economics.influence import ancova, prcc
+from hcvecon.economics.information import FEWEST_DRAWS, evppi
+from hcvecon.errors import InputError
+from hcvecon.report import economic_plots
+from hcvecon.report.data import ReportData
+from hcvecon.report.document import Chart, Part, ReportTable, chart
+from hcvecon.report.influences import fixed_cases
+from hcvecon.report.sections.economics import titled
+from hcvecon.wording import percent, with_unit
+
+SHOWN = 10  # parameters on the page; the files have all
+
+
+def drivers(data: ReportData) -> list[Part]:
+    return [] if data.supplement.quick else _by_parameter(data) + _one_way(data)
+
+
+def _by_parameter(data: ReportData) -> list[Part]:
+    outcomes, threshold = data.outcomes, data.threshold
+    if "parameters" not in outcomes or threshold is None or not data.others or data.draws < FEWEST_DRAWS:
+        return []
+    values = outcomes["parameters"]
+    rows = data.rows
+    varying = values["parameter"].values[(values.max("draw") > values.min("draw")).values].tolist()
+    # A calibrated value follows from the sampled ones, so it would only blur their shares.
+    names = [name for name in varying if name not in rows or rows[name].value is not None]
+    if not names:
+        return []
+    worth = [evppi(data.options, name, threshold) for name in names]
+    table = pd.DataFrame(
+        {
+            "evppi": [each.item() for each in worth],
+            "standard_error": [each["standard_error"].item() for each in worth],
+        },
+        pd.Index(names, name="parameter"),
+    )
+    benefit = net_benefit(outcomes, threshold)
+    gain = benefit.sel(strategy=data.focus) - benefit.sel(strategy=data.comparator)
+    caption = f"The value of learning each parameter exactly (EVPPI) at {data.price(threshold)}."
+    try:
+        table["share_of_variance"] = ancova(gain, values, names)
+        caption += (
+            f" Shares of variance (ANCOVA) are of the net benefit of “{data.focus}” over “{data.comparator}”."
+        )
+        correlations = prcc(gain, values, names)
+        table["prcc"] = correlations["prcc"]
+        caption += " So are the partial rank correlations."
+        if left_out := correlations.attrs["left_out"]:
+            caption += f" Those leave out {', '.join(left_out)}, as following from other parameters."
+    except InputError as error:
+        caption += f" Not all measures could be worked out: {error}"
+    table = table.sort_values(
+        [name for name in ("evppi", "share_of_variance") if name in table], ascending=False
+    )
+    table.index = pd.Index(
+        [f"{rows[n].description} ({n})" if n in rows and rows[n].description else n for n in table.index],
+        name="parameter",
+    )
+    shown = titled(data, table, evppi=with_unit("EVPPI", data.currency), prcc="Partial rank correlation")
+    return [
+        ReportTable(
+            "leading_parameters",
+            f"{caption} The {min(SHOWN, len(table))} leading of {len(table)} are shown.",
+            shown[:SHOWN],
+            {"Share of variance": percent},
+        ),
+        ReportTable("parameter_influence", caption, shown, on_page=False),
+    ]
+
+
+def _one_way(data: ReportData) -> list[Part]:
+    cases = data.supplement.one_way
+    if cases is None or data.focus is None or cases["input"].nunique() < 2 or data.study is None:
+        return []
+    sized = [
+        name
+        for name, strategy in data.design.strategies.items()
+        if strategy.reach and strategy.chance is None and data.design.search.lever in cases
+    ]
+    whole = ReportTable("one_way", "", cases, on_page=False)
+    return [*_tornadoes(data, cases, sized), _named_cases(data, cases, sized), whole]
+
+
+def _tornadoes(data: ReportData, cases: pd.DataFrame, sized: list[str]) -> Iterator[Chart]:
+    """Of net benefit, and of what the first two strategies that are `sized` to a target need."""
+    how = (
+        "Under each input are its settings, in the order of their results. Each case is run afresh "
+        f"{data.central}."
+    )
+    fixed, lever = fixed_cases(data, cases), data.design.search.lever
+    if data.threshold is not None and fixed is not None and len(fixed.index.unique("input")) > 1:
+        benefits = (data.threshold * fixed["health"] - fixed["cost"]).rename("net_benefit").reset_index()
+        benefits = benefits[benefits["input"] != "threshold"].dropna()
+        benefits.attrs = {**cases.attrs, "comparator": data.comparator}
+        caption = (
+            f"The inputs that most move the net benefit of “{data.focus}” over “{data.comparator}” at "
+            f"{data.price(data.threshold)}, with the programme kept at one size. {how}"
+        )
+        yield chart(caption, economic_plots.tornado, benefits, data.focus, height=6.4)
+    for name in sized[:2]:
+        if np.isfinite(cases.loc[cases["strategy"] == name, lever].iloc[0]):
+            caption = (
+                f"The inputs that most move what “{name}” needs. "
+                f"“No value” means that the target is then out of reach. {how}"
+            )
+            yield chart(caption, economic_plots.tornado, cases, name, lever, 8, height=5)
+
+
+def _named_cases(data: ReportData, cases: pd.DataFrame, sized: list[str]) -> ReportTable:
+    """The cases that the study names, and the inputs to which it gives a low or a high."""
+    against, lever = cases.attrs["comparator"], data.design.search.lever
+    focus = data.comparator if data.focus == against else data.focus
+    named = {BASE, *(label.partition(": ")[0] for label in data.design.cases)}
+    named |= {name for name, row in data.rows.items() if row.low is not None or row.high is not None}
+    cases = cases[cases["input"].isin(named)]
+    own = cases[cases["strategy"] == focus]
+    table = own[["input", "setting", "incremental_cost", data.effect.increment, "icer"]].assign(
+        note=own["verdict"].replace(data.effect.dearer, "").where(own["note"] == "", own["note"])
+    )
+    for name in sized:
+        table[f"{lever}: {name}"] = cases.loc[cases["strategy"] == name, lever].to_numpy()
+    caption = f"One-way and structural cases for “{focus}” against “{against}”, {data.central}."
+    if sized:
+        caption += (
+            " Here programmes are sized afresh to their targets, so cases differ in size as well as in worth."
+            f" A dash under {lever} means out of reach."
+        )
+    return ReportTable("one_way_summary", caption, titled(data, table))

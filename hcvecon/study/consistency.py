@@ -1,0 +1,217 @@
+"""Checks that a study's parts fit each other and its model, before anything is computed."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from hcvecon.economics.prices import Item, names_in
+from hcvecon.errors import InputError, Problems, unknown
+from hcvecon.parameters.sampling import correlation_factor, point_estimate
+from hcvecon.parameters.schedule import Schedule
+from hcvecon.parameters.table import Parameter, sampling_order
+from hcvecon.study.checks import calendar_of, check_chance, check_levers, check_target
+from hcvecon.study.contract.model import Model, ResultLabels
+from hcvecon.study.contract.setting import ModelSetting
+from hcvecon.study.design import Economics, Strategy, StudyDesign, Years, live
+from hcvecon.study.targets import goals_of
+
+_RESERVED = {
+    *("population", "person_years", "events", "levers", "baseline", "parameters", "priced", "cost", "qaly"),
+    *("daly", "strategy", "draw", "time", "interval", "stratum", "stage", "event", "lever", "outcome"),
+    "parameter",
+}
+
+
+def check_study(
+    model: Model,
+    design: StudyDesign,
+    rows: Mapping[str, Parameter],
+    supplied: Mapping[str, np.ndarray],
+    setting_of: Callable[[], ModelSetting],
+) -> None:
+    """Raise one error that lists every fault."""
+    problems = Problems()
+    _check_setting(model, design, problems)
+    sound = not problems.found
+    _check_sampling(design, rows, supplied, problems)
+    for name, strategy in design.strategies.items():
+        with problems.at(f"strategies.{name}"):
+            _check_strategy(model, design, name, strategy)
+    with problems.at("search"):
+        for name, values in design.search.allocation.items():
+            for choice in values:
+                check_levers(model, {name: choice})
+        for name in set(design.search.targets) - set(design.targets):
+            raise unknown("target", name, design.targets)
+    with problems.at("plan.levers"):
+        for name, limits in design.plan.levers.items():
+            for limit in (limits.least, limits.most):
+                least = model.levers[name].least if name in model.levers else 0
+                check_levers(model, {name: limit if isinstance(limit, float) else least})
+    for name in set(design.reported_targets) - set(design.targets):
+        problems.add("reported_targets", unknown("target", name, design.targets))
+    known = [*rows, *model.options, *model.schedules, *Years.model_fields, *Economics.model_fields]
+    for label, changes in design.cases.items():
+        for name, value in changes.items():
+            with problems.at(f"cases.{label}"):
+                if name not in known:
+                    raise unknown("parameter or setting", name, known)
+                if name in rows:
+                    rows[name].checked(value)
+                if name in model.options and value not in model.options[name]:
+                    raise unknown(f"choice of {name}", value, model.options[name])
+    if sound:  # only then can the model be declared
+        _check_against_model(model, design, rows, setting_of(), problems)
+    problems.raise_any()
+
+
+def _check_setting(model: Model, design: StudyDesign, problems: Problems) -> None:
+    with problems.at("calendar"):
+        calendar_of(design.calendar)
+    for name, choice in design.options.items():
+        if name not in model.options:
+            problems.add("options", unknown("option", name, model.options))
+        elif choice not in model.options[name]:
+            problems.add("options", unknown(f"choice of {name}", choice, map(str, model.options[name])))
+    for name in set(model.schedules) - set(design.schedules):
+        problems.add("schedules", f"The model needs the schedule {name!r}.")
+    for name, curve in [*design.schedules.items(), *design.history.items()]:
+        if curve.until is not None:
+            problems.add(name, "Only a strategy's lever takes `until`. Give the later value in its own year.")
+    for name, curve in design.schedules.items():
+        if name not in model.schedules:
+            problems.add("schedules", unknown("schedule", name, model.schedules))
+        if min(curve.values.values()) < 0:
+            problems.add(f"schedules.{name}", "No value can be negative.")
+    for name, schedule in live(design.history).items():
+        with problems.at("history"):
+            check_levers(model, {name: schedule})
+            late = [year for year in schedule.years if year >= design.calendar.start_year]
+            if late and schedule.kind == "step":
+                raise InputError(
+                    f"{name} already given in {late[0]:g} would have no effect, because strategies take over "
+                    f"in {design.calendar.start_year:g}. Set start_year after the last year given."
+                )
+
+
+def _check_sampling(
+    design: StudyDesign, rows: Mapping[str, Parameter], supplied: Mapping[str, np.ndarray], problems: Problems
+) -> None:
+    with problems.at():
+        sampling_order(rows)
+    with problems.at("correlations"):
+        correlation_factor(rows, [(*each.between, each.rank) for each in design.correlations])
+        for name in {name for each in design.correlations for name in each.between} & set(supplied):
+            raise InputError(f"{name} takes its draws from a table, so it cannot also be correlated.")
+    fitted = {name for name, row in rows.items() if row.status == "fitted"}
+    for name in sorted(fitted & {name for each in design.correlations for name in each.between}):
+        problems.add("correlations", f"{name} is fitted, so the fit decides its correlations.")
+    for name, row in rows.items():
+        for bound in (row.distribution.min, row.distribution.max):
+            if isinstance(bound, str) and fitted & {name, bound}:
+                problems.add(
+                    name, f"{bound} cannot bound it, because one of the two is fitted. Give a number."
+                )
+    for name, column in supplied.items():
+        if name not in rows:
+            problems.add("draws", unknown("parameter", name, rows))
+            continue
+        for i in np.flatnonzero(~rows[name].allowed.holds(column))[:3]:
+            problems.add(
+                "draws", f"Draw {i} of {name} must be {rows[name].allowed.words}, not {column[i]:g}."
+            )
+
+
+def _check_strategy(model: Model, design: StudyDesign, name: str, strategy: Strategy) -> None:
+    check_levers(model, live(strategy.levers))
+    if strategy.reach is not None and strategy.reach not in design.targets:
+        raise unknown("target", strategy.reach, design.targets)
+    if strategy.chance is not None:
+        check_chance(strategy.chance)
+        if strategy.reach is None:
+            raise InputError("A chance needs a target to reach.")
+    if plan := strategy.plan:
+        if (
+            strategy.reach
+            or strategy.top_up
+            or strategy.carry_on
+            or (plan.reach is None) == (plan.budget is None)
+        ):
+            raise InputError(
+                "A plan needs either a target to reach or a budget, and nothing beside it but levers to hold."
+            )
+        check_chance(plan.chance)
+        if plan.reach is not None and plan.reach not in design.targets:
+            raise unknown("target", plan.reach, design.targets)
+        for lever in set(plan.levers or ()) - set(model.levers):
+            raise unknown("lever", lever, model.levers)
+    if strategy.top_up:
+        earlier = list(design.strategies)[: list(design.strategies).index(name)]
+        for other in (strategy.top_up.of, strategy.top_up.match):
+            if other not in earlier:
+                raise unknown("earlier strategy", other, earlier)
+            given = design.strategies[other]
+            if (
+                given.top_up
+                or (given.plan and given.plan.until)
+                or any(isinstance(value, Schedule) for value in live(given.levers).values())
+            ):
+                raise InputError(
+                    f"A top-up needs strategies that stay the same over time; {other!r} does not."
+                )
+        if strategy.reach or strategy.levers or strategy.carry_on:
+            raise InputError(
+                "A top-up takes its levers from other strategies; remove reach, levers and carry_on."
+            )
+
+
+def _check_against_model(
+    model: Model,
+    design: StudyDesign,
+    rows: Mapping[str, Parameter],
+    setting: ModelSetting,
+    problems: Problems,
+) -> None:
+    layout = model.layout(setting)
+    for name in _RESERVED & {*layout.outputs, *layout.strata_axes}:
+        problems.add(
+            "model", f"Results already have a {name!r}. Give the output or stratification another name."
+        )
+    for name, lever in model.levers.items():
+        if isinstance(lever.default, str) and lever.default not in [*rows, *setting.schedules]:
+            problems.add(f"The default of the lever {name}", unknown("parameter", lever.default, rows))
+    for name in set(design.by) - set(layout.strata_axes):
+        problems.add("by", unknown("stratification", name, layout.strata_axes))
+    for name, named in design.targets.items():
+        with problems.at(f"targets.{name}"):
+            check_levers(model, {named.lever or design.search.lever: 0, **live(named.levers)})
+            for goal in goals_of(design, name):
+                check_target(goal, setting.calendar, layout)
+    for name, strategy in design.strategies.items():
+        if strategy.top_up and strategy.top_up.event not in layout.events:
+            problems.add(f"strategies.{name}", unknown("event", strategy.top_up.event, layout.events))
+    for item in model.valuation(setting):
+        with problems.at("valuation"):
+            _check_item(item, rows, layout)
+    if model.check and not problems.found:
+        with problems.at():
+            model.check(setting, point_estimate(rows))
+
+
+def _check_item(item: Item, rows: Mapping[str, Parameter], layout: ResultLabels) -> None:
+    if not isinstance(item.value, str | Sequence) or not isinstance(item.where, Mapping):
+        raise InputError(f"{item} must name a parameter as its value, with where such as {{'stage': 'F4'}}.")
+    labels = dict(zip(layout.strata_axes, zip(*layout.strata, strict=True), strict=True))
+    if item.event is None:
+        labels |= dict(zip(layout.stage_axes, zip(*layout.stages, strict=True), strict=True))
+    elif item.event not in layout.events:
+        raise unknown("event", item.event, layout.events)
+    for name in set(names_in(item)) - set(rows):
+        raise unknown("parameter", name, rows)
+    for axis, given in item.where.items():
+        if axis not in labels:
+            raise unknown("axis", axis, labels)
+        for label in (
+            {given} - set(labels[axis]) if isinstance(given, str) else set(given) - set(labels[axis])
+        ):
+            raise unknown(axis, label, dict.fromkeys(labels[axis]))
