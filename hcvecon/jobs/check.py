@@ -12,6 +12,7 @@ from hcvecon.report.console import wrapped
 from hcvecon.report.phrases import target_words
 from hcvecon.study.agreement import figure
 from hcvecon.study.design import Strategy
+from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.observations import named
 from hcvecon.study.study import Study, draws_of
 from hcvecon.wording import lever_words, money, percent
@@ -146,16 +147,19 @@ def _inputs(study: Study, still_inherited: list[str]) -> list[str]:
         kind = "Sampled" if row.uncertain else "Calibrated" if row.value is None else "Fixed"
         kind = "Fitted" if name in study.fitted else kind
         groups["From a table of draws" if name in study.supplied else kind].append(name)
-    groups["Still inherited from the bundled study"] = still_inherited
-    return [line for label, names in groups.items() for line in _listed(label, names)]
+    lines = [line for label, names in groups.items() for line in _listed(label, names)]
+    if still_inherited:
+        lines.append(f"{len(still_inherited)} of these still have the bundled study's value and source.")
+    return lines
 
 
 def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
+    warned_of = doubtful_prices(study.rows)
     return [
         *study.design.warnings,
         *_listed(
             "Meant to be local, but not yet replaced",
-            (n for n in study.design.local if n in still_inherited),
+            (n for n in study.design.local if n in still_inherited and n not in warned_of),
         ),
         *_listed(
             "Used by the flows but not in the parameter table, so the model's start must work them out",

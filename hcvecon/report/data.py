@@ -163,6 +163,12 @@ class ReportData:
             return None
         return str(ceaf(self.outcomes.sel(strategy=among), self.threshold or self.wtp[50])["strategy"].item())
 
+    @cached_property
+    def rival(self) -> str:
+        """What the focus is set against. A gain over no service would flatter a choice that adds to one."""
+        first = str(self.options["strategy"].values[0])
+        return first if self.comparator in self.counterfactuals and first != self.focus else self.comparator
+
 
 def report_data(
     source: xr.Dataset, threshold: float | None = None, comparator: str | None = None

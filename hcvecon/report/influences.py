@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from hcvecon.analysis.for_the_report import PROBED
 from hcvecon.analysis.need import need_summary
@@ -18,7 +19,7 @@ DRIFT = 0.1  # the share by which a mean of the draws may leave its stated value
 
 @dataclass(frozen=True)
 class Influence:
-    """How far an input moves the net benefit of the focus over the comparator, with its programme fixed."""
+    """How far an input moves the net benefit of the focus over its rival, with its programme fixed."""
 
     name: str
     swing: float
@@ -30,7 +31,7 @@ _worked_out: WeakKeyDictionary[ReportData, list[Influence]] = WeakKeyDictionary(
 
 
 def fixed_cases(data: ReportData, table: pd.DataFrame | None) -> pd.DataFrame | None:
-    """By input, setting and strategy: fixed programmes' `cost` and `health` over the comparator."""
+    """By input, setting and strategy: fixed programmes' `cost` and `health` over the rival."""
     if table is None:
         return None
     table = table[table["strategy"].isin(data.names)]
@@ -46,14 +47,14 @@ def fixed_cases(data: ReportData, table: pd.DataFrame | None) -> pd.DataFrame | 
             same.groupby(["input", "setting"]).transform("all")
         ]
     return (
-        found
-        - found.xs(data.comparator, level="strategy").reindex(found.droplevel("strategy").index).to_numpy()
+        found - found.xs(data.rival, level="strategy").reindex(found.droplevel("strategy").index).to_numpy()
     )
 
 
-def _gain(data: ReportData) -> np.ndarray:
+def gain_of(data: ReportData) -> xr.DataArray:
+    """The net benefit of the focus over its rival, in each draw."""
     benefit = net_benefit(data.outcomes, data.wtp[50])
-    return (benefit.sel(strategy=data.focus) - benefit.sel(strategy=data.comparator)).values
+    return benefit.sel(strategy=data.focus) - benefit.sel(strategy=data.rival)
 
 
 def influences(data: ReportData) -> list[Influence]:
@@ -83,7 +84,7 @@ def _influences(data: ReportData) -> list[Influence]:
             swing = scale * np.ptp([*rows["benefit"], base["benefit"]])
             changed = rows["best"].where(~rows["best"].isin([base["best"], data.best]) & bool(data.best), "")
             found.append(Influence(str(name), swing, rows.assign(best=changed).droplevel("input")))
-    if "parameters" in data.outcomes and data.draws >= FEWEST_DRAWS and np.ptp(gain := _gain(data)):
+    if "parameters" in data.outcomes and data.draws >= FEWEST_DRAWS and np.ptp(gain := gain_of(data).values):
         draws = data.outcomes["parameters"].transpose("parameter", "draw")
         for name, values in zip(draws["parameter"].values.tolist(), draws.values, strict=True):
             derived = name in data.rows and data.rows[name].value is None
@@ -103,7 +104,7 @@ def fixed_beyond_benefit(data: ReportData) -> list[str]:
     """The fixed inputs that move net benefit more than all the PSA does, or change the choice."""
     if data.draws == 1 or data.focus is None:
         return []
-    width = np.ptp(np.quantile(_gain(data), [0.025, 0.975]))
+    width = np.ptp(np.quantile(gain_of(data).values, [0.025, 0.975]))
     return [
         x.name
         for x in influences(data)

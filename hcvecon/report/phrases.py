@@ -57,7 +57,11 @@ def amount(data: ReportData, lever: str, value: float, unit: bool = True) -> str
     units = data.saved("lever_labels").get(lever, ["", searched.get(lever, "")])[1]
     if units == "0 or 1":
         return "yes" if value else "no"
-    return percent(round(value, 3)) if units == "share" else f"{about(value)} {units * unit}".strip()
+    if units == "share":
+        return percent(round(value, 3))
+    if about(value) == "1":
+        units = re.sub(r"^(\w+)s\b", r"\1", units)
+    return f"{about(value)} {units}".strip() if unit else about(value)
 
 
 def setting(data: ReportData, lever: str, value: Any) -> str:
@@ -87,17 +91,44 @@ def usual(data: ReportData, lever: str) -> float:
     return default if isinstance(default, int | float) else np.nan
 
 
+def _changes(data: ReportData, strategy: str) -> dict[str, Any]:
+    """The levers that a strategy sets to other than their usual values."""
+    return {
+        lever: value
+        for lever, value in data.saved("strategies").get(strategy, {}).items()
+        if isinstance(value, str)
+        or not np.allclose(_levels(value), usual(data, lever), rtol=0.01, atol=0.002)
+    }
+
+
+def _levels(value: Any) -> list[float]:
+    return list(value["values"].values()) if isinstance(value, dict) else [value]
+
+
+def lowered(data: ReportData, strategy: str) -> dict[str, tuple[float, float]]:
+    """The usual and the new value of each service that a strategy cuts. A service is a lever with a cost."""
+    services = [lever for lever, labels in data.saved("lever_labels").items() if any(labels[2:])]
+    found = {
+        lever: (usual(data, lever), max(_levels(value)))
+        for lever, value in _changes(data, strategy).items()
+        if lever in services and not isinstance(value, str)
+    }
+    return {lever: (now, new) for lever, (now, new) in found.items() if new < now}
+
+
 def what_it_does(data: ReportData, strategy: str) -> str:
-    """What a strategy changes. A lever that it sets to its usual value is left out."""
-    if strategy not in (strategies := data.saved("strategies")):
+    """What a strategy changes, beside what is usual."""
+    if strategy not in data.saved("strategies"):
         return "Sized afresh in each simulation" * bool(data.run)
     parts: list[str] = []
     ends: set[Any] = set()
-    for lever, value in strategies[strategy].items():
-        levels = list(value["values"].values()) if isinstance(value, dict) else [value]
-        if isinstance(value, str) or not np.allclose(levels, usual(data, lever), rtol=0.01, atol=0.002):
-            parts.append(setting(data, lever, value))
-            ends.add(value.get("until") if isinstance(value, dict) else None)
+    for lever, value in _changes(data, strategy).items():
+        parts.append(setting(data, lever, value))
+        if not isinstance(value, str) and (now := usual(data, lever)) > 0 and len(_levels(value)) == 1:
+            parts[-1] += (
+                f" ({'up' if _levels(value)[0] > now else 'down'} from {amount(data, lever, now, False)})"
+            )
+        ends.add(value.get("until") if isinstance(value, dict) else None)
     if not parts:
         return (
             "No change" if data.run and data.run.levers.sel(strategy=strategy).values[-1].any() else "Nothing"

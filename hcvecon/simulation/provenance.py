@@ -31,7 +31,7 @@ def provenance(study: Study, seed: int | None) -> dict[str, Any]:
         "lever_defaults": json.dumps({name: lever.default for name, lever in study.model.levers.items()}),
         **({"observed": study.observed.as_text()} if len(study.observed) else {}),
         "lever_labels": json.dumps(
-            {name: [lever.description, lever.unit] for name, lever in study.model.levers.items()}
+            {name: [lever.description, lever.unit, lever.cost] for name, lever in study.model.levers.items()}
         ),
         "replicates": study.model.replicates,
         "diagram": json.dumps(study.model.arrows(study.setting)),

@@ -1,5 +1,6 @@
 """Plans against brute force, against the search for one lever, and on draws that they have not seen."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 import hcvecon as hv
 from hcvecon import declare as d
+from hcvecon.wording import about
 
 DRAWS = 50
 MOST = {"courses": 400, "testing": 2, "needles": 0.8}
@@ -229,3 +231,21 @@ def test_a_national_plan_has_the_spending_and_health_that_a_simulation_gives(geo
     courses = result["events"].sel(strategy="plan", event="treatment", time=[2028, 2029, 2030]).sum("stratum")
     spent = (courses * result["parameters"].sel(parameter="course_cost")).mean("draw")
     np.testing.assert_allclose(plan.spending_by_category.sel(category="treatment"), spent, rtol=1e-6)
+
+
+def test_a_printed_plan_gives_the_courses_taken_up_and_warns_of_lost_health(study):
+    plan = hv.best_plan(study, reach="incidence", draws=8, levers=["courses", "testing"])
+    events = hv.simulate(study, {"plan": plan.levers}, draws=8)["events"]
+    taken = events.sel(event="course", time=2021).mean("draw").sum().item()
+    assert f"courses taken up: about {about(taken)} in the first year" in repr(plan)
+    assert "in 8 further draws" in repr(plan)
+    assert "worse for health" not in repr(plan)
+    treating = town(history={"courses": {"kind": "step", "values": {2010: 100}}})
+    treating = replace(
+        treating,
+        model=replace(
+            treating.model,
+            levers=treating.model.levers | {"courses": d.Lever("courses a year", most=400, carries_on=True)},
+        ),
+    )
+    assert "worse for health" in repr(hv.best_plan(treating, budget=10_000, draws=8, levers=["courses"]))

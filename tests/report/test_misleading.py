@@ -130,7 +130,16 @@ def test_courses_on_offer_are_not_passed_off_as_courses_used(georgia):
     used = result["events"].sel(strategy="many", event="treatment", time=2028).sum().item()
     does = reported(result).table["What it does"]
     assert does["many"].endswith(f"Only about {about(used)} courses are used in the first year")
-    assert does["few"] == "Up to 500 courses a year"
+    assert re.fullmatch(r"Up to 500 courses a year \(down from [\d,]+\)", does["few"])
+
+
+def test_a_best_choice_that_cuts_a_service_says_so():
+    study = hv.load_study("bristol")
+    strategies = {"baseline": {}, "mixed": {"nsp_coverage": 0.8, "ost_coverage": 0.8}}
+    found = reported(hv.simulate(study, strategies, by=[]))
+    assert found.data.best == "mixed"
+    assert "The best choice cuts injectors on opioid substitution from 81" in found.answer
+    assert "needle programmes: 80% (up from" in found.table.loc["mixed", "What it does"]
 
 
 def test_known_differences_from_the_paper_are_in_the_report(australian):

@@ -10,6 +10,7 @@ from distributed import Client
 
 import hcvecon as hv
 from hcvecon import declare as d
+from hcvecon.analysis.evaluation import point_estimate
 from hcvecon.simulation import fit
 
 Z = 1.959964
@@ -235,3 +236,8 @@ def test_the_plot_has_the_past_the_observations_and_the_forecast(surveyed):
     np.testing.assert_allclose(
         point[2][0].get_segments()[0], [[2012, 110 / np.exp(Z / 10)], [2012, 110 * np.exp(Z / 10)]]
     )
+
+
+def test_a_run_with_a_past_but_no_observations_has_no_fit_to_plot(australia):
+    with pytest.raises(hv.InputError, match="a study that has observations"):
+        hv.plot.fit(point_estimate(australia, 1)[0])

@@ -9,7 +9,7 @@ from hcvecon.report.cautions import horizon_caution
 from hcvecon.report.data import ReportData
 from hcvecon.report.influences import fixed_beyond_benefit
 from hcvecon.report.needs import need_sentences, plan_sentences
-from hcvecon.report.phrases import input_name
+from hcvecon.report.phrases import amount, input_name, lever_name, lowered
 from hcvecon.wording import about, chance_words, listed
 
 MOST_WORDS = 150
@@ -61,16 +61,22 @@ def _decision(data: ReportData) -> str:
         text += f", in {chance_words(chance)} of simulations"
         if names := fixed_beyond_benefit(data)[:1]:
             text += f", which take “{input_name(data, names[0])}” as certain"
-    # A gain over having no service at all would flatter a choice that only adds to the service.
-    rival = data.comparator
-    if rival in data.counterfactuals and options[0] != data.focus:
-        rival = options[0]
     subject = "it" if data.best == data.focus else f"“{data.focus}”"
-    return f"{text}. Against “{rival}”, {subject} {_against(data, rival)}."
+    return f"{text}. Against “{data.rival}”, {subject} {_against(data)}.{_cuts(data, data.best)}"
 
 
-def _against(data: ReportData, rival: str) -> str:
-    row, effect = pairwise_icers(data.outcomes, rival).loc[data.focus], data.effect
+def _cuts(data: ReportData, strategy: str) -> str:
+    """Whoever adopts a strategy must know what it takes away."""
+    cuts = [
+        f"{lever_name(data, lever)} from {amount(data, lever, now, False)} to {amount(data, lever, new)}"
+        for lever, (now, new) in lowered(data, strategy).items()
+    ]
+    more = f", and {len(cuts) - 2} more" if len(cuts) > 2 else ""
+    return f" The best choice cuts {listed(cuts[:2])}{more}." if cuts else ""
+
+
+def _against(data: ReportData) -> str:
+    row, effect = pairwise_icers(data.outcomes, data.rival).loc[data.focus], data.effect
     whole = "in all, net of savings," if data.study else "in all"
     cost = data.money(abs(row["incremental_cost"]))
     health = f"{about(abs(row[effect.increment]))} {effect.unit}"

@@ -46,7 +46,7 @@ def _effect(data: ReportData, influence: Influence) -> str:
             + f" {setting(value)}"
             for value, row in cases.iterrows()
         ]
-    against = f", against “{data.comparator}”," * (data.comparator in data.counterfactuals)
+    against = f", against “{data.rival}”," * (data.comparator in data.counterfactuals)
     text = f"“{sentence_case(str(data.focus))}”{against} {', and '.join(results)}."
     for value, best in influence.cases["best"][influence.cases["best"] != ""].head(1).items():
         text += f" The best choice {setting(value)} is “{best}”."

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.analysis.sensitivity.one_way import BASE
-from hcvecon.economics.acceptability import net_benefit
 from hcvecon.economics.influence import ancova, prcc
 from hcvecon.economics.information import FEWEST_DRAWS, evppi
 from hcvecon.errors import InputError
 from hcvecon.report import economic_plots
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Chart, Part, ReportTable, chart
-from hcvecon.report.influences import fixed_cases
+from hcvecon.report.influences import fixed_cases, gain_of
 from hcvecon.report.sections.economics import titled
 from hcvecon.wording import percent, with_unit
 
@@ -43,13 +42,12 @@ def _by_parameter(data: ReportData) -> list[Part]:
         },
         pd.Index(names, name="parameter"),
     )
-    benefit = net_benefit(outcomes, threshold)
-    gain = benefit.sel(strategy=data.focus) - benefit.sel(strategy=data.comparator)
+    gain = gain_of(data)
     caption = f"The value of learning each parameter exactly (EVPPI) at {data.price(threshold)}."
     try:
         table["share_of_variance"] = ancova(gain, values, names)
         caption += (
-            f" Shares of variance (ANCOVA) are of the net benefit of “{data.focus}” over “{data.comparator}”."
+            f" Shares of variance (ANCOVA) are of the net benefit of “{data.focus}” over “{data.rival}”."
         )
         correlations = prcc(gain, values, names)
         table["prcc"] = correlations["prcc"]
@@ -100,9 +98,9 @@ def _tornadoes(data: ReportData, cases: pd.DataFrame, sized: list[str]) -> Itera
     if data.threshold is not None and fixed is not None and len(fixed.index.unique("input")) > 1:
         benefits = (data.threshold * fixed["health"] - fixed["cost"]).rename("net_benefit").reset_index()
         benefits = benefits[benefits["input"] != "threshold"].dropna()
-        benefits.attrs = {**cases.attrs, "comparator": data.comparator}
+        benefits.attrs = {**cases.attrs, "comparator": data.rival}
         caption = (
-            f"The inputs that most move the net benefit of “{data.focus}” over “{data.comparator}” at "
+            f"The inputs that most move the net benefit of “{data.focus}” over “{data.rival}” at "
             f"{data.price(data.threshold)}, with the programme kept at one size. {how}"
         )
         yield chart(caption, economic_plots.tornado, benefits, data.focus, height=6.4)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hcvecon.economics.effects import QALY, Effect, effect_named
 from hcvecon.errors import InputError, finite, whole
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.planning.best_use import best_use
@@ -16,9 +17,10 @@ from hcvecon.simulation.planning.trials import Trials, fitted_blocks
 from hcvecon.simulation.search import programme_times
 from hcvecon.study.checks import check_chance, checked_goals
 from hcvecon.study.contract.model import Start
-from hcvecon.study.design import live
+from hcvecon.study.design import live, plain
 from hcvecon.study.study import MOST_DRAWS, Study, draw_numbers
 from hcvecon.study.targets import Target
+from hcvecon.wording import about, chance_words, lever_words, money, rounded
 
 Reach = str | Target | Sequence[Target]
 WORTH_NAMING = 0.002  # a limit binds if easing back from it by a tenth loses this share of the target
@@ -43,20 +45,25 @@ class Plan:
     chance: float | None = None
     earliest_year: float | None = None
     binding: list[str] = field(default_factory=list)
+    # For printing: the measure of health, the draws behind `chance`, and the first year's courses given.
+    _effect: Effect = QALY
+    _draws: int = 0
+    _courses: float = np.nan
 
     def __repr__(self) -> str:
         currency = self.spending.attrs["units"]
-        lines = [
-            f"{name}: {value:,.6g}" if isinstance(value, float) else f"{name}: {value}"
-            for name, value in self.levers.items()
-        ]
-        lines.append(
-            f"spending: {currency}{self.spending.values[0]:,.0f} in the first year, "
-            f"{currency}{self.cost:,.0f} in all"
-        )
-        lines.append(f"health gain: {self.health_gain:,.0f}")
-        if self.reached is not None:
-            lines.append(f"chance of the target: {self.chance:.0%}")
+        first, in_all = (money(rounded(each), currency) for each in (self.spending.values[0], self.cost))
+        lines = [f"{name}: {lever_words(plain(value))}" for name, value in self.levers.items()]
+        if self._courses > 0:
+            lines.append(f"courses taken up: about {about(self._courses)} in the first year")
+        lines.append(f"spending: {first} in the first year, {in_all} in all")
+        lines.append(f"{self._effect.gained}: {about(self.health_gain)}")
+        if self.health_gain < 0:
+            lines[-1] += ", so this plan is worse for health than leaving every lever as it is"
+        if self.chance is not None:
+            lines.append(
+                f"chance of the target: {chance_words(self.chance)}, in {self._draws:,} further draws"
+            )
         if self.reached is False:
             when = "never" if np.isnan(self.earliest_year or np.nan) else f"{self.earliest_year:g}"
             lines.append(
@@ -140,11 +147,20 @@ class Planner:
         trials = Trials(self.study, self.ranges, (), True, True)
         tried = trials(positions, self.blocks)
         coords = {"year": trials.years, "category": programme_costs(self.study)}
-        about = {"units": self.study.design.economics.currency, "long_name": "mean programme spending"}
-        spent = xr.DataArray(tried.spending[0].mean(axis=0), coords, list(coords), "spending", about)
+        labels = {"units": self.study.design.economics.currency, "long_name": "mean programme spending"}
+        spent = xr.DataArray(tried.spending[0].mean(axis=0), coords, list(coords), "spending", labels)
         gain = float((tried.health - self._as_now(health=True).health).mean())
         total = spent.sum("category", skipna=False, keep_attrs=True)
-        return Plan(self.ranges.strategy(positions), total, spent, float(tried.cost.mean()), gain)
+        return Plan(
+            self.ranges.strategy(positions),
+            total,
+            spent,
+            float(tried.cost.mean()),
+            gain,
+            _effect=effect_named(self.study.design.economics.effect),
+            _draws=self.draws,
+            _courses=float(tried.courses.mean()),
+        )
 
 
 def _with_costs(study: Study, point: Start, ranges: LeverRanges, asked: bool) -> LeverRanges:

@@ -12,7 +12,7 @@ import numpy as np
 
 from hcvecon.economics.discounting import discount_factors, discounted_years, force_of
 from hcvecon.economics.effects import QALY, effect_named
-from hcvecon.economics.prices import Cost, Disability, Item, LifeLost, Utility, names_in
+from hcvecon.economics.prices import TREATMENT, Cost, Disability, Item, LifeLost, Utility, names_in
 from hcvecon.parameters.schedule import Profile
 from hcvecon.simulation.amounts import amounts_of
 from hcvecon.simulation.blocks import map_blocks, split
@@ -35,6 +35,7 @@ class Tried(NamedTuple):
     spending: np.ndarray  # by year of the plan and category, undiscounted
     cost: np.ndarray  # that spending, discounted
     health: np.ndarray  # discounted QALYs, or DALYs negated
+    courses: np.ndarray  # taken up in the first year, if spending was asked for
 
 
 def fitted_blocks(study: Study, numbers: np.ndarray, seed: int) -> list[Start]:
@@ -68,7 +69,10 @@ class Trials:
         found = map_blocks(self._run, [(start, part) for part in parts for start in blocks], "Trying plans")
         rows = [found[i : i + len(blocks)] for i in range(0, len(found), len(blocks))]
         return Tried(
-            *(np.concatenate([np.concatenate([x[k] for x in row], axis=1) for row in rows]) for k in range(4))
+            *(
+                np.concatenate([np.concatenate([x[k] for x in row], axis=1) for row in rows])
+                for k in range(len(Tried._fields))
+            )
         )
 
     @property
@@ -102,7 +106,11 @@ class Trials:
             baseline = start.baseline.get(goal.outcome, outcome[:, 0])
             scale = goal.limit(baseline) + 0.01 * baseline + 1e-300  # a limit can be 0
             short[:, i] = goal.shortfall(outcome[:, np.searchsorted(times, year)], baseline) / scale
-        found = short, *self._valued(start, times, *amounts_of(run, items, labels, times))
+        treated = {x.event for x in items if isinstance(x, Cost) and x.category == TREATMENT and x.event}
+        courses = run.events[:, 1][..., np.isin(labels.events, list(treated))].sum(axis=(1, 2)) / (
+            times[1] - times[0]
+        )
+        found = short, *self._valued(start, times, *amounts_of(run, items, labels, times)), courses
         return Tried(*(each.reshape(len(values), block.draws.size, *each.shape[1:]) for each in found))
 
     def _levers(self, start: Start, values: np.ndarray) -> dict[str, Profile]:
