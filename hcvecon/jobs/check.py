@@ -14,8 +14,8 @@ from hcvecon.study.agreement import figure
 from hcvecon.study.design import Strategy
 from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.observations import named
-from hcvecon.study.study import Study, draws_of
-from hcvecon.wording import lever_words, money, percent
+from hcvecon.study.study import Study, doubtful_observations, draws_of
+from hcvecon.wording import exact, lever_words, money, percent
 
 DRAWS_TRIED = 1000  # as many as a run takes by default
 
@@ -27,9 +27,16 @@ def check_study(study: Study) -> str:
     sections = {
         "Years": _years(study),
         "Money": _money(study),
+        "Local figures": [
+            f"{name}: {exact(row.value)} "
+            f"({row.unit.replace('currency', design.economics.currency or 'currency')})"
+            for name in design.local
+            if (row := study.rows.get(name)) and row.value is not None
+        ],
         "Options": [f"{name}: {choice}" for name, choice in study.setting.options.items()],
         "Before the programme": [
-            f"{name}: {lever_words(curve.model_dump())}" for name, curve in design.history.items()
+            f"{name}: {lever_words(curve.model_dump())}. The last holds until the programme starts."
+            for name, curve in design.history.items()
         ],
         "Targets that a run searches": [
             f"{name}: {target_words(design, name)}" for name in design.search.targets
@@ -156,6 +163,7 @@ def _inputs(study: Study, still_inherited: list[str]) -> list[str]:
 def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
     warned_of = doubtful_prices(study.rows)
     return [
+        *doubtful_observations(study),
         *study.design.warnings,
         *_listed(
             "Meant to be local, but not yet replaced",

@@ -28,7 +28,7 @@ from hcvecon.report.document import Report
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.blocks import free_memory, split, stream_blocks
 from hcvecon.simulation.planning.strategies import with_rough_plans
-from hcvecon.study.study import MOST_DRAWS, Study, draw_numbers, draws_of
+from hcvecon.study.study import MOST_DRAWS, Study, doubtful_observations, draw_numbers, draws_of
 
 QUICK_DRAWS = 64
 _SAMPLED_AT_ONCE = 10_000
@@ -69,6 +69,8 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
     draws, say = len(numbers), logging.getLogger("hcvecon").info
     for some in split(numbers, _SAMPLED_AT_ONCE):  # a bad draw should not wait for its turn to be found
         draws_of(study, some, seed)
+    for doubt in doubtful_observations(study):  # now, while the run can still be stopped
+        logging.getLogger("hcvecon").warning(doubt)
     say(f"{study.design.title or study.name}: the point estimate")
     point, evaluation = point_estimate(study, seed)
     _require_resources(point, evaluation, draws, store)

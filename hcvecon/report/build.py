@@ -1,7 +1,7 @@
 """Puts a report together from whatever its data allow: a brief, the evidence, and an appendix."""
 
 from hcvecon.report.brief.answer import answer, question
-from hcvecon.report.brief.changes import what_could_change
+from hcvecon.report.brief.changes import starting_from, what_could_change
 from hcvecon.report.brief.figure import brief_figure
 from hcvecon.report.brief.panel import panel_data
 from hcvecon.report.brief.table import strategy_table
@@ -60,6 +60,7 @@ def build_report(data: ReportData) -> Report:
         brief_figure(data),
         strategy_table(data),
         what_could_change(data),
+        starting_from(data),
         cautions(data),
         terms,
         panel_data(data),

@@ -9,13 +9,15 @@ from hcvecon.economics.discounting import discounted_years
 from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report.data import ReportData
 from hcvecon.report.influences import DRIFT, drifting
+from hcvecon.report.levers import amount, inferred_levels, lever_name
 from hcvecon.report.phrases import input_name, input_value
 from hcvecon.simulation.simulate import ADVICE
 from hcvecon.study.agreement import agreement, figure, fit_warnings
 from hcvecon.study.foreign_prices import doubtful_prices, is_about_prices
 from hcvecon.study.observed import Observed
-from hcvecon.wording import listed
+from hcvecon.wording import chance_words, listed, sentence_case
 
+SURE, SOON = 0.95, 5  # the chance, and the years, within which a saving needs no caution
 GAINS_LAST = 20  # years; to judge what the horizon leaves out, the last year's gain is taken to go on so long
 
 
@@ -36,6 +38,43 @@ def horizon_caution(data: ReportData) -> list[str]:
     return [
         f"Counting stops {f'in {end:g} ' * (end > 1000)}while health is still being gained, so this horizon "
         "probably cuts off most of the benefit. Doing more looks dearer than it is."
+    ]
+
+
+def saving_caution(data: ReportData) -> list[str]:
+    """If the focus saves money on average, but not surely or not soon."""
+    if data.focus is None:
+        return []
+    extra = against(data.outcomes["cost"], data.rival).sel(strategy=data.focus).values
+    if extra.mean() >= 0:
+        return []
+    doubts = []
+    if (chance := (extra < 0).mean()) < SURE:
+        doubts.append(f"in {chance_words(chance)} of simulations")
+    if data.run is not None:
+        yearly = against(data.run.present["cost"].sum("category", skipna=False), data.rival)
+        owed, times = yearly.sel(strategy=data.focus).values.cumsum(), yearly["time"].values
+        repaid = times[min(np.flatnonzero(owed > 0).max(initial=0) + 1, len(times) - 1)]
+        if repaid - times[0] > SOON:
+            when = f"until {repaid:g}" if repaid > 1000 else f"for {repaid - times[0]:g} years"
+            doubts.append(f"on average not {when}; it needs new money first")
+    return [f"“{sentence_case(data.focus)}” saves money {', and '.join(doubts)}."] if doubts else []
+
+
+def inferred_caution(data: ReportData) -> list[str]:
+    """If today's level of some services comes only from the fit, so do today's spending and any saving."""
+    if not (levels := inferred_levels(data)):
+        return []
+    lever, values = next(iter(levels.items()))
+    lower, upper = np.quantile(values, [0.025, 0.975])
+    span = (
+        f" {sentence_case(lever_name(data, lever))} could be from {amount(data, lever, lower, False)} to "
+        f"{amount(data, lever, upper)}."
+    )
+    return [
+        f"The model had to estimate today's {listed([lever_name(data, each) for each in levels])}."
+        f"{span if lower < upper else ''} Today's spending, and any saving from "
+        "doing less, are just as uncertain."
     ]
 
 
@@ -112,6 +151,8 @@ def cautions(data: ReportData) -> list[str]:
         *quick_caution(data),
         *price_caution(data),
         *fit_caution(data),
+        *inferred_caution(data),
+        *saving_caution(data),
         *horizon_caution(data),
         *drift_caution(data),
         *notes,
@@ -138,12 +179,18 @@ def for_the_analyst(data: ReportData) -> list[str]:
     """For the terminal: it may use code names, and say what to do."""
     if data.study is None:
         return list(data.saved("notes"))
-    sizing = sizing_notes(data)
+    sizing, defaults = sizing_notes(data), data.saved("lever_defaults")
     drifts = [f"{name} ({mean:.3g} against {data.rows[name].value:.3g})" for name, mean in drifting(data)]
     return [
         *quick_caution(data),
         *data.design.warnings,
         *fit_notes(data),
+        *(
+            f"{each} If you know them, give {listed([defaults[x] for x in inferred_levels(data)])} a value "
+            "in the parameter table."
+            for each in inferred_caution(data)
+        ),
+        *saving_caution(data),
         *(each for each in data.saved("notes") if each not in sizing),
         *sizing,
         *["The horizon probably cuts off most of the benefit. Try a later one, with --set horizon=YEAR."]

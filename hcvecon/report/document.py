@@ -97,6 +97,7 @@ class Brief:
     figure: Chart | None
     table: ReportTable
     changes: list[str]
+    changed_from: str  # the result from which the changes set out
     cautions: list[str]
     terms: str  # what a QALY and a simulation are
     panel: dict[str, Any] | None
@@ -105,7 +106,7 @@ class Brief:
         """A long brief is printed smaller, so that its cautions never fall on a second page."""
         frame = self.table.frame
         words = [self.question, *self.answer, *self.changes, *self.cautions]
-        small = [self.table.caption + self.terms, *frame.get(self.table.underneath, [])]
+        small = [self.table.caption + self.terms, self.changed_from, *frame.get(self.table.underneath, [])]
         lines = sum(len(text) // 100 + 1.2 for text in words) + sum(len(text) // 125 + 1 for text in small)
         lines += sum(len(name) // 14 + 1.1 for name in frame.iloc[:, 0])
         return round(min(1.0, _LINES_A_PAGE / lines) ** 0.6, 2)

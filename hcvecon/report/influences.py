@@ -10,8 +10,11 @@ import xarray as xr
 from hcvecon.analysis.for_the_report import PROBED
 from hcvecon.analysis.need import need_summary
 from hcvecon.economics.acceptability import net_benefit
+from hcvecon.economics.influence import ancova
 from hcvecon.economics.information import FEWEST_DRAWS
+from hcvecon.economics.outcomes import parameter_values
 from hcvecon.economics.pairwise import verdict_of
+from hcvecon.errors import InputError
 from hcvecon.report.data import ReportData
 
 DRIFT = 0.1  # the share by which a mean of the draws may leave its stated value without remark
@@ -57,6 +60,15 @@ def gain_of(data: ReportData) -> xr.DataArray:
     return benefit.sel(strategy=data.focus) - benefit.sel(strategy=data.rival)
 
 
+def sampled_inputs(data: ReportData) -> list[str]:
+    """Those that vary. A calibrated value follows from them, so it would only blur their shares."""
+    if "parameters" not in data.outcomes or data.draws < FEWEST_DRAWS:
+        return []
+    values = data.outcomes["parameters"]
+    varying = values["parameter"].values[(values.max("draw") > values.min("draw")).values].tolist()
+    return [name for name in varying if name not in data.rows or data.rows[name].value is not None]
+
+
 def influences(data: ReportData) -> list[Influence]:
     """Those that change the best choice first, and then by their swing."""
     if data not in _worked_out:
@@ -84,14 +96,18 @@ def _influences(data: ReportData) -> list[Influence]:
             swing = scale * np.ptp([*rows["benefit"], base["benefit"]])
             changed = rows["best"].where(~rows["best"].isin([base["best"], data.best]) & bool(data.best), "")
             found.append(Influence(str(name), swing, rows.assign(best=changed).droplevel("input")))
-    if "parameters" in data.outcomes and data.draws >= FEWEST_DRAWS and np.ptp(gain := gain_of(data).values):
-        draws = data.outcomes["parameters"].transpose("parameter", "draw")
-        for name, values in zip(draws["parameter"].values.tolist(), draws.values, strict=True):
-            derived = name in data.rows and data.rows[name].value is None
-            if np.ptp(values) and not derived and name not in {each.name for each in found}:
-                link = np.corrcoef(values, gain)[0, 1]
-                if link**2 > 9 / data.draws:  # or it could be chance
-                    found.append(Influence(name, 4 * abs(link) * gain.std(), share=link**2))
+    named, gain = {each.name for each in found}, gain_of(data).values
+    if (names := sampled_inputs(data)) and np.ptp(gain):
+        values = parameter_values(data.outcomes["parameters"], names)
+        alone = pd.Series([np.corrcoef(each, gain)[0, 1] ** 2 for each in values], names)
+        try:
+            shares = ancova(gain_of(data), data.outcomes["parameters"], names)
+        except InputError:  # too few draws; but inputs that are correlated must not add up to over 100%
+            shares = alone / max(1, alone[alone > 9 / data.draws].sum())
+        for name in alone.index[alone > 9 / data.draws].difference(
+            list(named), sort=False
+        ):  # or it could be chance
+            found.append(Influence(name, 4 * np.sqrt(shares[name]) * gain.std(), share=shares[name]))
     moving = [each for each in found if each.swing > 0 and each.name != "threshold"]
     return sorted(moving, key=lambda x: (x.cases is None or not x.cases["best"].any(), -x.swing))
 

@@ -7,7 +7,8 @@ from hcvecon.analysis.evaluation import needs_in
 from hcvecon.analysis.need import need_summary
 from hcvecon.report.data import ReportData
 from hcvecon.report.influences import fixed_beyond_interval
-from hcvecon.report.phrases import amount, goal, held, input_name, lever_name, spaced
+from hcvecon.report.levers import amount, held, lever_name
+from hcvecon.report.phrases import goal, input_name, spaced
 from hcvecon.wording import about, chance_words, listed, percent, sentence_case
 
 
@@ -81,7 +82,7 @@ def _why(data: ReportData, target: str) -> str:
 
 
 def plan_sentences(data: ReportData, strategy: str) -> list[str]:
-    """For a plan that was asked to reach a target."""
+    """For a plan that was asked to reach a target; the most needed first."""
     assert data.run is not None
     plan = data.saved("plans")[strategy]
     asked, aim = percent(plan["chance_asked"]), goal(data, plan["reach"])
@@ -93,24 +94,21 @@ def plan_sentences(data: ReportData, strategy: str) -> list[str]:
     chance = chance_words(plan["chance"] if chance is None or data.draws == 1 else chance)
     first = data.run.spent["cost"].sel(category=plan["categories"]).sum("category")[:, 1]
     ours, usual = (data.money(first.sel(strategy=name).item()) for name in (strategy, data.comparator))
-    money = f"It spends {ours} in its first year, against {usual} under “{data.comparator}”."
+    lasts = f"runs until {plan['until']:g}, and " if plan["until"] else ""
+    money = f"It {lasts}spends {ours} in its first year, against {usual} under “{data.comparator}”."
     if plan["reached"]:
         return [
             f"“{sentence_case(strategy)}” is the cheapest way found to reach {aim}, with a chance of "
             f"{chance}.",
             money,
         ]
-    limits = listed([lever_name(data, lever) for lever in plan["binding"][:2]])
-    why = f"The limits set on {limits} hold it back" if limits else "Doing more would not be faster"
-    year = plan["earliest_year"]
-    when = (
-        f"at best it is likely by {year:g}, if kept up"
-        if np.isfinite(year)
-        else "no later year is likely either"
-    )
+    year, limits = plan["earliest_year"], listed([f"“{lever_name(data, x)}”" for x in plan["binding"][:2]])
     return [
         f"No plan reaches {aim} with a chance of {asked}. “{sentence_case(strategy)}” comes nearest, "
-        f"at {chance}.",
-        f"{why}, and {when}.",
+        f"but its chance is {chance}.",
         money,
+        f"The utmost effort would succeed by {year:g}, if kept up at further cost."
+        if np.isfinite(year)
+        else "Even the utmost effort, kept up, is unlikely to succeed in any later year.",
+        f"The limits set on {limits} hold it back." if limits else "Doing more would not be faster.",
     ]

@@ -204,19 +204,37 @@ class Study:
         return {name: value for name, value in vars(self).items() if name != "kept_here"}
 
 
-def checked(study: Study, observations: bool = True) -> Study:
-    """The study, if its parts fit together. Its `observations` can be judged only if the rest was read."""
-    plain_setting = partial(dataclasses.replace, age_groups=())  # the ages are among the things to check
-    check_study(study.model, study.design, study.rows, study.supplied, lambda: plain_setting(study.setting))
-    if observations and (len(study.observations) or study.model.observations):
-        if not isinstance(study.model, CompartmentalModel):
-            raise InputError(
-                f"Only a compartmental model takes observations. Fit {study.model.name} with fit_abc."
-            )
-        labels = study.model.layout(plain_setting(study.setting))
-        check_observations(study.observations, labels, study.setting.calendar)
-        len(study.observed)  # the model has its own say
+def checked(study: Study) -> Study:
+    """The study, if its parts fit together."""
+    check_parts(study)
+    check_evidence(study)
     return study
+
+
+def check_parts(study: Study) -> None:
+    check_study(study.model, study.design, study.rows, study.supplied, partial(_all_ages, study))
+
+
+def check_evidence(study: Study) -> None:
+    """The observations, which can be judged only if the other parts are sound."""
+    if not (len(study.observations) or study.model.observations):
+        return
+    if not isinstance(study.model, CompartmentalModel):
+        raise InputError(
+            f"Only a compartmental model takes observations. Fit {study.model.name} with fit_abc."
+        )
+    check_observations(study.observations, study.model.layout(_all_ages(study)), study.setting.calendar)
+    len(study.observed)  # the model has its own say
+
+
+def _all_ages(study: Study) -> ModelSetting:
+    """The setting without the surveys' ages, which are among the things to check."""
+    return dataclasses.replace(study.setting, age_groups=())
+
+
+def doubtful_observations(study: Study) -> list[str]:
+    ask = study.model.doubts
+    return ask(study.setting, study.observations, point_estimate(study.rows)) if ask else []
 
 
 def draw_numbers(study: Study, draws: int | None, seed: int) -> np.ndarray | None:

@@ -249,3 +249,10 @@ def test_a_printed_plan_gives_the_courses_taken_up_and_warns_of_lost_health(stud
         ),
     )
     assert "worse for health" in repr(hv.best_plan(treating, budget=10_000, draws=8, levers=["courses"]))
+
+
+def test_a_lever_that_may_not_be_cut_stays_at_its_mean_where_todays_level_is_uncertain(georgia):
+    study = georgia.replace(horizon=2030)
+    plan = hv.best_plan(study, hv.Target("infected", level=1e7), levers=["injector_tests"], draws=8)
+    now = hv.simulate(study, {"as now": {}}, draws=8, by=[])["parameters"].sel(parameter="injector_tests_now")
+    assert plan.levers["injector_tests"] == pytest.approx(now.mean().item(), abs=1e-3)

@@ -56,3 +56,9 @@ def test_a_study_names_the_code_page_of_its_tables(folder):
 def test_a_table_of_observations_with_no_rows_is_no_observations(folder):
     (folder / "observations.csv").write_text("outcome,year,value\n")
     assert hv.load_study(folder).observations.empty
+
+
+def test_a_faulty_observation_is_placed_in_its_own_file(folder):
+    (folder / "observations.csv").write_text("outcome,year,value\nliver_death,2010,500\n")
+    with pytest.raises(hv.InputError, match=r"observations\.csv: .*Did you mean 'liver_deaths'"):
+        hv.load_study(folder)

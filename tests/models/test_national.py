@@ -12,7 +12,7 @@ import xarray as xr
 import hcvecon as hv
 from hcvecon.files.studies.un_demography import un_demography
 from hcvecon.study.contract import compartmental
-from hcvecon.study.study import draws_of
+from hcvecon.study.study import doubtful_observations, draws_of
 
 NOW = {"as now": {}}
 
@@ -223,3 +223,26 @@ def test_a_new_workbook_is_the_same_study(command, tmp_path):
     ours, same = hv.load_study(tmp_path), hv.country_study("MNG", figures(("infected", 2023, 150_000)))
     assert (ours.rows, ours.setting) == (same.rows, same.setting)
     assert (ours.design.strategies, ours.design.plan) == (same.design.strategies, same.design.plan)
+
+
+@pytest.mark.parametrize(
+    ("row", "doubt"),
+    [
+        ({"outcome": "diagnosed", "value": 150_000}, "change the outcome to ever_diagnosed"),
+        ({"outcome": "infected_share", "value": 0.3}, "If you mean 0.3%, write the % sign"),
+        ({"outcome": "liver_deaths", "value": 1.492}, "Check its unit and its separators"),
+        ({"outcome": "treatments", "year": 2015, "end_year": 2023, "value": 900}, "come to 8,000"),
+        ({"outcome": "treatments", "year": 2015, "end_year": 2023, "value": 8000}, ""),
+        ({"outcome": "liver_deaths", "value": 565}, ""),
+    ],
+)
+def test_a_likely_slip_is_named_before_any_run(row, doubt):
+    table = pd.DataFrame([{"outcome": "infected", "year": 2023, "value": 125_000}, {"year": 2022, **row}])
+    found = doubtful_observations(hv.country_study("MAR", table, hv.Schedule({2015: 1000}, "step")))
+    assert [doubt in each for each in found] == [True] * bool(doubt)
+
+
+def test_a_total_of_courses_given_as_one_years_is_named():
+    table = figures(("infected", 2023, 125_000), ("treatments", 2015, 8000)).assign(end_year=[np.nan, 2023])
+    (doubt,) = doubtful_observations(hv.country_study("MAR", table, hv.Schedule({2022: 8000}, "step")))
+    assert "If it is a total, spread it" in doubt

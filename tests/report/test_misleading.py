@@ -3,6 +3,8 @@
 import re
 from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import hcvecon as hv
@@ -129,7 +131,7 @@ def test_courses_on_offer_are_not_passed_off_as_courses_used(georgia):
     result = hv.simulate(georgia.replace(horizon=2032), strategies, by=[])
     used = result["events"].sel(strategy="many", event="treatment", time=2028).sum().item()
     does = reported(result).table["What it does"]
-    assert does["many"].endswith(f"Only about {about(used)} courses are used in the first year")
+    assert does["many"].startswith(f"About {about(used)} courses taken in the first year, of up to 200,000")
     assert re.fullmatch(r"Up to 500 courses a year \(down from [\d,]+\)", does["few"])
 
 
@@ -140,6 +142,43 @@ def test_a_best_choice_that_cuts_a_service_says_so():
     assert found.data.best == "mixed"
     assert "The best choice cuts injectors on opioid substitution from 81" in found.answer
     assert "needle programmes: 80% (up from" in found.table.loc["mixed", "What it does"]
+
+
+def test_testing_that_only_the_fit_supplies_is_not_stated_as_a_fact(georgia):
+    study, strategies = georgia.replace(horizon=2032), {"as now": {}, "less": {"general_tests": 1000}}
+    found = reported(hv.simulate(study, strategies, by=[]))
+    assert "(down from an estimated" in found.table.loc["less", "What it does"]
+    assert "had to estimate today's general testing" in found.cautions
+    assert "give general_tests_now" in " ".join(found.report.text().split())
+    known = reported(hv.simulate(study.replace(general_tests_now=300_000), strategies, by=[]))
+    assert "(down from 300,000)" in known.table.loc["less", "What it does"]
+    assert "general testing" not in known.cautions
+
+
+def test_a_saving_that_is_not_sure_or_not_soon_says_so(australia):
+    table = pd.DataFrame({"cost A": 100, "qaly A": 1, "cost B": [50, 50, 110, 120], "qaly B": 2})
+    assert "“B” saves money in 50% of simulations." in reported(hv.read_psa(table)).cautions
+    assert "saves money" not in reported(hv.read_psa(table.assign(**{"cost B": [1, 5, 20, 30]}))).cautions
+
+    cheap = australia.replace(horizon=2060, course_cost=3000, course_cost_cirrhosis=3000)
+    result = hv.simulate(cheap, {"none": {}, "treat": {"courses": 5000}}, by=[])
+    owed = hv.icer_by_horizon(result)["incremental_cost"].sel(strategy="treat").to_series()
+    assert f"on average not until {owed[owed > 0].index[-1] + 1:g}" in reported(result).cautions
+
+
+def test_the_brief_and_the_evidence_give_correlated_inputs_the_same_shares():
+    first, noise = np.random.default_rng(1).normal(size=(2, 200))
+    inputs = pd.DataFrame({"first": first, "second": first + 0.3 * noise})
+    table = pd.DataFrame({"cost A": 0, "qaly A": 1, "cost B": 100 + inputs.sum(axis=1), "qaly B": 2})
+    found = reported(hv.read_psa(table, inputs).assign_attrs(threshold=1000))
+    said = [int(x) for x in re.findall(r"accounts for (\d+)%", found.brief)]
+    (shown,) = [each.frame for each in found.report.tables() if each.name == "parameter_influence"]
+    assert sorted(said) == sorted((100 * shown["Share of variance"]).round())
+    assert sum(said) == 100
+
+
+def test_the_cases_say_what_they_set_out_from(australian):
+    assert australian.report.brief.changed_from.endswith("“fewest deaths” costs A$16,400 a QALY.")
 
 
 def test_known_differences_from_the_paper_are_in_the_report(australian):

@@ -29,7 +29,7 @@ from hcvecon.models import bundled_model
 from hcvecon.study.contract.model import Model
 from hcvecon.study.design import STUDY_FORMAT, parse_design
 from hcvecon.study.foreign_prices import price_warnings
-from hcvecon.study.study import OBSERVATIONS, Study, checked, parts_of
+from hcvecon.study.study import OBSERVATIONS, Study, check_evidence, check_parts, checked, parts_of
 
 ABOUT = ("source", "local", "methods", "limits")  # long texts, which a file keeps in a last section
 
@@ -157,9 +157,11 @@ def _assembled(
     if "draws" in settings:
         with problems.at():
             supplied = read_draws(*beside(path, settings.pop("draws")), rows)
+    observed_in = str(path)
     with problems.at():
         if table := usual_table(path, OBSERVATIONS, settings.pop(OBSERVATIONS, None), required=False):
             tables[OBSERVATIONS] = read_observations(*table)
+            observed_in = str(table[0]) + (f", sheet {table[1]!r}" if table[1] else "")
     for kind, given in _section(settings.pop("tables", {})).items():
         with problems.at():
             if kind not in model.tables:
@@ -173,9 +175,12 @@ def _assembled(
         study = Study(name, model, parse_design(settings, in_settings), rows, supplied, tables)
         with in_settings.at():
             if whole:
-                faulty = bool(problems.found)
-                checked(replace(study, rows=sound) if faulty and known else study, observations=not faulty)
+                check_parts(replace(study, rows=sound) if problems.found and known else study)
         in_settings.raise_any()
+    problems.raise_any()
+    if whole:
+        with problems.at(observed_in):
+            check_evidence(study)
     problems.raise_any()
     return study
 

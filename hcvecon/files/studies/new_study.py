@@ -21,6 +21,7 @@ from hcvecon.study.design import STUDY_FORMAT, Years
 from hcvecon.study.foreign_prices import is_about_prices
 from hcvecon.study.study import OBSERVATIONS, Study
 
+_TO_FILL = ("price_year", "threshold")  # economic settings that get an empty line if the study has none
 # In the order in which they are written: what must be local comes first.
 ADVICE = {
     "title": "Heads the report.",
@@ -83,7 +84,7 @@ def write_study(
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be made: {error.strerror}.") from None
     if workbook:
-        settings["economics"].setdefault("threshold", "")  # a row to fill in
+        settings["economics"] |= {key: "" for key in _TO_FILL if key not in settings["economics"]}
         rows = pd.DataFrame(setting_rows(settings), columns=["setting", "value"])
         section = rows["setting"].str.partition(" / ")[0]
         rows["advice"] = section.map(lambda name: _advice(study, name)).where(~section.duplicated(), "")
@@ -199,7 +200,8 @@ def _commented(study: Study, settings: dict[str, Any]) -> str:
     ]
     for name, value in settings.items():
         text = tomli_w.dumps({name: value})
-        text += "# threshold = \n" * (name == "economics" and "threshold" not in value)
+        if name == "economics":
+            text += "".join(f"# {key} = \n" for key in _TO_FILL if key not in value)
         if name == "correlations":
             text = "".join("[[correlations]]\n" + tomli_w.dumps(each) for each in value)
         parts.append(

@@ -7,6 +7,7 @@ import numpy as np
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.errors import InputError
 from hcvecon.models.national import care, demography, epidemic, evidence
+from hcvecon.models.national.doubts import doubts
 from hcvecon.models.national.figures import NationalFigures
 from hcvecon.models.national.groups import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, compartments
 from hcvecon.models.national.levers import LEVERS
@@ -68,6 +69,7 @@ MODEL = CompartmentalModel(
     history=("courses",),
     tables={"demography": demography.TABLE},
     observations=evidence.observations,
+    doubts=doubts,
     default_errors=evidence.DEFAULT_ERRORS,
     cascade={
         "infected or cured": {"care": [*INFECTED, "cured"]},

@@ -42,7 +42,7 @@ def observations(setting: ModelSetting, table: pd.DataFrame, point: Draws) -> pd
     whole_year = (table["outcome"] == "treatments") & table["end_year"].isna()
     rows = table.assign(end_year=table["end_year"].mask(whole_year, table["year"] + 1)).to_dict("records")
     if "injectors" not in fitted:
-        people = _people(setting, point, _WORLD_YEAR, "") * point["world_injectors"][0]
+        people = people_aged(setting, point, _WORLD_YEAR, "") * point["world_injectors"][0]
         rows.append(
             _row("injectors", people * np.exp(0.9 * _ENDS), "The world's average, with an assumed error")
         )
@@ -95,7 +95,7 @@ def courses_between(setting: ModelSetting, first: float, last: float) -> float:
     return float(np.diff(years) @ Profile.of(given).after((years[1:] + years[:-1]) / 2)[0][:, 0])
 
 
-def _people(setting: ModelSetting, point: Draws, year: float, ages: str) -> float:
+def people_aged(setting: ModelSetting, point: Draws, year: float, ages: str) -> float:
     weights = list(band_weights(AGES, ages or "0+").values())
     census = in_year(setting, "people", CENSUS_YEAR).sum()
     scale = point["total_population"][0] / census if "total_population" in point else 1
@@ -107,7 +107,7 @@ def _refuse_impossible(setting: ModelSetting, table: pd.DataFrame, point: Draws)
     row: Any
     for row in table.itertuples():
         place = f"The observation of {row.outcome} in {row.year:g}"
-        people = _people(setting, point, row.year, row.ages)
+        people = people_aged(setting, point, row.year, row.ages)
         if np.fmax(row.year, row.end_year) > start:
             problems.add(
                 place, f"The year is outside the model's past, which ends with start_year ({start:g})."
@@ -124,9 +124,9 @@ def _refuse_impossible(setting: ModelSetting, table: pd.DataFrame, point: Draws)
                 place,
                 f"No courses were given. List them by year; spread evenly, these are {yearly:,.0f} a year.",
             )
-        elif row.use == "fit" and (not row.ages or people > 0.5 * _people(setting, point, row.year, "")):
+        elif row.use == "fit" and (not row.ages or people > 0.5 * people_aged(setting, point, row.year, "")):
             _check_courses(setting, row, people, place, problems)
-    given, everyone = courses_between(setting, -np.inf, start), _people(setting, point, start, "")
+    given, everyone = courses_between(setting, -np.inf, start), people_aged(setting, point, start, "")
     if given > everyone / 3 and not problems.found:  # no country has had a third of its people infected
         problems.add(
             "", f"{given:,.0f} courses among {everyone:,.0f} people are more than were ever infected."

@@ -43,7 +43,7 @@ LEVERS = {
         cost="testing injectors",
     ),
     "recall": _rate(
-        "returns a person a year",
+        "returns a year per lost patient",
         "recall_now",
         ceiling=itemgetter("most_recall"),
         description="tracing of lost patients",

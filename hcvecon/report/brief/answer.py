@@ -8,8 +8,9 @@ from hcvecon.report.boiled_down import reported_targets
 from hcvecon.report.cautions import horizon_caution
 from hcvecon.report.data import ReportData
 from hcvecon.report.influences import fixed_beyond_benefit
+from hcvecon.report.levers import amount, lever_name, lowered, usual_words
 from hcvecon.report.needs import need_sentences, plan_sentences
-from hcvecon.report.phrases import amount, input_name, lever_name, lowered
+from hcvecon.report.phrases import input_name
 from hcvecon.wording import about, chance_words, listed
 
 MOST_WORDS = 150
@@ -31,16 +32,16 @@ def question(data: ReportData) -> str:
 def answer(data: ReportData) -> list[str]:
     """Paragraphs. A finding that does not fit, with its caveat, stands in the evidence alone."""
     headlines = [each.headline for each in data.supplement.exhibits if each.headline]
-    plans = [
-        " ".join(plan_sentences(data, name)) for name, plan in data.saved("plans").items() if plan["reach"]
-    ]
-    needs = [" ".join(need_sentences(data, name)) for name in data.needs]
+    plans = [plan_sentences(data, name) for name, plan in data.saved("plans").items() if plan["reach"]]
+    needs = [[" ".join(need_sentences(data, name))] for name in data.needs]
     decision = _decision(data)
     room, kept = MOST_WORDS - len(f"{question(data)} {decision}".split()), []
-    for finding in [*headlines, *plans, *needs]:
-        if (words := len(finding.split())) <= room:
-            kept.append(finding)
-            room -= words
+    for sentences in [*([each] for each in headlines), *plans, *needs]:
+        while len(" ".join(sentences).split()) > room and sentences:  # a plan's least needed come last
+            sentences.pop()
+        if sentences:
+            kept.append(" ".join(sentences))
+            room -= len(kept[-1].split())
     return [*kept, decision]
 
 
@@ -68,8 +69,8 @@ def _decision(data: ReportData) -> str:
 def _cuts(data: ReportData, strategy: str) -> str:
     """Whoever adopts a strategy must know what it takes away."""
     cuts = [
-        f"{lever_name(data, lever)} from {amount(data, lever, now, False)} to {amount(data, lever, new)}"
-        for lever, (now, new) in lowered(data, strategy).items()
+        f"{lever_name(data, lever)} from {usual_words(data, lever)} to {amount(data, lever, new)}"
+        for lever, new in lowered(data, strategy).items()
     ]
     more = f", and {len(cuts) - 2} more" if len(cuts) > 2 else ""
     return f" The best choice cuts {listed(cuts[:2])}{more}." if cuts else ""
@@ -80,11 +81,13 @@ def _against(data: ReportData) -> str:
     whole = "in all, net of savings," if data.study else "in all"
     cost = data.money(abs(row["incremental_cost"]))
     health = f"{about(abs(row[effect.increment]))} {effect.unit}"
+    horizon = data.outcomes.attrs.get("horizon", 0)
+    by_then = f" by {horizon:g}" if horizon > 1000 else ""
     gains, loses = ("gains", "loses") if effect.sign > 0 else ("averts", "adds")
     return {
         effect.dearer: f"costs {cost} more {whole} and {gains} {health}: {data.price(row['icer'])}",
         effect.cheaper: f"saves {cost} and {loses} {health}: {data.money(row['icer'])} saved for each one",
-        "dominant": f"saves {cost} and {gains} {health}",
+        "dominant": f"saves {cost}{by_then} and {gains} {health}",
         "dominated": f"costs {cost} more and {loses} {health}",
         "equal": f"is the same in cost and {effect.unit}",
     }[row["verdict"]]

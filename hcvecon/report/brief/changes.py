@@ -1,8 +1,9 @@
 """The three things that could most change the answer."""
 
 from hcvecon.analysis.for_the_report import PROBED
+from hcvecon.economics.pairwise import verdict_of
 from hcvecon.report.data import ReportData
-from hcvecon.report.influences import Influence, influences
+from hcvecon.report.influences import Influence, fixed_cases, influences
 from hcvecon.report.phrases import input_name, input_value
 from hcvecon.wording import about, percent, sentence_case
 
@@ -16,6 +17,17 @@ def what_could_change(data: ReportData) -> list[str]:
         for each in influences(data)[:SHOWN]
     ]
     return [*sentences, *(data.design.limits if data.study else [])][:SHOWN]
+
+
+def starting_from(data: ReportData) -> str:
+    """A case is at the stated values, whose result can be far from the mean that the answer gives."""
+    cases = fixed_cases(data, data.supplement.one_way)
+    if cases is None or all(each.cases is None for each in influences(data)[:SHOWN]):
+        return ""
+    cost, health = cases.xs(data.focus, level="strategy").iloc[0]
+    icer, verdict = verdict_of(cost, health, data.effect)
+    result = f"saves {data.money(-cost)}" if verdict == "dominant" else _result(data, icer, verdict)
+    return f"Each input is moved from the central values, at which “{data.focus}” {result}."
 
 
 def _effect(data: ReportData, influence: Influence) -> str:

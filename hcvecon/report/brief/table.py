@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.economics.budget import against
-from hcvecon.economics.prices import TREATMENT
 from hcvecon.report.boiled_down import reported_targets
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import ReportTable
-from hcvecon.report.phrases import goal, spaced, what_it_does
+from hcvecon.report.levers import what_it_does
+from hcvecon.report.phrases import goal, spaced
 from hcvecon.study.contract.model import AVERTED
 from hcvecon.study.targets import Target, goals_of
 from hcvecon.wording import about, chance_words, listed
@@ -40,11 +40,8 @@ def strategy_table(data: ReportData) -> ReportTable:
             counted = counted.sum(["time", "event"], skipna=False)
             if (averted := -against(counted, data.comparator).to_series()).any():
                 columns[f"{label} averted"] = _cells(averted.drop(data.comparator).reindex(names), _averted)
-        period = (
-            f"the first {spent['interval'].sum():g} years"
-            if spent["time"][-1] < 1000
-            else f"{data.calendar.start:g} to {spent['time'].values[-1]:g}"
-        )
+        years = spent["interval"].sum().item()
+        period = f"the first {years:g} years" if years > 1 else "the first year"
         rest = f" The rest is counted{data.span}." * bool(spent["time"][-1] < data.outcomes.attrs["horizon"])
         notes.append(f"The cost a year is the mean for {period}, net of savings in care.{rest}")
     columns[f"Cost per {data.effect.per}"] = [_value(data, name) for name in names]
@@ -86,24 +83,8 @@ def _distinct_targets(data: ReportData) -> list[str]:
 
 
 def _does(data: ReportData, name: str) -> str:
-    words = what_it_does(data, name) + _courses_used(data, name) if data.run else ""
+    words = what_it_does(data, name) if data.run else ""
     return f"Only to measure. {words}" if name in data.counterfactuals else words
-
-
-def _courses_used(data: ReportData, name: str) -> str:
-    """A number on offer would be taken for the number to buy, even where most would find no patient."""
-    assert data.run is not None
-    items, levers = data.saved("valuation").get("items", []), data.run.levers
-    events = [item["event"] for item in items if item.get("category") == TREATMENT and item.get("event")]
-    if (
-        not events
-        or "courses" not in levers["lever"]
-        or "courses" not in data.saved("strategies").get(name, {})
-    ):
-        return ""
-    first = data.run.events.sel(strategy=name, event=list(set(events))).isel(time=1).sum("event")
-    used, offered = (first / first["interval"]).item(), levers.sel(strategy=name, lever="courses").values[-1]
-    return f". Only about {about(used)} courses are used in the first year" * bool(used < 0.8 * offered)
 
 
 def _cells(values: pd.Series, shown: Callable[[float], str]) -> list[str]:

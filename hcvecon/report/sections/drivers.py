@@ -7,12 +7,12 @@ import pandas as pd
 
 from hcvecon.analysis.sensitivity.one_way import BASE
 from hcvecon.economics.influence import ancova, prcc
-from hcvecon.economics.information import FEWEST_DRAWS, evppi
+from hcvecon.economics.information import evppi
 from hcvecon.errors import InputError
 from hcvecon.report import economic_plots
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Chart, Part, ReportTable, chart
-from hcvecon.report.influences import fixed_cases, gain_of
+from hcvecon.report.influences import fixed_cases, gain_of, sampled_inputs
 from hcvecon.report.sections.economics import titled
 from hcvecon.wording import percent, with_unit
 
@@ -24,16 +24,10 @@ def drivers(data: ReportData) -> list[Part]:
 
 
 def _by_parameter(data: ReportData) -> list[Part]:
-    outcomes, threshold = data.outcomes, data.threshold
-    if "parameters" not in outcomes or threshold is None or not data.others or data.draws < FEWEST_DRAWS:
+    threshold, rows = data.threshold, data.rows
+    if threshold is None or not data.others or not (names := sampled_inputs(data)):
         return []
-    values = outcomes["parameters"]
-    rows = data.rows
-    varying = values["parameter"].values[(values.max("draw") > values.min("draw")).values].tolist()
-    # A calibrated value follows from the sampled ones, so it would only blur their shares.
-    names = [name for name in varying if name not in rows or rows[name].value is not None]
-    if not names:
-        return []
+    values = data.outcomes["parameters"]
     worth = [evppi(data.options, name, threshold) for name in names]
     table = pd.DataFrame(
         {

@@ -6,7 +6,7 @@ from hcvecon.report import epidemic_plots
 from hcvecon.report.boiled_down import SHOWN_OUTCOMES
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable, chart
-from hcvecon.report.phrases import setting, usual
+from hcvecon.report.levers import setting, usual
 from hcvecon.report.sections.economics import by_strategy
 from hcvecon.wording import lever_words, listed, sentence_case
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.economics.effects import QALY, Effect, effect_named
-from hcvecon.errors import InputError, finite, whole
+from hcvecon.errors import InputError, finite, unknown, whole
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.planning.best_use import best_use
 from hcvecon.simulation.planning.cheapest import at_chance, cheapest
@@ -95,11 +95,14 @@ class Planner:
         draw_numbers(study, count, seed)
         if until is not None and finite(until, "until") <= calendar.start:
             raise InputError(f"until ({until:g}) must be after the programme's start ({calendar.start:g}).")
-        point = replace(begin(study, None, seed), eras=())
-        ranges = _with_costs(
-            study, point, ranges_of(study, point, names, held, until), asked=names is not None
+        for name in [name for name in names or () if name not in study.model.levers][:1]:
+            raise unknown("lever", name, study.model.levers)
+        point, blocks = (
+            replace(begin(study, None, seed), eras=()),
+            fitted_blocks(study, np.arange(count), seed),
         )
-        return Planner(study, ranges, fitted_blocks(study, np.arange(count), seed), count, seed)
+        ranges = ranges_of(study, point, blocks, names, held, until)
+        return Planner(study, _with_costs(study, point, ranges, asked=names is not None), blocks, count, seed)
 
     def for_budget(self, budget: float, smaller: np.ndarray | None = None) -> tuple[Plan, np.ndarray]:
         if finite(budget, "budget") < 0:
@@ -182,8 +185,8 @@ def _with_costs(study: Study, point: Start, ranges: LeverRanges, asked: bool) ->
                 "a plan cannot weigh it against the others. Give it a price above 0, or leave it out "
                 "of the plan's levers."
             )
-        names = [name for name in ranges.names if name not in free]
-        return ranges_of(study, point, names, ranges.held, ranges.until)
+        kept = {part: getattr(ranges, part)[usable] for part in ("least", "most", "steps")}
+        return replace(ranges, names=[name for name in ranges.names if name not in free], **kept)
     return ranges
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hcvecon.economics.prices import PROGRAMME, TREATMENT, Cost
-from hcvecon.errors import InputError, unknown
+from hcvecon.errors import InputError
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import LeverRange
@@ -55,15 +55,17 @@ class LeverRanges:
 
 
 def ranges_of(
-    study: Study, point: Start, names: Sequence[str] | None, held: Mapping[str, Any], until: float | None
+    study: Study,
+    point: Start,
+    blocks: Sequence[Start],
+    names: Sequence[str] | None,
+    held: Mapping[str, Any],
+    until: float | None,
 ) -> LeverRanges:
     """Without `names`: the levers that the study lists for plans, or else all that have an upper limit."""
     levers, listed = study.model.levers, study.design.plan.levers
-    for name in names or ():
-        if name not in levers:
-            raise unknown("lever", name, levers)
     limits = {
-        name: _limits(study, point, name, listed.get(name, LeverRange()))
+        name: _limits(study, point, blocks, name, listed.get(name, LeverRange()))
         for name in names or listed or levers
     }
     if names is None:
@@ -90,9 +92,16 @@ def ranges_of(
     return LeverRanges(list(limits), low, high, steps, others, study.setting.calendar.start, until)
 
 
-def _limits(study: Study, point: Start, name: str, given: LeverRange) -> tuple[float, float]:
+def _limits(
+    study: Study, point: Start, blocks: Sequence[Start], name: str, given: LeverRange
+) -> tuple[float, float]:
     lever, start = study.model.levers[name], np.array([study.setting.calendar.start])
-    now = study.model.lever_profiles(study.setting, point.draws)[name].after(start)[0].item()
+    # Where today's level is uncertain, the point estimate's can be well below its mean, and allow a cut.
+    levels = [study.model.lever_profiles(study.setting, x.draws)[name].after(start)[0][0] for x in blocks]
+    drawn = np.concatenate(
+        [np.broadcast_to(each, x.draws.size) for each, x in zip(levels, blocks, strict=True)]
+    )
+    now = float(drawn.mean() if np.ptp(drawn) else drawn[0])
     least = lever.least if given.least is None else now if given.least == "now" else given.least
     ceiling = float(np.max(lever.ceiling(point.draws))) if lever.ceiling else np.inf
     # A ceiling is for growth: it never asks for less than is done already.

@@ -120,6 +120,8 @@ class Model(ABC):
     averted: Mapping[str, Sequence[str]] = field(default_factory=AVERTED.copy)  # the events in a brief
     # Given the study's observations and point estimate: refuses impossible ones, and gives all to fit to.
     observations: Callable[[ModelSetting, pd.DataFrame, Draws], pd.DataFrame] | None = None
+    # Given the same: a sentence for each that is possible, but looks like a slip.
+    doubts: Callable[[ModelSetting, pd.DataFrame, Draws], list[str]] | None = None
     default_errors: Mapping[str, float] = field(default_factory=dict)  # SD of the log or logit, by outcome
     # Keywords that make `run` much sooner and still right to 0.1%. A search then aims with such runs.
     rough: Mapping[str, Any] = field(default_factory=dict)
