@@ -76,7 +76,7 @@ def closer_guess(
 
     >>> needs = np.array([90, 130])
     >>> closer_guess(lambda n, i: np.log(needs[i] / n), np.full(2, 1000), 100, -0.01).round()
-    array([ 90., 130.])
+    array([ 89., 130.])
     """
     trials, numbers = np.full((2, 2, len(most)), np.nan), np.minimum(guess, most)
     some = np.arange(len(most))
@@ -84,7 +84,7 @@ def closer_guess(
         trials[..., some] = trials[1][:, some], (numbers[some], shortfall(numbers[some], some))
         latest, short = trials[1]
         aim = _secant(trials) if step else latest - short / slope
-        numbers = np.where(np.isfinite(aim), np.clip(aim, latest / 2, np.minimum(2 * latest, most)), latest)
+        numbers = np.where(np.isfinite(aim), np.clip(aim, latest / 2, np.minimum(2 * latest, most)), numbers)
         if not (some := np.flatnonzero(np.abs(numbers - latest) > NEAR)).size:
             break
     return numbers

@@ -178,7 +178,7 @@ def fit_notes(data: ReportData) -> list[str]:
 def for_the_analyst(data: ReportData) -> list[str]:
     """For the terminal: it may use code names, and say what to do."""
     if data.study is None:
-        return list(data.saved("notes"))
+        return [*data.saved("notes"), *saving_caution(data)]
     sizing, defaults = sizing_notes(data), data.saved("lever_defaults")
     drifts = [f"{name} ({mean:.3g} against {data.rows[name].value:.3g})" for name, mean in drifting(data)]
     return [

@@ -18,7 +18,7 @@ from measure import against, fastest  # noqa: E402
 import hcvecon as hv  # noqa: E402
 from hcvecon.engine.compartments.solver.solve import solve  # noqa: E402
 from hcvecon.models.australia.burn_in import burn_in  # noqa: E402
-from hcvecon.simulation.simulate import begin  # noqa: E402
+from hcvecon.simulation.fit import begin  # noqa: E402
 
 DRAWS, CHECKED = 64, 4
 YEARS = np.arange(2015, 2031.0)

@@ -11,8 +11,7 @@ import numpy as np
 from measure import against
 
 import hcvecon as hv
-from hcvecon.simulation.fit import misfit_of, values_at
-from hcvecon.simulation.simulate import begin
+from hcvecon.simulation.fit import begin, misfit_of, values_at
 from hcvecon.study.study import draws_of
 
 WALKERS, STEPS, DRAWS = 48, 5000, 1000

@@ -9,7 +9,7 @@ from measure import against, fastest, in_new_process
 import hcvecon as hv
 from hcvecon.declare import equilibrium, solve
 from hcvecon.models.uk.calibration import guess
-from hcvecon.simulation.simulate import begin
+from hcvecon.simulation.fit import begin
 
 # Years of a long run, the other way to an equilibrium.
 SETTLING = 300

@@ -5,7 +5,7 @@ from scipy import stats
 
 import hcvecon as hv
 from hcvecon.report.data import report_data
-from hcvecon.report.sections.uncertainty import drivers
+from hcvecon.report.sections.drivers import drivers
 
 
 def along_draws(outcome, **columns):

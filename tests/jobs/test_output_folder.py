@@ -21,7 +21,7 @@ def report(text, *names):
         for name in names
     ]
     summary = ReportTable("brief", "", pd.DataFrame({"Strategy": [text]}), in_files=False)
-    return Report(text, Brief("", [], None, summary, [], [], "", None), {"Tables": tables}, {}, [])
+    return Report(text, Brief("", [], None, summary, [], "", [], "", None), {"Tables": tables}, {}, [])
 
 
 def write(out, *arguments):

@@ -177,6 +177,12 @@ def test_the_brief_and_the_evidence_give_correlated_inputs_the_same_shares():
     assert sum(said) == 100
 
 
+def test_a_tie_for_the_best_choice_is_named():
+    outcomes = hv.read_psa(pd.DataFrame({"cost A": 0, "qaly A": 1, "cost B": [900, 1100], "qaly B": 2}))
+    assert "(tied with “B”)" in reported(outcomes.assign_attrs(threshold=1000)).answer
+    assert "tied" not in reported(outcomes.assign_attrs(threshold=1001)).answer
+
+
 def test_the_cases_say_what_they_set_out_from(australian):
     assert australian.report.brief.changed_from.endswith("“fewest deaths” costs A$16,400 a QALY.")
 

@@ -112,9 +112,10 @@ def _strategies_alone(frames: Frames, choices: ColumnChoices, account: Account) 
 def _draws_alone(frames: Frames, account: Account) -> Frames:
     if not (rows := summary_rows(np.hstack(list(frames.values())))):
         return frames
+    after = f", and so were the {len(rows) - 1} after it" if len(rows) > 1 else ""
     account.note(
-        f"Row {rows[0] + 1:,} of the numbers is the mean or sum of the draws, so {len(rows)} from there "
-        f"were left out as summaries. To keep them, say {way_out(draw=ROW_ORDER)}."
+        f"What would be draw {rows[0] + 1:,} is the mean or the sum of the other draws, so it was left "
+        f"out{after}. To keep every row, say {way_out(draw=ROW_ORDER)}."
     )
     return {measure: frame.drop(frame.index[rows]) for measure, frame in frames.items()}
 

@@ -46,7 +46,7 @@ class RowReader:
             tidy(self._cell(row, column)) for column in ("unit", "description", "source", "status")
         )
         convert = Conversion()
-        with self.problems.at(self.table.place(row, "unit")):
+        with self.problems.at(self.table.place(row, self.positions.get("unit", self.positions["value"]))):
             convert = self._conversion(row, name, unit, own)
         value, low, high = (self._number(row, column, convert) for column in ("value", "low", "high"))
         distribution = Distribution()

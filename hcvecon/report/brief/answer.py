@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hcvecon.economics.acceptability import ceac
+from hcvecon.economics.acceptability import ceac, expected_loss
 from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report.boiled_down import reported_targets
 from hcvecon.report.cautions import horizon_caution
@@ -57,6 +57,9 @@ def _decision(data: ReportData) -> str:
         return _without_a_threshold(data)
     counted = f", counted{data.span}," if horizon_caution(data) else ""
     text = f"At {data.price(data.threshold)}{counted} the best choice is “{data.best}”"
+    losses = expected_loss(data.options, data.threshold).squeeze("wtp").to_series()
+    if tied := [name for name in options if name != data.best and losses[name] == losses[data.best]]:
+        text += f" (tied with “{tied[0]}”)"
     if data.draws > 1:
         chance = ceac(data.options, data.threshold).sel(strategy=data.best).item()
         text += f", in {chance_words(chance)} of simulations"
