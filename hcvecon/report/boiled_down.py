@@ -12,7 +12,7 @@ from hcvecon.study.design import StudyDesign
 from hcvecon.study.observed import Observed
 from hcvecon.study.targets import goals_of
 
-_BYTES_AT_ONCE = 45e6
+_BYTES_AT_ONCE = 30e6
 MOST_DRAWS_PLOTTED = 1000  # more would not move a band by the width of its line
 SHOWN_OUTCOMES = 3  # a model lists its headline outcomes first
 
