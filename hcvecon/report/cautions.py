@@ -140,7 +140,8 @@ def quick_caution(data: ReportData) -> list[str]:
     plans = ", and its plans were searched only roughly" * bool(data.saved("plans"))
     return [
         f"This is a quick first look, from {data.draws:,} simulation{'s' * (data.draws > 1)}. It leaves "
-        f"out the one-way analysis, the ranking of inputs, most figures and the model's own tables{plans}."
+        "out the one-way analysis, the table of inputs' influence, most figures and the model's own "
+        f"tables{plans}."
     ] * data.supplement.quick
 
 

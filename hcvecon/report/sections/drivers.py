@@ -38,6 +38,8 @@ def _by_parameter(data: ReportData) -> list[Part]:
     )
     gain = gain_of(data)
     caption = f"The value of learning each parameter exactly (EVPPI) at {data.price(threshold)}."
+    if not table["evppi"].any():  # the page leaves out a column of noughts
+        caption += " It is 0 for every one, since none would change the best choice by itself."
     try:
         table["share_of_variance"] = ancova(gain, values, names)
         caption += (
