@@ -61,8 +61,8 @@ def cases_and_probes(study: Study) -> Batch[pd.DataFrame]:
     ]
     if len(set(still) - prices) > MOST_PROBES or study.model.replicates > 1:
         still = [name for name in still if name in {*study.design.local, *prices}]
-    probes = {f"{name}: {PROBED}": case for name in still if (case := _lowered(study, name))}
-    return one_way_batch(study, parameters, cases | probes)
+    probes = {(name, PROBED): case for name in still if (case := _lowered(study, name))}
+    return one_way_batch(study, parameters, cases, checked=probes)
 
 
 def _lowered(study: Study, name: str) -> dict[str, float]:

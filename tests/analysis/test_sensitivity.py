@@ -88,3 +88,9 @@ def test_bad_cases(australia):
     ]:
         with pytest.raises(hv.InputError, match=message):
             hv.one_way(australia, given)
+
+
+def test_a_case_whose_values_are_impossible_together_is_refused():
+    case = {"shares: too large": {"hiv_msm": 0.9, "hiv_women": 0.9}}
+    with pytest.raises(hv.InputError, match=r"Case 'shares: too large'.*makes a share above 1"):
+        hv.one_way(hv.load_study("needle-sharing"), [], case)

@@ -14,6 +14,7 @@ from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 from hcvecon.simulation.batch import Batch
+from hcvecon.simulation.blocks import split
 from hcvecon.simulation.fit import started
 from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.search import programme_times
@@ -25,8 +26,7 @@ _DISCOUNTING = {"discount", "health_discount", "compounding", "threshold"}
 _ABREAST = 32
 
 
-def check_case(study: Study, case: Case) -> None:
-    """Values that are impossible only together show when the case is run, as its note."""
+def _check(study: Study, case: Case) -> None:
     if set(case) <= set(study.rows):
         for name, value in case.items():
             study.rows[name].checked(value)
@@ -40,14 +40,14 @@ def batch_of_cases(study: Study, cases: Sequence[Case]) -> Batch[pd.DataFrame]:
     valued = {name for name, row in study.rows.items() if row.value is not None} - set(study.fitted)
     revalued, abreast, alone = [], [], []
     for i, case in enumerate(cases):
-        check_case(study, case)
+        _check(study, case)
         if set(case) <= only_valuing:
             revalued.append(i)
         elif set(case) <= valued and study.model.replicates == 1:
             abreast.append(i)
         else:
             alone.append(i)
-    groups = [(_abreast, abreast[first : first + _ABREAST]) for first in range(0, len(abreast), _ABREAST)]
+    groups = [(_abreast, block.tolist()) for block in split(np.array(abreast, int), _ABREAST)]
     groups += [(_alone, [i]) for i in alone] + [(_revalued, revalued)] * bool(revalued)
 
     def joined(returned: list[list[pd.DataFrame]]) -> pd.DataFrame:

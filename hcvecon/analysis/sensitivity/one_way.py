@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.sensitivity.cases import Case, batch_of_cases, check_case
+from hcvecon.analysis.sensitivity.cases import Case, batch_of_cases
 from hcvecon.economics.effects import effect_named
 from hcvecon.economics.outcomes import strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
@@ -57,7 +57,9 @@ def one_way_batch(
     cases: Mapping[str, Case] | None,
     wtp: float | None = None,
     comparator: str | None = None,
+    checked: Mapping[tuple[str, str], Case] | None = None,
 ) -> Batch[pd.DataFrame]:
+    """`checked` has further cases, by input and setting, that `study.replace` has already accepted."""
     labelled: dict[tuple[str, str], Case] = {(BASE, ""): {}}
     for name in [parameters] if isinstance(parameters, str) else () if parameters is None else parameters:
         if isinstance(parameters, Mapping):
@@ -71,11 +73,12 @@ def one_way_batch(
         labelled |= {(name, _shown(value)): {name: value} for value in values}
     for label, changes in (cases or {}).items():
         with located(f"Case {label!r}"):
-            check_case(study, changes)
+            study.replace(**changes)  # values may be impossible only together
         name, _, setting = label.partition(": ")
         if name == BASE:
             raise InputError(f"{BASE!r} is the study itself. Give this case another name.")
         labelled[name, setting] = changes
+    labelled |= checked or {}
     labels = pd.DataFrame(list(labelled), columns=["input", "setting"])
     return (
         _compared(study, list(labelled.values()), wtp, comparator)
