@@ -154,10 +154,8 @@ def _inputs(study: Study, still_inherited: list[str]) -> list[str]:
         kind = "Sampled" if row.uncertain else "Calibrated" if row.value is None else "Fixed"
         kind = "Fitted" if name in study.fitted else kind
         groups["From a table of draws" if name in study.supplied else kind].append(name)
-    lines = [line for label, names in groups.items() for line in _listed(label, names)]
-    if still_inherited:
-        lines.append(f"{len(still_inherited)} of these still have the bundled study's value and source.")
-    return lines
+    groups["Still inherited from the bundled study"] = still_inherited
+    return [line for label, names in groups.items() for line in _listed(label, names)]
 
 
 def _doubts(study: Study, still_inherited: list[str]) -> list[str]:

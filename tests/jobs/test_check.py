@@ -25,9 +25,7 @@ def edited(command, folder, old, new):
 @pytest.mark.parametrize("name", list(bundled_studies()))
 def test_a_bundled_study_is_sound_and_inherits_nothing(command, name):
     code, printed = command("check", name)
-    assert (code, "still have the bundled" in printed, "not yet replaced" in printed) == (0, False, False), (
-        printed
-    )
+    assert (code, "inherited" in printed, "not yet replaced" in printed) == (0, False, False), printed
 
 
 def test_what_was_understood_is_shown(command, tmp_path):
@@ -39,7 +37,7 @@ def test_what_was_understood_is_shown(command, tmp_path):
         "as now: carries on",
         "Fixed (44): injecting_years,",
         "Sampled (40): pwid,",
-        "80 of these still have the bundled study's value",
+        "Still inherited from the bundled study (80): target_prevalence,",
         "not yet replaced (5): target_prevalence,",
     ):
         assert expected in printed
