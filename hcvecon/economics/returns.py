@@ -81,6 +81,11 @@ def returns_of(
     return table
 
 
+def payback_time(owed: np.ndarray, times: np.ndarray) -> float:
+    """The first of the times from which a running total of extra cost stays at or below 0, as it ends."""
+    return float(times[min(np.flatnonzero(owed > 0).max(initial=0) + 1, len(times) - 1)])
+
+
 def _row(extra: xr.DataArray, health: float, investment: str, effect: Effect) -> dict[str, float | str]:
     """`extra` is one strategy's extra cost along (draw, time, category)."""
     invested = extra.sel(category=investment).values.sum(axis=1)
@@ -92,8 +97,7 @@ def _row(extra: xr.DataArray, health: float, investment: str, effect: Effect) ->
     if invested.mean() > 0:
         chance = (owed[:, -1] <= 0).mean()
         if cost <= 0:
-            last_in_debt = np.flatnonzero(owed.mean(axis=0) > 0).max(initial=0)
-            payback = extra["time"].values[last_in_debt + 1]
+            payback = payback_time(owed.mean(axis=0), extra["time"].values)
     icer, verdict = verdict_of(cost, health, effect)
     return {
         "invested": invested.mean(),

@@ -7,6 +7,7 @@ import numpy as np
 from hcvecon.economics.budget import against
 from hcvecon.economics.discounting import discounted_years
 from hcvecon.economics.pairwise import pairwise_icers
+from hcvecon.economics.returns import payback_time
 from hcvecon.report.data import ReportData
 from hcvecon.report.influences import DRIFT, drifting
 from hcvecon.report.levers import amount, inferred_levels, lever_name
@@ -53,8 +54,8 @@ def saving_caution(data: ReportData) -> list[str]:
         doubts.append(f"in {chance_words(chance)} of simulations")
     if data.run is not None:
         yearly = against(data.run.present["cost"].sum("category", skipna=False), data.rival)
-        owed, times = yearly.sel(strategy=data.focus).values.cumsum(), yearly["time"].values
-        repaid = times[min(np.flatnonzero(owed > 0).max(initial=0) + 1, len(times) - 1)]
+        times = yearly["time"].values
+        repaid = payback_time(yearly.sel(strategy=data.focus).values.cumsum(), times)
         if repaid - times[0] > SOON:
             when = f"until {repaid:g}" if repaid > 1000 else f"for {repaid - times[0]:g} years"
             doubts.append(f"on average not {when}; it needs new money first")

@@ -96,20 +96,25 @@ def _influences(data: ReportData) -> list[Influence]:
             swing = scale * np.ptp([*rows["benefit"], base["benefit"]])
             changed = rows["best"].where(~rows["best"].isin([base["best"], data.best]) & bool(data.best), "")
             found.append(Influence(str(name), swing, rows.assign(best=changed).droplevel("input")))
-    named, gain = {each.name for each in found}, gain_of(data).values
-    if (names := sampled_inputs(data)) and np.ptp(gain):
-        values = parameter_values(data.outcomes["parameters"], names)
-        alone = pd.Series([np.corrcoef(each, gain)[0, 1] ** 2 for each in values], names)
-        try:
-            shares = ancova(gain_of(data), data.outcomes["parameters"], names)
-        except InputError:  # too few draws; but inputs that are correlated must not add up to over 100%
-            shares = alone / max(1, alone[alone > 9 / data.draws].sum())
-        for name in alone.index[alone > 9 / data.draws].difference(
-            list(named), sort=False
-        ):  # or it could be chance
-            found.append(Influence(name, 4 * np.sqrt(shares[name]) * gain.std(), share=shares[name]))
+    named = {each.name for each in found}
+    found += [each for each in _sampled(data) if each.name not in named]
     moving = [each for each in found if each.swing > 0 and each.name != "threshold"]
     return sorted(moving, key=lambda x: (x.cases is None or not x.cases["best"].any(), -x.swing))
+
+
+def _sampled(data: ReportData) -> list[Influence]:
+    """The sampled inputs whose link with net benefit is too close to be chance."""
+    names, gain = sampled_inputs(data), gain_of(data)
+    if not (names and np.ptp(gain.values)):
+        return []
+    values = parameter_values(data.outcomes["parameters"], names)
+    alone = pd.Series([np.corrcoef(each, gain.values)[0, 1] ** 2 for each in values], names)
+    linked = alone[alone > 9 / data.draws]
+    try:
+        shares = ancova(gain, data.outcomes["parameters"], names)
+    except InputError:  # too few draws; but inputs that are correlated must not add up to over 100%
+        shares = linked / max(1, linked.sum())
+    return [Influence(x, 4 * np.sqrt(shares[x]) * gain.values.std(), share=shares[x]) for x in linked.index]
 
 
 def _is_fixed(data: ReportData, name: str) -> bool:

@@ -97,10 +97,8 @@ class Planner:
             raise InputError(f"until ({until:g}) must be after the programme's start ({calendar.start:g}).")
         for name in [name for name in names or () if name not in study.model.levers][:1]:
             raise unknown("lever", name, study.model.levers)
-        point, blocks = (
-            replace(begin(study, None, seed), eras=()),
-            fitted_blocks(study, np.arange(count), seed),
-        )
+        point = replace(begin(study, None, seed), eras=())
+        blocks = fitted_blocks(study, np.arange(count), seed)
         ranges = ranges_of(study, point, blocks, names, held, until)
         return Planner(study, _with_costs(study, point, ranges, asked=names is not None), blocks, count, seed)
 
