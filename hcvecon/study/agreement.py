@@ -36,7 +36,7 @@ def agreement(observed: Observed, values: np.ndarray) -> pd.DataFrame:
     table = table.assign(median=np.median(values, axis=0), lower=quantile(0.025), upper=quantile(0.975))
     table["inside"] = table["observed"].between(table["lower"], table["upper"])
     first = ["outcome", "year", "use", "observed", "median", "lower", "upper", "inside"]
-    return table[[*first, "end_year", "ages", "source"]]
+    return table[[*first, "end_year", "ages", "source", "survey_error"]]
 
 
 def disagreements(table: pd.DataFrame, observed: Observed) -> list[str]:

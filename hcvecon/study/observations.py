@@ -16,9 +16,10 @@ from hcvecon.study.contract.model import ResultLabels
 from hcvecon.study.contract.setting import Calendar
 
 TEXTS = ("outcome", "ages", "use", "source")
-NUMBERS = ("year", "end_year", "value", "lower", "upper", "sample_size")
-COLUMNS = ("outcome", "year", "end_year", "value", "lower", "upper", "sample_size", "ages", "use", "source")
+NUMBERS = ("year", "end_year", "value", "lower", "upper", "sample_size", "survey_error")
+COLUMNS = ("outcome", *NUMBERS[:-1], "ages", "use", "source", "survey_error")
 USES = ("fit", "check")
+MOST_SURVEY_ERROR = 2  # at this, a survey could be fifty times out
 _REMARKS = {"note", "notes", "comment", "comments", "description", "to do", "where to find it"}
 # Passing over one of these would change what a row means.
 _MEANT = {
@@ -94,6 +95,11 @@ def _row(cells: Mapping[Any, Any]) -> dict[str, Any]:
             f"The 95% interval, {lower:g} to {upper:g}, excludes the value {value:g}. Are they in one unit?",
         ),
         (size < 1, f"sample_size is a number of people, not {size:g}."),
+        (
+            row["survey_error"] < 0 or row["survey_error"] > MOST_SURVEY_ERROR,
+            f"survey_error is a standard deviation on the log or logit scale, from 0 to {MOST_SURVEY_ERROR}, "
+            f"not {row['survey_error']:g}. Write 0.2 for an error of about 20%.",
+        ),
         (
             row["end_year"] <= row["year"],
             f"end_year must be after year. A year means its first day, so the total for {row['year']:g} "

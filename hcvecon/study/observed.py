@@ -24,6 +24,7 @@ class Observed:
 
     `offset` is added before a log is taken. It is next to nothing, unless the observed value is 0. A row that
     is a `minimum`, such as courses that had to find takers, is one that the model can only fall short of.
+    `sd` is a row's whole error: that of its sampling and its `survey_error` together.
     """
 
     table: pd.DataFrame
@@ -67,17 +68,19 @@ class Observed:
     def from_text(text: str) -> "Observed":
         saved = json.loads(text)
         arrays = (np.array(saved[name]) for name in ("share", "offset", "sd", "minimum"))
-        return Observed(pd.DataFrame(saved["table"]), saved["series"], *arrays)
+        table = pd.DataFrame({"survey_error": 0.0, **saved["table"]})  # format 2 had no such column
+        return Observed(table, saved["series"], *arrays)
 
 
 def observed_of(table: pd.DataFrame, units: Mapping[str, str], defaults: Mapping[str, float]) -> Observed:
     """`defaults` has the errors, by outcome, of rows that give neither an interval nor a sample size."""
     minimum = table.get("minimum", pd.Series(False, table.index)).eq(True).to_numpy()
-    table = tidy_observations(table.drop(columns="minimum", errors="ignore"))
+    table = tidy_observations(table.drop(columns="minimum", errors="ignore")).fillna({"survey_error": 0.0})
     rows: list[Any] = list(table.itertuples())
     share = np.array([units[row.outcome] == "share" for row in rows], bool)
     errors = [_error(row, share[i], defaults.get(row.outcome, DEFAULT_ERROR)) for i, row in enumerate(rows)]
-    offset, sd = np.reshape(errors, (-1, 2)).T
+    offset, sampling = np.reshape(errors, (-1, 2)).T
+    sd = np.hypot(sampling, table["survey_error"].to_numpy())
     return Observed(table, [series_name(row.outcome, row.ages) for row in rows], share, offset, sd, minimum)
 
 
