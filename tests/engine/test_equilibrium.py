@@ -6,6 +6,7 @@ import pytest
 from hcvecon import InputError, Schedule
 from hcvecon import declare as d
 from hcvecon.fitting.rejection import accept_one
+from hcvecon.models import victoria
 from hcvecon.parameters.sampling import Draws, stream
 
 
@@ -44,6 +45,21 @@ def test_prevalence_is_one_less_the_inverse_of_r0(infected, turnover):
 def test_settles_at_the_threshold_itself():
     state = settled(epidemic(), draws_with(infection_rate=0.5 + np.linspace(-1e-5, 1e-5, 41)))
     assert (state[:, 1] < 0.1).all()
+
+
+def test_jumps_do_not_swing_about_the_answer_where_treatment_is_rationed():
+    """A fixed number of courses makes a slow approach, in which a few draws in 10,000 are hard to aim."""
+    random, size = np.random.default_rng(1), 20_000
+    ranges = {"injecting_years": (6, 28), "svr": (0.4, 0.95), "infection_rate": (0.05, 0.5)}
+    draws = draws_with(
+        **{name: random.uniform(*ends, size) for name, ends in ranges.items()},
+        **{"pwid": 1000, "death_rate": 0.0083, "clearance": 0.26, "treatment_weeks": 37, "max_uptake": 1},
+        **{"immune_after_clearance": 0.25, "immune_after_cure": 0.25},
+    )
+    model, levers = victoria.declare(None), {"courses": random.uniform(0, 40, size)}
+    guess = model.state(size, ("susceptible", 500), ("infected", 500))
+    steady = d.equilibrium(model, draws, guess, 2012, levers).state
+    np.testing.assert_allclose(d.solve(model, draws, steady, [2012, 2013], levers).state, steady, atol=1e-3)
 
 
 def test_lasting_immunity_has_its_closed_form():

@@ -18,7 +18,8 @@ from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 
 TOLERANCE = 1e-10  # people still moving, as a share of everyone
-MOST_ROUNDS = 200
+MOST_ROUNDS = 300
+ROUNDS_BEFORE_A_LONGER_PAUSE = 15
 
 
 def equilibrium(
@@ -70,8 +71,13 @@ def _settle(
     """Bring `people` to rest in place. Gives each draw that will not rest, and where it moves most."""
     moving = np.arange(len(people))
     least = people.sum(axis=1)  # so that a population that dies out comes to rest too
-    for _ in range(MOST_ROUNDS):
-        before = advance(people[moving], moving)  # what a jump disturbed dies down in this move
+    for rounds in range(MOST_ROUNDS):
+        # What a jump disturbed must die down before the next is aimed, and one move is usually enough.
+        # Near the epidemic's threshold, what is left can make each jump twice too long, so that the
+        # search swings about the answer for ever. The pause therefore grows as the rounds go by.
+        before = people[moving]
+        for _ in range(1 + rounds // ROUNDS_BEFORE_A_LONGER_PAUSE):
+            before = advance(before, moving)
         once = advance(before, moving)
         twice = people[moving] = advance(once, moving)
         first, second = once - before, twice - once
