@@ -13,7 +13,6 @@ from hcvecon.report.phrases import target_words
 from hcvecon.study.agreement import figure
 from hcvecon.study.design import Strategy
 from hcvecon.study.foreign_prices import doubtful_prices
-from hcvecon.study.observations import named
 from hcvecon.study.study import Study, doubtful_observations, draws_of
 from hcvecon.wording import exact, lever_words, money, percent
 
@@ -120,12 +119,16 @@ def _strategy(strategy: Strategy) -> str:
 def _observations(study: Study) -> list[str]:
     observed = study.observed
     return [
-        f"{named(row)}: {figure(row.value, share)} (about {figure(lower, share)} to {figure(upper, share)}), "
+        f"{name}: {figure(row.value, share)} (about {figure(lower, share)} to {figure(upper, share)}), "
         + ("to fit" if row.use == "fit" else "only to check")
         + ", with the default error" * bool(np.isnan([row.upper, row.sample_size]).all())
         + f". {row.source}" * bool(row.source)
-        for row, share, lower, upper in zip(
-            cast(Any, observed.table).itertuples(), observed.share, *observed.interval(), strict=True
+        for row, name, share, lower, upper in zip(
+            cast(Any, observed.table).itertuples(),
+            observed.descriptions(),
+            observed.share,
+            *observed.interval(),
+            strict=True,
         )
         if not observed.minimum[row.Index]
     ]

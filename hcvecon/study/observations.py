@@ -112,14 +112,14 @@ def _row(cells: Mapping[Any, Any]) -> dict[str, Any]:
     return row
 
 
-def named(row: Any) -> str:
-    """Such as "infected_share in 2015 (ages 18+)"."""
+def named(row: Any, words: str = "") -> str:
+    """Such as "infected_share in 2015 (ages 18+)", or with these `words` in place of the outcome's name."""
     when = (
         f"{'in' if row.year % 1 else 'at the start of'} {math.floor(row.year)}"
         if math.isnan(row.end_year)
         else f"between {_moment(row.year)} and {_moment(row.end_year)}"
     )
-    return f"{row.outcome} {when}" + f" (ages {row.ages})" * bool(row.ages)
+    return f"{words or row.outcome} {when}" + f" (ages {row.ages})" * bool(row.ages)
 
 
 def _moment(year: float) -> str:

@@ -12,7 +12,7 @@ from scipy import special
 
 from hcvecon.parameters.distributions import Z_95
 from hcvecon.study.contract.ages import series_name
-from hcvecon.study.observations import tidy_observations
+from hcvecon.study.observations import named, tidy_observations
 
 DEFAULT_ERROR = 0.15  # for a count, 95% lie from a quarter below to a third above
 _FAINT = 1e-9  # a model's 0 counts as this share of what was observed, so that it is finitely far off
@@ -24,7 +24,8 @@ class Observed:
 
     `offset` is added before a log is taken. It is next to nothing, unless the observed value is 0. A row that
     is a `minimum`, such as courses that had to find takers, is one that the model can only fall short of.
-    `sd` is a row's whole error: that of its sampling and its `survey_error` together.
+    `sd` is a row's whole error: that of its sampling and its `survey_error` together. `words` has each
+    row's outcome as a reader should see it, such as "share of injectors infected".
     """
 
     table: pd.DataFrame
@@ -33,9 +34,14 @@ class Observed:
     offset: np.ndarray
     sd: np.ndarray
     minimum: np.ndarray
+    words: list[str]
 
     def __len__(self) -> int:
         return len(self.table)
+
+    def descriptions(self) -> list[str]:
+        """Each row in words, such as "share of people infected in 2015 (ages 18+)"."""
+        return [named(row, words) for row, words in zip(self.table.itertuples(), self.words, strict=True)]
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         """Values along (..., row) on the scale of their errors."""
@@ -56,8 +62,9 @@ class Observed:
 
     def take(self, rows: np.ndarray) -> "Observed":
         series = [self.series[i] for i in rows]
-        arrays = (each[rows] for each in (self.share, self.offset, self.sd, self.minimum))
-        return Observed(self.table.iloc[rows], series, *arrays)
+        share, offset, sd, minimum = (each[rows] for each in (self.share, self.offset, self.sd, self.minimum))
+        words = [self.words[i] for i in rows]
+        return Observed(self.table.iloc[rows], series, share, offset, sd, minimum, words)
 
     def as_text(self) -> str:
         """As JSON, so that a result can be set beside its observations without its model."""
@@ -67,21 +74,40 @@ class Observed:
     @staticmethod
     def from_text(text: str) -> "Observed":
         saved = json.loads(text)
-        arrays = (np.array(saved[name]) for name in ("share", "offset", "sd", "minimum"))
+        share, offset, sd, minimum = (np.array(saved[name]) for name in ("share", "offset", "sd", "minimum"))
         table = pd.DataFrame({"survey_error": 0.0, **saved["table"]})  # format 2 had no such column
-        return Observed(table, saved["series"], *arrays)
+        words = saved.get("words", [name.replace("_", " ") for name in table["outcome"]])  # nor these
+        return Observed(table, saved["series"], share, offset, sd, minimum, words)
 
 
-def observed_of(table: pd.DataFrame, units: Mapping[str, str], defaults: Mapping[str, float]) -> Observed:
-    """`defaults` has the errors, by outcome, of rows that give neither an interval nor a sample size."""
+def observed_of(
+    table: pd.DataFrame, outputs: Mapping[str, tuple[str, str]], defaults: Mapping[str, float]
+) -> Observed:
+    """`outputs` has each outcome's units and long name.
+
+    `defaults` has the errors, by outcome, of rows that give neither an interval nor a sample size.
+    """
     minimum = table.get("minimum", pd.Series(False, table.index)).eq(True).to_numpy()
     table = tidy_observations(table.drop(columns="minimum", errors="ignore")).fillna({"survey_error": 0.0})
     rows: list[Any] = list(table.itertuples())
-    share = np.array([units[row.outcome] == "share" for row in rows], bool)
+    share = np.array([outputs[row.outcome][0] == "share" for row in rows], bool)
     errors = [_error(row, share[i], defaults.get(row.outcome, DEFAULT_ERROR)) for i, row in enumerate(rows)]
     offset, sampling = np.reshape(errors, (-1, 2)).T
     sd = np.hypot(sampling, table["survey_error"].to_numpy())
-    return Observed(table, [series_name(row.outcome, row.ages) for row in rows], share, offset, sd, minimum)
+    series = [series_name(row.outcome, row.ages) for row in rows]
+    words = [outcome_words(*outputs[row.outcome]) for row in rows]
+    return Observed(table, series, share, offset, sd, minimum, words)
+
+
+def outcome_words(units: str, long_name: str) -> str:
+    """An outcome as a reader should see it. A rate keeps its unit, which tells it from the count.
+
+    >>> outcome_words("share", "share of injectors infected")
+    'share of injectors infected'
+    >>> outcome_words("per 100,000 a year", "liver deaths")
+    'liver deaths per 100,000 a year'
+    """
+    return f"{long_name} {units}" if units.startswith("per ") else long_name
 
 
 def _scaled(values: Any, share: Any, offset: Any) -> np.ndarray:

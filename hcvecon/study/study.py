@@ -179,8 +179,7 @@ class Study:
         table, model = self.observations, self.model
         if model.observations:
             table = model.observations(self.setting, table, point_estimate(self.rows))
-        units = {name: units for name, (units, _) in model.layout(self.setting, ()).outputs.items()}
-        return observed_of(table, units, model.default_errors)
+        return observed_of(table, model.layout(self.setting, ()).outputs, model.default_errors)
 
     @cached_property
     def fitted(self) -> list[str]:

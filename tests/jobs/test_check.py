@@ -5,6 +5,7 @@ import pytest
 import hcvecon as hv
 from hcvecon.engine.compartments.solver import kernel
 from hcvecon.files.studies.bundled import bundled_studies
+from hcvecon.study.observed import Observed
 
 
 @pytest.fixture(autouse=True)
@@ -46,6 +47,13 @@ def test_what_was_understood_is_shown(command, tmp_path):
 def test_a_problem_is_shown_with_its_place(command, tmp_path):
     code, printed = edited(command, tmp_path / "mine", "svr,0.95", "svr,95")
     assert (code, "row 9, column 'value'" in printed, "from 0 to 1" in printed) == (2, True, True), printed
+
+
+def test_outcomes_are_named_in_words_that_a_result_keeps(command, georgia):
+    assert "share of injectors infected " in command("check", "georgia")[1]
+    saved = Observed.from_text(georgia.observed.as_text())
+    assert saved.descriptions() == georgia.observed.descriptions()
+    assert "_" not in "".join(saved.descriptions())
 
 
 def test_the_version(command):
