@@ -3,13 +3,16 @@
 import ast
 import logging
 import re
+import shlex
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
 import hcvecon as hv
+from hcvecon.files.psa.choices import columns_from_flags
 
 
 @pytest.fixture
@@ -23,6 +26,13 @@ def read(tmp_path):
         return hv.read_psa(**options)
 
     return from_text
+
+
+def advice(refusal):
+    """The first choice that a refusal offers, as Python and as its flags would give it."""
+    form = r"columns=(\{.*?\}), or ((?:--column (?:'.*?'|\".*?\") ?)+)"
+    python, flags = next(each for each in re.findall(form, str(refusal)) if "HEADING" not in each[0])
+    return ast.literal_eval(python), columns_from_flags(shlex.split(flags)[1::2])
 
 
 def mean_costs(psa):
@@ -45,20 +55,105 @@ def mean_costs(psa):
         (["cost_a,qaly_a,cost_a_d,qaly_a_d|10,1,9,0.9"], "discounted in two ways", {"a_d": 9}),
         (["draw,A,B|1,10,50", "A,B|1,2"], "needs a column named draw", {"A": 10, "B": 50}),
         (["A,B,p|10,50,0.5", "A,B|1,2"], "'p' is in the costs", {"A": 10, "B": 50}),
+        (["arm,inc cost,QALYs|A,10,1|B,50,2"], "other may be a total", {"A": 10, "B": 50}),
+        (["arm,total cost,QALYs gained|A,10,1|B,50,2"], "other may be a total", {"A": 10, "B": 50}),
+        (["run,dC,dE,,dC,dE|1,9,1,,7,2"], "appears twice", {"comparator": 0, "intervention": 9}),
+        (["run,Cost,QALY,Cost,QALY|1,9,1,70,2"], "appears twice", {"strategy 1": 9, "strategy 2": 70}),
+        (["arm,cost,qaly,cost,qaly|A,9,1,7,1|B,50,2,40,2"], "appears twice", {"A": 9, "B": 50}),
+        (["Inputs,cost A,qaly A|live,9,1|1,2,1|2,4,2|,3,7|,Cost,"], "'live' is not a draw", {"A": 3}),
+        (["Inputs,cost A,qaly A|,9,1|1,2,1|2,4,2"], "draw is missing", {"A": 3}),
+        (["cost,qaly|8,0.2"], "nothing that names strategies", {"comparator": 0, "intervention": 8}),
+        (["arm,cost,qaly|B vs A,10,1|C vs B,7,3"], "against different strategies", {"A": 0, "B": 10}),
+        (["QALYs in thousands|arm,cost,qaly|A,1,1"], "not clear for which columns", {"A": 1000}),
+        (["arm,cost,unit,qaly|A,1,£000,1"], "which columns the unit '£000' is for", {"A": 1000}),
     ],
 )
 def test_an_ambiguity_is_refused_with_a_choice_that_settles_it(read, tables, message, costs):
     with pytest.raises(hv.InputError, match=message) as refusal:
         read(*tables)
-    offered = ast.literal_eval(re.search(r"columns=(\{.*?\}), or --column", str(refusal.value))[1])
-    assert mean_costs(read(*tables, columns=offered)) == costs
+    for offered in advice(refusal.value):
+        assert mean_costs(read(*tables, columns=offered)) == costs
+
+
+@pytest.mark.parametrize(
+    ("table", "headings", "costs"),
+    [
+        ("arm,spent,qaly|A,10,1|B,50,2", ["spent"], {"A": 10, "B": 50}),
+        ("arm,cost,gain|A,10,0|B,50,2", ["gain"], {"A": 10, "B": 50}),
+        ("x_A,x_B,qaly A,qaly B|10,50,1,2", ["x_*"], {"A": 10, "B": 50}),
+        ("no,cost,qaly|7,10,1|9,50,2", ["no"], {"7": 10, "9": 50}),
+        ("disc cost A,qaly A,cost B,qaly B|10,1,50,2", ["disc cost A", "cost B"], {"A": 10, "B": 50}),
+    ],
+)
+def test_advice_works_once_the_user_fills_in_their_headings(read, table, headings, costs):
+    with pytest.raises(hv.InputError, match="HEADING") as refusal:
+        read(table)
+    filled = str(refusal.value)
+    for heading in headings * 2:
+        filled = filled.replace("HEADING", heading, 1)
+    for offered in advice(filled):
+        assert mean_costs(read(table, columns=offered)) == costs
+
+
+@pytest.mark.parametrize(
+    "table",
+    ["inc cost,inc DALYs|800,0.2", "arm,cost,DALYs|A,1,-5|B,9,-3", "arm,cost,Effect (deaths)|A,1,5|B,9,3"],
+)
+def test_the_effect_that_a_refusal_offers_settles_it(read, table):
+    with pytest.raises(hv.InputError) as refusal:
+        read(table)
+    offered = shlex.split(re.search(r"--effect ('.*?'|\w+)", str(refusal.value))[1])[0]
+    assert hv.icer_table(read(table, effect=offered))["icer"].iloc[1] == pytest.approx(
+        4000 if "inc" in table else 4
+    )
+
+
+@pytest.mark.parametrize(
+    ("headings", "options"),
+    [
+        ("icost,iQALYs", {}),
+        ("ICost,IQALY", {}),
+        ("i_cost,i_qaly", {}),
+        ("iCosts,iEffects", {}),
+        ("net_cost,dalys_averted", {}),
+        ("Cost,QALYs gained", {}),
+        ("cost,effect", {"effect": "daly averted"}),
+        ("cost,life years gained", {"columns": {"effect": "life years gained"}}),
+    ],
+)
+def test_whatever_is_gained_or_averted_has_a_comparator(read, headings, options):
+    rows = f"strategy,{headings}|A,1000,0.01|B,1500,0.02"
+    table = hv.icer_table(read(rows, **options))
+    assert (table.index[0], table["icer"]["B"]) == ("comparator", pytest.approx(75_000))
+    assert list(read(rows + "|nothing,0,0", **options)["strategy"]) in (
+        ["nothing", "A", "B"],
+        ["A", "B", "nothing"],
+    )
+
+
+def test_a_result_beside_the_outcomes_is_not_a_parameter():
+    random = np.random.default_rng(1)
+    columns = ["p_cure", "age", "svr_old", "svr_new", "cost old", "cost new", "qaly old", "qaly new"]
+    table = pd.DataFrame(random.random((30, 8)), columns=columns)
+    cost, gain = (table[f"{measure} new"] - table[f"{measure} old"] for measure in ("cost", "qaly"))
+    results = {
+        "benefit": gain.round(3),
+        "value": 20 * gain - cost,
+        "ratio": cost / gain,
+        "spent": table["cost old"],
+    }
+    results |= {name: random.random(30) for name in ("Deaths (old)", "new deaths", "inc. deaths")}
+    assert list(hv.read_psa(table.assign(**results))["parameter"]) == columns[:4]
+    assert list(hv.read_psa(table.assign(**results), columns={"parameters": "ratio"})["parameter"]) == [
+        "ratio"
+    ]
 
 
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
         ("arm,c_total,u_total|A,1,1", {}, "among 'arm', 'c_total', 'u_total'.*--column"),
-        ("draw,cost,qaly|1,800,0.2", {}, "nothing that names strategies"),
+        ("p,nmbA,nmbB|0.2,9,8", {}, "costs and effects are needed"),
         ("inc cost,inc DALYs|800,0.2", {}, "whether more is better"),
         ("arm,cost,DALYs|A,1,-5|B,9,-3", {}, "whether more is better"),
         ("arm,cost,Effect (deaths)|A,1,5|B,9,3", {}, "fewer of 'Effect .deaths.' may be better"),
@@ -67,8 +162,6 @@ def test_an_ambiguity_is_refused_with_a_choice_that_settles_it(read, tables, mes
         ("cost A,qaly A,cost B,qaly B,cost Cc,qaly C|1,1,2,3,5,4", {}, "'Cc' is in the costs"),
         ("Cost,QALY,Cost.1,QALY.1|1,1,2,3", {}, "not clear what 'Cost' is"),
         ("arm,Cost (£000),qaly|A,1.2m,1", {}, "one scale, and its heading or unit has another"),
-        ("QALYs in thousands|arm,cost,qaly|A,1,1", {}, "not clear for which columns"),
-        ("arm,cost,unit,qaly|A,1,£000,1", {}, "which columns the unit '£000' is for"),
         ("sim,cost A,qaly A|Mean,1,1|SD,1,1", {}, "only rows of summaries"),
         ("arm,cost,qaly|A,1,1", {"columns": {"costs": "cost"}}, "Did you mean 'cost'"),
         ("arm,cost,qaly|A,1,1", {"columns": {"draw": "sim"}}, "Unknown column 'sim'"),
@@ -92,6 +185,7 @@ def test_other_refusals_name_their_cause(read, table, options, message):
         ("$5 million cap", "10 000"),
         ("Loss of follow-up", "Incremental screening"),
         ("k", "m"),
+        ("I", "II"),
     ],
 )
 def test_a_strategy_keeps_a_name_that_sounds_like_something_else(read, names):
@@ -174,6 +268,7 @@ ICERS = dict.fromkeys([*USUAL, "hesim-costs hesim-qalys", "savi-costs savi-effec
     "summary-rows": 20_000,
     "scaled-cells": 175_000,
     "scaled-heading": 50_000,
+    "winner-column": 1050,
 }
 
 
@@ -184,6 +279,19 @@ def test_examples_in_the_shape_of_real_files(cases, names, icer):
     assert hv.icer_table(psa)["icer"].tolist()[1:] == pytest.approx([icer])
     if icer == 7800:
         assert hv.evpi(psa, 20_000).item() == pytest.approx(380)
+
+
+def test_examples_that_once_gave_a_wrong_decision(cases):
+    def read(name, **columns):
+        return hv.read_psa(cases / "psa" / f"{name}.csv", columns=columns)
+
+    for psa in (read("i-prefixed-increments", effect="iQALYs"), read("averted-without-comparator")):
+        assert hv.icer_table(psa)["icer"]["B"] == pytest.approx(75_000)
+    assert list(read("results-as-parameters", effect="*_qol")["parameter"]) == ["p_cure"]
+    for name, icer in (("live-row-and-footer", 1000), ("repeated-headings", 2000)):
+        with pytest.raises(hv.InputError) as refusal:
+            read(name)
+        assert hv.icer_table(read(name, **advice(refusal.value)[1]))["icer"].iloc[1] == pytest.approx(icer)
 
 
 def test_examples_of_other_files(cases):

@@ -128,7 +128,19 @@ LAYOUTS = {
     "long, a letter for scale": lambda p: [long(p, "draw", "arm", "Cost (M)", "qaly_k", c=1e-6, e=1e-3)],
     "long, scale in a title": lambda p: [[["All costs in € thousands"], [], *long(p, c=1e-3)]],
     "long, a row of units": lambda p: [[long(p)[0], ["", "", "k€", ""], *long(p, c=1e-3)[1:]]],
-    "long, savings and losses": lambda p: [long(p, "draw", "arm", "Cost savings", "QALYs lost", c=-1, e=-1)],
+    "long, savings and losses": lambda p: [
+        long(p, "draw", "arm", "Cost savings", "QALYs lost", c=-1, e=-1),
+        {"columns": {"strategies": p.names}},
+    ],
+    "wide, a verdict": lambda p: [
+        after(wide(p, "Cost\n[{}]", "QALYs\n[{}]"), ["Strategy"], [p.names[i % 2] for i in p.draws])
+    ],
+    "wide, a verdict and no draws": lambda p: [
+        after(wide(p, "Cost [{}]", "QALYs [{}]", None), ["Winner"], [p.names[i % 2] for i in p.draws])
+    ],
+    "wide, yes or no": lambda p: [
+        after(wide(p, "Cost [{}]", "QALYs [{}]"), ["Worth it?"], [["yes", "no"][i % 2] for i in p.draws])
+    ],
     "long, undiscounted too": lambda p: [
         long(
             p,
@@ -349,4 +361,5 @@ def test_dalys_are_kept_as_a_burden(layout, sign, tmp_path):
     psa = random_psa(4)
     found = read(layout(psa), tmp_path, ",")
     assert "qaly" not in found
-    assert found["daly"].values.T.tolist() == (sign * psa.qaly).tolist()
+    assert found["daly"].sel(strategy=psa.names).values.T.tolist() == (sign * psa.qaly).tolist()
+    assert ("comparator" in found["strategy"]) == (sign < 0)  # whatever is averted has one

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from hcvecon.errors import InputError, unknown
 from hcvecon.files.psa.account import Account, listing, way_out
-from hcvecon.files.psa.choices import ColumnChoices, columns_named
+from hcvecon.files.psa.choices import ColumnChoices
 from hcvecon.files.psa.draw_labels import draw_column
 from hcvecon.files.psa.headings import Heading, read_heading, unguarded
 from hcvecon.files.psa.words import KINDS, without
@@ -38,7 +38,7 @@ def candidates(
         return _named(table, measure, choices.measures[measure], brackets_are_units)
     taken = [*choices.parameters, *choices.ignore, *choices.draw, *choices.strategy, *choices.where]
     taken += [] if alone else [heading for each in choices.measures.values() for heading, _ in each]
-    skipped = {*columns_named(table, taken), draw_column(table, choices, repeats=False) if alone else None}
+    skipped = {*table.named(taken), draw_column(table, choices, repeats=False) if alone else None}
     texts = {i: text for i, text in enumerate(table.headings) if text and i not in skipped}
     texts = {i: text for i, text in texts.items() if not _is_remark(table, i)}
     found = [Column(i, read_heading(text, brackets_are_units)) for i, text in texts.items()]
@@ -88,7 +88,7 @@ def _named(
 ) -> list[Column]:
     columns = []
     for wanted, strategy in named:
-        found = columns_named(table, [wanted])
+        found = table.named([wanted])
         if not found:
             raise InputError(f"{table.name}: {unknown('column', wanted, table.headings)}")
         if len(found) > 1 and None in found.values():
@@ -143,10 +143,12 @@ def best_of(columns: list[Column], table: FileTable, account: Account) -> Column
     if rivals != copies:
         whose = f" of strategy {heading.name!r}" if heading.name else ""
         given = heading.text.replace(heading.name, "*") if heading.name else heading.text
+        again = [f"column {i + 1}" for i, h in enumerate(table.headings) if h and h in table.headings[:i]]
+        choice = {"ignore": again} if table.headings.count(heading.text) > 1 else {heading.measure: given}
         raise InputError(
             f"{table.name}: the {heading.measure}{whose} appears twice, and could be read from any of "
             f"{listing(each.heading.text for each in [best, *rivals])}. "
-            f"Choose with, for example, {way_out(**{heading.measure: given})}."
+            f"Choose with, for example, {way_out(**choice)}."
         )
     if any(each.heading.discounting < heading.discounting for each in columns):
         account.note("The table has discounted and undiscounted columns, and the discounted ones were used.")
@@ -155,7 +157,7 @@ def best_of(columns: list[Column], table: FileTable, account: Account) -> Column
 
 def not_found(table: FileTable, measure: str) -> InputError:
     return InputError(
-        f"{table.name}: no column of {measure}s was recognised among {listing(table.headings)}. "
-        f"Name it with {way_out(**{measure: 'HEADING'})}. Where each strategy has a column, put * for its "
-        f"name, as in '{measure[0]}_*'."
+        f"{table.name}: no column of {measure}s was recognised among {listing(table.headings)}. Both costs "
+        "and effects are needed, and net benefits or ICERs alone are not enough. If the "
+        f"table has them, say {way_out(**{measure: 'HEADING'})}, with * for a strategy's name, as in 'x_*'."
     )

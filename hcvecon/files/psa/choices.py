@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hcvecon.errors import InputError, finite, unknown
-from hcvecon.files.reading.cells import key_of, number_in, tidy
+from hcvecon.files.reading.cells import number_in, tidy
 from hcvecon.files.reading.table import FileTable
 
 MEASURES = ("cost", "effect")
@@ -40,25 +40,9 @@ class ColumnChoices:
         """A choice that fits no table would otherwise be passed over in silence."""
         draw = [] if self.by_row_order else self.draw
         for name in [*draw, *self.strategy, *self.parameters, *self.ignore, *self.sum, *self.where]:
-            if not any(columns_named(table, [name]) for table in tables):
+            if not any(table.named([name]) for table in tables):
                 known = [heading for table in tables for heading in table.headings]
                 raise InputError(f"{tables[0].name}: {unknown('column', name, known)}")
-
-
-def columns_named(table: FileTable, names: Iterable[str]) -> dict[int, str | None]:
-    """The columns with these headings, and what the * stands for in any that has one."""
-    found: dict[int, str | None] = {}
-    headings = list(enumerate(table.headings))
-    for name in names:
-        exact = [i for i, heading in headings if heading == name]
-        if not exact and "*" in name:
-            pattern = re.compile("(.+)".join(map(re.escape, name.split("*", 1))), re.IGNORECASE)
-            found |= {i: match[1] for i, heading in headings if (match := pattern.fullmatch(heading))}
-            continue
-        alike = [i for i, heading in headings if key_of(heading) == key_of(name) != ""]
-        by_place = [i for i, _ in headings if name.casefold() == f"column {i + 1}"]
-        found |= dict.fromkeys(exact or alike or by_place)
-    return found
 
 
 def checked_choices(columns: Mapping[str, Any] | None, effect: str | None) -> ColumnChoices:

@@ -6,11 +6,12 @@ import pandas as pd
 
 from hcvecon.errors import InputError
 from hcvecon.files.psa.account import Account, listing, way_out
-from hcvecon.files.psa.choices import ColumnChoices, columns_named
+from hcvecon.files.psa.choices import ColumnChoices
 from hcvecon.files.psa.headings import read_heading
 from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric
 from hcvecon.files.reading.table import FileTable
 
+MOST_SKIPPED = 50  # rows in one piece of advice
 _DRAW = ("draw", "iteration", "simulation", "sim", "sample", "run", "iter")
 _NUMBERED = re.compile(
     rf"(?:psa|mc|model|n|i)?(?:{'|'.join(_DRAW)}|samp|trial|replicat(?:e|ion)|rep|tirage|param(?:eter)?set)s?"
@@ -39,9 +40,9 @@ def is_summary(label: str) -> bool:
 
 def draw_column(table: FileTable, choices: ColumnChoices, repeats: bool) -> int | None:
     """With `repeats`, each draw has a row for each strategy, so a count of the rows is not the draw."""
-    if named := columns_named(table, choices.draw):
+    if named := table.named(choices.draw):
         return next(iter(named))
-    spoken_for = columns_named(table, [*choices.parameters, *choices.ignore, *choices.strategy])
+    spoken_for = table.named([*choices.parameters, *choices.ignore, *choices.strategy])
     free = {i: heading for i, heading in enumerate(table.headings) if i not in spoken_for}
     if ".index" in free.values():
         return table.headings.index(".index")
@@ -64,8 +65,11 @@ def _holds_draws(table: FileTable, column: int, repeats: bool) -> bool:
     if (column == 0 and not heading and not repeats) or names_draws(heading):
         # R's row names will do, whatever they are. A parameter can be called trial, and has fractions.
         return not heading or not any(whole(label) is None and looks_numeric(label) for label in labels)
+    # A count beside a live row or a footer is still the draws, and is what shows those rows to be others.
+    strays = not repeats and not all(map(looks_numeric, texts))
+    labels = set(filter(looks_numeric, labels)) if strays else labels
     counts = {whole(label) for label in labels} in ({*range(i, i + len(labels))} for i in (0, 1))
-    fewest = 2 if counter and (repeats or len(heading) > 1 or not heading.isalnum()) else 5
+    fewest = 2 if strays or (counter and (repeats or len(heading) > 1 or not heading.isalnum())) else 5
     return counts and len(labels) >= fewest and (repeats or unique)
 
 
@@ -109,17 +113,14 @@ def draw_labels(table: FileTable, column: int) -> pd.Index:
     """Whole numbers if all are, however a spreadsheet has dressed them; otherwise text."""
     labels = table.text(column)
     numbers = {label: number for label in set(labels) if (number := whole(label)) is not None}
-    for row, label in enumerate(labels):
-        if not label:
-            table.problems.add(table.place(row, column), f"The draw is missing. {_skip(table, row)}")
-        elif numbers and label not in numbers:
-            table.problems.add(table.place(row, column), f"{label!r} is not a draw. {_skip(table, row)}")
-    table.problems.raise_any()
+    if odd := [row for row, label in enumerate(labels) if not label or (numbers and label not in numbers)]:
+        fault = f"{labels[odd[0]]!r} is not a draw" if labels[odd[0]] else "The draw is missing"
+        rows = [table.row_numbers[row] for row in odd[:MOST_SKIPPED]]
+        raise InputError(
+            f"{table.place(odd[0], column)}: {fault}. Delete the rows that are not draws ({listing(rows)}). "
+            f"In the first table you can instead say {way_out(skip_rows=rows)}."
+        )
     return pd.Index([numbers[label] for label in labels] if numbers else labels)
-
-
-def _skip(table: FileTable, row: int) -> str:
-    return f"To leave the row out, say {way_out(skip_rows=[table.row_numbers[row]])}."
 
 
 def whole(label: str) -> int | None:

@@ -35,7 +35,7 @@ def find_table(
 ) -> FileTable:
     """`holds` is outcomes, costs, effects or parameters."""
     if isinstance(source, pd.DataFrame):
-        return flattened(_from_frame(source, f"the DataFrame of {holds}"), account)
+        return flattened(FileTable.of_labelled_frame(source, f"the DataFrame of {holds}"), account)
     if not isinstance(source, str | PathLike):
         raise InputError(f"Expected a path or a DataFrame for the {holds}, not a {type(source).__name__}.")
     file = open_file(Path(source).expanduser(), sheet, encoding)
@@ -114,16 +114,3 @@ def _are_names(rows: list[list[str]]) -> bool:
     counts = first in ([str(i + start) for i in range(len(first))] for start in (0, 1))
     alone = len(rest) > 2 and "0" not in first and not any(cell.isdigit() for row in rest for cell in row)
     return len(first) > 1 and bool(rest) and (counts or (alone and all(map(str.isdigit, first))))
-
-
-def _from_frame(frame: pd.DataFrame, name: str) -> FileTable:
-    if frame.empty:
-        raise InputError(f"There are no rows or no columns in {name}.")
-    headings = [" ".join(map(tidy, each)) if isinstance(each, tuple) else each for each in frame.columns]
-    table = FileTable.of_frame(frame.set_axis(headings, axis=1), name)
-    for level, label in reversed(list(enumerate(frame.index.names))):
-        counter = label is None and frame.index.equals(pd.RangeIndex(len(frame)))
-        if not counter and (label is None or tidy(label) not in table.headings):
-            table.headings.insert(0, tidy(label))
-            table.cells.insert(0, frame.index.get_level_values(level).tolist())
-    return table

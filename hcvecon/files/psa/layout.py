@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from hcvecon.errors import InputError
 from hcvecon.files.psa.account import Account, way_out
 from hcvecon.files.psa.candidates import Column, best_of, candidates, kinds_wanted, not_found
-from hcvecon.files.psa.choices import MEASURES, ColumnChoices, columns_named
+from hcvecon.files.psa.choices import MEASURES, ColumnChoices
 from hcvecon.files.psa.draw_labels import is_summary, names_draws
 from hcvecon.files.psa.headings import read_heading
 from hcvecon.files.psa.pairs import ByStrategy, wide_columns
@@ -49,7 +49,7 @@ def layouts_of(tables: dict[str, FileTable], choices: ColumnChoices, account: Ac
 
 
 def _strategy_column(table: FileTable, choices: ColumnChoices, measures: list[str]) -> int | None:
-    if named := columns_named(table, choices.strategy):
+    if named := table.named(choices.strategy):
         return next(iter(named))
     columns = [each for measure in measures for each in _nameless(table, measure, choices)]
     keys = [re.sub(r"^treatment(?=arm|strat)|(?:names?|label|id)$", "", key_of(h)) for h in table.headings]
@@ -58,8 +58,16 @@ def _strategy_column(table: FileTable, choices: ColumnChoices, measures: list[st
         # unless there are enough columns of measures for two strategies.
         few = sum(bool(read_heading(heading).kind) for heading in table.headings) < 2 * len(measures)
         return keys.index("strategy") if few and "strategy" in map(key_of, table.headings) else None
+    # Where each strategy has its columns, as in "Cost (new)", a column of words gives each draw's verdict.
+    names = [{key_of(c.heading.name) for c in candidates(table, m, choices, False)} for m in measures]
+    own = names[0] & names[-1] - {""}
+    draws = [table.text(i) for i, heading in enumerate(table.headings) if names_draws(heading)]
+    if len(own) > 1 and any(len(set(each)) == len(each) for each in draws):
+        return None
+    verdicts = [i for i, cells in enumerate(table.cells) if len(own) > 1 and key_of(str(cells[0])) in own]
+    free = [i for i in range(len(keys)) if i not in [*verdicts, *table.named(choices.ignore)]]
     # Names come before numbers, where a table has both strategy_id and strategy_name.
-    order = sorted(range(len(keys)), key=lambda i: looks_numeric(table.cells[i][0]))
+    order = sorted(free, key=lambda i: looks_numeric(table.cells[i][0]))
     if found := [i for words in _STRATEGY for i in order if re.fullmatch(words, keys[i])]:
         return found[0]
     # Beside increments, a column of words is as likely to give each draw's verdict.

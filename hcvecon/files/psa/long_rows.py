@@ -6,7 +6,7 @@ import pandas as pd
 
 from hcvecon.errors import InputError, unknown
 from hcvecon.files.psa.account import Account, listing, way_out
-from hcvecon.files.psa.choices import ColumnChoices, columns_named
+from hcvecon.files.psa.choices import ColumnChoices
 from hcvecon.files.psa.headings import read_heading
 from hcvecon.files.reading.cells import key_of, looks_numeric, number_in
 from hcvecon.files.reading.table import FileTable
@@ -27,7 +27,7 @@ def without_rows(table: FileTable, choices: ColumnChoices) -> FileTable:
 
 def rows_where(table: FileTable, choices: ColumnChoices) -> FileTable:
     for heading, wanted in choices.where.items():
-        for column in columns_named(table, [heading]):
+        for column in table.named([heading]):
             texts = table.text(column)
             same = {text for text in set(texts) if _value(text) == _value(wanted)}
             if not same:

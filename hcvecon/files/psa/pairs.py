@@ -29,6 +29,13 @@ def wide_columns(
     totals = [name for name in names if all(_has_total(each[name]) for each in groups.values())]
     names = totals if len(totals) > 1 else names
     _require_pairs(groups, names, tables, strict=apart or choices.measures.keys() == set(MEASURES))
+    texts = [column.heading.text for column in first[names[0]]]
+    if names == [""] and len(texts) > len(set(texts)) == 1 and not first[""][0].heading.relative:
+        places = {
+            measure: {f"strategy {i}": f"column {c.position + 1}" for i, c in enumerate(each[""], 1)}
+            for measure, each in groups.items()
+        }
+        raise InputError(f"{texts[0]!r} appears twice. If each is a strategy's, say {way_out(**places)}.")
     _require_distinct(first, names, paired, next(iter(tables.values())), choices)
     return {
         m: {first[n][0].heading.name: best_of(groups[m][n], tables[m], account) for n in names}

@@ -15,6 +15,7 @@ from hcvecon.files.psa.choices import MEASURES, ROW_ORDER, ColumnChoices, checke
 from hcvecon.files.psa.comparator import Frames, with_comparator
 from hcvecon.files.psa.differences import summary_rows, without_differences
 from hcvecon.files.psa.header import Source, find_table
+from hcvecon.files.psa.inputs import results_among
 from hcvecon.files.psa.layout import TableLayout, layouts_of
 from hcvecon.files.psa.long_rows import rows_where, without_rows
 from hcvecon.files.psa.matching import match_draws, require_same
@@ -83,11 +84,11 @@ def read_tables(
         require_clear_sign(frames["effect"], headings["effect"][0])
     frames["cost"] = signed(frames["cost"], headings["cost"], "cost", False, account)
     frames["effect"] = signed(frames["effect"], headings["effect"], kind, averted, account)
-    frames = with_comparator(_strategies_alone(frames, choices, account), headings, choices, account)
+    frames = with_comparator(_strategies_alone(frames, choices, account), headings, averted, choices, account)
     if not any(part.labelled for part in parts) and not choices.by_row_order:
         frames = _draws_alone(frames, account)
 
-    inputs = _parameters(parts, parameters is not None, account).loc[frames["cost"].index]
+    inputs = _parameters(parts, frames, parameters is not None, choices, account)
     title = Path(outcomes).name if isinstance(outcomes, str | PathLike) else "PSA"
     psa = _dataset(frames, inputs, kind, {"currency": currency, "title": title, "analysis": "PSA"})
     draws = f"{len(inputs):,} draw{'s' * (len(inputs) > 1)}"
@@ -120,13 +121,17 @@ def _draws_alone(frames: Frames, account: Account) -> Frames:
     return {measure: frame.drop(frame.index[rows]) for measure, frame in frames.items()}
 
 
-def _parameters(parts: list[TableValues], apart: bool, account: Account) -> pd.DataFrame:
+def _parameters(
+    parts: list[TableValues], frames: Frames, apart: bool, choices: ColumnChoices, account: Account
+) -> pd.DataFrame:
     """A table of parameters has the say. Without one, they are the inputs that stand beside the outcomes."""
-    inputs = parts[-1 if apart else 0].frames["parameters"]
+    inputs = parts[-1 if apart else 0].frames["parameters"].loc[frames["cost"].index]
+    if not (apart or choices.parameters):
+        inputs = inputs.drop(columns=results_among(inputs, frames["cost"], frames["effect"]))
     if apart and inputs.empty:
         raise InputError(f"{parts[-1].name} has no column of numbers besides its draws.")
     if passed := [name for part in parts for name in part.frames["parameters"] if name not in inputs]:
-        account.note(f"These columns beside the outcomes were not used: {listing(passed)}.")
+        account.note(f"These columns beside the outcomes were not taken for parameters: {listing(passed)}.")
     if apart:
         account.facts.append(f"Parameters: {listing(inputs)}")
     elif not inputs.empty:

@@ -9,7 +9,7 @@ import pandas as pd
 from hcvecon.errors import InputError
 from hcvecon.files.psa.account import Account, listing, way_out
 from hcvecon.files.psa.candidates import Column
-from hcvecon.files.psa.choices import ColumnChoices, columns_named
+from hcvecon.files.psa.choices import ColumnChoices
 from hcvecon.files.psa.draw_labels import draw_column, draw_labels, without_summaries
 from hcvecon.files.psa.headings import unguarded
 from hcvecon.files.psa.inputs import own_parameters, parameters_beside
@@ -81,7 +81,7 @@ def _long(
     if draw == strategy or (draw is not None and not table.headings[draw] and len(set(names)) == len(names)):
         draw = None
     table = without_summaries(table, draw, strategy, account)
-    parts = list(columns_named(table, choices.sum))
+    parts = list(table.named(choices.sum))
     keys = [strategy] if draw is None else [strategy, draw]
     used = {*keys, *parts, *(column.position for column in columns.values())}
     table = totals_only(table, [*keys, *parts], used - set(parts), account)
@@ -105,7 +105,7 @@ def _long(
     # An input has one value in a draw, whatever the strategy.
     found = pd.DataFrame(parameters_beside(table, used, mark, choices), index).groupby(level=0, sort=False)
     shared = [i for i, most in found.nunique().max().items() if most == 1]
-    for column in set(columns_named(table, choices.parameters)) - set(shared):
+    for column in set(table.named(choices.parameters)) - set(shared):
         raise InputError(
             f"{table.name}: {table.headings[column]!r} differs between strategies, so is no parameter."
         )
@@ -153,7 +153,7 @@ def _say_draws(table: FileTable, draw: int | None, account: Account) -> None:
 def _say_left(
     table: FileTable, used: Collection[int | None], choices: ColumnChoices, account: Account
 ) -> None:
-    used = {*used, *columns_named(table, [*choices.ignore, *choices.where])}
+    used = {*used, *table.named([*choices.ignore, *choices.where])}
     left = [
         heading or f"column {i + 1}"
         for i, heading in enumerate(table.headings)

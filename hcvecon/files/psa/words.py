@@ -20,7 +20,7 @@ QUALIFIERS = {
 }
 # In front of a measure there may also be words that could as well be a strategy's whole name.
 _LEADING = QUALIFIERS | {
-    "increment": QUALIFIERS["increment"] + "|extra|additional",
+    "increment": QUALIFIERS["increment"] + "|extra|additional|i",
     "doubtful": "d",  # for discounted, or for delta
     "": "mean|expected|lifetime|net|overall|in|of",
 }
@@ -54,7 +54,7 @@ def split_measure(text: str, keep_a_name: bool) -> tuple[str, str, set[str]]:
     >>> split_measure("discCostUsual", True), split_measure("e.new", True)
     (('cost', 'Usual', {'discounted'}), ('effect', 'new', {'letter'}))
     """
-    text = re.sub(r"^i(?=c$|e$|cost|[qd]aly)", "inc ", text)  # hesim's ic and ie
+    text = re.sub(r"(?i)^i(?=c$|e$|cost|[qd]aly|eff)", "inc ", text)  # hesim's ic, and iQALYs
     text = _RUN_TOGETHER.sub(_BREAK, text.strip())
     found = _split(text, _LEADING)
     if keep_a_name and not found[1] and (named := _split(text, QUALIFIERS))[0]:

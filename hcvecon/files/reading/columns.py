@@ -42,6 +42,20 @@ class FileTable:
         cells = frame.astype(object).where(frame.notna(), None).to_numpy().T.tolist()
         return FileTable(name, [tidy(each) for each in frame], frame.index.tolist(), cells, True, Problems())
 
+    @staticmethod
+    def of_labelled_frame(frame: pd.DataFrame, name: str) -> "FileTable":
+        """The same, with any index that says more than the order as the first columns."""
+        if frame.empty:
+            raise InputError(f"There are no rows or no columns in {name}.")
+        headings = [" ".join(map(tidy, each)) if isinstance(each, tuple) else each for each in frame.columns]
+        table = FileTable.of_frame(frame.set_axis(headings, axis=1), name)
+        for level, label in reversed(list(enumerate(frame.index.names))):
+            counter = label is None and frame.index.equals(pd.RangeIndex(len(frame)))
+            if not counter and (label is None or tidy(label) not in table.headings):
+                table.headings.insert(0, tidy(label))
+                table.cells.insert(0, frame.index.get_level_values(level).tolist())
+        return table
+
     def __len__(self) -> int:
         return len(self.row_numbers)
 
@@ -63,6 +77,21 @@ class FileTable:
                 if key in keys:
                     return keys.index(key)
         return None
+
+    def named(self, names: Iterable[str]) -> dict[int, str | None]:
+        """The columns with these headings or places ("column 3"), and what any * stands for."""
+        found: dict[int, str | None] = {}
+        headings = list(enumerate(self.headings))
+        for name in names:
+            exact = [i for i, heading in headings if heading == name]
+            if not exact and "*" in name:
+                pattern = re.compile("(.+)".join(map(re.escape, name.split("*", 1))), re.IGNORECASE)
+                found |= {i: match[1] for i, heading in headings if (match := pattern.fullmatch(heading))}
+                continue
+            alike = [i for i, heading in headings if key_of(heading) == key_of(name) != ""]
+            by_place = [i for i, _ in headings if name.casefold() == f"column {i + 1}"]
+            found |= dict.fromkeys(exact or alike or by_place)
+        return found
 
     def place(self, row: int, column: int | str | None = None) -> str:
         heading = self.headings[column] if isinstance(column, int) else column

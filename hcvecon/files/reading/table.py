@@ -118,7 +118,9 @@ def open_file(path: Path, sheet: str | None, encoding: str | None) -> TableFile:
 
 
 def _table(name: str, header: list[Any], rows: Iterable[Row], separator: str) -> FileTable:
-    headings, problems = [tidy(cell) for cell in header], Problems()
+    # A heading that was wrapped in its cell is put on one line, so that it can be typed in a flag.
+    headings = [" ".join(map(str.strip, tidy(cell).splitlines())) for cell in header]
+    problems = Problems()
     kept = []
     for number, cells in rows:
         filled = [cell for cell in cells if cell is not None and cell != "" and not str(cell).isspace()]
