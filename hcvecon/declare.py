@@ -1,6 +1,7 @@
-"""All that is needed to declare a compartmental model of your own."""
+"""All that is needed to declare a compartmental or Markov model of your own."""
 
 from hcvecon.economics.prices import Cost, Disability, LifeLost, Utility
+from hcvecon.engine.cohort.life_table import LifeTable
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.expressions import (
     annual_rate,
@@ -20,11 +21,13 @@ from hcvecon.engine.compartments.expressions import (
 from hcvecon.engine.compartments.product import product
 from hcvecon.engine.compartments.solver.equilibrium import equilibrium
 from hcvecon.engine.compartments.solver.solve import solve
+from hcvecon.files.studies.un_life_table import un_life_table
 from hcvecon.fitting.roots import find_roots
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.calibration import fit_equilibrium
 from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.markov import MarkovModel
 from hcvecon.study.contract.model import Lever, Start
 from hcvecon.study.study import make_study
 
@@ -36,6 +39,8 @@ __all__ = [
     "Distribution",
     "Lever",
     "LifeLost",
+    "LifeTable",
+    "MarkovModel",
     "Parameter",
     "Start",
     "Utility",
@@ -58,4 +63,5 @@ __all__ = [
     "rationed",
     "share",
     "solve",
+    "un_life_table",
 ]

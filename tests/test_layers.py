@@ -7,7 +7,7 @@ from pathlib import Path
 
 import hcvecon
 
-ENGINE = {"engine", "engine.compartments", "engine.compartments.solver", "engine.network"}
+ENGINE = {"engine", "engine.compartments", "engine.compartments.solver", "engine.network", "engine.cohort"}
 BELOW = ENGINE | {"parameters", "fitting", "economics"}
 STUDY = BELOW | {"study.contract", "study"}
 RUNS = STUDY | {"simulation", "analysis", "analysis.sensitivity", "analysis.estimation"}
@@ -20,6 +20,7 @@ MAY_IMPORT = {
     "engine.compartments": {"parameters"},
     "engine.compartments.solver": {"parameters", "engine", "engine.compartments"},
     "engine.network": {"parameters", "engine", "engine.compartments"},
+    "engine.cohort": {"parameters"},
     "study.contract": BELOW,
     "study": BELOW | {"study.contract"},
     "models": BELOW | {"study.contract"},

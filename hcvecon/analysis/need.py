@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hcvecon.errors import InputError
-from hcvecon.simulation.fit import begin
 from hcvecon.simulation.gather import gather
+from hcvecon.simulation.kept_fits import fitted_draws
 from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.search import TargetSearch, search, target_search_of, warmed
 from hcvecon.simulation.simulate import require_study
@@ -41,7 +41,7 @@ def reach_target(
     require_study(study)
     numbers = draw_numbers(study, draws, seed)
     asked = target_search_of(study, target, lever, levers)
-    point = begin(study, None, seed)
+    point = fitted_draws(study, None, seed).start
     need = search(study, point, asked)
     if numbers is not None:
         work = partial(_search_block, study, warmed(study, point, asked, need), seed)
@@ -51,7 +51,7 @@ def reach_target(
 
 
 def _search_block(study: Study, asked: TargetSearch, seed: int, numbers: np.ndarray | None) -> xr.Dataset:
-    return search(study, begin(study, numbers, seed), asked)
+    return search(study, fitted_draws(study, numbers, seed).start, asked)
 
 
 def amounts_of(need: xr.Dataset) -> np.ndarray:

@@ -30,13 +30,26 @@ def budget_of(flows: xr.Dataset, comparator: str | None = None) -> xr.DataArray:
     flows = flows.isel(time=flows["interval"].values > 0)
     start, ends = flows.attrs["start"], flows["time"].values
     year = np.floor(ends - flows["interval"].values - start + 1e-9) + start
+    extra = against(flows["cost"], comparator)
     if (ends > year + 1 + 1e-9).any():
-        raise InputError("A budget needs a result with at least yearly times.")
-    extra = against(flows["cost"], comparator).assign_coords(year=("time", year))
+        if flows["interval"].max() > flows.attrs.get("cycle", 0) + 1e-6:
+            raise InputError("A budget needs a result with at least yearly times.")
+        extra, year = _cut_at_new_years(extra, start)
+    extra = extra.assign_coords(year=("time", year))
     spent = extra.groupby("year").sum(skipna=False).transpose("strategy", ..., "year", "category")
     return spent.rename("budget_impact").assign_attrs(
         units=flows.attrs["currency"], long_name="undiscounted extra spending"
     )
+
+
+def _cut_at_new_years(amounts: xr.DataArray, start: float) -> tuple[xr.DataArray, np.ndarray]:
+    """Each cycle's amounts shared among the years that it covers, by their length; and each part's year."""
+    ends, lengths = amounts["time"].values, amounts["interval"].values
+    cuts = np.union1d(np.arange(start, ends[-1] - 1e-9), ends)
+    middles = (cuts[:-1] + cuts[1:]) / 2
+    cycles = np.searchsorted(ends, middles)
+    shares = xr.Variable("time", np.diff(cuts) / lengths[cycles])
+    return amounts.isel(time=cycles) * shares, np.floor(middles - start) + start
 
 
 def icer_by_horizon(

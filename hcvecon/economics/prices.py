@@ -14,12 +14,21 @@ TREATMENT = "treatment"  # the cost category that holds the price of a course
 PROGRAMME = "programme"  # the one that holds a prevention programme's own cost
 
 
+def _with_bare_labels_as_stages(item: Any) -> None:
+    if isinstance(item.where, str | list | tuple):
+        object.__setattr__(item, "where", {"stage": item.where})
+
+
 @dataclass(frozen=True)
 class Cost:
     """A price for each year lived in the compartments that match `where`, or for each `event` there.
 
     `value` names a parameter, or several to multiply. Users may change them on a saved result,
-    unless a flow uses them too.
+    unless a flow uses them too. `where` maps axes to labels, and a bare label or list means stages.
+    With a `lever`, the price is counted in proportion to that lever's value at the time.
+
+    >>> Cost("drug", "price", "ill", lever="drug").where
+    {'stage': 'ill'}
     """
 
     category: str
@@ -27,6 +36,10 @@ class Cost:
     where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     event: str | None = None
     factor: float = 1.0
+    lever: str | None = None
+
+    def __post_init__(self) -> None:
+        _with_bare_labels_as_stages(self)
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,10 @@ class _HealthItem:
     where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     event: str | None = None
     factor: float = 1.0
+    lever: str | None = None
+
+    def __post_init__(self) -> None:
+        _with_bare_labels_as_stages(self)
 
 
 class Utility(_HealthItem):
@@ -65,6 +82,9 @@ def describe(items: Sequence[Item], units: Mapping[str, str], economics: Mapping
     """All that valuation needs, as the text that a result carries. Only names in `units` can be changed."""
     used = {name: units[name] for item in items for name in names_in(item) if name in units}
     listed = [{**asdict(item), "kind": type(item).__name__} for item in items]
+    for each in listed:
+        if each["lever"] is None:
+            del each["lever"]
     return json.dumps({**economics, "units": used, "items": listed})
 
 
@@ -114,6 +134,16 @@ def quantity(result: xr.Dataset, item: Item) -> xr.Variable:
             )
         labels = result.variables[axis]
         chosen[labels.dims[0]] = chosen.get(labels.dims[0], True) & np.isin(labels.values, given)
-    return amounts.isel(chosen).sum(
-        [dim for dim in ("stratum", "stage") if dim in amounts.dims], skipna=False
-    )
+    amounts = amounts.isel({dim: _without_copying(mask) for dim, mask in chosen.items()})
+    dims = [dim for dim in ("stratum", "stage") if dim in amounts.dims]
+    if all(amounts.sizes[dim] == 1 for dim in dims):
+        return amounts.squeeze(dims)
+    return amounts.sum(dims, skipna=False)
+
+
+def _without_copying(mask: np.ndarray) -> np.ndarray | slice:
+    """Labels that stand side by side, as a slice."""
+    places = np.flatnonzero(mask)
+    if places.size and places[-1] - places[0] + 1 == places.size:
+        return slice(places[0], places[-1] + 1)
+    return mask

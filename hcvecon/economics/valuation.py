@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hcvecon.economics.discounting import discount_factors, discounted_years, force_of
+from hcvecon.economics.discounting import discounted_years, present_value
 from hcvecon.economics.effects import DALY, QALY, effect_named, effect_of
 from hcvecon.economics.prices import Cost, Disability, LifeLost, Utility, described, names_in, quantity
 from hcvecon.errors import InputError, finite, unknown
@@ -110,9 +110,14 @@ def yearly(
         result["parameters"], {} if parameters is None else parameters, settings.pop("units")
     )
     kept = result["priced_item"].values.tolist() if "priced_item" in result.coords else []
+    levered = result["levered_item"].values.tolist() if "lever_weight" in result else []
     like = result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore")
     parts: dict[tuple[str, str], xr.Variable] = {}  # by variable and, for costs and deaths, by kind
     expectancies, position = {}, {name: i for i, name in enumerate(values["parameter"].values)}
+
+    def add(name: str, kind: str, amount: xr.Variable) -> None:
+        parts[name, kind] = parts[name, kind] + amount if (name, kind) in parts else amount
+
     for number, item in enumerate(items):
         if not isinstance(item, counted):
             continue
@@ -121,6 +126,10 @@ def yearly(
             amount = result.variables["priced"].isel(priced_item=kept.index(number))
         else:
             amount = quantity(result, item)
+        if item.lever:
+            if number not in levered:
+                raise InputError(f"Valuing what depends on {item.lever} needs the result's lever_weight.")
+            amount = amount * result.variables["lever_weight"].isel(levered_item=levered.index(number))
         value = xr.full_like(values.variable.isel(parameter=0), item.factor)
         for name in names_in(item):
             value = value * values.variable.isel(parameter=position[name])
@@ -129,10 +138,9 @@ def yearly(
         else:
             amount = amount * value
             name, kind = ("cost", item.category) if isinstance(item, Cost) else (health, "")
-        parts[name, kind] = parts.get((name, kind), 0) + amount
+        add(name, kind, amount)
         if "earliness" in result:  # format 1 has none, and takes each interval's amounts as evenly spread
-            early = amount * result.variables["earliness"].isel(item=number)
-            parts[name + _EARLY, kind] = parts.get((name + _EARLY, kind), 0) + early
+            add(name + _EARLY, kind, amount * result.variables["earliness"].isel(item=number))
     nothing = xr.zeros_like(like.variable)
     variables: dict[str, Any] = {
         health: nothing,
@@ -168,16 +176,16 @@ def discounted(
     if compounding is not None:
         used["compounding"] = compounding
     ends, lengths = flows["time"] - used["start"], flows["interval"]
-    if lengths.max() > 1 + 1e-6 and (used["discount"] or used["health_discount"]):
+    cycle = used.get("cycle")
+    if lengths.max() > max(cycle or 1, 1) + 1e-6 and (used["discount"] or used["health_discount"]):
         raise InputError(
             f"Discounting needs at least yearly times, and this result has a gap of {float(lengths.max()):g} "
             "years. Simulate with the default times."
         )
 
     def valued(name: str, rate: str = "health_discount") -> xr.DataArray:
-        discounting = used[rate], used["compounding"]
-        amounts = flows[name] + force_of(*discounting) * flows.get(name + _EARLY, 0)
-        return amounts * discount_factors(ends, lengths, *discounting)
+        early = flows.get(name + _EARLY, 0)
+        return present_value(flows[name], early, ends, lengths, used[rate], used["compounding"], cycle)
 
     present = {"cost": valued("cost", "discount")}
     if "qaly" in flows:

@@ -11,8 +11,8 @@ from hcvecon.files.studies.load import starting_point
 from hcvecon.report.console import wrapped
 from hcvecon.report.phrases import target_words
 from hcvecon.study.agreement import figure
-from hcvecon.study.design import Strategy
 from hcvecon.study.foreign_prices import doubtful_prices
+from hcvecon.study.in_words import strategy_words
 from hcvecon.study.study import Study, doubtful_observations, draws_of
 from hcvecon.wording import exact, lever_words, money, percent
 
@@ -41,7 +41,7 @@ def check_study(study: Study) -> str:
             f"{name}: {target_words(design, name)}" for name in design.search.targets
         ],
         "Strategies, the comparator first": [
-            f"{name}: {_strategy(each)}" for name, each in design.strategies.items()
+            f"{name}: {strategy_words(each)}" for name, each in design.strategies.items()
         ],
         "Observations": _observations(study),
         "Inputs": _inputs(study, still_inherited),
@@ -81,39 +81,6 @@ def _money(study: Study) -> list[str]:
         f"Costs are discounted at {percent(economics.discount)} a year and health at "
         f"{percent(economics.health_rate)}.",
     ]
-
-
-def _strategy(strategy: Strategy) -> str:
-    parts = [f"{name} {lever_words(value)}" for name, value in strategy.model_dump()["levers"].items()]
-    if strategy.carry_on:
-        parts.insert(0, "carries on as before the programme")
-    if strategy.reach:
-        parts.insert(0, f"sized to reach the target {strategy.reach!r}")
-    if strategy.chance is not None:
-        parts[0] += f" with a chance of {percent(strategy.chance)}"
-    if plan := strategy.plan:
-        budget = "today's spending" if plan.budget == "now" else f"{plan.budget or 0:,.0f} a year"
-        aim = (
-            f"the cheapest mix with a chance of {percent(plan.chance)} of {plan.reach!r}"
-            if plan.reach
-            else f"the best use of {budget}"
-        )
-        parts.append(
-            aim
-            + (
-                f", until {plan.until:g}"
-                if isinstance(plan.until, float)
-                else ", until the target year" * bool(plan.until)
-            )
-        )
-    if strategy.counterfactual:
-        parts.append("a counterfactual, never recommended")
-    if top_up := strategy.top_up:
-        parts.append(
-            f"{top_up.of!r} with enough more for {top_up.years:g} years to match {top_up.match!r} "
-            f"on {top_up.event}"
-        )
-    return "; ".join(parts) or "sets no lever"
 
 
 def _observations(study: Study) -> list[str]:

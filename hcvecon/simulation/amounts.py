@@ -1,18 +1,86 @@
 """The person-years or events of a run that each price and utility applies to, and when they accrued."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from hcvecon.economics.prices import Item
-from hcvecon.engine.compartments.solver.solution import Solution
-from hcvecon.study.contract.model import ResultLabels
+from hcvecon.engine.cohort.cycles import SAME_TIME
+from hcvecon.engine.compartments.solver.solution import Solution, joined
+from hcvecon.errors import InputError
+from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.model import Model, ResultLabels, Start
+from hcvecon.study.contract.setting import ModelSetting
+
+
+class Amounts(NamedTuple):
+    """Along (draw, time, item), for the interval that ends at each time."""
+
+    amounts: np.ndarray  # already times the item's lever, if it has one
+    earliness: np.ndarray  # their mean years ahead of the interval's middle
+    lever_weights: dict[int, np.ndarray]  # by item that has a lever: its mean over them, along (draw, time)
+
+
+def run_with_amounts(
+    model: Model,
+    setting: ModelSetting,
+    start: Start,
+    levers: Mapping[str, Profile],
+    times: np.ndarray,
+    items: Sequence[Item],
+    labels: ResultLabels,
+    outputs: Sequence[str] = (),
+    detailed: bool = True,
+) -> tuple[Solution, Amounts]:
+    """One strategy's run, with the events and strata of `labels`, and the amounts that `items` apply to."""
+    used = {i: levers[item.lever] for i, item in enumerate(items) if item.lever}
+    # The run also stops wherever such a lever changes, so that each part of a year has its own weight.
+    changes = [year for lever in used.values() for year in lever.years if times[0] < year < times[-1]]
+    stops = np.union1d(times, [year for year in changes if np.abs(times - year).min() > SAME_TIME])
+    record = {"outputs": outputs, "events": labels.events, "strata": labels.strata_axes}
+    run = model.run(setting, start, levers, stops, **record, detailed=detailed)
+    amounts, early = _accrued(run, items, labels, stops)
+    plain = {i: amounts[:, :, i].copy("K") for i in used}
+    lengths = np.diff(stops, prepend=stops[0])
+    middles = stops - lengths / 2
+    for i, lever in used.items():
+        level, slope = (each.T for each in lever.after(middles))
+        amounts[:, :, i] *= level
+        if slope.any():
+            amounts[:, :, i] -= slope * early[:, :, i]
+        early[:, :, i] *= level
+        if slope.any():  # as if spread evenly, which matters only to the discounting within the year
+            early[:, :, i] -= slope * plain[i] * lengths**2 / 12
+    if len(stops) > len(times):
+        kept = np.searchsorted(stops, times)
+        whole_middles = (times - np.diff(times, prepend=times[0]) / 2)[np.searchsorted(times, stops)]
+        early += amounts * (whole_middles - middles)[:, None]
+        firsts = np.append(0, kept[:-1] + 1)
+        amounts, early = (np.add.reduceat(each, firsts, axis=1) for each in (amounts, early))
+        plain = {i: np.add.reduceat(each, firsts, axis=1) for i, each in plain.items()}
+        run = joined([run], kept)
+    weights = {i: _ratio(amounts[:, :, i], each) for i, each in plain.items()}
+    return run, Amounts(amounts, _ratio(early, amounts), weights)
 
 
 def amounts_of(run: Solution, items: Sequence[Item], labels: ResultLabels, times: np.ndarray) -> np.ndarray:
-    """Along (2, draw, time, item): the amounts, and their mean years ahead of their interval's middle."""
-    amounts, early = found = np.zeros((2, *run.events.shape[:2], len(items)))
+    """Along (2, draw, time, item): the amounts and their earliness, for items that have no lever."""
+    for item in items:
+        if item.lever:
+            raise InputError(f"This analysis cannot yet value what depends on the lever {item.lever}.")
+    amounts, early = _accrued(run, items, labels, times)
+    return np.array([amounts, _ratio(early, amounts)])
+
+
+def _accrued(
+    run: Solution, items: Sequence[Item], labels: ResultLabels, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Along (draw, time, item): the amounts, and each times its years ahead of its interval's middle."""
+    draws = len(run.events)
+    amounts, early = np.zeros((2, len(items), len(times), draws))
+    half = np.diff(times, prepend=times[0])[:, None] / 2
     for events, cells, waited in (
         (False, run.person_years, run.person_years_waited),
         (True, run.events, run.events_waited),
@@ -23,13 +91,20 @@ def amounts_of(run: Solution, items: Sequence[Item], labels: ResultLabels, times
         chosen = sparse.csr_array(np.array([_cells(items[i], labels).ravel() for i in some]))
 
         def summed(values: np.ndarray, chosen: sparse.csr_array = chosen) -> np.ndarray:
-            return (chosen @ values.reshape(-1, chosen.shape[1]).T).T.reshape(*values.shape[:2], -1)
+            by_cell = values.transpose(2, 3, 1, 0).reshape(chosen.shape[1], -1)
+            return (chosen @ by_cell).reshape(-1, len(times), draws)
 
-        total = amounts[:, :, some] = summed(cells)
+        amounts[some] = summed(cells)
         if waited is not None:
-            half = np.diff(times, prepend=times[0])[:, None] / 2
-            early[:, :, some] = np.divide(summed(waited), total, out=half + 0 * total, where=total > 0) - half
-    return found
+            for i, each in zip(some, summed(waited), strict=True):
+                np.subtract(each, half * amounts[i], out=early[i])
+    return amounts.T, early.T
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """Where there is nothing below, there is nothing above either, and the ratio is 0."""
+    divisor = below + (below == 0)
+    return np.divide(above, divisor, out=divisor)
 
 
 def _cells(item: Item, labels: ResultLabels) -> np.ndarray:

@@ -24,16 +24,17 @@ def gather(work: Work, template: xr.Dataset, numbers: np.ndarray, block: int, de
             "free. Keep fewer strata with by=[...], pass lazy=True, or use `hcvecon run`, which streams to "
             "disk."
         )
-    arrays = {
-        name: np.empty(_shape(each, len(numbers)), object if each.dtype.kind == "U" else each.dtype)
-        for name, each in template.data_vars.items()
-    }
+    arrays: dict = {}
     blocks = split(numbers, block)
 
     def receive(position: int, part: xr.Dataset) -> None:
-        for name, array in arrays.items():
-            rows = slice(position * block, position * block + len(blocks[position]))
-            array[(slice(None),) * template[name].dims.index("draw") + (rows,)] = part[name].values
+        rows = slice(position * block, position * block + len(blocks[position]))
+        for name, each in template.data_vars.items():
+            values = part[name].values
+            if name not in arrays:  # laid out in memory as the blocks are, so that copying is quick
+                kind = object if each.dtype.kind == "U" else each.dtype
+                arrays[name] = np.empty_like(values, kind, shape=_shape(each, len(numbers)))
+            arrays[name][(slice(None),) * each.dims.index("draw") + (rows,)] = values
 
     stream_blocks(work, blocks, receive, description)
     return _like(template, {k: v.astype(str) if v.dtype == object else v for k, v in arrays.items()}, numbers)

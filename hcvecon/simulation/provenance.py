@@ -20,6 +20,8 @@ def versions() -> str:
 def provenance(study: Study, seed: int | None) -> dict[str, Any]:
     """The attributes from which a result can be valued and run again alone."""
     economics = {**study.design.economics.model_dump(), "start": study.setting.calendar.start}
+    if study.model.cycle_length:
+        economics["cycle"] = study.model.cycle_length
     units = {name: study.rows[name].unit for name in study.model.prices(study.setting)}
     return {
         "hcvecon_format": ARCHIVE_FORMAT,

@@ -10,7 +10,7 @@ from hcvecon.economics.prices import quantity
 from hcvecon.engine.compartments.solver.solution import Solution, joined
 from hcvecon.errors import InputError
 from hcvecon.parameters.schedule import Profile
-from hcvecon.simulation.amounts import amounts_of
+from hcvecon.simulation.amounts import Amounts, run_with_amounts
 from hcvecon.simulation.fit import predicted
 from hcvecon.study.contract.model import ResultLabels, Start
 from hcvecon.study.study import Study
@@ -24,8 +24,9 @@ def run_strategies(
     strategies: Mapping[str, Mapping[str, Any]],
     times: np.ndarray,
     by: Sequence[str] | None,
+    past: Mapping[str, xr.DataArray],
 ) -> xr.Dataset:
-    """Every strategy for one block of draws."""
+    """Every strategy for one block of draws. `past` is from `fit_and_past`."""
     model, setting = study.model, study.setting
     items = model.valuation(setting)
     asked, whole = model.layout(setting, by), model.layout(setting)
@@ -35,30 +36,23 @@ def run_strategies(
     layout = model.layout(setting, [*asked.strata_axes, *needed])
 
     profiles = [model.lever_profiles(setting, start.draws, levers) for levers in strategies.values()]
-    record: dict[str, Any] = {
-        "outputs": list(layout.outputs),
-        "events": layout.events,
-        "strata": layout.strata_axes,
-    }
-    begun = setting.calendar.start
-    runs = [
-        model.run(setting, start, levers, times[times >= begun], **record, detailed=True)
-        for levers in profiles
-    ]
+    begun, outputs = setting.calendar.start, list(layout.outputs)
+    runs, amounts = [], []
+    for levers in profiles:
+        run, valued = run_with_amounts(
+            model, setting, start, levers, times[times >= begun], items, layout, outputs
+        )
+        runs.append(run)
+        amounts.append(valued)
     baseline = [start.baseline.get(name, runs[0].outputs[name][:, 0]) for name in layout.outputs]
-    earliness = np.zeros((len(runs), start.draws.size, len(times), len(items)), np.float32)
-    earliness[:, :, times >= begun] = [
-        amounts_of(run, items, layout, times[times >= begun])[1] for run in runs
-    ]
     if times[0] < begun:  # no strategy changes the past
-        past = model.look_back(setting, start, profiles[0], times[times <= begun], **record, detailed=True)
-        runs = [joined([past, run]) for run in runs]
+        record = {"outputs": outputs, "events": layout.events, "strata": layout.strata_axes}
+        before = model.look_back(setting, start, profiles[0], times[times <= begun], **record, detailed=True)
+        runs = [joined([before, run]) for run in runs]
     result = _labelled(
-        study, start, layout, times, dict(zip(strategies, runs, strict=True)), profiles, baseline, earliness
+        study, start, layout, times, dict(zip(strategies, runs, strict=True)), profiles, baseline
     )
-    if len(study.observed):
-        before = past_outcomes(study, start, list(layout.outputs))
-        result = result.assign(fit_variables(study, start) | {"past_outcomes": before})
+    result = result.assign({**_for_valuing(amounts, len(times), bool(model.cycle_length)), **past})
     if not orphaned:
         return result
     priced = xr.Variable.concat([quantity(result, item) for item in orphaned.values()], "priced_item")
@@ -71,6 +65,34 @@ def run_strategies(
     return summed.assign_coords(priced_item=list(orphaned))
 
 
+def _for_valuing(amounts: Sequence[Amounts], times: int, in_cycles: bool) -> dict[str, xr.DataArray]:
+    """What valuation needs beside the person-years and events. It is 0 before the programme."""
+    draws, valued, items = amounts[0].earliness.shape
+    # A cohort's discounting is exact, so it needs every digit. Elsewhere this is a small correction.
+    earliness = np.zeros((len(amounts), items, times, draws), float if in_cycles else np.float32).swapaxes(
+        1, 3
+    )
+    weights = np.zeros((len(amounts), len(amounts[0].lever_weights), times, draws)).swapaxes(1, 3)
+    for strategy, each in enumerate(amounts):
+        earliness[strategy, :, -valued:] = each.earliness
+        for i, weight in enumerate(each.lever_weights.values()):
+            weights[strategy, :, -valued:, i] = weight
+    text = "how far ahead of the interval's middle each valued quantity accrued, on average"
+    found = {
+        "earliness": xr.DataArray(
+            earliness, dims=(*_CELL[:3], "item"), attrs={"units": "years", "long_name": text}
+        )
+    }
+    if weights.size:
+        found["lever_weight"] = xr.DataArray(
+            weights,
+            {"levered_item": list(amounts[0].lever_weights)},
+            (*_CELL[:3], "levered_item"),
+            attrs={"units": "as each lever", "long_name": "mean of the lever that a valued quantity follows"},
+        )
+    return found
+
+
 def _labelled(
     study: Study,
     start: Start,
@@ -79,7 +101,6 @@ def _labelled(
     runs: Mapping[str, Solution],
     profiles: Sequence[Mapping[str, Profile]],
     baseline: Sequence[np.ndarray],
-    earliness: np.ndarray,
 ) -> xr.Dataset:
     model = study.model
     shape = (len(times), start.draws.size)
@@ -90,7 +111,10 @@ def _labelled(
         raise InputError(f"{name} has no value, and the {model.name} model does not calibrate it.")
 
     def stacked(name: str) -> np.ndarray:
-        return np.stack([getattr(run, name) for run in runs.values()])
+        """Laid out in memory as the engine made them: to turn them takes longer than to run a cohort."""
+        parts = [getattr(run, name) for run in runs.values()]
+        order = np.argsort(np.negative(parts[0].strides), kind="stable")
+        return np.stack([part.transpose(order) for part in parts]).transpose(0, *np.argsort(order) + 1)
 
     lever_values = np.reshape(in_force, (len(runs), len(model.levers), *shape)).transpose(0, 3, 2, 1)
     variables: dict[str, tuple[Any, ...]] = {
@@ -101,12 +125,6 @@ def _labelled(
             name: (_CELL[:3], np.stack([run.outputs[name] for run in runs.values()]), *labels)
             for name, labels in layout.outputs.items()
         },
-        "earliness": (
-            (*_CELL[:3], "item"),
-            earliness,
-            "years",
-            "how far ahead of the interval's middle each valued quantity accrued, on average",
-        ),
         "levers": ((*_CELL[:3], "lever"), lever_values, "as each lever", "lever value just before the time"),
         "baseline": (
             ("draw", "outcome"),
@@ -143,6 +161,14 @@ def _labelled(
             "parameter": list(study.rows),
         },
     )
+
+
+def fit_and_past(study: Study, start: Start) -> dict[str, xr.DataArray]:
+    """The variables that a study with observations adds to its result. No strategy changes them."""
+    if not len(study.observed):
+        return {}
+    outcomes = list(study.model.layout(study.setting, ()).outputs)
+    return fit_variables(study, start) | {"past_outcomes": past_outcomes(study, start, outcomes)}
 
 
 def fit_variables(study: Study, start: Start) -> dict[str, xr.DataArray]:

@@ -63,8 +63,8 @@ def target_search_of(
 
 
 def programme_times(study: Study, last: float) -> np.ndarray:
-    """Every whole year from the programme's start, and `last`."""
-    return np.append(np.arange(study.setting.calendar.start, last - 1e-9), last)
+    """Every whole year from the programme's start, and `last`; for a cohort, the end of every cycle."""
+    return study.model.times(study.setting, last)
 
 
 def warmed(study: Study, point: Start, asked: TargetSearch, answer: xr.Dataset) -> TargetSearch:

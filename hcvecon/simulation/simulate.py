@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from hcvecon.errors import InputError, located
 from hcvecon.parameters.schedule import Profile, Schedule
-from hcvecon.simulation.fit import begin
 from hcvecon.simulation.gather import gather, gather_lazily
+from hcvecon.simulation.kept_fits import fitted_draws
 from hcvecon.simulation.planning.strategies import plans_of
 from hcvecon.simulation.provenance import provenance
-from hcvecon.simulation.results import run_strategies
+from hcvecon.simulation.results import fit_and_past, run_strategies
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.sizing import size_strategies
 from hcvecon.study.agreement import fit_warnings
@@ -45,7 +45,8 @@ def simulate(
     `strategies` maps names to lever values, each a number, a Schedule, or a DataArray along draw; the
     default is the study's own. `draws=None` is the point estimate. `by` keeps those stratifications and
     sums over the rest; the default keeps all. `times` replaces the yearly times, and may reach back before
-    the programme. `lazy` gives Dask arrays.
+    the programme. `lazy` gives Dask arrays. A study keeps the draws that it has fitted, so a second call on
+    the same draws is quicker.
     """
     require_study(study)
     numbers = draw_numbers(study, draws, seed)
@@ -54,15 +55,15 @@ def simulate(
     times = _checked_times(study, times)
     if strategies is not None:
         strategies = _checked_strategies(study, strategies, numbers)
-    start = begin(study, None, seed)
+    point = fitted_draws(study, None, seed)
     notes: list[str] = []
     own = strategies is None
     if strategies is None:
-        strategies, notes = own_strategies(study, start)
+        strategies, notes = own_strategies(study, point.start)
     for note in notes:
         logging.getLogger("hcvecon").warning(note)
     simulation = Simulation(study, strategies, times, by, seed)
-    result = simulation.run(start)
+    result = simulation.run(point.start, past=point.past)
     if numbers is not None and lazy:
         result = gather_lazily(simulation, result, numbers, study.model.block)
     elif numbers is not None:
@@ -135,14 +136,22 @@ class Simulation:
     seed: int
 
     def __call__(self, numbers: np.ndarray) -> xr.Dataset:
-        return self.run(begin(self.study, numbers, self.seed))
+        fitted = fitted_draws(self.study, numbers, self.seed)
+        return self.run(fitted.start, past=fitted.past)
 
-    def run(self, start: Start, searched: Mapping[str, xr.Dataset] | None = None) -> xr.Dataset:
+    def run(
+        self,
+        start: Start,
+        searched: Mapping[str, xr.Dataset] | None = None,
+        past: Mapping[str, xr.DataArray] | None = None,
+    ) -> xr.Dataset:
+        """`past` is what `fit_and_past` gives, if that has been worked out already."""
+        past = fit_and_past(self.study, start) if past is None else past
         if self.strategies is None:
             sized = size_strategies(self.study, start, searched)
             on_target = np.array(list(sized.on_target.values()))
             about = {"units": "1", "long_name": "whether the strategy could be sized to its target"}
-            result = run_strategies(self.study, start, sized.levers, self.times, self.by)
+            result = run_strategies(self.study, start, sized.levers, self.times, self.by, past)
             return result.assign(on_target=(("strategy", "draw"), on_target, about))
         strategies = {
             name: {
@@ -151,7 +160,7 @@ class Simulation:
             }
             for name, levers in self.strategies.items()
         }
-        return run_strategies(self.study, start, strategies, self.times, self.by)
+        return run_strategies(self.study, start, strategies, self.times, self.by, past)
 
     def attributes(self, seed: int | None, notes: Sequence[str]) -> dict[str, Any]:
         described = {

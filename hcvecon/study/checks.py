@@ -9,11 +9,10 @@ import xarray as xr
 from hcvecon.errors import InputError, Problems, finite, unknown
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.model import Model, ResultLabels
-from hcvecon.study.contract.setting import Calendar, ModelSetting
+from hcvecon.study.contract.setting import LONGEST_HORIZON, Calendar, ModelSetting
 from hcvecon.study.design import StudyDesign, Years
 from hcvecon.study.targets import Target, goals_in
 
-LONGEST_HORIZON = 150
 LONGEST_BURN_IN = 300
 
 

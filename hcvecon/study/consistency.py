@@ -18,7 +18,7 @@ from hcvecon.study.targets import goals_of
 _RESERVED = {
     *("population", "person_years", "events", "levers", "baseline", "parameters", "priced", "cost", "qaly"),
     *("daly", "strategy", "draw", "time", "interval", "stratum", "stage", "event", "lever", "outcome"),
-    "parameter",
+    *("parameter", "earliness", "lever_weight"),
 }
 
 
@@ -173,6 +173,8 @@ def _check_against_model(
     problems: Problems,
 ) -> None:
     layout = model.layout(setting)
+    with problems.at("model"):
+        model.check_setting(setting, rows)
     for name in _RESERVED & {*layout.outputs, *layout.strata_axes}:
         problems.add(
             "model", f"Results already have a {name!r}. Give the output or stratification another name."
@@ -193,6 +195,8 @@ def _check_against_model(
     for item in model.valuation(setting):
         with problems.at("valuation"):
             _check_item(item, rows, layout)
+            if item.lever is not None and item.lever not in model.levers:
+                raise unknown("lever", item.lever, model.levers)
     if model.check and not problems.found:
         with problems.at():
             model.check(setting, point_estimate(rows))

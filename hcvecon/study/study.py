@@ -19,10 +19,12 @@ from hcvecon.parameters.table import Parameter
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.consistency import check_study
 from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.display import panel
 from hcvecon.study.contract.model import Model
 from hcvecon.study.contract.setting import ModelSetting
 from hcvecon.study.design import Economics, StudyDesign, Years, live, parse_design, plain
 from hcvecon.study.foreign_prices import price_warnings, relabelled
+from hcvecon.study.in_words import setting_words, strategy_words
 from hcvecon.study.observations import check_observations, tidy_observations
 from hcvecon.study.observed import Observed, observed_of
 
@@ -45,6 +47,47 @@ class Study:
     def __repr__(self) -> str:
         return (
             f"<Study {self.name!r}: {len(self.rows)} parameters, strategies {list(self.design.strategies)}>"
+        )
+
+    def _repr_html_(self) -> str:
+        tables = {
+            "Strategies": self.strategies,
+            "Levers": self.levers,
+            "Parameters": self.parameters[
+                ["value", "unit", "distribution", "status", "description", "source"]
+            ],
+            "Observations": self.observations.set_index("outcome"),
+        }
+        lines = [self.design.question, setting_words(self.model.name, self.design), *self.design.warnings]
+        return panel(self.design.title or self.name, lines, tables, shut=("Parameters", "Observations"))
+
+    def __dir__(self) -> list[str]:
+        """What a notebook offers on Tab. The caches are the package's own."""
+        return [name for name in super().__dir__() if name not in ("worked_out", "kept_here")]
+
+    @property
+    def levers(self) -> pd.DataFrame:
+        """What a strategy can set, by name: its `description`, `unit`, `default`, `least` and `most`.
+
+        A default that is a name is that of a parameter or a schedule.
+
+        >>> import hcvecon as hv
+        >>> hv.load_study("victoria").levers.loc["courses", "unit"]
+        'courses a year'
+        """
+        return self.model.lever_table()
+
+    @property
+    def strategies(self) -> pd.DataFrame:
+        """The study's own strategies by name, the comparator first, each with its `description`.
+
+        >>> import hcvecon as hv
+        >>> hv.load_study("victoria").strategies["description"].iloc[0]
+        'sets no lever'
+        """
+        described = [strategy_words(each) for each in self.design.strategies.values()]
+        return pd.DataFrame(
+            {"description": described}, pd.Index(list(self.design.strategies), name="strategy")
         )
 
     @property
@@ -171,6 +214,7 @@ class Study:
             live(design.history),
             tables,
             tuple(dict.fromkeys(groups)),
+            {name: row.value for name, row in self.rows.items() if row.value is not None},
         )
 
     @cached_property
@@ -197,7 +241,7 @@ class Study:
     @cached_property
     def kept_here(self) -> dict[Any, Any]:
         """The same for what is too large to send to a cluster's workers."""
-        return {}
+        return vars(self).setdefault("kept_here", {})  # so that two threads cannot each make one
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "kept_here"}

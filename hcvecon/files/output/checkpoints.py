@@ -11,9 +11,9 @@ import xarray as xr
 
 from hcvecon.errors import InputError
 from hcvecon.files.output.archive import load, writing
-from hcvecon.files.output.fingerprint import fingerprint
 from hcvecon.files.output.publishing import RESULTS, UNFINISHED, publish, require_room
 from hcvecon.simulation.provenance import versions
+from hcvecon.study.contract.fingerprint import fingerprint
 from hcvecon.study.study import Study, as_text
 
 

@@ -1,7 +1,7 @@
 """What the analysis asks of any model, compartmental or not."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.arrows import Arrows
+from hcvecon.study.contract.display import panel
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.setting import ModelSetting
 
@@ -127,6 +128,33 @@ class Model(ABC):
     rough: Mapping[str, Any] = field(default_factory=dict)
     block: int = 64  # draws to a task
     replicates: int = 1  # if chance plays a part, the runs to average in each case of a one-way analysis
+
+    def _repr_html_(self) -> str:
+        return panel(f"The {self.name} model", *self.overview())
+
+    def overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
+        """What a notebook shows: some sentences, and some tables by their titles."""
+        choices = pd.DataFrame({"choices": {k: ", ".join(map(str, v)) for k, v in self.options.items()}})
+        return [], {"Levers": self.lever_table(), "Options": choices.rename_axis("option")}
+
+    def lever_table(self) -> pd.DataFrame:
+        columns = ["description", "unit", "default", "least", "most"]
+        rows = [[getattr(lever, column) for column in columns] for lever in self.levers.values()]
+        table = pd.DataFrame(rows, pd.Index(list(self.levers), name="lever"), columns)
+        return table.astype({"least": float, "most": float})
+
+    @property
+    def cycle_length(self) -> float | None:
+        """The years between two counts, in a model that moves in cycles."""
+        return None
+
+    def times(self, setting: ModelSetting, last: float) -> np.ndarray:
+        """The times of a result that ends at `last`: every whole year from the programme's start."""
+        return np.append(np.arange(setting.calendar.start, last - 1e-9), last)
+
+    def check_setting(self, setting: ModelSetting, parameters: Collection[str]) -> None:
+        """Refuse a study's calendar, or the names of its parameters, if they do not suit the model."""
+        return
 
     @abstractmethod
     def layout(self, setting: ModelSetting, strata: Sequence[str] | None = None) -> ResultLabels:

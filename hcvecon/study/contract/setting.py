@@ -9,6 +9,8 @@ from pandas.util import hash_pandas_object
 
 from hcvecon.parameters.schedule import Schedule
 
+LONGEST_HORIZON = 150
+
 
 @dataclass(frozen=True)
 class Calendar:
@@ -26,7 +28,8 @@ class Calendar:
 class ModelSetting:
     """`history` holds each lever's values before the programme starts, such as courses already given.
 
-    `age_groups` has each (outcome, ages) that a survey reports.
+    `age_groups` has each (outcome, ages) that a survey reports. The `point_estimate` is only for finding
+    out which parameters a model reads: nothing that a model declares may depend on it.
     """
 
     calendar: Calendar
@@ -35,6 +38,7 @@ class ModelSetting:
     history: Mapping[str, Schedule] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     age_groups: tuple[tuple[str, str], ...] = ()
+    point_estimate: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def _identity(self) -> Hashable:

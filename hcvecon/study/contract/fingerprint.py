@@ -1,22 +1,21 @@
-"""Tells a user's model from the same one after an edit, so that a run never resumes across the two.
+"""Tells a user's model from the same one after an edit, so that no earlier work is reused across the two.
 
 It reads compiled code, since a model typed into a notebook has no file.
 """
 
 import inspect
 import sysconfig
+from dataclasses import fields, is_dataclass
 from types import CodeType, FunctionType
 
 import numpy as np
+import pandas as pd
 
-from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.model import Model
 
 
 def fingerprint(model: Model) -> str:
-    functions = [part for part in vars(model).values() if inspect.isfunction(part)]
-    levers = {name: vars(lever) for name, lever in model.levers.items()}
-    return repr(_described([model.name, functions, levers], set()))
+    return repr(_described(model, set()))
 
 
 def _described(value: object, seen: set[int]) -> object:
@@ -29,10 +28,15 @@ def _described(value: object, seen: set[int]) -> object:
         return [_described(each, seen) for each in value]
     if isinstance(value, np.ndarray):
         return value.tolist()
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return value.to_csv()
+    if is_dataclass(value) and not isinstance(value, type) and id(value) not in seen:
+        seen.add(id(value))
+        return _described([getattr(value, each.name, None) for each in fields(value)], seen)
     if isinstance(value, set | frozenset):
         return sorted(map(repr, value))
     if not inspect.isfunction(value := inspect.unwrap(value) if callable(value) else value):
-        return value if isinstance(value, str | int | float | Schedule) else type(value).__name__
+        return value if isinstance(value, str | int | float | np.number) else type(value).__name__
     if id(value) in seen or _installed(value):
         return value.__name__
     seen.add(id(value))

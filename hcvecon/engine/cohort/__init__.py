@@ -1,0 +1,1 @@
+"""Markov cohorts: people who move between states once a cycle, with given probabilities."""

@@ -1,0 +1,215 @@
+"""Steps a cohort through its cycles, for all the draws of a block at once."""
+
+import dis
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from types import CodeType, FunctionType
+from typing import Any
+
+import numpy as np
+
+from hcvecon.errors import InputError, unknown
+from hcvecon.parameters.sampling import Draws
+
+Move = tuple[str, str]
+Transitions = Callable[[Mapping[str, np.ndarray], int], Mapping[Move, Any]]
+ROUNDING = 1e-12  # by which probabilities that are meant to add up to 1 may miss it
+
+
+class CohortStates:
+    """Where each state's people are kept: in one row, or in one for each step of its tunnel."""
+
+    def __init__(self, states: Sequence[str], tunnels: Mapping[str, int]) -> None:
+        ends = np.cumsum([0, *(tunnels.get(state, 1) for state in states)]).tolist()
+        self.rows = {state: slice(ends[i], ends[i + 1]) for i, state in enumerate(states)}
+        self.tunnels, self.size = tunnels, ends[-1]
+
+    def require_move(self, move: object) -> None:
+        if not isinstance(move, tuple) or len(move) != 2:
+            raise InputError(f"A move is a pair (from, to), such as ('well', 'ill'), not {move!r}.")
+        for state in move:
+            if state not in self.rows:
+                raise unknown("state", state, self.rows)
+
+
+class CycleValues(Mapping[str, np.ndarray]):
+    """What `transitions` is given: each parameter and lever along the draws. It notes which are `read`."""
+
+    def __init__(self, columns: Mapping[str, np.ndarray], read: set[str]) -> None:
+        self.columns, self.read = columns, read
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.columns:
+            raise unknown("parameter or lever", name, self.columns)
+        self.read.add(name)
+        return self.columns[name].copy()  # or `p *= risk` would change the parameter for every later cycle
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self.columns else default
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+
+def probabilities_in(
+    cycle: int, transitions: Transitions, values: CycleValues, states: CohortStates, draws: int
+) -> dict[Move, np.ndarray]:
+    """Each move's probability, in a shape that spreads over (tunnel step, draw)."""
+    try:
+        given = transitions(values, cycle)
+    except (TypeError, ValueError) as error:
+        if "truth value" in str(error) or "converted to Python scalars" in str(error):
+            raise InputError(
+                f"transitions failed ({error}). Each of its values is an array along the draws, "
+                "so use np.where, np.minimum and np.exp in place of if, min and math.exp."
+            ) from error
+        raise
+    if not isinstance(given, Mapping):
+        raise InputError(f"transitions must return {{(from, to): probability}}, not {type(given).__name__}.")
+    found = {}
+    for move, probability in given.items():
+        states.require_move(move)
+        found[move] = _shaped(probability, move, states.tunnels.get(move[0]), draws)
+    return found
+
+
+def _shaped(given: Any, move: Move, steps: int | None, draws: int) -> np.ndarray:
+    try:
+        if isinstance(given, list | tuple):  # by step of a tunnel; only an array can be along the draws
+            shaped = np.array([np.broadcast_to(np.asarray(each, float), draws) for each in given])
+            fits = len(shaped) == steps
+        else:
+            shaped = np.array(given, float, copy=None, ndmin=2)
+            fits = shaped.ndim == 2 and shaped.shape[0] in (1, steps) and shaped.shape[1] in (1, draws)
+    except (TypeError, ValueError):
+        fits = False
+    if fits and given is not None:
+        return shaped
+    by_step = f", or a list of those for the {steps} steps of its tunnel" if steps else ""
+    raise InputError(
+        f"The probability of moving from {move[0]!r} to {move[1]!r} must be a number or an array along the "
+        f"draws{by_step}, not {given!r:.80}."
+    )
+
+
+def trace(
+    states: CohortStates,
+    transitions: Transitions,
+    draws: Draws,
+    levers: Mapping[str, np.ndarray],
+    opening: np.ndarray,
+    cycles: int,
+    events: Sequence[Sequence[Move]],
+    read: set[str],
+) -> tuple[np.ndarray, np.ndarray]:
+    """The people along (count, row, draw), and those who move along (cycle, event, row left, draw).
+
+    `opening` is along (row, draw) and each lever along (cycle, draw or 1). Each of `events` lists the
+    moves that it counts. The names that `transitions` reads are added to `read`.
+    """
+    counts = np.zeros((cycles + 1, states.size, draws.size))
+    moved = np.zeros((cycles, len(events), states.size, draws.size))
+    counts[0], columns = opening, dict(draws)
+    changes = np.full(cycles, reads_the_cycle(transitions))
+    for lever in levers.values():
+        changes[1:] |= (lever[1:] != lever[:-1]).any(axis=1)
+    for cycle in range(cycles):
+        if cycle == 0 or changes[cycle]:
+            in_force = {name: np.broadcast_to(each[cycle], draws.size) for name, each in levers.items()}
+            values = CycleValues(columns | in_force, read)
+            given = probabilities_in(cycle, transitions, values, states, draws.size)
+            moves = {move: probability for move, probability in given.items() if move[0] != move[1]}
+            leaving = np.zeros((states.size, draws.size))
+            for (source, _), probability in moves.items():
+                leaving[states.rows[source]] += probability
+            if fault := _fault_in(given, leaving, states):
+                raise InputError(_fault_words(*fault, cycle, draws, in_force, states))
+            staying = np.maximum(1 - leaving, 0)
+
+        now, then = counts[cycle], counts[cycle + 1]
+        np.multiply(now, staying, out=then)
+        for state in states.tunnels:  # those who stay go on a step, and the last step keeps its own
+            steps = then[states.rows[state]]
+            stayed = steps.copy()
+            steps[0], steps[1:] = 0, stayed[:-1]
+            steps[-1] += stayed[-1]
+        for (source, to), probability in moves.items():
+            movers = now[states.rows[source]] * probability
+            then[states.rows[to].start] += movers.sum(axis=0) if len(movers) > 1 else movers[0]
+            for i, counted in enumerate(events):
+                if (source, to) in counted:
+                    moved[cycle, i, states.rows[source]] += movers
+    return counts, moved
+
+
+@lru_cache(maxsize=16)
+def _uses_second_argument(code: CodeType) -> bool:
+    if code.co_argcount < 2 or {"locals", "vars", "eval", "exec", "query"} & set(code.co_names):
+        return True
+    name = code.co_varnames[1]
+    named = (each.argval for each in dis.get_instructions(code))
+    return any(name in each if isinstance(each, tuple) else name == each for each in named)
+
+
+def reads_the_cycle(transitions: Transitions) -> bool:
+    """False only for a plain function that never names its second argument.
+
+    Its probabilities change only when a lever does, so they need not be worked out in every cycle.
+
+    >>> reads_the_cycle(lambda values, cycle: {}), reads_the_cycle(lambda values, k: [k for _ in values])
+    (False, True)
+    """
+    return not isinstance(transitions, FunctionType) or _uses_second_argument(transitions.__code__)
+
+
+Fault = tuple[str, str, np.ndarray, np.ndarray]  # the state, words with a gap, the figures, which are wrong
+
+
+def _fault_in(moves: Mapping[Move, np.ndarray], leaving: np.ndarray, states: CohortStates) -> Fault | None:
+    for (source, to), probability in moves.items():
+        if not probability.min() >= -ROUNDING:  # which NaN fails too
+            words = f"the probability of moving to {to!r} is {{}}, and must be from 0 to 1"
+            return source, words, probability, ~(probability >= -ROUNDING)
+    if leaving.max() > 1 + ROUNDING:
+        state = next(state for state, rows in states.rows.items() if leaving[rows].max() > 1 + ROUNDING)
+        total = leaving[states.rows[state]]
+        return (
+            state,
+            "the probabilities of leaving add up to {}, which is above 1",
+            total,
+            total > 1 + ROUNDING,
+        )
+    for (source, to), probability in moves.items():
+        if (
+            source == to
+            and (wrong := abs((total := leaving[states.rows[to]] + probability) - 1) > 1e-9).any()
+        ):
+            words = "the probabilities of leaving and staying add up to {}, not 1. Staying can be left out"
+            return source, words, total, wrong
+    return None
+
+
+def _fault_words(
+    state: str,
+    words: str,
+    figures: np.ndarray,
+    wrong: np.ndarray,
+    cycle: int,
+    draws: Draws,
+    levers: Mapping[str, np.ndarray],
+    states: CohortStates,
+) -> str:
+    position, step = np.argwhere(wrong.T)[0]
+    place = f"State {state!r}"
+    if state in states.tunnels and len(figures) > 1:
+        place += f" (step {step + 1} of its tunnel)"
+    place += f", cycle {cycle}, {draws.name_of(position)}"
+    if levers:
+        place += ", with " + " and ".join(f"{name} = {each[position]:g}" for name, each in levers.items())
+    return f"{place}: {words.replace('{}', f'{figures[step, position]:.12g}')}."

@@ -1,0 +1,348 @@
+"""A model made of states and a function that gives the probabilities of moving between them in a cycle."""
+
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hcvecon.engine.cohort.cycles import (
+    SAME_TIME,
+    checked_correction,
+    count_times,
+    cycle_words,
+    cycles_until,
+    end_weights,
+    held_through_cycles,
+    share_of_moves_at_opening,
+)
+from hcvecon.engine.cohort.trace import CohortStates, CycleValues, Move, Transitions, probabilities_in, trace
+from hcvecon.engine.compartments.diagram import COLLAPSED
+from hcvecon.engine.compartments.solver.solution import Solution
+from hcvecon.errors import InputError, finite, unknown, whole
+from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.schedule import Profile
+from hcvecon.study.contract.arrows import Arrows, arrows_between
+from hcvecon.study.contract.model import Lever, Model, ResultLabels, Start
+from hcvecon.study.contract.setting import LONGEST_HORIZON, ModelSetting
+
+TUNNEL = "tunnel"  # the stratification that tells a tunnel's steps apart
+SHORTEST_CYCLE = 1e-4  # years; under an hour
+Counted = tuple[str | None, str]  # a move, or with None those who begin in a state
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MarkovModel(Model):
+    """A cohort that moves between `states` once in each `cycle`, whose length is in years.
+
+    `start` maps states to the people who begin there, as a number or the name of a parameter.
+    `transitions(values, cycle)` gives `{(from, to): probability}` for the move from `cycle` to `cycle + 1`,
+    counted from 0. `values` has each parameter and lever as an array along the draws. What is left over
+    stays. `valuation(setting)` lists the costs and utilities, each for a year lived or for an event.
+
+    `correction` weights the counts of people: "half-cycle", "start", "end", "simpson", or a weight for each.
+    `events` names moves, so that they are counted and can have a price: a pair (from, to) or a list of
+    pairs, with None as `from` for those who begin in a state. `tunnels` gives the number of steps of each
+    state that remembers how many cycles people have spent in it; a probability of leaving such a state may be
+    a list, with one for each step. `outputs` names groups of states, whose share of the cohort is reported.
+
+    >>> import hcvecon as hv
+    >>> from hcvecon import declare as d
+    >>> model = d.MarkovModel(
+    ...     name="survival",
+    ...     states=["alive", "dead"],
+    ...     start={"alive": 1},
+    ...     transitions=lambda values, cycle: {("alive", "dead"): values["risk"]},
+    ...     valuation=lambda setting: [d.Utility((), "alive")],
+    ... )
+    >>> rows = [d.Parameter("risk", 0.5, "probability", source="an example")]
+    >>> study = d.make_study(model, rows, calendar={"start_year": 0, "horizon": 2}, strategies={"none": {}})
+    >>> hv.evaluate(hv.simulate(study), discount=0)["qaly"].item()  # 1/2 + 0.5 + 0.25/2
+    1.125
+    """
+
+    states: Sequence[str]
+    start: Mapping[str, float | str]
+    transitions: Transitions
+    levers: Mapping[str, Lever] = field(default_factory=dict)
+    cycle: float = 1.0
+    correction: str | Sequence[float] = "half-cycle"
+    events: Mapping[str, Counted | Sequence[Counted]] = field(default_factory=dict)
+    tunnels: Mapping[str, int] = field(default_factory=dict)
+    outputs: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    block: int = 0  # by default as many draws as suit the cycle's length
+
+    def __post_init__(self) -> None:
+        states = [] if isinstance(self.states, str) else list(self.states)
+        if not states or not all(isinstance(x, str) and x for x in states) or len(set(states)) < len(states):
+            raise InputError(f"states must be a list of names, each given once; got {self.states!r}.")
+        if not SHORTEST_CYCLE <= finite(self.cycle, "cycle") <= LONGEST_HORIZON:
+            raise InputError(f"cycle is a length in years, such as 1 / 12 for a month, not {self.cycle:g}.")
+        for name in ("transitions", "valuation"):
+            if not callable(getattr(self, name)):
+                raise InputError(f"{name} must be a function, not {type(getattr(self, name)).__name__}.")
+        for name in ("start", "events", "tunnels", "outputs"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name} must be a dict, not {getattr(self, name)!r}.")
+        object.__setattr__(self, "correction", checked_correction(self.correction))
+        object.__setattr__(self, "block", self.block or int(np.clip(1024 * self.cycle, 64, 1024)))
+        named = {
+            "start": self.start,
+            "tunnels": self.tunnels,
+            **{f"outputs[{name!r}]": _listed(group) for name, group in self.outputs.items()},
+            **{
+                f"events[{name!r}]": [state for move in moves for state in move if state is not None]
+                for name, moves in self._counted.items()
+            },
+        }
+        for place, names in named.items():
+            for name in names:
+                if name not in states:
+                    raise InputError(f"{place}: {unknown('state', name, states)}")
+        for state, steps in self.tunnels.items():
+            whole(steps, f"The number of steps in the tunnel of {state!r}", 1, 10_000)
+        for state, people in self.start.items():
+            if not isinstance(people, str) and finite(people, f"start[{state!r}]") < 0:
+                raise InputError(f"start[{state!r}] must be 0 or more, not {people:g}.")
+        if not any(self.start.values()):
+            raise InputError(f"start has nobody. Give it as {{{states[0]!r}: 1}}, for instance.")
+
+    @cached_property
+    def _rows(self) -> CohortStates:
+        return CohortStates(self.states, self.tunnels)
+
+    @cached_property
+    def _counted(self) -> dict[str, list[Any]]:
+        """The moves that each event counts."""
+        counted = {}
+        for name, given in self.events.items():
+            moves: Any = [given] if isinstance(given, tuple) and isinstance(given[-1], str) else given
+            if not isinstance(moves, list | tuple) or not all(map(_is_move, moves)):
+                raise InputError(
+                    f"events[{name!r}] must be a move (from, to) between two states, or a list of moves, "
+                    f"not {given!r}."
+                )
+            counted[name] = list(moves)
+        return counted
+
+    def __repr__(self) -> str:
+        return f"<MarkovModel {self.name!r}: states {list(self.states)}, levers {list(self.levers)}>"
+
+    def overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
+        correction = self.correction if isinstance(self.correction, str) else "weights of its own"
+        columns = {"people at the start": dict(self.start), "steps in its tunnel": dict(self.tunnels)}
+        states = pd.DataFrame(columns, pd.Index(self.states, name="state"))
+        events = {
+            name: ", ".join(f"{source} to {to}" if source else f"beginning in {to}" for source, to in moves)
+            for name, moves in self._counted.items()
+        }
+        return [f"A Markov cohort. Cycle: {cycle_words(self.cycle)}. Correction: {correction}."], {
+            "States": states,
+            "Events": pd.DataFrame({"moves": events}).rename_axis("event"),
+            **super().overview()[1],
+        }
+
+    @property
+    def cycle_length(self) -> float:
+        return float(self.cycle)
+
+    def check_setting(self, setting: ModelSetting, parameters: Collection[str]) -> None:
+        calendar = setting.calendar
+        cycles = cycles_until(np.array([calendar.horizon]), calendar.start, self.cycle, "The horizon")[0]
+        cycles_until(np.array([calendar.target]), calendar.start, self.cycle, "The target year")
+        if not isinstance(self.correction, str) and len(self.correction) != cycles + 1:
+            raise InputError(
+                f"correction has {len(self.correction):,} weights, but {cycles:,} cycles have "
+                f"{cycles + 1:,} counts of people, the first at the start."
+            )
+        for people in self.start.values():
+            if isinstance(people, str) and people not in parameters:
+                raise InputError(f"start: {unknown('parameter', people, parameters)}")
+        for name in self.levers:
+            if name in parameters:
+                raise InputError(f"{name} is both a lever and a parameter. Give one of them another name.")
+
+    def layout(self, setting: ModelSetting, strata: Sequence[str] | None = None) -> ResultLabels:
+        axes = (TUNNEL,) if self.tunnels else ()
+        for name in strata or ():
+            if name not in axes:
+                raise unknown("stratification", name, axes)
+        groups: list[tuple[str, ...]] = [()]
+        if kept := axes if strata is None or strata else ():
+            groups = [(COLLAPSED,), *((str(step + 1),) for step in range(max(self.tunnels.values())))]
+        outputs = {name: ("share", f"{name.replace('_', ' ')}, of the cohort") for name in self.outputs}
+        return ResultLabels(("stage",), [(x,) for x in self.states], kept, groups, list(self.events), outputs)
+
+    def arrows(self, setting: ModelSetting) -> Arrows:
+        names = {move: name for name, moves in self._counted.items() for move in moves}
+        moves = [([a], [b], names.get((a, b), "")) for a, b in self._survey(setting)[1]]
+        return arrows_between({"stage": self.states}, moves)
+
+    def inputs(self, setting: ModelSetting) -> set[str]:
+        opening = {people for people in self.start.values() if isinstance(people, str)}
+        return (self._survey(setting)[0] | opening) - set(self.levers)
+
+    def _survey(self, setting: ModelSetting) -> tuple[set[str], list[Move]]:
+        return _surveyed(self, setting, tuple(setting.point_estimate.items()))
+
+    def times(self, setting: ModelSetting, last: float) -> np.ndarray:
+        return count_times(setting.calendar.start, last, self.cycle)
+
+    def lever_profiles(
+        self, setting: ModelSetting, draws: Draws, strategy: Mapping[str, Any] | None = None
+    ) -> dict[str, Profile]:
+        start = setting.calendar.start
+        return {
+            name: held_through_cycles(lever, start, self.cycle, start + LONGEST_HORIZON)
+            for name, lever in super().lever_profiles(setting, draws, strategy).items()
+        }
+
+    def begin(self, setting: ModelSetting, draws: Draws) -> Start:
+        state = np.zeros((draws.size, self._rows.size))
+        for name, people in self.start.items():
+            state[:, self._rows.rows[name].start] = draws[people] if isinstance(people, str) else people
+        if (wrong := np.flatnonzero((state.min(axis=1) < 0) | (state.sum(axis=1) == 0))).size:
+            raise InputError(f"start has nobody, or a negative number, for {draws.name_of(wrong[0])}.")
+        return Start(draws, state, setting.calendar.start)
+
+    def run(
+        self,
+        setting: ModelSetting,
+        start: Start,
+        levers: Mapping[str, Profile],
+        times: np.ndarray,
+        *,
+        outputs: Sequence[str] = (),
+        events: Sequence[str] = (),
+        strata: Sequence[str] = (),
+        detailed: bool = False,
+    ) -> Solution:
+        at = cycles_until(np.asarray(times, float), setting.calendar.start, self.cycle, "A time")
+        if (np.diff(at) == 0).any():
+            raise InputError(
+                f"Two of the times are the same count of the cohort: {times[1:][np.diff(at) == 0]}."
+            )
+        counts, moved = self._trace(setting, start, levers, int(at[-1]), events)
+        # From each cycle's close to the end of the interval that it falls in.
+        closes = np.arange(1, at[-1] + 1)
+        waits = self.cycle * (at[np.searchsorted(at, closes)] - closes)
+
+        def accrued(opening: np.ndarray, closing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """What falls at the two ends of each cycle, by interval; and the same times the years waited."""
+            amounts, waited = np.zeros((2, len(opening) + 1, *opening.shape[1:]))
+            np.add(opening, closing, out=amounts[1:])
+            np.multiply(opening, self.cycle, out=waited[1:])
+            if waits.any():
+                waited[1:] += amounts[1:] * waits[:, None, None, None]
+                amounts, waited = (np.add.reduceat(x, np.append(0, at[:-1] + 1)) for x in (amounts, waited))
+            return _by_draw(amounts), _by_draw(waited)
+
+        people = self._cells(counts[:, None], strata, by_stage=True)
+        weights = self.cycle * end_weights(self.correction, at[-1])[:, :, None, None, None]
+        person_years, years_waited = accrued(weights[0] * people[:-1], weights[1] * people[1:])
+        share = share_of_moves_at_opening(self.correction)
+        at_opening, at_close = share * moved, (1 - share) * moved
+        for i, name in enumerate(events):
+            for rows in (self._rows.rows[to] for source, to in self._counted[name] if source is None):
+                at_opening[:1, i, rows] += counts[0, rows]
+        counted, events_waited = accrued(*(self._cells(x, strata) for x in (at_opening, at_close)))
+        shares = {name: self._share(counts[at], _listed(self.outputs[name])) for name in outputs}
+        return Solution(
+            counts[-1].T,
+            shares,
+            _by_draw(people[at] if waits.any() else people),
+            person_years,
+            counted,
+            {},
+            years_waited,
+            events_waited,
+        )
+
+    def _trace(
+        self,
+        setting: ModelSetting,
+        start: Start,
+        levers: Mapping[str, Profile],
+        cycles: int,
+        events: Sequence[str],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        opens = setting.calendar.start + self.cycle * np.arange(cycles) + SAME_TIME
+        in_force = {name: each.after(opens)[0] for name, each in levers.items()}
+        read: set[str] = set()
+        counted = [self._counted[name] for name in events]
+        traced = trace(
+            self._rows, self.transitions, start.draws, in_force, start.state.T, cycles, counted, read
+        )
+        # It would be taken for a mere price, and changing it would wrongly leave the moves as they were.
+        if hidden := sorted(read & self.prices(setting)):
+            raise InputError(
+                f"transitions reads {hidden[0]}, which also values the result, only for some values of the "
+                "others. Read it in every call, and choose with np.where."
+            )
+        return traced
+
+    def _cells(self, values: np.ndarray, strata: Sequence[str], by_stage: bool = False) -> np.ndarray:
+        """From (time, kind, row, draw) to (time, stratum, kind, draw). `by_stage` makes stages the kinds."""
+        if by_stage and not self.tunnels:
+            return values
+        kinds = len(self.states) if by_stage else values.shape[1]
+        steps = 1 + max(self.tunnels.values()) if strata else 1
+        cells = np.zeros((len(values), steps, kinds, values.shape[-1]))
+        for i, (state, rows) in enumerate(self._rows.rows.items()):
+            into = cells[:, :, i : i + 1] if by_stage else cells
+            if strata and state in self.tunnels:
+                into[:, 1 : 1 + self.tunnels[state]] += values[:, :, rows].swapaxes(1, 2)
+            else:
+                into[:, 0] += values[:, :, rows].sum(axis=2)
+        return cells
+
+    def _share(self, counts: np.ndarray, states: Sequence[str]) -> np.ndarray:
+        among = sum(counts[:, self._rows.rows[state]].sum(axis=1) for state in dict.fromkeys(states))
+        return (among / counts[0].sum(axis=0)).T
+
+
+def _by_draw(cells: np.ndarray) -> np.ndarray:
+    return np.moveaxis(cells, -1, 0)
+
+
+def _listed(states: str | Sequence[str]) -> Sequence[str]:
+    return [states] if isinstance(states, str) else states
+
+
+def _is_move(move: object) -> bool:
+    return isinstance(move, tuple) and len(move) == 2 and move[1] is not None and move[0] != move[1]
+
+
+@lru_cache(maxsize=16)
+def _surveyed(
+    model: MarkovModel, setting: ModelSetting, point: tuple[tuple[str, float], ...]
+) -> tuple[set[str], list[Move]]:
+    """The names that `transitions` reads and the moves that it gives, with the levers as usual, and high."""
+    read: set[str] = set()
+    moves: dict[Move, None] = {}
+
+    def visit(levers: Mapping[str, float]) -> None:
+        values = CycleValues({k: np.array([v], float) for k, v in {**dict(point), **levers}.items()}, read)
+        for cycle in range(len(model.times(setting, setting.calendar.horizon)) - 1):
+            moves.update(dict.fromkeys(probabilities_in(cycle, model.transitions, values, model._rows, 1)))
+
+    usual = {
+        name: dict(point).get(lever.default, lever.least) if isinstance(lever.default, str) else lever.default
+        for name, lever in model.levers.items()
+    }
+    visit(usual)
+    for name, lever in model.levers.items():
+        # Nobody asked to run this value, so a failure here is no fault.
+        with suppress(Exception), np.errstate(all="ignore"):
+            visit(usual | {name: lever.most if np.isfinite(lever.most) else usual[name] + lever.step})
+    for name, counted in model._counted.items():
+        for source, to in counted:
+            if source is not None and (source, to) not in moves:
+                logging.getLogger("hcvecon").warning(
+                    f"The event {name!r} counts moves from {source!r} to {to!r}, but transitions gives none."
+                )
+    return read, list(moves)

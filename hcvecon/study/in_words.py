@@ -1,0 +1,50 @@
+"""A study's design in plain words, for `check` and for a notebook."""
+
+from hcvecon.economics.effects import effect_named
+from hcvecon.study.design import PlanRequest, Strategy, StudyDesign
+from hcvecon.wording import lever_words, money, percent
+
+
+def setting_words(model: str, design: StudyDesign) -> str:
+    years, economics = design.calendar, design.economics
+    sentences = [
+        f"A study of the {model} model, from year {years.start_year:g} to {years.horizon:g}.",
+        f"Costs are discounted at {percent(economics.discount)} a year and health at "
+        f"{percent(economics.health_rate)}.",
+    ]
+    if economics.threshold is not None:
+        price = money(economics.threshold, economics.currency)
+        sentences.append(f"The threshold is {price} a {effect_named(economics.effect).per}.")
+    return " ".join(sentences)
+
+
+def strategy_words(strategy: Strategy) -> str:
+    parts = [f"{name} {lever_words(value)}" for name, value in strategy.model_dump()["levers"].items()]
+    if strategy.carry_on:
+        parts.insert(0, "carries on as before the programme")
+    if strategy.reach:
+        parts.insert(0, f"sized to reach the target {strategy.reach!r}")
+    if strategy.chance is not None:
+        parts[0] += f" with a chance of {percent(strategy.chance)}"
+    if strategy.plan:
+        parts.append(_plan_words(strategy.plan))
+    if strategy.counterfactual:
+        parts.append("a counterfactual, never recommended")
+    if top_up := strategy.top_up:
+        parts.append(
+            f"{top_up.of!r} with enough more for {top_up.years:g} years to match {top_up.match!r} "
+            f"on {top_up.event}"
+        )
+    return "; ".join(parts) or "sets no lever"
+
+
+def _plan_words(plan: PlanRequest) -> str:
+    if plan.reach:
+        aim = f"the cheapest mix with a chance of {percent(plan.chance)} of {plan.reach!r}"
+    elif plan.budget == "now":
+        aim = "the best use of today's spending"
+    else:
+        aim = f"the best use of {plan.budget or 0:,.0f} a year"
+    if plan.until is None:
+        return aim
+    return f"{aim}, until the target year" if plan.until == "target" else f"{aim}, until {plan.until:g}"
