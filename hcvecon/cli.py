@@ -128,7 +128,7 @@ def run(
     draws = QUICK_DRAWS if quick and not _given(context, "draws") else draws
     with _stopping_at_once(), _showing_progress(), cluster(scheduler):
         print(run_study(chosen, out, draws, seed, overwrite, quick=quick).summary)
-    print(f"\nThe report is {out / 'report.html'}; point.nc, psa.nc, tables.xlsx and tables/ are beside it.")
+    print(f"\nThe report is {out / 'report.html'}; brief.docx, the tables and the archives are beside it.")
 
 
 @app.command()
@@ -182,7 +182,7 @@ def report(
     encoding: Annotated[str | None, typer.Option(help="A table's code page, such as cp1250.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook that has the draws.")] = None,
 ) -> None:
-    """Write report.html and tables from an archive or from any model's PSA table."""
+    """Write report.html, brief.docx and tables from an archive or from any model's PSA table."""
     from hcvecon.files.psa.choices import columns_from_flags
     from hcvecon.jobs.report import write_report
 
@@ -201,7 +201,7 @@ def report(
             encoding=encoding,
             sheet=sheet,
         )
-    print(f"{made.summary}\n\nThe report is {out / 'report.html'}; tables.xlsx and tables/ are beside it.")
+    print(made)
 
 
 @app.command()

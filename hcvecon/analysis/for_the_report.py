@@ -35,7 +35,8 @@ def supplement_of(study: Study, point: xr.Dataset, psa: xr.Dataset, cases: pd.Da
     found = Supplement(_headline(point), out_of_reach=missed, quick=cases is None)
     if cases is None:
         return found
-    probed = cases["setting"] == PROBED
+    named = (cases["input"] + ": " + cases["setting"]).isin(study.design.cases)
+    probed = (cases["setting"] == PROBED) & ~named
     own = cases[~probed].reset_index(drop=True)
     probes = cases[probed | (cases["input"] == BASE)].reset_index(drop=True)
     exhibits = study.model.exhibits(StudyAnalyses(study, psa, own)) if study.model.exhibits else []

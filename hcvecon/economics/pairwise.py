@@ -6,7 +6,7 @@ import xarray as xr
 
 from hcvecon.economics.acceptability import best_on_average, ceac
 from hcvecon.economics.effects import QALY, Effect
-from hcvecon.economics.outcomes import ROUNDING, checked, thresholds
+from hcvecon.economics.outcomes import ROUNDING, Outcomes, checked, thresholds
 from hcvecon.errors import InputError
 
 
@@ -33,13 +33,11 @@ def pairwise_icers(outcomes: xr.Dataset, comparator: str | None = None) -> pd.Da
     dominance quadrant has no number in `lower` or `upper`; `interval` always has it in words.
     """
     table = checked(outcomes)
-    costs, gains = table.increments(comparator)
     rows = {}
     for i, name in enumerate(table.strategies):
         if i == table.position(comparator):
             continue
-        cost = np.where(np.abs(costs[i]) > ROUNDING * np.abs(table.cost[i]), costs[i], 0.0)
-        health = np.where(np.abs(gains[i]) > ROUNDING * np.abs(table.health[i]), gains[i], 0.0)
+        cost, health = differences(table, name, comparator)
         icer, verdict = verdict_of(cost.mean(), health.mean(), table.effect)
         differs = (cost != 0) | (health != 0)
         rows[name] = (
@@ -52,18 +50,33 @@ def pairwise_icers(outcomes: xr.Dataset, comparator: str | None = None) -> pd.Da
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"), columns)
 
 
-def _interval(cost: np.ndarray, health: np.ndarray, verdict: str, effect: Effect) -> tuple[float, float, str]:
-    if len(cost) < 2 or not (cost.any() or health.any()):
-        return np.nan, np.nan, ""
+def differences(table: Outcomes, strategy: str, comparator: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """A strategy's extra cost and health in each draw, with 0 where the totals differ only by rounding."""
+    own, base = table.position(strategy), table.position(comparator)
+    cost, health = (
+        np.where(np.abs(x[own] - x[base]) > ROUNDING * np.abs(x[own]), x[own] - x[base], 0.0)
+        for x in (table.cost, table.health)
+    )
+    return cost, health
+
+
+def interval_ends(cost: np.ndarray, health: np.ndarray) -> list[int]:
+    """The two draws that bound the wedge with 95% of them, or none if the draws surround the origin."""
     points = health / (np.abs(health).mean() or 1) + 1j * cost / (np.abs(cost).mean() or 1)
     moved = np.flatnonzero(points)
     # Angles from the mean's direction, so that the circle is cut on the far side from it.
     angles = np.angle(points[moved] / (points.mean() or 1))
     tail = int(0.025 * len(moved))
     ends = np.argsort(angles, kind="stable")[[tail, -1 - tail]]
-    if np.ptp(angles[ends]) >= np.pi:
+    return [] if np.ptp(angles[ends]) >= np.pi else moved[ends].tolist()
+
+
+def _interval(cost: np.ndarray, health: np.ndarray, verdict: str, effect: Effect) -> tuple[float, float, str]:
+    if len(cost) < 2 or not (cost.any() or health.any()):
+        return np.nan, np.nan, ""
+    if not (ends := interval_ends(cost, health)):
         return np.nan, np.nan, "undefined: the draws surround the origin"
-    found = [verdict_of(cost[i], health[i], effect) for i in moved[ends]]
+    found = [verdict_of(cost[i], health[i], effect) for i in ends]
     words = [
         kind
         if np.isnan(icer)

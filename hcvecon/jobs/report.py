@@ -2,9 +2,9 @@
 
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,24 +23,42 @@ from hcvecon.files.psa.choices import checked_choices
 from hcvecon.files.psa.header import Source
 from hcvecon.files.psa.psa_table import read_tables
 from hcvecon.report.build import build_report
+from hcvecon.report.console import report_text
 from hcvecon.report.data import report_data
 from hcvecon.report.document import Report
+from hcvecon.report.page import brief_html, report_html
+from hcvecon.report.word import write_word
 
 _ARCHIVES = (".nc", ".nc4")
 
 
 @dataclass(frozen=True, repr=False)
 class WrittenReport:
-    """The `path` of report.html, and the `summary` that the command line prints."""
+    """The `path` of report.html, and a `summary` of it in plain text. A notebook shows it as its brief."""
 
     path: Path
     summary: str
+    _unlogged: str = ""  # the summary without the notes on a table, which were logged as it was read
+    _brief: str | None = None
 
     def __repr__(self) -> str:
-        return f"{self.summary}\n\nThe report is {self.path}."
+        return (
+            f"{self._unlogged or self.summary}\n\n"
+            f"The report is {self.path}; brief.docx, tables.xlsx and tables/ are beside it."
+        )
+
+    def _repr_html_(self) -> str | None:
+        return self._brief
 
     def __fspath__(self) -> str:
         return str(self.path)
+
+
+def written_report(report: Report, out: Path, logged: Collection[str] = ()) -> WrittenReport:
+    rest = replace(report, advice=[note for note in report.advice if note not in logged])
+    return WrittenReport(
+        out / "report.html", report_text(report), report_text(rest), brief_html(report.brief)
+    )
 
 
 def write_report(
@@ -58,7 +76,7 @@ def write_report(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> WrittenReport:
-    """Write report.html and its tables, on a result, on outcomes, or on an archive or PSA table.
+    """Write report.html, brief.docx and tables, on a result, on outcomes, or on an archive or PSA table.
 
     `threshold` and `comparator` replace the study's. `parameters` and the arguments after it go with a PSA
     table, as in `read_psa`. Only the archives of `run_study` hold a one-way analysis.
@@ -72,6 +90,7 @@ def write_report(
     given = Path(source).expanduser() if isinstance(source, str | PathLike) else source
     if isinstance(given, Path) and given.is_dir():
         raise InputError(f"{given} is a folder. Name a file, such as {given / 'psa.nc'}.")
+    logged: list[str] = []
     with claimed(out):
         require_room(out, REPORT, overwrite)
         if isinstance(given, pd.DataFrame) or (
@@ -80,7 +99,7 @@ def write_report(
             choices = checked_choices(columns, effect)
             given, account = read_tables(given, parameters, effects, currency or "", choices, encoding, sheet)
             # A guess belongs beside the answer that it moves.
-            given.attrs["notes"] = json.dumps(account.notes)
+            given.attrs["notes"] = json.dumps(logged := account.notes)
         elif (
             parameters is not None or effects is not None or any([currency, columns, effect, encoding, sheet])
         ):
@@ -94,17 +113,19 @@ def write_report(
         write_files(report, draft)
         publish(draft, out, REPORT)
         shutil.rmtree(draft, ignore_errors=True)
-    return WrittenReport(out / "report.html", report.text())
+    return written_report(report, out, logged)
 
 
 def write_files(report: Report, draft: Path) -> None:
     """Write to a folder of our own, from which `publish` takes them."""
-    page, tables = report.html(), {table.name: table.frame for table in report.tables()}
+    page, tables = report_html(report), {table.name: table.frame for table in report.tables()}
     shutil.rmtree(draft / "tables", ignore_errors=True)
     make_folder(draft / "tables")
     paths = {name: draft / "tables" / f"{name}.csv" for name in tables}
     for name, table in tables.items():
         write_csv(table, paths[name])
     write_workbook(tables, draft / "tables.xlsx")
+    with replacing(draft / "brief.docx") as file:
+        write_word(report.brief, file)
     with replacing(draft / "report.html") as file:
         file.write_text(with_manifest(page, list(paths.values())), encoding="utf-8")

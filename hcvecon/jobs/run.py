@@ -21,7 +21,7 @@ from hcvecon.files.output.lock import claimed
 from hcvecon.files.output.publishing import RESULTS, require_room
 from hcvecon.files.output.safely import folder_named, make_folder
 from hcvecon.files.studies.load import load_study
-from hcvecon.jobs.report import WrittenReport, write_files
+from hcvecon.jobs.report import WrittenReport, write_files, written_report
 from hcvecon.report.build import build_report
 from hcvecon.report.data import report_data
 from hcvecon.report.document import Report
@@ -61,7 +61,7 @@ def run_study(
         report = _work_out(study, numbers, seed, store, quick)
         write_files(report, store.folder)
         store.publish(overwrite)
-    return WrittenReport(out / "report.html", report.text())
+    return written_report(report, out)
 
 
 def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, quick: bool) -> Report:

@@ -1,78 +1,60 @@
 """Puts a report together from whatever its data allow: a brief, the evidence, and an appendix."""
 
-from hcvecon.report.brief.answer import answer, question
-from hcvecon.report.brief.changes import starting_from, what_could_change
-from hcvecon.report.brief.figure import brief_figure
-from hcvecon.report.brief.panel import panel_data
-from hcvecon.report.brief.table import strategy_table
-from hcvecon.report.cautions import cautions, for_the_analyst
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Brief, Chart, Part, Report, ReportTable
+from hcvecon.report.findings import Findings, findings_of
+from hcvecon.report.panel import panel_data
+from hcvecon.report.plots.brief import brief_figure
 from hcvecon.report.sections import drivers, economics, epidemic, methods, model, targets, uncertainty
+from hcvecon.report.words import answer, doubts, table
 
 LONGEST_TABLE = 12  # rows, before the appendix
 _FIT = "The fit"
-_EVIDENCE = {
-    "What the targets need": targets.targets,
-    _FIT: model.fit,
-    "The epidemic": epidemic.epidemic,
-    "Cost-effectiveness": economics.cost_effectiveness,
-    "Budget impact": economics.budget,
-    "How sure the answer is": uncertainty.uncertainty,
-    "What moves the answer": drivers.drivers,
-    "The model": model.model,
-    "More from this model": model.exhibits,
-}
-_TERMS = {
-    "qaly": "A QALY is a year of life in full health.",
-    "daly": "A DALY is a year of healthy life lost to illness or early death.",
-}
+
+
+def build_brief(data: ReportData, found: Findings) -> Brief:
+    return Brief(
+        title=data.title,
+        question=answer.question(found),
+        answer=answer.answer(found),
+        figure=brief_figure(data, found.panels),
+        tables=[table.strategy_table(found)],
+        terms=table.terms(data),
+        lists=[each for each in (doubts.changes(found), doubts.cautions(found)) if each.items],
+    )
 
 
 def build_report(data: ReportData) -> Report:
-    evidence = {title: section(data) for title, section in _EVIDENCE.items()}
-    if data.supplement.quick:  # drawing would take longer than simulating
-        evidence = {
-            title: [x for x in parts if title == _FIT or not isinstance(x, Chart)]
-            for title, parts in evidence.items()
-        }
-    long = [part for parts in evidence.values() for part in parts if _is_long(part)]
-    evidence = {
-        title: short for title, parts in evidence.items() if (short := [x for x in parts if not _is_long(x)])
+    found = findings_of(data)
+    sections = {
+        "What the targets need": targets.targets(data, found),
+        _FIT: model.fit(data),
+        methods.OVER_TIME: epidemic.over_time(data, found),
+        "Cost-effectiveness": economics.cost_effectiveness(data),
+        "Budget impact": economics.budget(data),
+        "How sure the answer is": uncertainty.uncertainty(data, found),
+        "What moves the answer": drivers.drivers(data),
+        "The model": model.model(data),
+        "More from this model": model.exhibits(data),
     }
-    appendix = {
+    evidence: dict[str, list[Part]] = {}
+    long: list[Part] = []
+    for title, parts in sections.items():
+        for part in parts:
+            if isinstance(part, ReportTable) and part.on_page and len(part.frame) > LONGEST_TABLE:
+                long.append(part)
+            # In a quick run, drawing would take longer than simulating.
+            elif not (data.supplement.quick and isinstance(part, Chart)) or title == _FIT:
+                evidence.setdefault(title, []).append(part)
+    rest = {
         "Longer tables": long,
         "Parameters": methods.parameters(data),
-        "Methods and limits": methods.methods(data),
+        methods.METHODS: methods.methods(data),
     }
-    appendix = {title: parts for title, parts in appendix.items() if parts}
+    appendix = {title: parts for title, parts in rest.items() if parts}
     appendix["CHEERS 2022"] = methods.cheers(data, [*evidence, *appendix])
-
-    terms = _TERMS[data.effect.name]
-    if data.draws > 1:
-        terms += (
-            f" Figures are averages of {data.draws:,} simulations, each with other likely values of the "
-            "inputs."
-        )
-    brief = Brief(
-        question(data),
-        answer(data),
-        brief_figure(data),
-        strategy_table(data),
-        what_could_change(data),
-        starting_from(data),
-        cautions(data),
-        terms,
-        panel_data(data),
-    )
+    advice = doubts.advice(found, [*model.fit_notes(data), *targets.sizing_notes(data)])
+    proposals = [row.name for row in found.table.rows if row.changes and not row.counterfactual]
     return Report(
-        str(data.attrs.get("title", "Cost-effectiveness")),
-        brief,
-        evidence,
-        appendix,
-        for_the_analyst(data),
+        build_brief(data, found), panel_data(data, found), evidence, appendix, list(advice), proposals
     )
-
-
-def _is_long(part: Part) -> bool:
-    return isinstance(part, ReportTable) and part.on_page and len(part.frame) > LONGEST_TABLE

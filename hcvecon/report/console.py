@@ -1,4 +1,4 @@
-"""Tables and paragraphs as plain text."""
+"""The brief, and any other table or paragraph, as plain text for a terminal."""
 
 import re
 import shutil
@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from hcvecon.report.document import Report
+from hcvecon.report.words.table import INTERVAL
 from hcvecon.wording import large, number, sentence_case
 
 # What a column of `validate` means, said only if some row has it.
@@ -15,6 +17,27 @@ LEGEND = {
     "reference": "The reference is a separate implementation of the same model.",
     "recorded": "A recorded figure is ours from when its note was written; the check fails if ours moves.",
 }
+
+
+def report_text(report: Report) -> str:
+    """Advice for the analyst, and then the brief's answer and its tables, less what is too long for them."""
+    brief = report.brief
+    blocks = [
+        [wrapped(f"Note: {x}") for x in report.advice],
+        [wrapped(brief.question), wrapped(" ".join(brief.answer))],
+    ]
+    for table in brief.tables:
+        cells = table.cells().drop(columns=INTERVAL, errors="ignore")
+        under = [
+            wrapped(f"{name}: {words}.")
+            for name, words in zip(cells.iloc[:, 0], table.under_rows(), strict=True)
+            if name in report.proposals
+        ]
+        blocks += [
+            [fitted(cells, [table.is_number(name) for name in cells]), *under],
+            [wrapped(table.caption)],
+        ]
+    return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
 def _printable(text: str) -> str:

@@ -17,11 +17,12 @@ function mean(of, s) {
   return sum / draws;
 }
 
-function verdict(c, h, isOption) {
-  if (c === 0 && h === 0) return "no difference";
-  if (c > 0 && h > 0) return money(c / h);
-  if (c < 0 && h < 0) return (isOption ? "less health; saves " : "keeping it: ") + money(c / h);
-  return c <= 0 && h >= 0 ? "saves money" : isOption ? "dearer and worse" : "keeping it saves money";
+function verdict(c, h, s) {
+  const kept = !data.options[s] && h < 0;
+  if (kept) [c, h] = [-c, -h];
+  const kind = c * h > 0 ? (c > 0 ? "DEARER" : "CHEAPER") : c === h ? "EQUAL" : c < h ? "DOMINANT" : "DOMINATED";
+  const icer = data.unstable[s] ? "about " + money(+(c / h).toPrecision(2)) : money(c / h);
+  return (kept ? data.kept : "") + data.verdicts[kind].replace("{icer}", () => icer);
 }
 
 function update() {
@@ -39,7 +40,7 @@ function update() {
     const [c, h] = [mean(costOf, s), mean((i) => health[i], s)];
     const row = document.createElement("tr");
     const chance = !data.options[s] ? "only to measure" : draws > 1 ? percent(+chances[s].toFixed(12)) : s === best ? "yes" : "no";
-    [name, s === data.comparator ? "the comparator" : verdict(c, h, data.options[s]), chance].forEach((text, i) => {
+    [name, s === data.comparator ? "the comparator" : verdict(c, h, s), chance].forEach((text, i) => {
       const cell = Object.assign(row.insertCell(), { textContent: text, className: i ? "number" : "" });
       cell.dataset.label = document.querySelectorAll("#panel th")[i].textContent;
     });

@@ -48,6 +48,12 @@ def price_warnings(rows: Mapping[str, Parameter], currency: str, earlier: list[s
     return warnings
 
 
+def own_warnings(warnings: list[str], rows: Mapping[str, Parameter], currency: str) -> list[str]:
+    """Those that the study's author wrote, which are all but the very ones that these rows give."""
+    ours = price_warnings(rows, currency, [])
+    return [each for each in warnings if each not in ours]
+
+
 def is_about_prices(warning: str) -> bool:
     return bool(_OURS.match(warning))
 

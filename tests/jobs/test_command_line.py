@@ -71,6 +71,7 @@ def undisturbed(tmp_path_factory):
 def test_a_run_prints_the_answer_and_writes_what_the_library_gives(undisturbed):
     study, out = hv.load_study(SMALL), undisturbed.out
     assert sorted(path.name for path in out.iterdir()) == [
+        "brief.docx",
         "point.nc",
         "psa.nc",
         "report.html",

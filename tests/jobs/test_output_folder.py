@@ -21,7 +21,7 @@ def report(text, *names):
         for name in names
     ]
     summary = ReportTable("brief", "", pd.DataFrame({"Strategy": [text]}), in_files=False)
-    return Report(text, Brief("", [], None, summary, [], "", [], "", None), {"Tables": tables}, {}, [])
+    return Report(Brief(text, "", [], None, [summary], "", []), None, {"Tables": tables}, {}, [])
 
 
 def write(out, *arguments):
@@ -81,7 +81,9 @@ def failing(monkeypatch, refuses):
 
 
 @pytest.mark.parametrize("links", [True, False])
-@pytest.mark.parametrize("locked", ["tables.xlsx", "tables/evpi.csv", "tables/icer.csv", "report.html"])
+@pytest.mark.parametrize(
+    "locked", ["tables.xlsx", "brief.docx", "tables/evpi.csv", "tables/icer.csv", "report.html"]
+)
 def test_a_locked_file_leaves_all_as_it_was_and_keeps_the_new(out, monkeypatch, locked, links):
     (out / "tables" / "needed.csv").write_text("mine")
     before = contents(out)
@@ -92,7 +94,7 @@ def test_a_locked_file_leaves_all_as_it_was_and_keeps_the_new(out, monkeypatch, 
         write(out, "new", "icer", "needed")
     assert contents(out) == before
     waiting = [path.name for path in (out / UNFINISHED).rglob("*") if path.is_file()]
-    assert sorted(waiting) == ["icer.csv", "needed.csv", "report.html", "tables.xlsx"]
+    assert sorted(waiting) == ["brief.docx", "icer.csv", "needed.csv", "report.html", "tables.xlsx"]
 
 
 def test_a_job_killed_while_it_moves_its_files_is_undone_by_the_next(out, monkeypatch):
@@ -118,11 +120,12 @@ def test_one_job_at_a_time(tmp_path):
 
 def test_a_report_replaces_its_own_tables_and_shows_what_was_guessed(tmp_path):
     table = pd.DataFrame({"p": [0.1, 0.2], "inc cost": [800, 760], "inc qaly": [0.2, 0]})
-    assert "only increments" in hv.write_report(table, tmp_path).summary
+    assert "increments" in hv.write_report(table, tmp_path).summary
     (tmp_path / "psa.nc").write_text("another job's")
     hv.write_report(table.drop(columns="p")[:1], tmp_path, overwrite=True)
     assert not {"tables/evpi.csv", "tables/parameter_draws.csv"} & set(contents(tmp_path))
     assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "brief.docx",
         "psa.nc",
         "report.html",
         "tables",

@@ -15,7 +15,7 @@ def brief_of(source, **options):
 
 
 def cells(source, **options):
-    return brief_of(source, **options).table.frame.set_index("Strategy")
+    return brief_of(source, **options).tables[0].frame.set_index("Strategy")
 
 
 def answer(source, **options):

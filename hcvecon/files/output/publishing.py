@@ -14,9 +14,9 @@ from hcvecon.files.output.manifest import tables_written
 from hcvecon.files.output.safely import make_folder, replacing
 
 UNFINISHED = "unfinished"
-# The workbook goes first, since it is the likeliest to be open in another program.
-REPORT = ("tables.xlsx", "tables", "report.html")
-RESULTS = ("tables.xlsx", "tables", "point.nc", "psa.nc", "report.html")
+# The workbook and the brief go first, since they are the likeliest to be open in another program.
+REPORT = ("tables.xlsx", "brief.docx", "tables", "report.html")
+RESULTS = ("tables.xlsx", "brief.docx", "tables", "point.nc", "psa.nc", "report.html")
 
 
 def require_room(out: Path, names: Collection[str], overwrite: bool) -> None:

@@ -9,10 +9,10 @@ from hcvecon.analysis.sensitivity.one_way import BASE
 from hcvecon.economics.influence import ancova, prcc
 from hcvecon.economics.information import evppi
 from hcvecon.errors import InputError
-from hcvecon.report import economic_plots
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Chart, Part, ReportTable, chart
-from hcvecon.report.influences import fixed_cases, gain_of, sampled_inputs
+from hcvecon.report.findings.influences import fixed_cases, gain_of, sampled_inputs
+from hcvecon.report.plots import economic
 from hcvecon.report.sections.economics import titled
 from hcvecon.wording import percent, with_unit
 
@@ -73,7 +73,7 @@ def _by_parameter(data: ReportData) -> list[Part]:
 
 def _one_way(data: ReportData) -> list[Part]:
     cases = data.supplement.one_way
-    if cases is None or data.focus is None or cases["input"].nunique() < 2 or data.study is None:
+    if cases is None or data.focus is None or cases["input"].nunique() < 2:
         return []
     sized = [
         name
@@ -84,14 +84,17 @@ def _one_way(data: ReportData) -> list[Part]:
     return [*_tornadoes(data, cases, sized), _named_cases(data, cases, sized), whole]
 
 
+def _central(data: ReportData) -> str:
+    averaged = f", as the mean of {data.replicates} replicates" if data.replicates > 1 else ""
+    return f"at the point estimate{averaged}"
+
+
 def _tornadoes(data: ReportData, cases: pd.DataFrame, sized: list[str]) -> Iterator[Chart]:
     """Of net benefit, and of what the first two strategies that are `sized` to a target need."""
-    how = (
-        "Under each input are its settings, in the order of their results. Each case is run afresh "
-        f"{data.central}."
-    )
+    how = "Under each input are its settings, in the order of their results."
+    how += f" Each case is run afresh {_central(data)}."
     fixed, lever = fixed_cases(data, cases), data.design.search.lever
-    if data.threshold is not None and fixed is not None and len(fixed.index.unique("input")) > 1:
+    if data.threshold is not None and len(fixed.index.unique("input")) > 1:
         benefits = (data.threshold * fixed["health"] - fixed["cost"]).rename("net_benefit").reset_index()
         benefits = benefits[benefits["input"] != "threshold"].dropna()
         benefits.attrs = {**cases.attrs, "comparator": data.rival}
@@ -99,14 +102,14 @@ def _tornadoes(data: ReportData, cases: pd.DataFrame, sized: list[str]) -> Itera
             f"The inputs that most move the net benefit of “{data.focus}” over “{data.rival}” at "
             f"{data.price(data.threshold)}, with the programme kept at one size. {how}"
         )
-        yield chart(caption, economic_plots.tornado, benefits, data.focus, height=6.4)
+        yield chart(caption, economic.tornado, benefits, data.focus, height=6.4)
     for name in sized[:2]:
         if np.isfinite(cases.loc[cases["strategy"] == name, lever].iloc[0]):
             caption = (
                 f"The inputs that most move what “{name}” needs. "
                 f"“No value” means that the target is then out of reach. {how}"
             )
-            yield chart(caption, economic_plots.tornado, cases, name, lever, 8, height=5)
+            yield chart(caption, economic.tornado, cases, name, lever, 8, height=5)
 
 
 def _named_cases(data: ReportData, cases: pd.DataFrame, sized: list[str]) -> ReportTable:
@@ -122,7 +125,7 @@ def _named_cases(data: ReportData, cases: pd.DataFrame, sized: list[str]) -> Rep
     )
     for name in sized:
         table[f"{lever}: {name}"] = cases.loc[cases["strategy"] == name, lever].to_numpy()
-    caption = f"One-way and structural cases for “{focus}” against “{against}”, {data.central}."
+    caption = f"One-way and structural cases for “{focus}” against “{against}”, {_central(data)}."
     if sized:
         caption += (
             " Here programmes are sized afresh to their targets, so cases differ in size as well as in worth."

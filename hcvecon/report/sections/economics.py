@@ -5,11 +5,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hcvecon.economics.budget import TREATMENT, break_even, budget_of, horizons_of
-from hcvecon.report import economic_plots
-from hcvecon.report.brief.panel import course_price
+from hcvecon.economics.budget import TREATMENT, against, break_even, budget_of, horizons_of
+from hcvecon.economics.frontier import icer_table
+from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable, chart
+from hcvecon.report.panel import course_price
+from hcvecon.report.plots import economic
+from hcvecon.report.words.names import basis
 from hcvecon.wording import percent, precise, sentence_case, with_unit
 
 FIRST_YEARS, YEARS_DRAWN = 5, 20  # of a budget
@@ -37,63 +40,51 @@ def by_strategy(values: xr.DataArray, rows: str) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
+def _frontier(data: ReportData, outcomes: xr.Dataset) -> pd.DataFrame:
+    """That of the options, and after it the counterfactuals."""
+    aside = icer_table(outcomes).loc[data.counterfactuals, ["cost", data.effect.name]]
+    table = icer_table(outcomes.drop_sel(strategy=data.counterfactuals))
+    return pd.concat([table, aside.assign(status="counterfactual")]) if len(aside) else table
+
+
 def cost_effectiveness(data: ReportData) -> list[Part]:
-    outcomes, against = data.outcomes, data.comparator
+    outcomes, base, pairs = data.outcomes, data.comparator, pairwise_icers(data.outcomes, data.comparator)
     caption = (
-        f"Costs, {data.effect.unit} and ICERs ({data.basis}). The ICER is against the previous strategy "
-        f"on the frontier; the last two columns are against “{against}”, for dominated strategies too."
+        f"Costs, {data.effect.unit} and ICERs ({basis(data)}). The ICER is against the previous strategy "
+        f"on the frontier; the last two columns are against “{base}”, for dominated strategies too."
     )
-    over = data.pairs[["incremental_cost", data.effect.increment]].set_axis(
-        ["cost_over", "health_over"], axis=1
+    table = titled(data, _frontier(data, outcomes))
+    table[with_unit("Cost over the comparator", data.currency)] = table["Strategy"].map(
+        pairs["incremental_cost"]
     )
-    table = titled(
-        data,
-        data.icers.join(over),
-        cost_over=with_unit("Cost over the comparator", data.currency),
-        health_over=f"{data.effect.gained} over the comparator",
-    )
+    table[f"{data.effect.gained} over the comparator"] = table["Strategy"].map(pairs[data.effect.increment])
     parts: list[Part] = [ReportTable("icer", caption, table, {data.effect.unit: precise})]
     if data.draws > 1 and data.supplement.point is not None:
-        table = titled(data, data.icers_of(data.supplement.point))
+        table = titled(data, _frontier(data, data.supplement.point))
         caption = (
             "The same at the point estimate. "
             "It differs from the means where distributions are skewed or the model is not linear."
         )
-        caption += " It is also a single replicate, so chance plays a part." * bool(
-            data.attrs.get("replicates", 1) > 1
-        )
+        if data.replicates > 1:
+            caption += " It is also a single replicate, so chance plays a part."
         parts.append(ReportTable("icer_point_estimate", caption, table, {data.effect.unit: precise}))
     if not data.others:
         return parts
-    pairs = data.pairs.drop(columns=["lower", "upper"])
-    if data.draws == 1:
-        pairs = pairs.drop(columns=["interval", "share_dominant", "share_dominated"])
-    table = titled(
-        data,
-        pairs,
-        interval="95% interval",
-        share_dominant="Draws dominant",
-        share_dominated="Draws dominated",
-    )
-    caption = f"Each strategy against “{against}” ({data.basis})."
-    parts.append(
-        ReportTable("pairwise", caption, table, {"Draws dominant": percent, "Draws dominated": percent})
-    )
-    caption = f"The cost-effectiveness plane against “{against}”. Large marks are means"
-    caption += (
-        f"; small ones are draws (at most {economic_plots.MOST_POINTS:,} each)." if data.draws > 1 else "."
-    )
-    caption += " Below the dashed line a strategy is worth its extra cost." * (data.threshold is not None)
-    parts.append(chart(caption, economic_plots.plane, outcomes, against, height=4.4 + 0.1 * len(data.others)))
+    shares = {"share_dominant": "Draws dominant", "share_dominated": "Draws dominated"}
+    pairs = pairs.drop(columns=["lower", "upper", *(["interval", *shares] if data.draws == 1 else [])])
+    table = titled(data, pairs, interval="95% interval", **shares)
+    caption = f"Each strategy against “{base}” ({basis(data)})."
+    parts.append(ReportTable("pairwise", caption, table, dict.fromkeys(shares.values(), percent)))
+    caption = f"The cost-effectiveness plane against “{base}”. Large marks are means."
+    if data.draws > 1:
+        caption += f" Small ones are draws (at most {economic.MOST_POINTS:,} each)."
+    if data.threshold is not None:
+        caption += " Below the dashed line a strategy is worth its extra cost."
+    parts.append(chart(caption, economic.plane, outcomes, base, height=4.4 + 0.1 * len(data.others)))
     if "cost_by_category" in outcomes:
         table = by_strategy(outcomes["cost_by_category"].mean("draw", skipna=False), "category")
-        parts.append(
-            ReportTable(
-                "cost_by_category",
-                f"{with_unit('Discounted cost by category', data.currency)}; {data.basis}.",
-                table,
-            )
-        )
+        caption = f"{with_unit('Discounted cost by category', data.currency)}; {basis(data)}."
+        parts.append(ReportTable("cost_by_category", caption, table))
     return parts + _prices(data) + _horizons(data)
 
 
@@ -101,12 +92,9 @@ def _prices(data: ReportData) -> list[Part]:
     if (price := course_price(data)) is None or data.threshold is None:
         return []
     spend = data.outcomes["cost_by_category"].sel(category=TREATMENT, drop=True)
-    table = break_even(data.outcomes, spend, price, data.threshold, data.comparator)
-    if (
-        table[["cost_effective", "cost_saving"]].isna().all(axis=None)
-        and table["note"].str.startswith("buys").all()
-    ):
+    if (against(spend, data.comparator).mean("draw") <= 0).all():  # no strategy buys more courses
         return []
+    table = break_even(data.outcomes, spend, price, data.threshold, data.comparator)
     headings = {
         "price": "Price now",
         "cost_effective": "Cost-effective up to",
@@ -118,7 +106,7 @@ def _prices(data: ReportData) -> list[Part]:
     )
     table = titled(data, table, **{name: with_unit(text, data.currency) for name, text in headings.items()})
     options = table[~table.iloc[:, 0].isin(data.counterfactuals)]
-    shown = [ReportTable("", caption, options, in_files=False)] * bool(len(options))
+    shown = [ReportTable("", caption, options, in_files=False)] if len(options) else []
     return [*shown, ReportTable("threshold_price", "", table, on_page=False)]
 
 
@@ -128,12 +116,10 @@ def _horizons(data: ReportData) -> list[Part]:
     icers = horizons_of(data.run.present, data.comparator).assign_attrs(threshold=data.threshold)
     caption = (
         f"The ICER against “{data.comparator}” if costs and health were counted only up to each year "
-        f"({data.basis}). A strategy has no line in years when it is dominant or dominated."
+        f"({basis(data)}). A strategy has no line in years when it is dominant or dominated."
     )
     table = titled(data, icers.sel(strategy=data.others).to_dataframe(["strategy", "horizon"]))
-    drawn: list[Part] = (
-        [chart(caption, economic_plots.horizons, icers)] if icers["icer"].notnull().any() else []
-    )
+    drawn: list[Part] = [chart(caption, economic.horizons, icers)] if icers["icer"].notnull().any() else []
     return [*drawn, ReportTable("icer_by_horizon", caption, table, on_page=False)]
 
 
@@ -149,18 +135,19 @@ def budget(data: ReportData) -> list[Part]:
     )
     draws = budget_of(by_draw, data.comparator).sel(strategy=data.focus).values[:, :, 0]
     net = means.sel(strategy=data.others).sum("category", skipna=False)
-    what = f"Extra spending over “{data.comparator}”, undiscounted ({data.basis})"
+    what = f"Extra spending over “{data.comparator}”, undiscounted ({basis(data)})"
     years = net["year"].values
     periods: dict[str, Any] = {f"{year:g}": [year] for year in years[:FIRST_YEARS]}
     for later in (years[FIRST_YEARS:YEARS_DRAWN], years[YEARS_DRAWN:]):
-        periods |= {f"{later[0]:g}" + f" to {later[-1]:g}" * (len(later) > 1): later} if len(later) else {}
+        if len(later):
+            periods[f"{later[0]:g} to {later[-1]:g}" if len(later) > 1 else f"{later[0]:g}"] = later
     totals = {name: net.sel(year=each).sum("year") for name, each in {**periods, "Total": years}.items()}
     summary = by_strategy(xr.concat(list(totals.values()), pd.Index(list(totals), name="years")), "years")
     table = by_strategy(net, "year")
     first = means.sel(strategy=data.focus).transpose("category", "year")[:, :YEARS_DRAWN]
     caption = f"{what}, in each year, for “{data.focus}”. Bars below the line are savings."
     return [
-        chart(caption, economic_plots.budget_bars, first, draws[:, :YEARS_DRAWN], data.focus, height=4.8),
+        chart(caption, economic.budget_bars, first, draws[:, :YEARS_DRAWN], data.focus, height=4.8),
         ReportTable("budget_totals", f"{what}.", summary, dict.fromkeys(summary.columns[1:], data.money)),
         ReportTable("budget_impact", "", table, on_page=False),
     ]

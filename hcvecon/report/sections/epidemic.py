@@ -1,60 +1,52 @@
-"""The report's section on the epidemic under each strategy."""
+"""The report's section on what happens over time under each strategy."""
 
 import pandas as pd
 
-from hcvecon.report import epidemic_plots
-from hcvecon.report.boiled_down import SHOWN_OUTCOMES
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable, chart
-from hcvecon.report.levers import setting, usual
+from hcvecon.report.findings import Findings
+from hcvecon.report.plots import epidemic
+from hcvecon.report.run_summary import SHOWN_OUTCOMES
 from hcvecon.report.sections.economics import by_strategy
-from hcvecon.wording import lever_words, listed, sentence_case
+from hcvecon.report.words.names import basis, quoted, setting, spaced, span
+from hcvecon.study.design import plain
+from hcvecon.wording import lever_words, sentence_case
 
 
-def epidemic(data: ReportData) -> list[Part]:
+def over_time(data: ReportData, found: Findings) -> list[Part]:
     if data.run is None:
         return []
-    result, parts = data.run.plotted, _strategies(data)
-    compared = list(filter(None, (data.comparator, data.focus)))
-    spread = f"Lines are medians; bands hold 95% of the draws of {listed([f'“{x}”' for x in compared])}." * (
-        data.draws > 1
+    result, parts, people = data.run.plotted, _strategies(data, found), data.run.population
+    compared = [name for name in (data.comparator, data.focus) if name]
+    spread = (
+        f" Lines are medians; bands hold 95% of the draws of {quoted(compared)}." if data.draws > 1 else ""
     )
-    for name in result["outcome"].values[:SHOWN_OUTCOMES]:
+    for name, (_, words) in list(data.outputs.items())[:SHOWN_OUTCOMES]:
         if result[name].any():
-            caption = f"{sentence_case(result[name].attrs['long_name'])} under each strategy. {spread}"
-            parts.append(chart(caption, epidemic_plots.trajectories, result, name, bands=compared))
-    people = data.run.population
-    if (steps := data.saved("cascade")) and data.calendar.target in people["time"]:
-        caption = f"The cascade of care: the people who have reached each step ({data.basis})."
-        height = 4.2 + 0.1 * len(data.names)
+            caption = f"{sentence_case(words)} under each strategy.{spread}"
+            parts.append(chart(caption, epidemic.trajectories, result, name, bands=compared))
+    if data.cascade and (year := data.calendar.target) in people["time"]:
+        caption = f"The cascade of care: the people who have reached each step ({basis(data)})."
         parts.append(
-            chart(caption, epidemic_plots.cascade, people, steps, data.calendar.target, height=height)
+            chart(caption, epidemic.cascade, people, data.cascade, year, height=4.2 + 0.1 * len(data.names))
         )
-    means = people.to_dataset(name="population").assign_attrs(burden=data.attrs.get("burden", "{}"))
+    means = people.to_dataset(name="population").assign_attrs(result.attrs)
     for name in compared:
-        parts.append(
-            chart(f"People by stage under “{name}” ({data.basis}).", epidemic_plots.burden, means, name)
-        )
+        parts.append(chart(f"People by stage under “{name}” ({basis(data)}).", epidemic.burden, means, name))
     table = by_strategy(data.run.events.sum("time", skipna=False), "event")
-    return [*parts, ReportTable("events", f"Events{data.span}, undiscounted ({data.basis}).", table)]
+    return [*parts, ReportTable("events", f"Events {span(data)}, undiscounted ({basis(data)}).", table)]
 
 
-def _strategies(data: ReportData) -> list[Part]:
+def _strategies(data: ReportData, found: Findings) -> list[Part]:
     """The brief says which levers each strategy moves. This says where the others stay."""
-    assert data.run is not None
-    rows = [
-        (
-            name,
-            "; ".join(f"{lever.replace('_', ' ')} {lever_words(x)}" for lever, x in levers.items())
-            or "nothing",
-        )
-        for name, levers in data.saved("strategies").items()
-    ]
-    if not rows:
+    if not data.strategies:
         return []
-    levels = {lever: usual(data, lever) for lever in data.run.levers["lever"].values.tolist()}
-    now = [setting(data, lever, value) for lever, value in levels.items() if value > 0]
+    rows = [
+        (name, "; ".join(f"{spaced(k)} {lever_words(plain(x))}" for k, x in levers.items()) or "nothing")
+        for name, levers in data.strategies.items()
+    ]
     text = "Each strategy is the same in every draw, since a planner must choose before uncertainty resolves."
-    text += f" What it does not set stays as usual, which on average is: {'; '.join(now)}." * bool(now)
+    if now := [setting(data, lever, level) for lever, level in found.table.usual.items()]:
+        text += f" What it does not set stays as usual, which on average is: {'; '.join(now)}."
     table = pd.DataFrame(rows, columns=["Strategy", "What it sets"])
     return [text, ReportTable("strategies", "", table, on_page=False)]

@@ -1,15 +1,12 @@
 """The report's account of its inputs, methods and limits."""
 
-import json
-
 import numpy as np
 import pandas as pd
 
 from hcvecon.economics.effects import DALY
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable
-from hcvecon.report.phrases import input_name
-from hcvecon.study.checks import calendar_of
+from hcvecon.report.words.names import input_name
 from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.study import parameter_frame
 from hcvecon.wording import exact, number, percent
@@ -18,10 +15,11 @@ DALY_METHOD = (
     "DALYs are years lived with disability plus years of life lost. Each death loses the life expectancy at "
     "its age, discounted like the rest and counted in full even past the horizon. There is no age weighting."
 )
+OVER_TIME, METHODS = "What happens over time", "Methods and limits"
 # The CHEERS 2022 items that a section can cover, by the section's title. The rest are for the authors.
 CHEERS = {
     "The brief": {2: "Abstract (the main results only)"},
-    "The epidemic": {7: "Comparators"},
+    OVER_TIME: {7: "Comparators"},
     "Cost-effectiveness": {23: "Summary of main results"},
     "How sure the answer is": {20: "Characterising uncertainty", 24: "Effect of uncertainty"},
     "Parameters": {
@@ -29,7 +27,7 @@ CHEERS = {
         14: "Valuation of resources and costs",
         22: "Study parameters",
     },
-    "Methods and limits": {
+    METHODS: {
         8: "Perspective",
         9: "Time horizon",
         10: "Discount rate",
@@ -47,24 +45,19 @@ def parameters(data: ReportData) -> list[Part]:
         return []
     draws = data.outcomes["parameters"].transpose("draw", "parameter").to_pandas()
     lower, upper = draws.quantile(0.025), draws.quantile(0.975)
-    if data.study is None:
+    if not data.has_study:
         table = pd.DataFrame(
             {"Parameter": draws.columns, "Mean": draws.mean(), "2.5%": lower, "97.5%": upper}
         )
-        return [
-            ReportTable(
-                "parameter_draws",
-                "The parameters' draws. The table gives no sources.",
-                table.reset_index(drop=True),
-            )
-        ]
-    rows = parameter_frame(data.study["rows"].values(), data.study["supplied"])
+        caption = "The parameters' draws. The table gives no sources."
+        return [ReportTable("parameter_draws", caption, table.reset_index(drop=True))]
+    rows = parameter_frame(data.rows.values(), data.supplied)
     spans = [
         f"; draws average {number(mean)}, 95% from {number(a)} to {number(b)}" if a < b else ""
         for mean, a, b in zip(draws.mean(), lower, upper, strict=True)
     ]
     fitted = rows["value"].isna()
-    if data.run and "fitted_values" in data.run.fit:
+    if data.observed:
         rows["value"] = rows["value"].mask(rows["status"] == "fitted")
     table = pd.DataFrame(
         {
@@ -93,27 +86,21 @@ def methods(data: ReportData) -> list[Part]:
         "plane that holds 95% of the draws. Strategies that tie in a draw share it equally. EVPPI is by "
         "penalised spline regression of incremental cost and health on the parameter."
     )
-    if data.study is None:
+    if not data.has_study:
         limit = (
             "The costs and effects are taken as given. Their perspective, horizon, discounting and sources "
             f"are not known here, and effects are read as {data.effect.unit}."
         )
         return [decision, limit]
-    design, used = data.study["design"], data.outcomes.attrs
-    calendar, economics = calendar_of(design.calendar), design.economics
-    money = " at ".join(
-        filter(None, [economics.currency, economics.price_year and f"{economics.price_year} prices"])
-    )
+    design, used, calendar, economics = data.design, data.outcomes.attrs, data.calendar, data.design.economics
+    currency = f", in {economics.currency}" if economics.currency else ""
+    prices = f" at {economics.price_year} prices" if economics.price_year else ""
     settings = [
-        f"Costs are from the perspective of the {economics.perspective}"
-        + (f", in {money}." if money else "."),
+        f"Costs are from the perspective of the {economics.perspective}{currency}{prices}.",
         f"Costs and {data.effect.long_name} ({data.effect.unit}) are counted from {calendar.start:g} to "
         f"{used['horizon']:g}. Costs are discounted at {percent(used['discount'])} a year and health at "
         f"{percent(used['health_discount'])}, with {used['compounding']} compounding. Nothing after the "
         "horizon counts, which understates lasting gains.",
-        f"The model is calibrated to {calendar.calibration:g}. " * ("observed" not in data.attrs)
-        + f"Falls are measured from {calendar.baseline:g}. A year means its first day.",
-        *[DALY_METHOD] * (data.effect is DALY),
         *(f"Option {name}: {choice}." for name, choice in design.options.items()),
         *(
             f"{kind} {name} ({curve.kind}): "
@@ -127,38 +114,35 @@ def methods(data: ReportData) -> list[Part]:
             for each in design.correlations
         ),
     ]
-    software = ", ".join(f"{name} {version}" for name, version in json.loads(data.attrs["versions"]).items())
+    if data.observed is None and any(row.value is None for row in data.rows.values()):
+        settings.append(f"The model is calibrated to {calendar.calibration:g}.")
+    if design.targets:
+        settings.append(f"Falls are measured from {calendar.baseline:g}. A year means its first day.")
+    if data.effect is DALY:
+        settings.append(DALY_METHOD)
+    software = ", ".join(f"{name} {version}" for name, version in data.versions.items())
     source = [f"Source of the model: {design.source}."] if design.source else []
     limits: list[Part] = ["Limits of this analysis:", list(design.limits)] if design.limits else []
     if doubtful := [input_name(data, name) for name in doubtful_prices(data.rows)]:
         limits.append(
             f"These are placeholders, or are not converted from another currency: {'; '.join(doubtful)}."
         )
-    return [
-        *source,
-        *design.methods,
-        settings,
-        decision,
-        *limits,
-        f"Software: {software}." + (f" The seed was {data.attrs['seed']}." if "seed" in data.attrs else ""),
-    ]
+    seed = "" if data.seed is None else f" The seed was {data.seed}."
+    return [*source, *design.methods, settings, decision, *limits, f"Software: {software}.{seed}"]
 
 
 def cheers(data: ReportData, sections: list[str]) -> list[Part]:
-    from_a_model = {"The epidemic", "Parameters", "Methods and limits"}
+    from_a_model = {OVER_TIME, "Parameters", METHODS}
     covered = {
         item: (topic, section)
         for section, items in CHEERS.items()
         for item, topic in items.items()
-        if section in ["The brief", *sections] and (data.study or section not in from_a_model)
+        if section in ["The brief", *sections] and (data.has_study or section not in from_a_model)
     }
     table = pd.DataFrame(
         [(item, *covered[item]) for item in sorted(covered)], columns=["Item", "Topic", "Section"]
     )
     left = ", ".join(str(item) for item in range(1, 29) if item not in covered)
-    return [
-        ReportTable(
-            "cheers", "The items of the CHEERS 2022 checklist for which this report gives the facts.", table
-        ),
-        f"Items {left} are for the authors, as are the reasons for the choices above.",
-    ]
+    caption = "The items of the CHEERS 2022 checklist for which this report gives the facts."
+    rest = f"Items {left} are for the authors, as are the reasons for the choices above."
+    return [ReportTable("cheers", caption, table), rest]

@@ -3,70 +3,74 @@
 import re
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
 
 import pandas as pd
 
-from hcvecon.report import fit_plots
-from hcvecon.report.cautions import fit_notes
 from hcvecon.report.data import ReportData
-from hcvecon.report.diagram import diagram, worth_drawing
 from hcvecon.report.document import Chart, Part, ReportTable, chart
-from hcvecon.report.exhibits import draw_exhibit
-from hcvecon.report.phrases import spaced
-from hcvecon.study.agreement import agreement, figure
-from hcvecon.study.observations import named
-from hcvecon.study.observed import Observed
+from hcvecon.report.findings.targets import observed_series
+from hcvecon.report.plots import fitted
+from hcvecon.report.plots.diagram import diagram, worth_drawing
+from hcvecon.report.plots.exhibits import draw_exhibit
+from hcvecon.report.words.names import spaced
+from hcvecon.study.agreement import agreement, figure, fit_warnings
 from hcvecon.wording import sentence_case
 
 MOST_FITS_DRAWN = 4
 
 
+def fit_notes(data: ReportData) -> list[str]:
+    return fit_warnings(data.run.fit, data.rows) if data.run else []
+
+
 def fit(data: ReportData) -> list[Part]:
-    if data.run is None or "fitted_values" not in data.run.fit:
+    if data.run is None or (observed := data.observed) is None:
         return []
-    observed, result = Observed.from_text(data.attrs["observed"]), data.run.plotted
-    table, notes = agreement(observed, data.run.fit["fitted_values"].values), fit_notes(data)
+    table, result = agreement(observed, data.run.fit["fitted_values"].values), data.run.plotted
     parts: list[Part] = [
         "Agreement with a figure that was fitted to shows only that the model can be made to agree. "
         "The figures that were not fitted to are the test.",
-        *[notes] * bool(notes),
+        fit_notes(data),
         ReportTable("fit", "", table, on_page=False),
     ]
-    for name in fit_plots.observed_series(observed)[:MOST_FITS_DRAWN]:
+    for name in observed_series(observed)[:MOST_FITS_DRAWN]:
         caption = (
-            f"{sentence_case(result[name].attrs['long_name'])}: the model with its 95% band, and the "
-            "observations with their 95% intervals."
+            f"{sentence_case(observed.words[observed.series.index(name)])}: the model with its 95% band, and "
+            "the observations with their 95% intervals."
         )
-        parts.append(chart(caption, fit_plots.fit, result.sel(strategy=[data.comparator]), name))
-    shown = pd.DataFrame(
-        [
-            {
-                "Figure": sentence_case(
-                    named(row._replace(outcome=result[name].attrs["long_name"] + ",", ages=""))
-                ),
-                "Observed": figure(row.observed, share),
-                "Model": figure(row.median, share),
-                "95% range": f"{figure(row.lower, share)} to {figure(row.upper, share)}",
-                "Inside": "yes" if row.inside else "no",
-                "Source": row.source,
-            }
-            for row, share, name in zip(
-                cast(Any, table).itertuples(), observed.share, observed.series, strict=True
-            )
-        ]
+        parts.append(chart(caption, fitted.fit, result.sel(strategy=[data.comparator]), name))
+    seen, ours, lower, upper = (
+        list(map(figure, table[name], observed.share)) for name in ("observed", "median", "lower", "upper")
     )
-    meaning = "The range holds 95% of what the observation could have been, its own error included."
+    shown = pd.DataFrame(
+        {
+            "Figure": map(sentence_case, observed.descriptions()),
+            "Observed": seen,
+            "Error beyond sampling": [
+                f"about {error:.0%}" if error else "" for error in table["survey_error"]
+            ],
+            "Model": ours,
+            "95% range": map("{} to {}".format, lower, upper),
+            "Inside": table["inside"],
+            "Source": table["source"],
+        }
+    )
     for chosen, words in (
         ((table["use"] == "fit") & ~observed.minimum, "Figures that the model was fitted to."),
         ((table["use"] == "check") & ~observed.minimum, "Figures that it was not fitted to."),
         (observed.minimum & ~table["inside"], "Courses given that the model cannot find people for."),
     ):
-        if chosen.any():
-            rows = shown[chosen.to_numpy()]
-            parts.append(
-                ReportTable("", f"{words} {meaning}", rows, in_files=False, text_columns=["Figure", "Source"])
+        caption = (
+            f"{words} The range holds 95% of what the observation could have been, its own error included."
+        )
+        if table["survey_error"][chosen].any():
+            caption += (
+                " An error beyond sampling allows for whom a survey missed and how it measured. It is one "
+                "standard deviation, in proportion to the figure (to its odds, for a share)."
             )
+        if chosen.any():
+            rows = shown[chosen].loc[:, (shown[chosen] != "").any()]
+            parts.append(ReportTable("", caption, rows, in_files=False, text_columns=["Figure", "Source"]))
     return parts
 
 
@@ -74,7 +78,7 @@ def model(data: ReportData) -> list[Part]:
     if data.run is None:
         return []
     parts: list[Part] = list(data.design.methods[:1])
-    for axis, height in worth_drawing(data.saved("diagram")).items():
+    for axis, height in worth_drawing(data.diagram).items():
         caption = (
             f"How people move between the model's groups on its axis “{spaced(axis)}”. They keep their "
             "place on its other axes."

@@ -4,62 +4,61 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.analysis.need import chance_of_reaching, need_summary
-from hcvecon.report import epidemic_plots
-from hcvecon.report.cautions import sizing_notes
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable, chart
-from hcvecon.report.needs import need_sentences, plan_sentences, point_need
-from hcvecon.report.phrases import goal, spaced
+from hcvecon.report.findings import Findings
+from hcvecon.report.findings.targets import point_need
+from hcvecon.report.plots import epidemic
+from hcvecon.report.words import answer
+from hcvecon.report.words.names import spaced, target_words
 from hcvecon.wording import number, percent
 
 
-def targets(data: ReportData) -> list[Part]:
+def targets(data: ReportData, found: Findings) -> list[Part]:
     if data.run is None:
         return []
-    sentences = [" ".join(need_sentences(data, name)) for name in data.needs]
-    for name, plan in data.saved("plans").items():
-        sentences.append(
-            " ".join(plan_sentences(data, name))
-            if plan["reach"]
-            else f"“{name}” is the mix that gains most health for a mean programme spending of at most "
-            f"{data.money(plan['budget'])} in each "
-            f"year{' until ' + format(plan['until'], 'g') if plan['until'] else ''}."
-        )
-    sentences += sizing_notes(data)
-    return [*[sentences] * bool(sentences), *_needs(data), *_years(data)]
+    sentences = [answer.need(data, each) for each in found.needs]
+    sentences += [answer.plan(found, each) for each in found.plans] + sizing_notes(data)
+    return [*([sentences] if sentences else []), *_needs(data, found), *_years(data)]
+
+
+def sizing_notes(data: ReportData) -> list[str]:
+    if data.run is None or "on_target" not in data.run.fit:
+        return data.notes
+    missed = (~data.run.fit["on_target"]).sum("draw").to_series()
+    return [*data.notes, "Programmes are sized afresh in every draw."] + [
+        f"“{name}” cannot reach its target in {count:,} draws; there it is costed at the size that "
+        "comes nearest."
+        for name, count in missed[missed > 0].items()
+    ]
 
 
 def _years(data: ReportData) -> list[Part]:
     assert data.run is not None
     rows = {}
     for name, years in data.run.years.items():
-        medians = np.quantile(
-            years.fillna(np.inf).transpose("strategy", "draw"), 0.5, axis=1, method="inverted_cdf"
-        )
-        rows[goal(data, name).rpartition(" by ")[0] or goal(data, name)] = [
-            f"{x:g}" if np.isfinite(x) else "not met" for x in medians
-        ]
+        never_last = years.fillna(np.inf).transpose("strategy", "draw")
+        medians = np.quantile(never_last, 0.5, axis=1, method="inverted_cdf")
+        words = target_words(data.design, name, data.outputs, timed=False)
+        rows[words] = [f"{x:g}" if np.isfinite(x) else "not met" for x in medians]
     if not rows:
         return []
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=data.names, dtype=object)
-    heading = "Target " if "Target" in table else "Target"
+    heading = "Target " if "Target" in data.names else "Target"
+    table = pd.DataFrame(rows, data.names, dtype=object).T.rename_axis(heading).reset_index()
     caption = (
         "The first year from which each target is met for good, in half of the simulations. "
-        f"“Not met” means not by {data.outcomes.attrs['horizon']:g}."
+        f"“Not met” means not by {data.horizon:g}."
     )
-    return [
-        ReportTable("target_years", caption, table.rename_axis(heading).reset_index(), text_columns=[heading])
-    ]
+    return [ReportTable("target_years", caption, table, text_columns=[heading])]
 
 
-def _needs(data: ReportData) -> list[Part]:
+def _needs(data: ReportData, found: Findings) -> list[Part]:
     if not data.needs:
         return []
     rows = []
-    for name, need in data.needs.items():
-        point, lever, summary = point_need(data, name), need.attrs["lever"], need_summary(need)
-        others = point["allocation"].to_series().drop(lever).dropna()
-        least = point["nearest"].item() if point["reached"] else np.inf
+    for each, (name, need) in zip(found.needs, data.needs.items(), strict=True):
+        least, summary = each.least, need_summary(need)
+        others = point_need(data, name)["allocation"].to_series().drop(each.lever).dropna()
         row = {
             "Target": name,
             "Unit": need["nearest"].attrs["units"],
@@ -84,11 +83,11 @@ def _needs(data: ReportData) -> list[Part]:
     parts: list[Part] = [
         ReportTable("needed", caption, pd.DataFrame(rows), {"Chance at the point estimate": percent})
     ]
-    for lever in dict.fromkeys(need.attrs["lever"] for need in data.needs.values()) if data.draws > 1 else ():
+    for lever in dict.fromkeys(each.lever for each in found.needs):
         same = {name: need for name, need in data.needs.items() if need.attrs["lever"] == lever}
-        if any(need["reached"].any() for need in same.values()):
+        if data.draws > 1 and any(need["reached"].any() for need in same.values()):
             caption = (
                 f"The share of {data.draws:,} draws in which a programme of a given size reaches each target."
             )
-            parts.append(chart(caption, epidemic_plots.target_chance, same))
+            parts.append(chart(caption, epidemic.target_chance, same))
     return parts

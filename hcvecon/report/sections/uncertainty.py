@@ -2,60 +2,50 @@
 
 from hcvecon.economics.acceptability import ceac, evpi, expected_loss
 from hcvecon.economics.pairwise import monte_carlo_error
-from hcvecon.report import economic_plots
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable, chart
-from hcvecon.report.influences import drifting, fixed_beyond_benefit
-from hcvecon.report.phrases import input_name, input_value
+from hcvecon.report.findings import Findings
+from hcvecon.report.plots import economic
 from hcvecon.report.sections.economics import by_strategy, titled
+from hcvecon.report.words.names import input_name, input_value
 from hcvecon.wording import with_unit
 
 
-def uncertainty(data: ReportData) -> list[Part]:
+def uncertainty(data: ReportData, found: Findings) -> list[Part]:
     if data.draws == 1 or not data.others:
         return []
     outcomes, wtp, threshold = data.options, data.wtp, data.threshold
     chances, losses = (each(outcomes, wtp).reindex(strategy=data.names) for each in (ceac, expected_loss))
+    values = titled(data, evpi(outcomes, wtp).to_dataframe(), evpi=with_unit("EVPI", data.currency))
     whose = (
-        "for the whole modelled population"
-        if data.study
-        else "for whomever the table's costs and effects are for"
+        "the whole modelled population"
+        if data.has_study
+        else "whomever the table's costs and effects are for"
     )
+    caption = (
+        f"Cost-effectiveness acceptability: the share of {data.draws:,} draws in which each strategy has "
+        "the highest net benefit. Rings mark the strategy to choose, which is the best on average."
+    )
+    if data.counterfactuals:
+        caption += " Strategies that only measure a service are left out."
     parts: list[Part] = [
-        *_left_out(data),
-        chart(
-            f"Cost-effectiveness acceptability: the share of {data.draws:,} draws in which each strategy has "
-            "the highest net benefit. Rings mark the strategy to choose, which is the best on average."
-            + " Strategies that only measure a service are left out."
-            * bool(data.counterfactuals),
-            economic_plots.acceptability,
-            outcomes,
-            wtp,
-            height=4.4 + 0.1 * len(data.others),
-        ),
+        *_left_out(data, found),
+        chart(caption, economic.acceptability, outcomes, wtp, height=4.4 + 0.1 * len(data.others)),
         ReportTable("acceptability", "", by_strategy(chances, "wtp"), on_page=False),
         chart(
-            f"The most that any further research could be worth, {whose}.",
-            economic_plots.evpi,
-            outcomes,
-            wtp,
+            f"The most that any further research could be worth, for {whose}.", economic.evpi, outcomes, wtp
         ),
         ReportTable("expected_loss", "", by_strategy(losses, "wtp"), on_page=False),
-        ReportTable(
-            "evpi",
-            "",
-            titled(data, evpi(outcomes, wtp).to_dataframe(), evpi=with_unit("EVPI", data.currency)),
-            on_page=False,
-        ),
+        ReportTable("evpi", "", values, on_page=False),
     ]
     if threshold is None:
         return parts
     if (worth := evpi(outcomes, threshold).item()) > 0:
         parts.append(
             f"At {data.price(threshold)}, knowing every sampled input exactly before choosing would be worth "
-            f"{data.money(worth)}, {whose}. That says nothing of the inputs that are held fixed."
+            f"{data.money(worth)}, for {whose}. That says nothing of the inputs that are held fixed."
         )
-    base = data.comparator if data.comparator not in data.counterfactuals else outcomes["strategy"].values[0]
+    base = data.comparator if data.comparator not in data.counterfactuals else found.choice.options[0]
     errors = titled(data, monte_carlo_error(outcomes, threshold, base))
     caption = (
         f"Monte Carlo error at {data.price(threshold)}, against “{base}”: how far each figure would move "
@@ -64,20 +54,19 @@ def uncertainty(data: ReportData) -> list[Part]:
     return [*parts, ReportTable("monte_carlo_error", caption, errors)]
 
 
-def _left_out(data: ReportData) -> list[Part]:
+def _left_out(data: ReportData, found: Findings) -> list[Part]:
     """What the intervals do not cover, and where the draws do not centre on the stated values."""
     parts: list[Part] = []
-    if names := fixed_beyond_benefit(data):
+    if fixed := [input_name(data, name) for name in found.sensitivity.fixed]:
         parts.append(
             "These inputs are held fixed in every draw, yet each moves net benefit by more than all "
-            "the sampled inputs together, or changes the best choice: "
-            f"{'; '.join(input_name(data, name) for name in names)}."
+            f"the sampled inputs together, or changes the best choice: {'; '.join(fixed)}."
         )
-    if drifts := drifting(data):
+    if drifts := found.cautions.drifts:
         words = [
             f"{input_name(data, name)} ({input_value(data, name, mean)} against "
-            f"{input_value(data, name, data.rows[name].value)})"
-            for name, mean in drifts
+            f"{input_value(data, name, data.rows[name].value or 0)})"
+            for name, mean in drifts.items()
         ]
         parts.append(f"The draws of these inputs do not average their stated values: {'; '.join(words)}.")
     return parts

@@ -14,6 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from hcvecon.study.observed import outcome_words
 from hcvecon.wording import large, sentence_case, with_unit
 
 # Okabe and Ito's colours, which stay distinct under colour blindness; dashes repeat the difference.
@@ -79,15 +80,20 @@ def time_axis(ax: Axes, years: np.ndarray) -> None:
     scale(ax.xaxis, "Year" if years[-1] > 1000 else "Years from the start", "year")
 
 
+def outcome_label(values: xr.DataArray) -> str:
+    units, name = (
+        values.attrs.get("units", ""),
+        sentence_case(values.attrs.get("long_name", str(values.name))),
+    )
+    if units.endswith(" a year") and units.split()[0] in name:
+        return f"{name} a year"
+    if units.startswith("per "):
+        return outcome_words(units, name)
+    return name if units == "share" or units in name.lower() else with_unit(name, units)
+
+
 def outcome_axis(ax: Axes, values: xr.DataArray) -> None:
-    units = values.attrs.get("units", "")
-    name = sentence_case(values.attrs.get("long_name", str(values.name)))
-    if units == "share":
-        scale(ax.yaxis, name, "share")
-    elif units.endswith(" a year") and units.split()[0] in name:
-        scale(ax.yaxis, f"{name} a year")
-    else:
-        scale(ax.yaxis, name if units in name.lower() else with_unit(name, units))
+    scale(ax.yaxis, outcome_label(values), "share" if values.attrs.get("units") == "share" else "number")
     ax.set_ylim(bottom=0)
     ax.margins(x=0)
 
@@ -101,7 +107,9 @@ def band(
     return ax.plot(years, middle, **style)[0]
 
 
-def legend(place: Axes | Figure, entries: Iterable[tuple[Artist, object]]) -> None:
+def legend(
+    place: Axes | Figure, entries: Iterable[tuple[Artist, object]], columns: int | None = None
+) -> None:
     """Underneath, where it can hide nothing."""
     pairs: Sequence[tuple[Artist, object]] = list(entries)
     labels = [literal(label, 34) for _, label in pairs]
@@ -109,7 +117,7 @@ def legend(place: Axes | Figure, entries: Iterable[tuple[Artist, object]]) -> No
         return
     # The reader's browser draws the text, and its Chinese characters are wider than matplotlib allows for.
     widest = max(len(label) + sum(unicodedata.east_asian_width(x) in "WF" for x in label) for label in labels)
-    where: dict[str, Any] = {"loc": "outside lower center", "ncols": 4 if widest <= 22 else 3}
+    where: dict[str, Any] = {"loc": "outside lower center", "ncols": columns or (4 if widest <= 22 else 3)}
     if isinstance(place, Axes):
         where = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2}
         where["ncols"] = 3 if widest <= 18 else 2

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.canvas import COLOURS, axes_for, legend, literal
+from hcvecon.report.plots.canvas import COLOURS, axes_for, legend, literal
 from hcvecon.study.contract.arrows import Arrows
 from hcvecon.study.study import Study
 from hcvecon.wording import listed

@@ -14,7 +14,7 @@ from hcvecon.economics.effects import effect_named, effect_of
 from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.outcomes import checked, strategy_named, threshold, thresholds
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.canvas import (
+from hcvecon.report.plots.canvas import (
     COLOURS,
     GUIDE,
     axes_for,

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from hcvecon.economics.effects import effect_named
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.canvas import COLOURS, axes_for, legend, scale
+from hcvecon.report.plots.canvas import COLOURS, axes_for, legend, scale
 from hcvecon.wording import with_unit
 
 _SPENDING = "spending: "

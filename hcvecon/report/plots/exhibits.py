@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hcvecon.report.canvas import GUIDE, axes_for, legend, line_style, literal, point_style, scale
+from hcvecon.report.plots.canvas import GUIDE, axes_for, legend, line_style, literal, point_style, scale
 from hcvecon.study.contract.evidence import TableOrFigure
 from hcvecon.wording import number
 

@@ -1,7 +1,6 @@
 """Reduces a result to what a report needs, a few draws at a time, so that memory hardly grows with them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import xarray as xr
 
@@ -10,6 +9,7 @@ from hcvecon.economics.valuation import discounted, from_start, present_values, 
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.design import StudyDesign
 from hcvecon.study.observed import Observed
+from hcvecon.study.study import parts_of
 from hcvecon.study.targets import goals_of
 
 _BYTES_AT_ONCE = 30e6
@@ -18,14 +18,14 @@ SHOWN_OUTCOMES = 3  # a model lists its headline outcomes first
 
 
 @dataclass(frozen=True)
-class BoiledDown:
-    """`spent`, `present`, `population`, `events` and `levers` are means over the draws."""
+class RunSummary:
+    """The first five are means over the draws."""
 
     spent: xr.Dataset  # undiscounted cost by time and category
     present: xr.Dataset  # discounted cost and health by time
     population: xr.DataArray
     events: xr.DataArray  # by time
-    levers: xr.DataArray
+    levers: xr.DataArray  # just before the start, and just after
     plotted: xr.Dataset  # some draws of the outcomes, their past, and the undiscounted `net_cost` by time
     fit: xr.Dataset  # of every draw: the fit, and whether each strategy was sized to its target
     chances: dict[str, xr.DataArray]  # by target, along strategy
@@ -34,32 +34,27 @@ class BoiledDown:
 
 def reported_targets(design: StudyDesign) -> list[str]:
     named = [(each.plan or each).reach for each in design.strategies.values()]
-    return (
-        design.reported_targets
-        or design.search.targets
-        or list(dict.fromkeys(filter(None, named)))
-        or list(design.targets)[:3]
-    )
+    aimed_at = list(dict.fromkeys(filter(None, named)))
+    return design.reported_targets or design.search.targets or aimed_at or list(design.targets)[:3]
 
 
-def boiled_down(result: xr.Dataset, design: StudyDesign) -> tuple[xr.Dataset, BoiledDown]:
+def summarised(result: xr.Dataset) -> tuple[xr.Dataset, RunSummary]:
     """The outcomes, and the rest."""
     result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
-    draws, start, targets = result.sizes["draw"], calendar_of(design.calendar).start, reported_targets(design)
+    design, draws = parts_of(result.attrs["study"])["design"], result.sizes["draw"]
+    calendar = calendar_of(design.calendar)
     plans = [each.plan.reach for each in design.strategies.values() if each.plan and each.plan.reach]
-    goals = {name: goals_of(design, name) for name in [*targets, *plans]}
-    shown = [
-        *result["outcome"].values[:SHOWN_OUTCOMES],
-        *(goal.outcome for each in goals.values() for goal in each),
-    ]
-    shown += Observed.from_text(result.attrs["observed"]).series if "observed" in result.attrs else []
+    goals = {name: goals_of(design, name) for name in [*reported_targets(design), *plans]}
+    shown = {*result["outcome"].values[:SHOWN_OUTCOMES], "baseline", "past_outcomes"}
+    shown |= {goal.outcome for each in goals.values() for goal in each}
+    if "observed" in result.attrs:
+        shown |= set(Observed.from_text(result.attrs["observed"]).series)
     size = max(1, int(_BYTES_AT_ONCE * draws / result.nbytes))
-    outcomes, plotted, years = [], [], []
-    met: list[Any] = []
-    means: list[Any] = []
+    outcomes, plotted, met, years = [], [], [], []
+    means: list = []
     for first in range(0, draws, size):
         whole = result.isel(draw=slice(first, first + size)).compute()
-        part, flows = from_start(whole, start), yearly(whole)
+        part, flows = from_start(whole, calendar.start), yearly(whole)
         outcomes.append(present_values(flows))
         summed = [
             flows[["cost"]],
@@ -71,33 +66,21 @@ def boiled_down(result: xr.Dataset, design: StudyDesign) -> tuple[xr.Dataset, Bo
         shares = [each.sum("draw", skipna=False, keep_attrs=True) / draws for each in summed]
         means = [a + b for a, b in zip(means, shares, strict=True)] if means else shares
         if first < MOST_DRAWS_PLOTTED:
-            kept = [
-                *dict.fromkeys(shown),
-                "baseline",
-                *(["past_outcomes"] if "past_outcomes" in part else []),
-            ]
-            plotted.append(part[kept].assign(net_cost=flows["cost"].sum("category", skipna=False)))
-        met.append(
-            {
-                name: met_in_time(part, each, calendar_of(design.calendar).target)
-                for name, each in goals.items()
-            }
-        )
+            kept = part[[name for name in part.data_vars if name in shown]]
+            plotted.append(kept.assign(net_cost=flows["cost"].sum("category", skipna=False)))
+        in_time = {name: met_in_time(part, each, calendar.target) for name, each in goals.items()}
+        met.append({name: each for name, each in in_time.items() if each is not None})
         years.append({name: years_met(part, each) for name, each in goals.items()})
     spent, present, population, events, levers = means
     fit = [name for name in ("fitted_values", "fit_settled", "on_target", "parameters") if name in result]
-    return xr.concat(outcomes, "draw"), BoiledDown(
+    return xr.concat(outcomes, "draw"), RunSummary(
         spent.assign_attrs(flows.attrs),
         present.assign_attrs(outcomes[0].attrs),
         population,
         events,
         levers,
-        xr.concat(plotted, "draw"),
-        result[fit].compute(),
-        {
-            name: xr.concat([x[name] for x in met], "draw").mean("draw")
-            for name in goals
-            if met[0][name] is not None
-        },
-        {name: xr.concat([x[name] for x in years], "draw") for name in goals},
+        plotted=xr.concat(plotted, "draw"),
+        fit=result[fit].compute(),
+        chances={name: xr.concat([x[name] for x in met], "draw").mean("draw") for name in met[0]},
+        years={name: xr.concat([x[name] for x in years], "draw") for name in goals},
     )

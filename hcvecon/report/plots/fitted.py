@@ -8,8 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.canvas import COLOURS, axes_for, band, legend, outcome_axis, time_axis
-from hcvecon.report.epidemic_plots import draw_strategies
+from hcvecon.report.findings.targets import observed_series
+from hcvecon.report.plots.canvas import COLOURS, axes_for, band, legend, outcome_axis, time_axis
+from hcvecon.report.plots.epidemic import draw_strategies
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.observed import Observed
 from hcvecon.study.study import Study
@@ -47,13 +48,6 @@ def fit(
     outcome_axis(ax, result[outcome])
     legend(ax, entries)
     return ax
-
-
-def observed_series(observed: Observed) -> list[str]:
-    """The outcomes that have observations, the one with most that are fitted first, and courses last."""
-    weights = np.where(observed.table["use"] == "fit", 1, 0.1) * ~observed.minimum
-    names = list(dict.fromkeys(observed.series))
-    return sorted(names, key=lambda name: -weights[np.array(observed.series) == name].sum())
 
 
 def _series(observed: Observed, outcome: str, known: Sequence[str]) -> str:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from hcvecon.analysis.need import amounts_of, chance_of_reaching
 from hcvecon.economics.outcomes import strategy_named
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.canvas import (
+from hcvecon.report.plots.canvas import (
     GUIDE,
     axes_for,
     band,

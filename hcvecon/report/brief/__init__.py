@@ -1,1 +1,0 @@
-"""The first page of a report, which a minister can act on."""

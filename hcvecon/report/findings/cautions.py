@@ -1,0 +1,110 @@
+"""What a reader must know before trusting a figure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hcvecon.economics.budget import against
+from hcvecon.economics.discounting import discounted_years
+from hcvecon.economics.information import FEWEST_DRAWS
+from hcvecon.economics.returns import payback_time
+from hcvecon.report.data import ReportData
+from hcvecon.report.findings.choice import Comparison, compare
+from hcvecon.report.findings.influences import Sensitivity
+from hcvecon.report.findings.strategies import estimated_levels
+from hcvecon.study.agreement import agreement
+from hcvecon.study.foreign_prices import doubtful_prices
+
+SURE, SOON = 0.95, 5  # the chance, and the years, within which a saving needs no caution
+GAINS_LAST = 20  # years; to judge what the horizon leaves out, the last year's gain is taken to go on so long
+DRIFT = 0.1  # the share by which a mean of the draws may leave its stated value without remark
+
+
+@dataclass(frozen=True)
+class Cautions:
+    quick: bool
+    placeholders: list[str]  # with the prices in another currency
+    assumed: tuple[int, int] | None  # how many prices are assumed, and of how many, if most are
+    missed: dict[int, float]  # the model's median, by the row of each observation that its fit misses
+    estimated: dict[str, tuple[float, float]]  # the 95% interval of each lever that only the fit supplies
+    saving_chance: float | None  # if the focus saves money on average, but not surely
+    saving_year: float | None  # or not soon
+    cut_short: bool  # whether the horizon probably leaves out most of the benefit
+    drifts: dict[str, float]  # the inputs' means that are far from their stated values; weightiest first
+    stated: Comparison | None  # the focus over its rival at the stated values, if that ratio is another
+
+
+def cautions(data: ReportData, sensitivity: Sensitivity) -> Cautions:
+    saving_chance, saving_year = _saving(data)
+    return Cautions(
+        quick=data.supplement.quick,
+        placeholders=doubtful_prices(data.rows),
+        assumed=_assumed(data),
+        missed=_missed(data),
+        estimated={k: tuple(np.quantile(x, [0.025, 0.975])) for k, x in estimated_levels(data).items()},
+        saving_chance=saving_chance,
+        saving_year=saving_year,
+        cut_short=_cut_short(data),
+        drifts=_drifts(data, {each.name: each.swing for each in sensitivity.influences}),
+        stated=_stated(data),
+    )
+
+
+def _assumed(data: ReportData) -> tuple[int, int] | None:
+    costed = [item.value for item in data.costs]
+    prices = [
+        x for x in data.rows.values() if x.value and (x.unit.startswith("currency") or x.name in costed)
+    ]
+    assumed = sum(row.status == "assumed" for row in prices)
+    return (assumed, len(prices)) if assumed > len(prices) / 2 else None
+
+
+def _missed(data: ReportData) -> dict[int, float]:
+    if data.run is None or data.observed is None:
+        return {}
+    table = agreement(data.observed, data.run.fit["fitted_values"].values)
+    return table.loc[~table["inside"] & (table["use"] == "fit"), "median"].to_dict()
+
+
+def _saving(data: ReportData) -> tuple[float | None, float | None]:
+    if data.focus is None:
+        return None, None
+    extra, late = against(data.outcomes["cost"], data.rival).sel(strategy=data.focus).values, None
+    if extra.mean() >= 0:
+        return None, None
+    if data.run is not None:
+        yearly = against(data.run.present["cost"].sum("category", skipna=False), data.rival)
+        repaid = payback_time(yearly.sel(strategy=data.focus).values.cumsum(), yearly["time"].values)
+        late = repaid if repaid - data.calendar.start > SOON else None
+    chance = (extra < 0).mean()
+    return chance if chance < SURE else None, late
+
+
+def _cut_short(data: ReportData) -> bool:
+    if data.run is None or data.focus is None or data.run.present.sizes["time"] < 2:
+        return False
+    present = data.run.present
+    gains = against(data.effect.health(present), data.comparator)
+    # What a service achieves is what its withdrawal loses.
+    judged = [gains.sel(strategy=data.focus), *(-gains.sel(strategy=name) for name in data.counterfactuals)]
+    years = discounted_years(np.array(GAINS_LAST), present.health_discount, present.compounding)
+    return any(0 < each.sum() < each[-1] / present["interval"][-1] * years for each in judged)
+
+
+def _drifts(data: ReportData, swings: dict[str, float]) -> dict[str, float]:
+    drifts = []
+    for name, row in data.rows.items():
+        if row.value and row.status != "fitted" and data.draws >= FEWEST_DRAWS:
+            values = data.outcomes["parameters"].sel(parameter=name).values
+            gap = abs(values.mean() - row.value)
+            if gap > max(DRIFT * abs(row.value), 3 * values.std() / np.sqrt(data.draws)):
+                weight = swings.get(name, 0) * gap / (values.std() or 1)
+                drifts.append((weight, gap / abs(row.value), name, values.mean()))
+    return {name: mean for *_, name, mean in sorted(drifts, reverse=True)}
+
+
+def _stated(data: ReportData) -> Comparison | None:
+    if data.supplement.point is None or data.focus is None or data.replicates > 1:
+        return None
+    stated, mean = (compare(each, data.focus, data.rival) for each in (data.supplement.point, data.outcomes))
+    return stated if stated.verdict == mean.verdict and abs(mean.icer / stated.icer - 1) > DRIFT / 2 else None

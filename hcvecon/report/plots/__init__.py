@@ -1,0 +1,1 @@
+"""The plots of the report, most of which `hcvecon.plot` also offers."""

@@ -1,0 +1,158 @@
+"""The question and its answer. What the answer holds depends on the findings, and never on their length."""
+
+import math
+
+from hcvecon.report.findings import Findings
+from hcvecon.report.findings.targets import PlanResult, Shortfall, TargetNeed
+from hcvecon.report.run_summary import reported_targets
+from hcvecon.report.saved import SavedFacts
+from hcvecon.report.words import names
+from hcvecon.report.words.names import amount, goal, input_name, lever_name, quoted
+from hcvecon.report.words.table import usual_level
+from hcvecon.report.words.verdicts import interval, verdict
+from hcvecon.wording import about, chance_words, listed, percent, sentence_case
+
+
+def question(found: Findings) -> str:
+    if found.facts.design.question:
+        return found.facts.design.question
+    if found.needs or any(plan.search.reach for plan in found.plans):
+        targets = "targets" if len(reported_targets(found.facts.design)) > 1 else "target"
+        return f"What would it take to meet the {targets}, and would it be worth the cost?"
+    if found.choice.focus:
+        return "Which strategy gives the best value for money?"
+    return "What does this strategy cost and achieve?"
+
+
+def answer(found: Findings) -> list[str]:
+    """Paragraphs, in their order. It names any target whose need it leaves to the evidence."""
+    paragraphs = [*found.headlines, *(plan(found, each) for each in found.plans if each.search.reach)]
+    room = 1 if paragraphs else 2
+    paragraphs += [need(found.facts, each) for each in found.needs[:room]]
+    if rest := [names.spaced(each.target) for each in found.needs[room:]]:
+        paragraphs[-1] += f" The full report also says what it takes to meet {quoted(rest)}."
+    return [*paragraphs, _decision(found)]
+
+
+def _decision(found: Findings) -> str:
+    facts, choice = found.facts, found.choice
+    if choice.gain is None:
+        return f"There is only one strategy, “{choice.options[0]}”, so there is nothing to compare."
+    if len(choice.options) == 1:
+        return (
+            f"The other strategies only measure what “{choice.options[0]}” achieves, so there is no choice."
+        )
+    if facts.threshold is None:
+        return _without_a_threshold(facts, choice.frontier)
+    text = f"At {facts.price(facts.threshold)}"
+    if found.cautions.cut_short:
+        text += f", counted {names.span(facts)},"
+    text += f" the best choice is “{choice.best}”"
+    if choice.tied:
+        text += f" (tied with {quoted(choice.tied)})"
+    if facts.draws > 1:
+        text += f", in {chance_words(choice.chance)} of simulations"
+    if found.cautions.assumed or found.cautions.placeholders:
+        text += " at assumed prices" if facts.draws > 1 else ", at assumed prices"
+    if found.sensitivity.fixed:
+        text += f", with “{input_name(facts, found.sensitivity.fixed[0])}” taken as certain"
+    subject = "it" if choice.best == choice.focus else f"“{choice.focus}”"
+    opening = "On average, against" if facts.draws > 1 else "Against"
+    text += f". {opening} “{choice.rival}”, {subject} {verdict(facts, choice.gain, 'full')}"
+    if ends := interval(facts, choice.gain):
+        text += f" (95% interval {ends})"
+    return f"{text}.{_cuts(found)}"
+
+
+def _cuts(found: Findings) -> str:
+    """Whoever adopts a strategy must know what services it takes away."""
+    facts, (best,) = found.facts, [row for row in found.table.rows if row.name == found.choice.best]
+    cuts = [
+        f"{lever_name(facts, x.lever)} from {usual_level(facts, x)} to {amount(facts, x.lever, x.highest)}"
+        for x in best.changes or []
+        if x.direction < 0 and facts.levers[x.lever].cost
+    ]
+    return f" The best choice cuts {listed(cuts)}." if cuts else ""
+
+
+def _without_a_threshold(facts: SavedFacts, frontier: dict[str, float]) -> str:
+    cheapest, *dearer = frontier
+    steps = [
+        f"“{name}” from {facts.money(frontier[name])}" for name in dearer if math.isfinite(frontier[name])
+    ]
+    if not steps:
+        return f"“{cheapest}” is the best choice at any threshold: nothing is cheaper or more effective."
+    more = ", and dearer strategies above that" if len(steps) > 4 else ""
+    return (
+        f"No threshold was given. The best choice is “{cheapest}” when a {facts.effect.per} is worth "
+        f"little, then {listed(steps[:4], 'and then')} a {facts.effect.per}{more}."
+    )
+
+
+def need(facts: SavedFacts, found: TargetNeed) -> str:
+    """What a target takes, and then what that leaves out."""
+    subject, lever = sentence_case(goal(facts, found.target)), lever_name(facts, found.lever)
+    held = listed([names.setting(facts, name, level, " at") for name, level in found.held.items()])
+    holding = f", with {held}" if held else ""
+    if found.shortfall:
+        return f"{subject} is out of reach through {lever} alone{holding}. {_why(facts, found.shortfall)}"
+    if found.least == 0:
+        return (
+            f"{subject} is met whatever the level of {lever}, with {held or 'nothing else changed'}. "
+            "That does not show that it can be cut without harm."
+        )
+    text = f"{subject} takes {amount(facts, found.lever, found.least)}"
+    if not names.speaks_for_itself(facts, found.lever):
+        text += f" for {lever}"
+    if facts.draws == 1:
+        return f"{text}{holding}."
+    if math.isfinite(found.upper):
+        lower, upper = (amount(facts, found.lever, end, unit=False) for end in (found.lower, found.upper))
+        text += f" (95% interval {lower} to {upper}){holding}."
+    else:
+        text += f"{holding}, but in {chance_words(found.out_of_reach)} of simulations no amount is enough."
+    if fixed := [input_name(facts, name) for name in found.fixed[:2]]:
+        matter = "matter" if len(fixed) > 1 else "matters"
+        text += f" That leaves out uncertainty in {quoted(fixed)}, which {matter} more."
+    return text
+
+
+def _why(facts: SavedFacts, most: Shortfall) -> str:
+    outcome = facts.outputs[most.outcome][1] if most.outcome else "the outcome"
+    change = f"a fall of {percent(round(most.fall, 2))} in" if most.fall > 0 else f"{about(most.level)} for"
+    text = f"The most that can be done gives {change} {outcome}"
+    if most.limit_binds is None:
+        return f"{text}."
+    cause = (
+        "because the limit on it is reached" if most.limit_binds else "and more would find nobody to use it"
+    )
+    if math.isfinite(most.earliest_year):
+        return f"{text}, {cause}; kept up, it meets the target in {most.earliest_year:g}."
+    return f"{text}, {cause}; even kept up, it never meets the target."
+
+
+def plan(found: Findings, result: PlanResult) -> str:
+    facts, search, name = found.facts, result.search, f"“{sentence_case(result.strategy)}”"
+    if search.reach is None or result.chance is None:
+        until = f" until {search.until:g}" if search.until else ""
+        return (
+            f"{name} is the mix that gains most health for a mean programme spending of at most "
+            f"{facts.money(search.budget or 0)} in each year{until}."
+        )
+    aim, chance = goal(facts, search.reach), chance_words(result.chance)
+    lasts = f"runs until {search.until:g}, and " if search.until else ""
+    money = (
+        f"It {lasts}spends {facts.money(result.spending)} in its first year, against "
+        f"{facts.money(result.usual_spending)} under “{found.table.comparator}”."
+    )
+    if search.reached:
+        return f"{name} is the cheapest way found to reach {aim}, with a chance of {chance}. {money}"
+    later = "Even the utmost effort, kept up, is unlikely to succeed in any later year."
+    if math.isfinite(search.earliest_year or math.nan):
+        later = f"The utmost effort would succeed by {search.earliest_year:g}, if kept up at further cost."
+    limits = quoted([lever_name(facts, lever) for lever in search.binding[:2]])
+    why = f"The limits set on {limits} hold it back." if limits else "Doing more would not be faster."
+    return (
+        f"No plan reaches {aim} with a chance of {percent(search.chance_asked)}. {name} comes nearest, but "
+        f"its chance is {chance}. {money} {later} {why}"
+    )

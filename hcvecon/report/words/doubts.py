@@ -1,0 +1,169 @@
+"""What could change the answer, the cautions for its reader, and the notes for the analyst."""
+
+from collections.abc import Iterator
+
+from hcvecon.analysis.for_the_report import PROBED
+from hcvecon.report.document import Points
+from hcvecon.report.findings import Findings
+from hcvecon.report.findings.influences import Influence
+from hcvecon.report.saved import SavedFacts
+from hcvecon.report.words.names import amount, counted, input_name, input_value, lever_name
+from hcvecon.report.words.verdicts import verdict
+from hcvecon.study.agreement import figure
+from hcvecon.study.foreign_prices import own_warnings
+from hcvecon.wording import chance_words, listed, percent, sentence_case
+
+SHOWN = 3  # of the inputs that could change the answer, and of those that drift
+
+
+def changes(found: Findings) -> Points:
+    """Where the inputs' influence is not known, the study's own first limits stand in."""
+    facts, shown, footnote = found.facts, found.sensitivity.influences[:SHOWN], ""
+    items = [f"{sentence_case(input_name(facts, each.name))}. {_effect(found, each)}" for each in shown]
+    if found.sensitivity.central and any(each.cases for each in shown):
+        footnote = (
+            "These are point estimates: one input is moved, and the rest keep their central values. With "
+            f"none moved, “{found.choice.focus}” {verdict(facts, found.sensitivity.central, 'short')}."
+        )
+        if facts.draws > 1:
+            footnote += " The answer above is a mean over the simulations, which can be far from that."
+    return Points("What could most change the answer", [*items, *facts.design.limits][:SHOWN], True, footnote)
+
+
+def _effect(found: Findings, influence: Influence) -> str:
+    facts, choice, cases = found.facts, found.choice, influence.cases
+    if not cases:
+        share = percent(round(influence.share, 2))
+        return f"It accounts for {share} of the doubt over the worth of “{choice.focus}”."
+    results = [
+        f"{verdict(facts, case.result, 'short')} {_when(facts, influence, case.setting)}"
+        for case in (cases if len(cases) == 1 else [cases[0], cases[-1]])
+    ]
+    against = "" if choice.rival == found.table.comparator else f", against “{choice.rival}”,"
+    text = f"“{sentence_case(str(choice.focus))}”{against} {', and '.join(results)}."
+    if other := next((case for case in cases if case.best), None):
+        text += f" The best choice {_when(facts, influence, other.setting)} is “{other.best}”."
+    return text
+
+
+def _when(facts: SavedFacts, influence: Influence, setting: str) -> str:
+    if influence.probed:
+        return f"if it is {PROBED}"
+    if not setting:
+        return "in that case"
+    try:
+        return f"at {input_value(facts, influence.name, float(setting.replace(',', '')))}"
+    except (KeyError, ValueError):  # it is a case that the study names, in its own words
+        return f"at {setting}" if setting[0].isdigit() else f"with “{setting}”"
+
+
+def cautions(found: Findings) -> Points:
+    """Gravest first."""
+    facts = found.facts
+    items = [
+        *_quick(found),
+        *_prices(found),
+        *own_warnings(facts.design.warnings, facts.rows, facts.currency),
+        *_missed(found),
+        *_estimated(found),
+        *_saving(found),
+        *_cut_short(found),
+        *_drift(found),
+        *([] if facts.has_study else facts.notes),  # how another model's table was read
+    ]
+    return Points("Read with care", items)
+
+
+def advice(found: Findings, of_the_run: list[str]) -> Iterator[str]:
+    """For the terminal: it may use the names in the study's files, and say what to do."""
+    facts, doubts = found.facts, found.cautions
+    yield from [*_quick(found), *facts.design.warnings, *of_the_run]
+    if not doubts.placeholders:  # which a warning has named
+        yield from _prices(found)
+    for sentence in _estimated(found):
+        parameters = listed([str(facts.levers[lever].default) for lever in doubts.estimated])
+        yield f"{sentence} If you know them, give {parameters} a value in the parameter table."
+    yield from _saving(found)
+    if doubts.cut_short:
+        yield "The horizon probably cuts off most of the benefit. Try a later one, with --set horizon=YEAR."
+    if drifts := [f"{k} ({mean:.3g} against {facts.rows[k].value:.3g})" for k, mean in doubts.drifts.items()]:
+        rest = [counted(len(drifts) - SHOWN, "other")] if len(drifts) > SHOWN else []
+        yield f"The draws' means leave the stated values of {listed([*drifts[:SHOWN], *rest])}."
+    if facts.threshold is None and facts.has_study:
+        yield "There is no threshold, so no strategy is named as the best. Set one under [economics]."
+
+
+def _quick(found: Findings) -> Iterator[str]:
+    if found.cautions.quick:
+        plans = ", and its plans were searched only roughly" if found.plans else ""
+        yield (
+            f"This is a quick first look, from {counted(found.facts.draws, 'simulation')}. It leaves out "
+            f"the one-way analysis, the inputs' influence, most figures and the model's own tables{plans}."
+        )
+
+
+def _prices(found: Findings) -> Iterator[str]:
+    if found.cautions.placeholders:
+        yield (
+            f"{len(found.cautions.placeholders)} of the prices and local figures are placeholders or are in "
+            "another currency, so no cost here can be relied on."
+        )
+    elif found.cautions.assumed:
+        assumed, prices = found.cautions.assumed
+        which = "Every price is" if assumed == prices else f"{assumed} of the {prices} prices are"
+        yield f"{which} assumed, so the costs and the best choice are less sure than they look."
+
+
+def _missed(found: Findings) -> Iterator[str]:
+    observed, missed = found.facts.observed, found.cautions.missed
+    if observed and missed:
+        first, *others = missed
+        seen = figure(observed.table["value"][first], observed.share[first])
+        gap = f"{seen} observed, {figure(missed[first], observed.share[first])} modelled"
+        nor = f", nor {counted(len(others), 'other observation')}" if others else ""
+        yield f"The model cannot match the {observed.descriptions()[first]} ({gap}){nor}."
+
+
+def _estimated(found: Findings) -> Iterator[str]:
+    facts, levels = found.facts, found.cautions.estimated
+    if levels:
+        lever, (lower, upper) = next(iter(levels.items()))
+        text = f"The model had to estimate today's {listed([lever_name(facts, each) for each in levels])}."
+        if lower < upper:
+            ends = f"{amount(facts, lever, lower, unit=False)} to {amount(facts, lever, upper)}"
+            text += f" {sentence_case(lever_name(facts, lever))} could be from {ends}."
+        yield f"{text} Today's spending, and any saving from doing less, are just as uncertain."
+
+
+def _saving(found: Findings) -> Iterator[str]:
+    chance, year, doubts = found.cautions.saving_chance, found.cautions.saving_year, []
+    if chance is not None:
+        doubts.append(f"in {chance_words(chance)} of simulations")
+    if year is not None:
+        when = f"{year:g}" if found.facts.dated else f"year {year:g}"
+        doubts.append(f"on average not until {when}; it needs new money first")
+    if doubts:
+        yield f"“{sentence_case(str(found.choice.focus))}” saves money {', and '.join(doubts)}."
+
+
+def _cut_short(found: Findings) -> Iterator[str]:
+    if found.cautions.cut_short:
+        stops = f"stops in {found.facts.horizon:g}" if found.facts.dated else "stops"
+        yield (
+            f"Counting {stops} while health is still being gained, so this horizon probably cuts off most of "
+            "the benefit. Doing more looks dearer than it is."
+        )
+
+
+def _drift(found: Findings) -> Iterator[str]:
+    facts, drifts = found.facts, found.cautions.drifts
+    if drifts:
+        name, *others = drifts
+        mean, stated = (input_value(facts, name, x or 0) for x in (drifts[name], facts.rows[name].value))
+        text = f"The simulations of “{input_name(facts, name)}” average {mean}"
+        text += f", against its stated value of {stated}"
+        text += f", and those of {counted(len(others), 'other input')} drift too." if others else "."
+        if found.cautions.stated:
+            result = verdict(facts, found.cautions.stated, "short")
+            text += f" At the stated values “{found.choice.focus}” {result}."
+        yield text
