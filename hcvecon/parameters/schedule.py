@@ -18,6 +18,9 @@ class Schedule:
     first year; anywhere else the first value also holds for all earlier years. From the year `until`, a
     lever goes back to its default.
 
+    Where a lever's present level is only estimated, and so differs between draws, `today` is the level that
+    the values are reckoned from. Each draw then moves by the same amount from its own level.
+
     >>> Schedule({2015: 1000, 2020: 6000}, "linear").at(2016)
     2000.0
     """
@@ -26,9 +29,15 @@ class Schedule:
     values: tuple[float, ...]
     kind: Literal["step", "linear"]
     until: float | None
+    today: float | None
 
     def __init__(
-        self, values: Mapping[float, float] | Mapping[int, float], kind: str, until: float | None = None
+        self,
+        values: Mapping[float, float] | Mapping[int, float],
+        kind: str,
+        until: float | None = None,
+        *,
+        today: float | None = None,
     ) -> None:
         if kind not in ("step", "linear"):
             raise unknown("kind of schedule", kind, ["step", "linear"])
@@ -44,10 +53,12 @@ class Schedule:
         if until is not None and finite(until, "A schedule's until") <= pairs[-1][0]:
             raise InputError(f"until ({until:g}) must be after the schedule's last year ({pairs[-1][0]:g}).")
         object.__setattr__(self, "until", None if until is None else float(until))
+        object.__setattr__(self, "today", None if today is None else finite(today, "A schedule's today"))
 
     def __repr__(self) -> str:
         pairs = ", ".join(f"{y:g}: {v:g}" for y, v in zip(self.years, self.values, strict=True))
         ending = "" if self.until is None else f", until={self.until:g}"
+        ending += "" if self.today is None else f", today={self.today:g}"
         return f"Schedule({{{pairs}}}, {self.kind!r}{ending})"
 
     def at(self, year: float) -> float:
@@ -109,6 +120,32 @@ class Profile:
             joined(self.values[kept], values),
             joined(self.slopes[kept], slopes),
         )
+
+    def moved(self, by: np.ndarray, least: float, most: float) -> "Profile":
+        """Its corners raised `by` an amount for each draw, as far as the limits allow."""
+        values = np.clip(self.values + by, least, most)
+        slopes = np.zeros_like(values)
+        slopes[1:-1] = (
+            np.diff(values[1:], axis=0) / np.diff(self.years[1:])[:, None] * (self.slopes[1:-1] != 0)
+        )
+        return Profile(self.years, values, slopes)
+
+    def total_so_far(self) -> "Profile":
+        """The straight part of its running total: add half of its value times the year for the whole.
+
+        Nothing counts before its first change, and it must be 0 until then.
+
+        >>> rising = Profile.of(Schedule({2020: 0, 2024: 8}, "linear"))
+        >>> float(rising.total_so_far().before(np.array([2023]))[0, 0] + 6 * 2023 / 2)
+        9.0
+        """
+        years, values, slopes = self.years[1:, None], self.values[1:], self.slopes[1:]
+        spans = np.diff(years, axis=0)
+        added = (values[:-1] + slopes[:-1] * spans / 2) * spans
+        none = np.zeros((1, values.shape[1]))
+        totals = np.cumsum(np.vstack([none, added]), axis=0)
+        straight = totals - values * years / 2, (values - slopes * years) / 2
+        return Profile(self.years, *(np.vstack([none, each]) for each in straight))
 
     def take(self, positions: np.ndarray) -> "Profile":
         """The profile of some of the draws."""

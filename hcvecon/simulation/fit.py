@@ -3,6 +3,7 @@
 Each draw takes its own centre from the priors and its own noisy copy of the observations, and finds the best
 compromise between the two. A parameter is searched as its normal score under its prior, which for a
 lognormal prior is the log scale. The point estimate is fitted once, and is every draw's first guess.
+A study may ask for Metropolis steps afterwards.
 """
 
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from scipy import special
 
 from hcvecon.errors import InputError
 from hcvecon.fitting.least_squares import Compromise, Misfit, best_compromise, linear_step
+from hcvecon.fitting.metropolis import walked
 from hcvecon.parameters.priors import prior_at
 from hcvecon.parameters.sampling import Draws, point_estimate, uniforms
 from hcvecon.study.contract.model import Start
@@ -37,7 +39,10 @@ def started(study: Study, draws: Draws) -> Start:
     if not study.fitted:
         return study.model.begin(study.setting, draws)
     found = _fit(study, draws)
-    start = study.model.begin(study.setting, draws.assign(**values_at(study, found.values)))
+    scores = found.values
+    if draws.seed is not None and study.design.fitting == "per draw" and study.design.metropolis_steps:
+        scores = _corrected(study, draws, draws.seed, found)
+    start = study.model.begin(study.setting, draws.assign(**values_at(study, scores)))
     return replace(start, settled=found.settled)
 
 
@@ -137,6 +142,17 @@ def _fit(study: Study, draws: Draws) -> Compromise:
             for kept, new in zip(vars(found).values(), vars(retried).values(), strict=True):
                 kept[again[better]] = new[better]
     return found
+
+
+def _corrected(study: Study, draws: Draws, seed: int, found: Compromise) -> np.ndarray:
+    """The search is exact only for a linear model. Metropolis steps bring its draws nearer the posterior."""
+    steps = [f"step {i}" for i in range(study.design.metropolis_steps)]
+    normals = [_normals(seed, [f"{name} {step}" for name in study.fitted], draws.numbers) for step in steps]
+    chances = [uniforms(seed, f"Metropolis {step}", draws.numbers) for step in steps]
+    misfit = misfit_of(study, draws, np.zeros((draws.size, 1)))
+    point = point_fit(study)
+    slopes = point.slopes[0] * ~_fitted_rows(study).minimum[:, None]
+    return walked(misfit, found.values, point.values, slopes, np.array(normals), np.array(chances))
 
 
 def _randomised(study: Study, draws: Draws, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -51,10 +51,11 @@ class Curve(Section):
     kind: Literal["step", "linear"]
     values: Annotated[dict[float, Number], Field(min_length=1)]
     until: Year | None = None
+    today: Number | None = None
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule(self.values, self.kind, self.until)
+        return Schedule(self.values, self.kind, self.until, today=self.today)
 
 
 def _kind_of(value: Any) -> str:
@@ -139,11 +140,14 @@ class TopUp(Section):
 
 
 class PlanRequest(Section):
-    """A mix of levers for a target or a budget, as `best_plan` finds it. "now" is today's spending."""
+    """A mix of levers for a target, a budget or the best value, as `best_plan` finds it."""
 
     reach: str | None = None
     chance: Number = 0.8
-    budget: Annotated[Number | Literal["now"], _either("now")] | None = None
+    budget: Change | None = None  # the text is "now", for today's spending
+    wtp: Annotated[Number | Literal["threshold"], _either("threshold")] | None = None
+    scale_up: Annotated[int, Field(strict=True, ge=0, le=50)] | None = None
+    hold: Annotated[int, Field(strict=True, ge=0, le=100)] | None = None
     levers: list[str] | None = None
     until: Annotated[Year | Literal["target"], _either("target")] | None = None
     draws: Annotated[int, Field(ge=1, le=100_000)] = 200
@@ -152,10 +156,31 @@ class PlanRequest(Section):
 class LeverRange(Section):
     least: Annotated[Number | Literal["now"], _either("now")] | None = None
     most: Number | None = None
+    once: bool = False  # a campaign, which keeps one pace until it is finished
+
+
+class Offer(Section):
+    """Sizes the `lever` for courses to those that would be taken in the busiest year.
+
+    While a plan pays for more of the levers that it is `fed_by`, `least_spare` more are on offer than are
+    taken, so that nobody waits. Never are over `most_spare` more, nor over `most_share` of today's `outcome`.
+    """
+
+    lever: str
+    fed_by: list[str] = []
+    least_spare: Annotated[float, Field(strict=True, ge=0)] = 0.25
+    most_spare: Annotated[float, Field(strict=True, ge=0)] = 0.75
+    outcome: str | None = None
+    most_share: Annotated[float, Field(strict=True, gt=0)] = 1
 
 
 class Planning(Section):
+    """All but `levers` are rules for plans in stages."""
+
     levers: dict[str, LeverRange] = {}  # those that a plan may move
+    never_cut: list[str] = []
+    deaths: str | None = None  # the event that no plan may add to, and by which a late start is judged
+    offer: Offer | None = None
 
 
 class Strategy(Section):
@@ -197,6 +222,7 @@ class StudyDesign(Section):
     by: list[str] = []  # the stratifications that a run keeps in its PSA
     local: list[str] = []  # the parameters that someone in another setting must supply
     fitting: Literal["per draw", "point estimate"] = "per draw"  # the second leaves out the fit's uncertainty
+    metropolis_steps: Annotated[int, Field(strict=True, ge=0, le=1000)] = 0  # after each draw's search
     calendar: Years
     economics: Economics = Economics()
     options: dict[str, str] = {}
@@ -205,6 +231,7 @@ class StudyDesign(Section):
     search: Search = Search()
     plan: Planning = Planning()
     reported_targets: list[str] = []  # whose chances a report gives, if not those that are searched
+    tiers: list[str] = []  # targets that are steps on the way, the lowest first
     targets: dict[str, NamedTarget] = {}
     strategies: dict[str, Strategy] = {}
     cases: dict[str, dict[str, Change]] = {}
@@ -245,7 +272,7 @@ def _in_words(fault: Any) -> str:
 def plain(value: Any) -> Any:
     """A schedule in the form that a study file has it; anything else as it is."""
     if isinstance(value, Schedule):
-        ending = {} if value.until is None else {"until": value.until}
+        ending = {key: x for key, x in (("until", value.until), ("today", value.today)) if x is not None}
         return {"kind": value.kind, "values": dict(zip(value.years, value.values, strict=True)), **ending}
     return value.item() if getattr(value, "shape", None) == () else value
 

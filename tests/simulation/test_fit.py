@@ -1,6 +1,7 @@
 """Fitting to observations: exact where the answer is known, and honest about its intervals."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from distributed import Client
 import hcvecon as hv
 from hcvecon import declare as d
 from hcvecon.analysis.evaluation import point_estimate
+from hcvecon.fitting.least_squares import best_compromise
+from hcvecon.fitting.metropolis import walked
 from hcvecon.simulation import fit
 
 Z = 1.959964
@@ -87,6 +90,30 @@ def test_a_linear_gaussian_model_gives_the_exact_posterior(toy):
     np.testing.assert_allclose(
         np.log([row["lower"], row["upper"]]), design[0] @ mean + Z * spread * np.array([-1, 1]), atol=0.02
     )
+
+
+def test_metropolis_steps_find_a_posterior_that_the_search_alone_misses():
+    # The data only bound the unknown from below, so its posterior is skewed, and known by quadrature.
+    def misfit(x, _):
+        return np.minimum(x - 0.5, 0) / 0.1
+
+    grid, random = np.linspace(-6, 6, 4001), np.random.default_rng(1)
+    density = np.exp(-(grid**2 + misfit(grid, None) ** 2) / 2)
+    centres = random.normal(size=(4000, 1))
+    searched = best_compromise(misfit, centres, centres, 1e-6, 30).values
+    randomness = random.normal(size=(60, 4000, 1)), random.random((60, 4000))
+    stepped = walked(misfit, searched, np.zeros((1, 1)), np.zeros((1, 1)), *randomness)
+    mean = np.average(grid, weights=density)
+    assert stepped.mean() == pytest.approx(mean, abs=0.03)
+    assert stepped.std() == pytest.approx(np.average((grid - mean) ** 2, weights=density) ** 0.5, abs=0.03)
+    assert searched.mean() < mean - 0.3
+
+
+def test_after_metropolis_steps_a_draw_still_depends_on_its_seed_and_number_alone(surveyed):
+    study = replace(surveyed, design=surveyed.design.model_copy(update={"metropolis_steps": 6}))
+    together, alone = (fit.begin(study, numbers, 5).draws["a"] for numbers in (np.arange(9), np.array([7])))
+    assert together[7] == alone[0]
+    assert (together != fit.begin(surveyed, np.arange(9), 5).draws["a"]).any()
 
 
 def test_intervals_hold_the_truth_as_often_as_they_say(toy):

@@ -13,6 +13,7 @@ from hcvecon.parameters.schedule import Schedule
 Labels: TypeAlias = str | Sequence[str]
 Where: TypeAlias = Mapping[str, Labels]
 Quantity: TypeAlias = "Expression | Schedule | float"
+SO_FAR = " so far"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,6 +90,12 @@ def parameter(name: str) -> Expression:
 def lever(name: str) -> Expression:
     """What a strategy sets. It may change over time."""
     return Expression("varying", detail=name)
+
+
+def so_far(name: str) -> Expression:
+    """A lever added up over all the years until now, such as the tests that a campaign has offered."""
+    # The total of a sloping lever is a curve, and the solver takes straight pieces: see Profile.total_so_far.
+    return lever(name + SO_FAR) + lever(name) * Schedule({0: 0, 4000: 2000}, "linear")
 
 
 def people(weight: Quantity = 1, **where: Labels) -> Expression:

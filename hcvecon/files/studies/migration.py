@@ -26,6 +26,23 @@ ADDED = {
             source=_BEFORE,
         )
     ],
+    "national": [
+        Parameter(name, value, unit, description=description, source=_BEFORE)
+        for name, value, unit, description in [
+            ("outreach", 0.0, "ratio", "Extra testing of injectors through outreach"),
+            ("test_targeting", 1.0, "ratio", "How much likelier routine tests are to reach the infected"),
+            ("injector_survey_error", 0.0, "ratio", "Error of a survey of injectors beyond sampling"),
+            ("household_survey_error", 0.0, "ratio", "Error of a survey of households beyond sampling"),
+            ("programme_courses", 0.00002, "per year", "Courses for each adult that bring full outreach"),
+            ("screening_age", 40.0, "years", "Once-only screening counts adults as older from this age"),
+            ("screening_coverage", 0.9, "share", "Once-only screening stops at this share of its adults"),
+            ("prison_entries", 0.0, "people a year", "Entries to prison"),
+            ("prison_injecting", 0.25, "share", "People entering prison who inject"),
+            ("most_screening_older", 0.0, "per year", "The limit of a plan: older adults screened"),
+            ("most_screening_younger", 0.0, "per year", "The limit of a plan: younger adults screened"),
+            ("most_prison_tests", 0.0, "share", "The limit of a plan: people entering prison who are tested"),
+        ]
+    ],
 }
 
 

@@ -33,6 +33,20 @@ _ASKED = [
         f"{_WHO}: people treated by the end of 2022. Also list the courses year by year in "
         "courses_given, from your programme's register; if you have only this total, spread it evenly.",
     ),
+    (
+        "diagnoses",
+        None,
+        None,
+        "Your programme's register: people newly diagnosed in one year. Add the year, and copy the row for "
+        "each further year.",
+    ),
+    (
+        "tests",
+        None,
+        None,
+        "Your laboratories: antibody tests in one year, leaving out blood donors. Add the year, and copy the "
+        "row for each further year. With the diagnoses, this shows how well today's testing is aimed.",
+    ),
     ("infected_share", None, None, f"A national survey: the share with HCV RNA, as 0.054 or 5.4%. {_SURVEY}"),
     ("antibody_share", None, None, f"A national survey: the share with antibodies. {_SURVEY}"),
     (

@@ -45,9 +45,12 @@ def un_demography(country: str) -> pd.DataFrame:
         [*((people[age - 5] + people[age]) / 10 for age in FIRST_AGES[1:]), 0 * people[0]]
     )
     births = pd.DataFrame(given["births"]).set_index("Time")["CBR"].astype(float) / 1000 * people.sum(axis=1)
+    dying = deaths.T.groupby(band).sum().T / in_band
+    # 2020's rates hold the pandemic, and the model's straight lines would spread it from 2010 to 2030.
+    dying.loc[2020] = np.minimum(dying.loc[2020], np.sqrt(dying.loc[2010] * dying.loc[2030]))
     columns = {
         "people": in_band.round().clip(lower=1),
-        "death_rate": (deaths.T.groupby(band).sum().T / in_band).round(6),
+        "death_rate": dying.round(6),
         "ageing_rate": (crossing / in_band).round(6),
         "births": (0 * in_band).add(births.round(), axis=0) * (in_band.columns == 0),
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.errors import InputError
-from hcvecon.models.national import care, demography, epidemic, evidence
+from hcvecon.models.national import care, demography, epidemic, evidence, past_testing, testing
 from hcvecon.models.national.doubts import doubts
 from hcvecon.models.national.figures import NationalFigures
 from hcvecon.models.national.groups import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, compartments
@@ -30,7 +30,8 @@ def declare(setting: ModelSetting) -> Compartments:
     epidemic.add_injecting(model)
     epidemic.add_infection(model, demography.births(setting))
     epidemic.add_liver_disease(model)
-    care.add_case_finding(model, setting)
+    testing.add_testing(model, setting)
+    care.add_retention(model, setting)
     care.add_treatment(model)
     add_outcomes(model)
     return model
@@ -39,22 +40,14 @@ def declare(setting: ModelSetting) -> Compartments:
 def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]) -> Start:
     """Nobody is infected or injects in the first year. Also works out what case finding is as now."""
     calendar = setting.calendar
-    census, first, now = (
-        demography.in_year(setting, "people", year)
-        for year in (demography.CENSUS_YEAR, calendar.burn_in, calendar.start)
-    )
-    scale = draws.get("total_population", census.sum()) / census.sum()
-    effort = care.campaign(
-        setting, draws["campaign"], levers["courses"].before(np.array([calendar.start]))[0]
-    )
+    courses = levers["courses"].before(np.array([calendar.start]))[0]
     found = {
-        "total_population": census.sum(),
-        "general_tests_now": effort * draws["general_testing"] * scale * now[1:].sum(),
-        "injector_tests_now": effort * draws["injector_testing"],
-        "recall_now": effort * draws["recall_rate"],
+        "total_population": demography.in_year(setting, "people", demography.CENSUS_YEAR).sum(),
+        **past_testing.levels_today(setting, draws, courses),
+        **testing.screened_groups(setting, draws),
     }
-    state = np.zeros((draws.size, len(model)))
-    state[:, model.select(UNINFECTED)] = np.reshape(scale, (-1, 1)) * first
+    state, first = np.zeros((draws.size, len(model))), demography.in_year(setting, "people", calendar.burn_in)
+    state[:, model.select(UNINFECTED)] = demography.scale_of(setting, draws)[:, None] * first
     return Start(draws.assign(**{k: v for k, v in found.items() if k not in draws}), state, calendar.burn_in)
 
 
@@ -64,6 +57,8 @@ MODEL = CompartmentalModel(
     start=start,
     valuation=valuation,
     levers=LEVERS,
+    options=past_testing.OPTIONS,
+    check=testing.check_screening,
     figures=NationalFigures,
     block=128,
     history=("courses",),

@@ -10,6 +10,7 @@ from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.expressions import Expression, as_expression, by, maximum, parameter
 from hcvecon.errors import InputError, Problems
 from hcvecon.models.national.groups import AGES, FIRST_AGES, INJECTING_AGES, UNINFECTED
+from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.model import InputTable
 from hcvecon.study.contract.setting import ModelSetting
@@ -57,6 +58,12 @@ def in_year(setting: ModelSetting, column: str, year: float) -> np.ndarray:
     """Each band's value, on a straight line between the table's years."""
     years, values = _column(setting, column)
     return np.array([np.interp(year, years, band) for band in values.T])
+
+
+def scale_of(setting: ModelSetting, draws: Draws) -> np.ndarray:
+    """The study's population as a share of the table's."""
+    census = in_year(setting, "people", CENSUS_YEAR).sum()
+    return draws.get("total_population", np.full(draws.size, census)) / census
 
 
 def life_expectancy(setting: ModelSetting) -> dict[str, float]:

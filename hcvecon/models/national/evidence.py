@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from hcvecon.errors import InputError, Problems
-from hcvecon.models.national.demography import CENSUS_YEAR, in_year
+from hcvecon.models.national.demography import in_year, scale_of
 from hcvecon.models.national.groups import AGES
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
@@ -23,7 +23,15 @@ DEFAULT_ERRORS = {
     **dict.fromkeys(("incidence", "incidence_per_100000"), 0.5),
     **dict.fromkeys(("liver_deaths", "liver_deaths_per_100000", "liver_deaths_without_cured"), 0.3),
     **dict.fromkeys(("diagnosed", "ever_diagnosed", "injectors"), 0.25),
+    **dict.fromkeys(("diagnoses", "tests"), 0.2),
     "treatments": 0.03,
+}
+# The parameter that gives each kind of survey its error beyond sampling, unless a row sets its own.
+SURVEY_ERRORS = {
+    **dict.fromkeys(
+        ("prevalence", "antibody_prevalence", "incidence_per_100_injectors"), "injector_survey_error"
+    ),
+    **dict.fromkeys(("infected_share", "antibody_share"), "household_survey_error"),
 }
 _ENDS = special.ndtri([0.5, 0.025, 0.975])
 _WORLD_YEAR = 2015  # before treatment had changed prevalence among injectors anywhere
@@ -38,9 +46,14 @@ def observations(setting: ModelSetting, table: pd.DataFrame, point: Draws) -> pd
             "of people infected in one year, or a survey of prevalence, in the observations."
         )
     _refuse_impossible(setting, table, point)
-    # Courses change on New Year's Day, so a year's are its total and not the rate at its first instant.
-    whole_year = (table["outcome"] == "treatments") & table["end_year"].isna()
-    rows = table.assign(end_year=table["end_year"].mask(whole_year, table["year"] + 1)).to_dict("records")
+    # Services change on New Year's Day, so a year's count is its total and not the rate at its first instant.
+    counted = table["outcome"].isin(["diagnoses", "tests"]) & (table["year"] % 1 == 0)
+    whole_year = (counted | (table["outcome"] == "treatments")) & table["end_year"].isna()
+    usual = table["outcome"].map({outcome: point[name][0] for outcome, name in SURVEY_ERRORS.items()})
+    rows = table.assign(
+        end_year=table["end_year"].mask(whole_year, table["year"] + 1),
+        survey_error=table["survey_error"].fillna(usual),
+    ).to_dict("records")
     if "injectors" not in fitted:
         people = people_aged(setting, point, _WORLD_YEAR, "") * point["world_injectors"][0]
         rows.append(
@@ -97,9 +110,7 @@ def courses_between(setting: ModelSetting, first: float, last: float) -> float:
 
 def people_aged(setting: ModelSetting, point: Draws, year: float, ages: str) -> float:
     weights = list(band_weights(AGES, ages or "0+").values())
-    census = in_year(setting, "people", CENSUS_YEAR).sum()
-    scale = point["total_population"][0] / census if "total_population" in point else 1
-    return float(scale * in_year(setting, "people", year) @ weights)
+    return float(scale_of(setting, point)[0] * in_year(setting, "people", year) @ weights)
 
 
 def _refuse_impossible(setting: ModelSetting, table: pd.DataFrame, point: Draws) -> None:
@@ -117,6 +128,10 @@ def _refuse_impossible(setting: ModelSetting, table: pd.DataFrame, point: Draws)
         ):
             problems.add(
                 place, f"It is a number of people out of {people:,.0f}, so it cannot be {row.value:,g}."
+            )
+        elif row.outcome == "tests" and row.ages:
+            problems.add(
+                place, "The model does not count tests by age. Give the total, and leave ages blank."
             )
         elif row.outcome == "treatments" and row.value and "courses" not in setting.history:
             yearly = row.value / (1 if math.isnan(row.end_year) else row.end_year - row.year)

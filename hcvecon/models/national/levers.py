@@ -13,8 +13,8 @@ from hcvecon.parameters.sampling import Draws
 from hcvecon.study.contract.model import Lever
 
 
-def _for_everyone(name: str, draws: Draws) -> np.ndarray:
-    return np.round(draws[name] * draws["total_population"])
+def _for_each(people: str, name: str, draws: Draws) -> np.ndarray:
+    return np.round(draws[name] * draws[people])
 
 
 _number = partial(Lever, carries_on=True)
@@ -24,14 +24,14 @@ _share = partial(_rate, "share", most=1)
 LEVERS = {
     "courses": _number(
         "courses a year",
-        ceiling=partial(_for_everyone, "most_courses"),
+        ceiling=partial(_for_each, "total_population", "most_courses"),
         description="treatment on offer",
         cost="treatment",
     ),
     "general_tests": _number(
         "tests a year",
         "general_tests_now",
-        ceiling=partial(_for_everyone, "most_general_tests"),
+        ceiling=partial(_for_each, "total_population", "most_general_tests"),
         description="general testing",
         cost="general testing",
     ),
@@ -71,5 +71,20 @@ LEVERS = {
         ceiling=itemgetter("most_infection_control"),
         description="cut in medical and everyday exposure",
         cost="infection control",
+    ),
+    **{
+        f"screening_{group}": _number(
+            "tests a year",
+            ceiling=partial(_for_each, f"{group} adults", f"most_screening_{group}"),
+            description=f"once-only screening of {group} adults",
+            cost=f"screening {group} adults",
+        )
+        for group in ("older", "younger")
+    },
+    "prison_tests": _number(
+        "tests a year",
+        ceiling=partial(_for_each, "prison_entries", "most_prison_tests"),
+        description="testing on entry to prison",
+        cost="testing in prison",
     ),
 }

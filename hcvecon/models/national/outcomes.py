@@ -3,6 +3,7 @@
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.expressions import flow_total, people, share
 from hcvecon.models.national.groups import DIAGNOSED, INFECTED
+from hcvecon.models.national.testing import antibody_tests
 
 
 def add_outcomes(model: Compartments) -> None:
@@ -40,6 +41,8 @@ def add_outcomes(model: Compartments) -> None:
             "share diagnosed, the cured included",
         ),
         "treated_share": (share(cured, diagnosed + cured), "share", "share of the diagnosed who are cured"),
+        "diagnoses": (flow_total("diagnosis"), "diagnoses a year", "people newly diagnosed"),
+        "tests": (antibody_tests(), "tests a year", "antibody tests"),
         "treatments": (flow_total("treatment"), "courses a year", "courses of treatment"),
         "incidence_per_100_injectors": (
             100 * share(flow_total("infection", injecting="current"), injectors),
@@ -55,6 +58,11 @@ def add_outcomes(model: Compartments) -> None:
         "liver_deaths_without_cured": (
             flow_total("liver death", care=INFECTED),
             "deaths a year",
+            "liver deaths in people still infected",
+        ),
+        "liver_deaths_without_cured_per_100000": (
+            1e5 * share(flow_total("liver death", care=INFECTED), everyone),
+            "per 100,000 a year",
             "liver deaths in people still infected",
         ),
     }

@@ -3,16 +3,18 @@
 from hcvecon.economics.prices import Cost, Disability, Item, LifeLost, Utility
 from hcvecon.models.national.demography import life_expectancy
 from hcvecon.models.national.groups import DIAGNOSED, END_STAGE, FIBROSIS, INFECTED
+from hcvecon.models.national.testing import ROUTES
 from hcvecon.study.contract.setting import ModelSetting
 
 
 def valuation(setting: ModelSetting) -> list[Item]:
     return [
         Cost("treatment", "course_cost", event="treatment"),
-        Cost("general testing", "cost_antibody_test", event="general antibody test"),
-        Cost("general testing", "cost_rna_test", event="general RNA test"),
-        Cost("testing injectors", "cost_antibody_test", event="injector antibody test"),
-        Cost("testing injectors", "cost_rna_test", event="injector RNA test"),
+        *(
+            Cost(category, f"cost_{kind.lower()}_test", event=f"{route} {kind} test")
+            for route, category in ROUTES.items()
+            for kind in ("antibody", "RNA")
+        ),
         Cost("tracing", "cost_tracing", event="person traced"),
         Cost("linkage", "cost_linkage", event="one-visit linkage"),
         Cost("needle programmes", "cost_nsp", event="year on a needle programme"),

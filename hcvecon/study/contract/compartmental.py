@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hcvecon.engine.compartments.diagram import Compartments
-from hcvecon.engine.compartments.expressions import Expression
+from hcvecon.engine.compartments.expressions import SO_FAR, Expression
 from hcvecon.engine.compartments.solver.solution import joined
 from hcvecon.engine.compartments.solver.solve import Solution, solve
 from hcvecon.engine.compartments.solver.tables import inputs_of
@@ -91,7 +91,7 @@ class CompartmentalModel(Model):
         year = start.eras[-1].year
         times = sorted({year, max(year, calendar.baseline), calendar.start})
         levers = self.lever_profiles(setting, start.draws)
-        past = solve(model, start.draws, start.state, times, levers, outputs=list(model.outputs))
+        past = _solved(model, start.draws, start.state, times, levers, outputs=list(model.outputs))
         baseline = start.baseline or {
             k: v[:, times.index(calendar.baseline)] for k, v in past.outputs.items()
         }
@@ -105,7 +105,7 @@ class CompartmentalModel(Model):
         times: np.ndarray,
         **record: Any,
     ) -> Solution:
-        return solve(self.compartments(setting), start.draws, start.state, times, levers, **record)
+        return _solved(self.compartments(setting), start.draws, start.state, times, levers, **record)
 
     def look_back(
         self,
@@ -121,7 +121,7 @@ class CompartmentalModel(Model):
         eras = [opening, *(era for era in start.eras if opening.year < era.year < times[-1])]
         stops = np.union1d(times, [era.year for era in eras])
         runs = [
-            solve(
+            _solved(
                 era.compartments,
                 start.draws,
                 era.state,
@@ -132,6 +132,20 @@ class CompartmentalModel(Model):
             for era, end in zip(eras, [*(era.year for era in eras[1:]), times[-1]], strict=True)
         ]
         return joined(runs, np.searchsorted(stops, times))
+
+
+def _solved(
+    model: Compartments,
+    draws: Draws,
+    state: np.ndarray,
+    times: Sequence[float] | np.ndarray,
+    levers: Mapping[str, Profile],
+    **record: Any,
+) -> Solution:
+    """`solve`, with the running totals of levers that the model's formulas ask for."""
+    asked = [key for key in inputs_of(model)[1] if isinstance(key, str) and key.endswith(SO_FAR)]
+    totals = {key: levers[key.removesuffix(SO_FAR)].total_so_far() for key in asked}
+    return solve(model, draws, state, times, {**levers, **totals}, **record)
 
 
 @lru_cache(maxsize=16)

@@ -1,0 +1,144 @@
+"""Finding people: routine testing, testing of injectors, once-only screening, and testing in prison."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hcvecon.engine.compartments.diagram import Compartments
+from hcvecon.engine.compartments.expressions import (
+    Expression,
+    by,
+    capped,
+    flow_total,
+    lever,
+    maximum,
+    minimum,
+    parameter,
+    people,
+    rationed,
+    share,
+    so_far,
+)
+from hcvecon.errors import InputError
+from hcvecon.models.national import past_testing
+from hcvecon.models.national.demography import in_year, scale_of
+from hcvecon.models.national.groups import ADULTS, AGES, FIRST_AGES, INJECTING_AGES, SUSCEPTIBLE
+from hcvecon.parameters.sampling import Draws
+from hcvecon.study.contract.setting import ModelSetting
+
+TESTABLE = [*SUSCEPTIBLE, "undiagnosed"]
+MOST_TESTS = 4  # for one adult in a year; tests beyond that are not used, and cost nothing
+# A campaign winds down over this share of its adults. A sudden stop would fall inside a step of the solver.
+WINDING_DOWN = 0.02
+# Each way of testing, as its events are named, and the category of cost that pays for it.
+ROUTES = {
+    "general": "general testing",
+    "injector": "testing injectors",
+    "older adult": "screening older adults",
+    "younger adult": "screening younger adults",
+    "prison": "testing in prison",
+}
+
+
+def add_testing(model: Compartments, setting: ModelSetting) -> None:
+    """Everyone tested pays for an antibody test, and all with antibodies for an RNA test."""
+    in_prison = _prison(model)
+    of_injectors = past_testing.until_the_lever(setting, "injector_tests", lever("injector_tests"))
+    for kind, care in (("antibody", [*TESTABLE, "lost"]), ("RNA", [*TESTABLE[1:], "lost"])):
+        tested = of_injectors * people(care=care, injecting="current")
+        model.count(f"injector {kind} test", tested, {"injecting": "current"})
+    retesting = by("injecting", {"not": 0, "current": of_injectors}) + in_prison
+
+    finding = _routine(model, setting) + retesting + _screening(model, "older") + _screening(model, "younger")
+    linked, unaware = lever("linkage"), {"care": "undiagnosed", "age": ADULTS}
+    model.flow("diagnosis", unaware, "in care", finding * linked, ["diagnosis", "positive test"])
+    model.flow("diagnosis", unaware, "lost", finding * (1 - linked), ["diagnosis", "positive test"])
+    lost = {"care": "lost", "age": INJECTING_AGES}
+    model.flow("return", lost, "in care", retesting * linked, "positive test")
+    model.flow("return", lost, "lost", retesting * (1 - linked), "positive test")
+    # Linkage above today's takes a service in one visit, which links all of the positives whom it sees.
+    served = share(maximum(linked - parameter("linkage_now"), 0), 1 - parameter("linkage_now"))
+    model.count("one-visit linkage", served * flow_total("positive test"))
+
+
+def antibody_tests() -> Expression:
+    """All that are done in a year."""
+    first, *others = (flow_total(f"{route} antibody test") for route in ROUTES)
+    return sum(others, first)
+
+
+def _routine(model: Compartments, setting: ModelSetting) -> Expression:
+    """The rate at which general tests find the undiagnosed.
+
+    Today's tests follow risk and symptoms, so they reach the infected sooner. Any beyond them fall at random.
+    """
+    testable, unaware = people(care=TESTABLE, age=ADULTS), people(care="undiagnosed", age=ADULTS)
+    offered, targeting = lever("general_tests"), parameter("test_targeting")
+    every = past_testing.until_the_lever(setting, "general_tests", rationed(offered, testable, MOST_TESTS))
+    today = rationed(past_testing.general_tests_today(setting), testable, MOST_TESTS)
+    at_random = maximum(every - today, 0) * past_testing.from_year(setting.calendar.start)
+    aimed = (every - at_random) * share(testable, testable + (targeting - 1) * unaware)
+    finding = at_random + targeting * aimed
+    model.count("general antibody test", every * testable)
+    uninfected = (at_random + aimed) * people(care=["cleared", "cured"], age=ADULTS)
+    model.count("general RNA test", uninfected + finding * unaware)
+    return finding
+
+
+def _screening(model: Compartments, group: str) -> Expression:
+    """The rate at which a campaign that tests each adult of the group once finds the undiagnosed."""
+    older = {age: parameter(f"older at {age}") for age in ADULTS}
+    belongs = by("age", older if group == "older" else {age: 1 - each for age, each in older.items()})
+    name, at_first = f"screening_{group}", parameter(f"{group} adults")
+    last, winding = parameter("screening_coverage") * at_first, WINDING_DOWN * at_first
+    # The tests that are still to do, were there no winding down. The campaign ends on `last` tests exactly.
+    left = maximum(last + winding / 2 - so_far(name), 0)
+    pace = minimum(share(left, winding), 1)
+    done = last - (maximum(left - winding, 0) + pace * pace * winding / 2)
+    tests, adults = lever(name) * pace, people(belongs, age=ADULTS)
+    # Each test goes to someone who has not had one. If the group shrinks, the tested leave it like the rest.
+    finding = belongs * share(tests, adults * (1 - done / maximum(adults, at_first)))
+    model.count(f"{group} adult antibody test", tests)
+    uninfected = share(tests, adults) * people(belongs, care=["cleared", "cured"], age=ADULTS)
+    model.count(f"{group} adult RNA test", uninfected + people(finding, care="undiagnosed", age=ADULTS))
+    return finding
+
+
+def _prison(model: Compartments) -> Expression:
+    """The rate at which adults are tested on entry to prison. Those who do not inject are under 60."""
+    tests, injecting = (
+        capped(lever("prison_tests"), parameter("prison_entries")),
+        parameter("prison_injecting"),
+    )
+    injectors, others = (people(injecting=who, age=INJECTING_AGES) for who in ("current", "not"))
+    # However many enter, the injectors among them can be no more than there are.
+    of_injectors = rationed(tests * injecting, injectors, 1)
+    of_others = share(tests - of_injectors * injectors, others)
+    rate = by("injecting", {"current": of_injectors, "not": of_others})
+    rate *= by("age", {age: float(age in INJECTING_AGES) for age in ADULTS})
+    model.count("prison antibody test", tests)
+    model.count("prison RNA test", people(rate, care=[*TESTABLE[1:], "lost"], age=INJECTING_AGES))
+    return rate
+
+
+def screened_groups(setting: ModelSetting, draws: Draws) -> Mapping[str, Any]:
+    """Which age bands count as older, and how many adults each campaign has to test when it starts."""
+    older = np.array(FIRST_AGES[1:]) >= draws["screening_age"][:, None]
+    adults = scale_of(setting, draws)[:, None] * in_year(setting, "people", setting.calendar.start)[1:]
+    return {
+        **{f"older at {age}": older[:, i].astype(float) for i, age in enumerate(AGES[1:])},
+        "older adults": (adults * older).sum(axis=1),
+        "younger adults": (adults * ~older).sum(axis=1),
+    }
+
+
+def check_screening(setting: ModelSetting, draws: Draws) -> None:
+    if not np.isin(draws["screening_age"], FIRST_AGES[2:]).all():
+        raise InputError(
+            f"screening_age must be fixed where an age band begins: {', '.join(map(str, FIRST_AGES[2:]))}."
+        )
+    if draws["screening_coverage"].min() < WINDING_DOWN or draws["screening_coverage"].max() > 0.99:
+        raise InputError(
+            f"screening_coverage must be from {WINDING_DOWN} to 0.99: no campaign reaches everyone."
+        )
