@@ -22,8 +22,10 @@ from hcvecon.files.studies.country import country_study
 from hcvecon.files.studies.load import load_study
 from hcvecon.files.studies.published import validate
 from hcvecon.files.survey import estimate_testing_rate
+from hcvecon.jobs.check import check_study
 from hcvecon.jobs.report import write_report
 from hcvecon.jobs.run import run_study
+from hcvecon.jobs.studies import list_studies, new_study
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.study import Study

@@ -219,10 +219,10 @@ def new(
 ) -> None:
     """Write a study for you to fill in with your own setting's numbers."""
     from hcvecon.files.studies.model_file import study_with_model
-    from hcvecon.files.studies.new_study import write_study
+    from hcvecon.jobs.studies import new_study
 
     study = study_with_model(source, model) if model else source
-    print("Wrote " + ", ".join(map(str, write_study(folder, study, xlsx, country))) + ".")
+    print("Wrote " + ", ".join(map(str, new_study(folder, study, country=country, xlsx=xlsx))) + ".")
     flag = f" --model {model}" if model else ""
     first = "observations, courses given and prices" if country else "values, starting at the top"
     print(f"Put in your own {first}. Then: hcvecon check {folder}{flag}, and hcvecon run {folder}{flag}")

@@ -1,16 +1,18 @@
 """Says what was understood of a study, without running its model."""
 
 from collections.abc import Iterable
+from os import PathLike
 from typing import Any, cast
 
 import numpy as np
 
 from hcvecon.economics.effects import effect_named
 from hcvecon.files.studies.bundled import bundled_studies, inherited
-from hcvecon.files.studies.load import starting_point
+from hcvecon.files.studies.load import load_study, starting_point
 from hcvecon.report.console import wrapped
 from hcvecon.report.phrases import target_words
 from hcvecon.study.agreement import figure
+from hcvecon.study.contract.model import Model
 from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.in_words import strategy_words
 from hcvecon.study.study import Study, doubtful_observations, draws_of
@@ -19,8 +21,23 @@ from hcvecon.wording import exact, lever_words, money, percent
 DRAWS_TRIED = 1000  # as many as a run takes by default
 
 
-def check_study(study: Study) -> str:
-    """Reading the study has checked its files. This also samples it, to find a draw that is out of range."""
+class PlainText(str):
+    """Text that a prompt or a notebook shows as it would be printed."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def check_study(study: Study | str | PathLike[str], *, model: Model | None = None) -> str:
+    """What was understood of a study, as the text that `hcvecon check` prints. Nothing is simulated.
+
+    `study` is a study, or whatever `load_study` takes, with your own `model` if it needs one. Its files
+    are read and its parameters sampled, and any faults are raised together as an InputError.
+
+    >>> print(check_study("victoria").splitlines()[1])
+    A study of the victoria model. No errors were found.
+    """
+    study = study if isinstance(study, Study) else load_study(study, model=model)
     draws_of(study, np.arange(min([DRAWS_TRIED, *map(len, study.supplied.values())])), 1)
     design, still_inherited = study.design, _inherited(study)
     sections = {
@@ -48,7 +65,7 @@ def check_study(study: Study) -> str:
         "To look at": _doubts(study, still_inherited),
     }
     heading = [design.title or study.name, f"A study of the {study.model.name} model. No errors were found."]
-    return "\n\n".join(
+    text = "\n\n".join(
         [
             "\n".join(map(wrapped, heading)),
             *(
@@ -58,13 +75,17 @@ def check_study(study: Study) -> str:
             ),
         ]
     )
+    return PlainText(text)
 
 
 def _years(study: Study) -> list[str]:
     calendar = study.setting.calendar
-    return [
+    opening = (
         f"The model begins in {calendar.burn_in:g}. Falls are measured from {calendar.baseline:g}, "
-        f"and targets are for {calendar.target:g}.",
+        f"and targets are for {calendar.target:g}."
+    )
+    return [
+        *(study.model.overview()[0] if study.model.cycle_length else [opening]),
         f"Strategies start in {calendar.start:g}, and costs and health count until {calendar.horizon:g}.",
     ]
 

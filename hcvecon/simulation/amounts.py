@@ -61,8 +61,8 @@ def run_with_amounts(
         amounts, early = (np.add.reduceat(each, firsts, axis=1) for each in (amounts, early))
         plain = {i: np.add.reduceat(each, firsts, axis=1) for i, each in plain.items()}
         run = joined([run], kept)
-    weights = {i: _ratio(amounts[:, :, i], each) for i, each in plain.items()}
-    return run, Amounts(amounts, _ratio(early, amounts), weights)
+    weights = {i: amounts[:, :, i] / (each + (each == 0)) for i, each in plain.items()}
+    return run, Amounts(amounts, _divided(early, amounts), weights)
 
 
 def amounts_of(run: Solution, items: Sequence[Item], labels: ResultLabels, times: np.ndarray) -> np.ndarray:
@@ -71,40 +71,55 @@ def amounts_of(run: Solution, items: Sequence[Item], labels: ResultLabels, times
         if item.lever:
             raise InputError(f"This analysis cannot yet value what depends on the lever {item.lever}.")
     amounts, early = _accrued(run, items, labels, times)
-    return np.array([amounts, _ratio(early, amounts)])
+    return np.array([amounts, _divided(early, amounts)])
 
 
 def _accrued(
     run: Solution, items: Sequence[Item], labels: ResultLabels, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Along (draw, time, item): the amounts, and each times its years ahead of its interval's middle."""
-    draws = len(run.events)
-    amounts, early = np.zeros((2, len(items), len(times), draws))
     half = np.diff(times, prepend=times[0])[:, None] / 2
+    kinds = []
     for events, cells, waited in (
         (False, run.person_years, run.person_years_waited),
         (True, run.events, run.events_waited),
     ):
-        if not (some := [i for i, item in enumerate(items) if bool(item.event) == events]):
+        rows = [_cells(item, labels).ravel() if bool(item.event) == events else None for item in items]
+        if all(row is None for row in rows):
             continue
-        # A sparse product adds in one fixed order, so a draw's numbers do not depend on its block's size.
-        chosen = sparse.csr_array(np.array([_cells(items[i], labels).ravel() for i in some]))
-
-        def summed(values: np.ndarray, chosen: sparse.csr_array = chosen) -> np.ndarray:
-            by_cell = values.transpose(2, 3, 1, 0).reshape(chosen.shape[1], -1)
-            return (chosen @ by_cell).reshape(-1, len(times), draws)
-
-        amounts[some] = summed(cells)
-        if waited is not None:
-            for i, each in zip(some, summed(waited), strict=True):
-                np.subtract(each, half * amounts[i], out=early[i])
+        nothing = np.zeros(cells.shape[2] * cells.shape[3])
+        chosen = sparse.csr_array(np.array([nothing if row is None else row for row in rows]))
+        amounts = _summed(chosen, cells)
+        early = half * amounts if waited is None else _summed(chosen, waited)
+        for own, total in zip(early, amounts, strict=True):
+            own -= half * total
+        kinds.append((amounts, early))
+    amounts, early = kinds[0] if kinds else np.zeros((2, 0, len(times), len(run.events)))
+    for more, more_early in kinds[1:]:
+        amounts += more
+        early += more_early
     return amounts.T, early.T
 
 
-def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    """Where there is nothing below, there is nothing above either, and the ratio is 0."""
-    divisor = below + (below == 0)
-    return np.divide(above, divisor, out=divisor)
+def _summed(chosen: sparse.csr_array, values: np.ndarray) -> np.ndarray:
+    """Each item's cells added up, along (item, time, draw).
+
+    A sparse product adds in one fixed order, so a draw's numbers do not depend on its block's size.
+    """
+    draws, times = values.shape[:2]
+    if not values.flags.c_contiguous:  # a cohort's, which has the draws side by side already
+        return (chosen @ values.transpose(2, 3, 1, 0).reshape(-1, times * draws)).reshape(-1, times, draws)
+    # The product turns the cells round first, which is quick only while they fit in the processor's cache.
+    rows = values.reshape(draws * times, -1)
+    parts = [chosen @ rows[first : first + 128].T for first in range(0, len(rows), 128)]
+    return np.concatenate(parts, axis=1).reshape(-1, draws, times).swapaxes(1, 2)
+
+
+def _divided(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """`above` divided in place, and left as it is (which is 0) where there is nothing `below`."""
+    for own, divisor in zip(above.T, below.T, strict=True):  # an item at a time, to keep within the cache
+        own /= divisor + (divisor == 0)
+    return above
 
 
 def _cells(item: Item, labels: ResultLabels) -> np.ndarray:

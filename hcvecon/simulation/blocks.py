@@ -1,10 +1,7 @@
 """Spreads blocks of draws over Dask: its threads, or the user's cluster if a client is active."""
 
-import sys
-import threading
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import dask
@@ -12,15 +9,13 @@ import numpy as np
 import psutil
 from dask.base import get_scheduler
 from dask.callbacks import Callback
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from hcvecon.errors import InputError
 from hcvecon.simulation.cluster_queue import run_on_cluster
+from hcvecon.simulation.progress import progress
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")
-QUIET_SECONDS = 1.0
 
 
 def free_memory() -> float:
@@ -57,11 +52,12 @@ def stream_blocks(
     """Hand each block's result to `receive`, in this thread, as it is finished, and keep none."""
     client = getattr(get_scheduler(), "__self__", None)
     draws = [len(block) if isinstance(block, np.ndarray) else 0 for block in blocks]
-    with _progress(description, draws if any(draws) else [1] * len(blocks)) as done:
+    sizes = draws if any(draws) else [1] * len(blocks)
+    with progress(description, sum(sizes)) as advance:
 
         def finished(position: int, made: Made) -> None:
             receive(position, made)
-            done(position)
+            advance(sizes[position])
 
         if hasattr(client, "submit") and hasattr(client, "nthreads"):
             tasks = (_Task(work, i, block) for i, block in enumerate(blocks))
@@ -110,23 +106,3 @@ def _on_this_computer(
         for i, block in enumerate(blocks)
     ]
     dask.compute(*tasks, callbacks=[Callback(posttask=arrived)._callback], chunksize=1)
-
-
-@contextmanager
-def _progress(description: str, sizes: Sequence[int]) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal or in a notebook, which appears only if the work turns out long."""
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
-    task = bar.add_task(description, total=sum(sizes))
-    appear = threading.Timer(QUIET_SECONDS, bar.start)
-    if console.is_terminal or (console.is_jupyter and "ipywidgets" in sys.modules):
-        appear.start()
-    try:
-        yield lambda position: bar.advance(task, sizes[position])
-    finally:
-        appear.cancel()
-        if appear.is_alive():
-            appear.join()
-        if bar.live.is_started:
-            bar.stop()

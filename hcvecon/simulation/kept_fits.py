@@ -8,6 +8,7 @@ What is kept stays in this process: it is not sent to a cluster's workers.
 import hashlib
 import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import partial
 from itertools import groupby
@@ -18,12 +19,13 @@ import xarray as xr
 
 from hcvecon.simulation.blocks import map_blocks, split
 from hcvecon.simulation.fit import begin
+from hcvecon.simulation.progress import busy
 from hcvecon.simulation.results import fit_and_past
 from hcvecon.study.contract.fingerprint import fingerprint
 from hcvecon.study.contract.model import Start
 from hcvecon.study.study import Study
 
-MOST_BYTES = 100e6  # for each study; about 10,000 draws of the national model
+MOST_BYTES = 100e6  # for each study; about 5,000 draws of the national model
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,8 @@ def fitted_starts(study: Study, numbers: np.ndarray, seed: int, size: int) -> li
 
 
 def _afresh(study: Study, seed: int, numbers: np.ndarray | None) -> FittedDraws:
-    start = begin(study, numbers, seed)
+    with busy("Fitting the point estimate") if numbers is None else nullcontext():
+        start = begin(study, numbers, seed)
     return FittedDraws(start, fit_and_past(study, start))
 
 

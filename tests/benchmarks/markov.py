@@ -12,6 +12,7 @@ import dask
 import numpy as np
 from heormodel.models.markov import CohortSpec, MarkovModel
 from heormodel.run import run_psa
+from measure import against
 
 import hcvecon as hv
 
@@ -55,15 +56,15 @@ def cpu_seconds(work, *arguments):
     return time.process_time() - began, made
 
 
-dask.config.set(scheduler="synchronous")
-for _ in range(REPEATS):
-    our_time, outcomes = cpu_seconds(ours)
-    their_time, found = cpu_seconds(theirs, outcomes["parameters"].to_pandas().rename_axis("iteration"))
-    worst = max(
-        np.abs(table[outcomes["strategy"].values].to_numpy().T / outcomes[name].values - 1).max()
-        for name, table in (("cost", found.costs_wide()), ("qaly", found.effects_wide()))
-    )
-    print(
-        f"{DRAWS:,} draws: hcvecon {our_time:.2f} s, heormodel {their_time:.2f} s, "
-        f"{their_time / our_time:.1f} times as fast; largest relative difference {worst:.1e}"
-    )
+if __name__ == "__main__":
+    dask.config.set(scheduler="synchronous")
+    hv.simulate(study, draws=2)  # so that loading the libraries is not timed
+    ratios = []
+    for _ in range(REPEATS):
+        our_time, outcomes = cpu_seconds(ours)
+        their_time, found = cpu_seconds(theirs, outcomes["parameters"].to_pandas().rename_axis("iteration"))
+        for name, table in (("cost", found.costs_wide()), ("qaly", found.effects_wide())):
+            np.testing.assert_allclose(table[outcomes["strategy"].values].T, outcomes[name], rtol=1e-12)
+        print(f"{DRAWS:,} draws: hcvecon {our_time:.2f} s, heormodel {their_time:.2f} s of processor time")
+        ratios.append(their_time / our_time)
+    sys.exit(not against("Times as fast", np.median(ratios), least=5))

@@ -89,7 +89,7 @@ class MarkovModel(Model):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name} must be a dict, not {getattr(self, name)!r}.")
         object.__setattr__(self, "correction", checked_correction(self.correction))
-        object.__setattr__(self, "block", self.block or int(np.clip(1024 * self.cycle, 64, 1024)))
+        object.__setattr__(self, "block", self.block or int(np.clip(2048 * self.cycle, 64, 2048)))
         named = {
             "start": self.start,
             "tunnels": self.tunnels,
@@ -179,7 +179,7 @@ class MarkovModel(Model):
 
     def arrows(self, setting: ModelSetting) -> Arrows:
         names = {move: name for name, moves in self._counted.items() for move in moves}
-        moves = [([a], [b], names.get((a, b), "")) for a, b in self._survey(setting)[1]]
+        moves = [([a], [b], names.get((a, b), "transition")) for a, b in self._survey(setting)[1]]
         return arrows_between({"stage": self.states}, moves)
 
     def inputs(self, setting: ModelSetting) -> set[str]:
