@@ -11,6 +11,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from hcvecon.engine.kernel_cache import KernelCache
+
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Without numba's runtime a function cannot make arrays, and does not count references to those it is
 # given. The counting would otherwise take longer than the arithmetic.
@@ -33,10 +35,10 @@ def kernel(function: Callable[..., Any]) -> Any:
     # so a digest of the neighbouring files in the name makes it notice theirs too.
     folder = Path(sys.modules[function.__module__].__file__ or "").parent
     function.__qualname__ += "_" + _digest(folder)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
     try:
-        compiled, kept = numba.njit(**_OPTIONS, cache=True)(function), "later runs reuse it"
+        compiled._cache, kept = KernelCache(function), "later runs reuse it"  # as cache=True would set it
     except RuntimeError:
-        compiled = numba.njit(**_OPTIONS)(function)
         kept = "set NUMBA_CACHE_DIR to a writable folder to keep it"
     event.register("numba:compile", _Announcement(compiled, kept))
     return compiled
@@ -44,7 +46,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 @cache
 def _digest(folder: Path) -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[:8]
+    sources = [*sorted(folder.glob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 
 class _Announcement(event.Listener):

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.errors import InputError
+from hcvecon.files.output.ascii_paths import ascii_path
 from hcvecon.files.output.safely import replacing
 from hcvecon.simulation.blocks import free_memory
 from hcvecon.simulation.provenance import ARCHIVE_FORMAT, versions
@@ -34,7 +35,7 @@ def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
 @contextmanager
 def writing(path: Path, draws: int | None = None, compressed: bool = True) -> Iterator[Any]:
     """A function that adds a Dataset to a new archive; with `draws`, block after block up to that many."""
-    with replacing(path) as draft:
+    with replacing(path) as final_draft, ascii_path(final_draft, written=True) as draft:
         written = 0
 
         def write(part: xr.Dataset) -> None:
@@ -98,7 +99,7 @@ def _append(part: xr.Dataset, path: Path, first: int) -> None:
 def annotate(path: Path, **attributes: str) -> None:
     """Add attributes to an archive that is not yet in its final place."""
     try:
-        with _NETCDF, netCDF4.Dataset(path, "a") as file:
+        with _NETCDF, ascii_path(path, written=True) as alias, netCDF4.Dataset(alias, "a") as file:
             file.setncatts(attributes)
     except (RuntimeError, AttributeError) as error:
         raise OSError(f"{path} could not be written ({error}). Is the disk full?") from None
@@ -139,9 +140,9 @@ def open_archive(path: Path) -> Iterator[xr.Dataset]:
     """An archive whose variables are read only when used."""
     if not path.is_file():
         raise InputError(f"{path} is not a file.")
-    with _NETCDF, _small_cache():
+    with _NETCDF, _small_cache(), ascii_path(path) as alias:
         try:
-            with netCDF4.Dataset(path) as file:
+            with netCDF4.Dataset(alias) as file:
                 version = file.getncattr("hcvecon_format") if "hcvecon_format" in file.ncattrs() else None
             if not isinstance(version, int | np.integer):
                 raise InputError(
@@ -152,7 +153,7 @@ def open_archive(path: Path) -> Iterator[xr.Dataset]:
                     f"{path} is in archive format {version}, and this hcvecon reads up to {ARCHIVE_FORMAT}. "
                     "Upgrade hcvecon."
                 )
-            archive = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+            archive = xr.open_dataset(alias, engine="netcdf4", cache=False, decode_timedelta=False)
         except (OSError, RuntimeError, AttributeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"{path} is truncated, damaged or not a netCDF file ({cause}).") from None

@@ -1,0 +1,42 @@
+"""numba's cache of compiled kernels, made safe against files that were cut short or damaged."""
+
+import hashlib
+import logging
+import pickle
+from contextlib import suppress
+from typing import Any
+
+from numba.core import caching, serialize
+
+
+class _WithChecksum(caching.CompileResultCacheImpl):
+    """Damaged machine code may still load, and then crash or give wrong numbers."""
+
+    def reduce(self, compiled: Any) -> tuple[bytes, bytes]:
+        contents = serialize.dumps(super().reduce(compiled))
+        return hashlib.sha256(contents).digest(), contents
+
+    def rebuild(self, context: Any, saved: tuple[bytes, bytes]) -> Any:
+        checksum, contents = saved
+        if hashlib.sha256(contents).digest() != checksum:
+            raise ValueError("its checksum is wrong")
+        return super().rebuild(context, pickle.loads(contents))
+
+
+class KernelCache(caching.FunctionCache):
+    _impl_class = _WithChecksum
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise almost anything
+            logging.getLogger("hcvecon").warning(f"The solver kept in {self.cache_path} was damaged.")
+            try:
+                self.flush()
+            except OSError:
+                self.disable()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk only means compiling again next time
+            super().save_overload(signature, compiled)
