@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.study.contract.evidence import TableOrFigure
+from hcvecon.study.strict_json import json_text, with_nan
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Supplement:
         exhibits = [{k: _packed(v) for k, v in vars(exhibit).items()} for exhibit in self.exhibits]
         point = None if self.point is None else self.point.to_dict()
         tables = {"one_way": _packed(self.one_way), "probes": _packed(self.probes)}
-        return json.dumps(
+        return json_text(
             {
                 "point": point,
                 **tables,
@@ -36,6 +37,8 @@ class Supplement:
     @staticmethod
     def of(archive: xr.Dataset) -> "Supplement":
         saved = json.loads(archive.attrs.get("findings", "{}"))
+        for variable in (saved.get("point") or {}).get("data_vars", {}).values():
+            variable["data"] = with_nan(variable["data"])
         return Supplement(
             xr.Dataset.from_dict(saved["point"]) if saved.get("point") else None,
             _unpacked(saved.get("one_way")),
@@ -58,6 +61,6 @@ def _packed(value: Any) -> Any:
 def _unpacked(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
-    table = pd.DataFrame(value["columns"])
+    table = pd.DataFrame({name: with_nan(column) for name, column in value["columns"].items()})
     table.attrs = value["attrs"]
     return table

@@ -31,8 +31,8 @@ class Distribution:
     """A family and its spread: `sd` about the parameter's value, a 95% interval, or `alpha` and `beta`.
 
     A gamma's `beta` is its rate; give `scale` instead for Excel's form. The shares of one Dirichlet each
-    have their count as `alpha`, and the same `group`. `min` and `max` truncate any other family, and may
-    name another parameter.
+    have their count as `alpha`, and the same `group`; a share that was fixed keeps only its group. `min` and
+    `max` truncate any other family, and may name another parameter.
     """
 
     family: str = "fixed"
@@ -62,7 +62,7 @@ class Distribution:
         if isinstance(self.min, float | int) and isinstance(self.max, float | int) and self.min >= self.max:
             raise InputError(f"min ({self.min:g}) must be below max ({self.max:g}).")
         if self.family == "fixed":
-            if given:
+            if given := given - {"group"}:
                 raise InputError(f"{', '.join(sorted(given))} given without a distribution. Name one.")
         elif self.family in ("uniform", "log-uniform"):
             if given != {"min", "max"}:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hcvecon.parameters.dirichlet import DirichletGroup, dirichlet_groups
 from hcvecon.parameters.distributions import Distribution
 
 STATUSES = ("published", "corrected", "borrowed", "assumed", "calibrated", "fitted")
+_ROUNDING = 0.011  # three shares of 0.33 are a whole
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,34 @@ class Parameter:
 
 def groups_in(table: Mapping[str, Parameter]) -> list[DirichletGroup]:
     return dirichlet_groups({name: (row.value, row.distribution) for name, row in table.items() if row.value})
+
+
+def making_room(table: Mapping[str, Parameter], values: Mapping[str, Any]) -> dict[str, Parameter]:
+    """The rows of each Dirichlet in which `values` fix a share. The other shares divide what is left."""
+    changed: dict[str, Parameter] = {}
+    for group in groups_in(table):
+        held = [name for name, row in table.items() if row.distribution == Distribution(group=group.name)]
+        fixed = {
+            name: table[name].fixed_at(values[name]) for name in [*held, *group.counts] if name in values
+        }
+        if not fixed:
+            continue
+        label = group.name or "shares"
+        left = 1 - sum(row.value or 0 for row in ({name: table[name] for name in held} | fixed).values())
+        free = {name: count for name, count in group.counts.items() if name not in fixed}
+        counts = sum(free.values()) + group.rest
+        if left < -1e-9 or (left > _ROUNDING and not counts):
+            raise InputError(
+                f"{', '.join(dict.fromkeys([*held, *fixed]))} are shares of one whole, so they cannot add up "
+                f"to {1 - left:g}."
+            )
+        changed |= {name: replace(row, distribution=Distribution(group=label)) for name, row in fixed.items()}
+        for name, count in free.items():
+            value, row = max(left, 0) * count / counts, table[name]
+            varies = value > 1e-9 and count < counts
+            drawn = replace(row.distribution, group=label) if varies else Distribution(group=label)
+            changed[name] = replace(row, value=value, distribution=drawn)
+    return changed
 
 
 def sampling_order(table: Mapping[str, Parameter]) -> list[str]:

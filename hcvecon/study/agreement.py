@@ -11,7 +11,6 @@ from scipy.optimize import elementwise
 
 from hcvecon.parameters.priors import prior_at
 from hcvecon.parameters.table import Parameter
-from hcvecon.study.observations import named
 from hcvecon.study.observed import Observed
 from hcvecon.wording import about, number
 
@@ -43,13 +42,13 @@ def disagreements(table: pd.DataFrame, observed: Observed) -> list[str]:
     """A sentence for each row of an `agreement` that the model misses."""
     found = []
     row: Any
-    for row, share in zip(table.itertuples(), observed.share, strict=True):
+    for row, share, name in zip(table.itertuples(), observed.share, observed.descriptions(), strict=True):
         if row.inside:
             continue
         seen, ours, lower, upper = (
             figure(x, share) for x in (row.observed, row.median, row.lower, row.upper)
         )
-        words = f"{named(row)}: {seen} against the model's {ours} ({lower} to {upper})."
+        words = f"{name}: {seen} against the model's {ours} ({lower} to {upper})."
         found.append(
             f"The fit cannot match {words} It contradicts the other observations or the model."
             if row.use == "fit"

@@ -1,87 +1,127 @@
 """Checks a table of observations, and gives it the one form in which a study keeps it."""
 
-import difflib
 import logging
 import math
-from calendar import month_name
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hcvecon.errors import InputError, Problems, finite, unknown
-from hcvecon.study.contract.ages import age_range, band_weights
+from hcvecon.study.as_published import Outputs, ages_of, outcome_named, years_of
+from hcvecon.study.contract.ages import band_weights
 from hcvecon.study.contract.model import ResultLabels
 from hcvecon.study.contract.setting import Calendar
+from hcvecon.study.dates import moment_words
+from hcvecon.study.observation_columns import COLUMNS, NUMBERS, TEXTS, column_of, require_whole_rows
 
-TEXTS = ("outcome", "ages", "use", "source")
-NUMBERS = ("year", "end_year", "value", "lower", "upper", "sample_size", "survey_error")
-COLUMNS = ("outcome", *NUMBERS[:-1], "ages", "use", "source", "survey_error")
 USES = ("fit", "check")
 MOST_SURVEY_ERROR = 2  # at this, a survey could be fifty times out
-_REMARKS = {"note", "notes", "comment", "comments", "description", "to do", "where to find it"}
-# Passing over one of these would change what a row means.
-_MEANT = {
-    **dict.fromkeys(("n", "size", "sample"), "sample_size"),
-    **dict.fromkeys(("low", "lcl", "lo", "min", "ci low", "ci lower", "se", "sd", "ci", "95% ci"), "lower"),
-    **dict.fromkeys(("high", "ucl", "hi", "max", "ci high", "ci upper"), "upper"),
-    **dict.fromkeys(("age", "age group", "age range"), "ages"),
-    **dict.fromkeys(("year to", "to", "end", "until"), "end_year"),
-    **dict.fromkeys(("unit", "units", "per"), "value"),
-}
+NOTES = "notes"  # the key in a table's attrs of the sentences that say how it was read
+_YES, _NO = ("yes", "y", "true", "1", "1.0"), ("", "no", "n", "false", "0", "0.0")
+_UPPER_OF_NONE = 3.7  # the exact 95% limit of a Poisson count of 0
+# Shares of a whole population. Egypt's, the highest that a country has had, were about 10% and 15%.
+_OF_EVERYONE = ("infected_share", "antibody_share")
 
 
-def column_of(heading: object) -> str | None:
-    """The column that a heading names, or None for a remark. One that may be a misspelling is refused."""
-    words = " ".join(str(heading).casefold().replace("_", " ").replace("-", " ").split())
-    for name in COLUMNS:
-        if words.replace(" ", "") == name.replace("_", ""):
-            return name
-    if words in _REMARKS or not words:
-        return None
-    if near := _MEANT.get(words) or next(iter(difflib.get_close_matches(words, COLUMNS, 1, 0.75)), None):
-        raise InputError(
-            f"The column {heading!r} is not read. Give what it says under {near!r}, in the outcome's own "
-            f"unit, or remove it. The columns are {', '.join(COLUMNS)}."
-        )
-    logging.getLogger("hcvecon").warning(f"The observations' column {heading!r} is not read.")
-    return None
+class Percentage(float):
+    """A share that was written with its % sign, so that its scale is beyond doubt."""
 
 
-def tidy_observations(table: Any) -> pd.DataFrame:
-    """All of COLUMNS, with NaN or "" where nothing is given. Messages name a row by the table's index."""
+def tidy_observations(table: Any, outputs: Outputs | None = None, notes: Sequence[str] = ()) -> pd.DataFrame:
+    """All of COLUMNS, with NaN or "" where nothing is given. Messages name a row by the table's index.
+
+    A table from a user comes with the model's `outputs`, by which its slips can be told. How it was read
+    is then logged and kept in the result's attrs, after any `notes` of the file's reader.
+    """
     if not isinstance(table, pd.DataFrame | Mapping | list):
         raise InputError(f"Observations must be a DataFrame with outcome, year and value, not {table!r}.")
     given = pd.DataFrame(table)
     names = [column_of(heading) for heading in given]
     for name in COLUMNS:
-        if names.count(name) > 1 or (
-            name in ("outcome", "year", "value") and len(given) and name not in names
-        ):
-            raise InputError(f"The observations need {'only ' * (name in names)}one column {name!r}.")
-    problems, rows = Problems(), []
-    for label, cells in zip(given.index, given.astype(object).to_numpy(), strict=True):
-        with problems.at(f"row {label}"):
-            rows.append(
-                _row({name: cell for name, cell in zip(names, cells, strict=True) if not pd.isna(cell)})
-            )
+        if names.count(name) > 1:
+            raise InputError(f"The observations need only one column {name!r}.")
+        if name in ("outcome", "year", "value") and len(given) and name not in names:
+            raise InputError(f"The observations need one column {name!r}.")
+    problems, rows = Problems(), {}
+    notes = list(notes)
+    for position, (label, cells) in enumerate(zip(given.index, given.astype(object).to_numpy(), strict=True)):
+        filled = {name: cell for name, cell in zip(names, cells, strict=True) if not pd.isna(cell)}
+        said: list[str] = []
+        # A blank cell says that there is no figure. A NaN may be a calculation that failed.
+        if filled.get("value") == filled.get("lower", "") == filled.get("upper", "") == "":
+            said.append("it has no value, and was passed over")
+        else:
+            with problems.at(f"row {label}"):
+                rows[position] = _row(filled, outputs, said)
+        if said:
+            notes.append(f"Row {label} ({filled.get('outcome') or 'no outcome'}): {'; '.join(said)}.")
     problems.raise_any()
-    return pd.DataFrame(rows, columns=COLUMNS).astype(
+    tidy = pd.DataFrame(list(rows.values()), columns=COLUMNS).astype(
         dict.fromkeys(NUMBERS, float) | dict.fromkeys(TEXTS, object)
     )
+    if outputs is not None and rows:
+        require_whole_rows(given.iloc[list(rows), [i for i, name in enumerate(names) if not name]], tidy)
+    if outputs is not None and notes:
+        tidy.attrs[NOTES] = notes
+        logging.getLogger("hcvecon").warning("\n  ".join(["How the observations were read:", *notes]))
+    return tidy
 
 
-def _row(cells: Mapping[Any, Any]) -> dict[str, Any]:
+def _row(cells: dict[Any, Any], outputs: Outputs | None, notes: list[str]) -> dict[str, Any]:
     row: dict[str, Any] = {name: str(cells.get(name, "")).strip() for name in TEXTS}
+    row["outcome"], row["use"] = (
+        outcome_named(row["outcome"], outputs or {}),
+        row["use"].casefold() or USES[0],
+    )
+    units = (outputs or {}).get(row["outcome"], ("", ""))[0]
+    cells["year"], cells["end_year"] = years_of(
+        cells.get("year", ""), cells.get("end_year", ""), units, notes
+    )
+    cells |= {name: _percentage(cells.get(name, "")) for name in ("value", "lower", "upper")}
     row |= {name: math.nan if cells.get(name, "") == "" else finite(cells[name], name) for name in NUMBERS}
-    row["outcome"], row["use"] = row["outcome"].replace(" ", "_"), row["use"].casefold() or USES[0]
-    row["ages"] = "" if row["ages"].casefold() in ("all", "all ages") else row["ages"]
-    value, lower, upper, size = (row[name] for name in ("value", "lower", "upper", "sample_size"))
+    row["ages"] = ages_of(row["ages"], notes)
     if row["use"] not in USES:
         raise unknown("use", row["use"], USES)
-    if row["ages"]:
-        age_range(row["ages"])
+    if row["confirmed"].casefold() not in (*_YES, *_NO):
+        raise InputError(f"confirmed is yes or blank, not {row['confirmed']!r}.")
+    row["confirmed"] = "yes" if row["confirmed"].casefold() in _YES else ""
+    if units.startswith("courses") and row["value"] == 0 and np.isnan([row["lower"], row["upper"]]).all():
+        row |= {"lower": 0.0, "upper": _UPPER_OF_NONE}
+        notes.append(f"0 was taken as a count, with the interval 0 to {_UPPER_OF_NONE}")
+    _require_consistent(row)
+    if units == "share" and _may_be_a_percentage(row):
+        if not isinstance(cells["value"], Percentage):
+            value = row["value"]
+            raise InputError(
+                f"{row['outcome']} is {value:g}, which would be {100 * value:g}% of all people. Write "
+                f"{value:g}% or {100 * value:g}%, with the sign, and its interval likewise."
+            )
+        row["confirmed"] = "yes"  # so that it stays meant when the study is written out
+    return row
+
+
+def _percentage(cell: Any) -> Any:
+    """A DataFrame may have "5.4%" for a share."""
+    if isinstance(cell, str) and re.fullmatch(r"\d{1,3}(?:\.\d{1,20})? ?%", cell):
+        return Percentage(Decimal(cell[:-1]) / 100)
+    return cell
+
+
+def _may_be_a_percentage(row: Mapping[str, Any]) -> bool:
+    """WHO prints 0.3 for 0.3 in 100. From 10% to 20%, a third decimal shows that a share is meant."""
+    if row["outcome"] not in _OF_EVERYONE or row["use"] != "fit" or row["confirmed"]:
+        return False
+    figures = [row[name] for name in ("value", "lower", "upper") if not math.isnan(row[name])]
+    rounded = all(math.isclose(each, round(each, 2)) for each in figures)
+    return bool((0.1 if rounded else 0.2) <= row["value"] <= 1)
+
+
+def _require_consistent(row: Mapping[str, Any]) -> None:
+    value, lower, upper, size = (row[name] for name in ("value", "lower", "upper", "sample_size"))
     rules = [
         (
             not row["outcome"] or np.isnan([row["year"], value]).any(),
@@ -109,7 +149,6 @@ def _row(cells: Mapping[Any, Any]) -> dict[str, Any]:
     for broken, message in rules:
         if broken:
             raise InputError(message)
-    return row
 
 
 def named(row: Any, words: str = "") -> str:
@@ -117,18 +156,9 @@ def named(row: Any, words: str = "") -> str:
     when = (
         f"{'in' if row.year % 1 else 'at the start of'} {math.floor(row.year)}"
         if math.isnan(row.end_year)
-        else f"between {_moment(row.year)} and {_moment(row.end_year)}"
+        else f"between {moment_words(row.year)} and {moment_words(row.end_year)}"
     )
     return f"{words or row.outcome} {when}" + f" (ages {row.ages})" * bool(row.ages)
-
-
-def _moment(year: float) -> str:
-    """A whole year as an end would be read as included, and it is not.
-
-    >>> _moment(2021.0), _moment(2015.34)
-    ('1 January 2021', 'May 2015')
-    """
-    return "1 " * (year % 1 == 0) + f"{month_name[int(year % 1 * 12 + 0.1) % 12 + 1]} {int(year + 0.1 / 12)}"
 
 
 def check_observations(table: pd.DataFrame, labels: ResultLabels, calendar: Calendar) -> None:
@@ -152,7 +182,9 @@ def _check_row(row: Any, labels: ResultLabels, calendar: Calendar) -> None:
         band_weights(list(dict.fromkeys(bands)), row.ages)
     units, interval = labels.outputs[row.outcome][0], not math.isnan(row.upper)
     if units == "share" and (most := np.fmax(row.value, row.upper)) > 1:
-        raise InputError(f"A share is from 0 to 1, not {most:g}. For {most:g}%, write {most / 100:g}.")
+        raise InputError(
+            f"A share is from 0 to 1, not {most:g}. For {most:g}%, write {most / 100:g} or {most:g}%."
+        )
     if not math.isnan(row.end_year) and "year" not in units:
         raise InputError(
             f"Only a yearly number has a total over a period, and this is in {units!r}. Give one year."

@@ -13,6 +13,7 @@ from scipy import special
 from hcvecon.parameters.distributions import Z_95
 from hcvecon.study.contract.ages import series_name
 from hcvecon.study.observations import named, tidy_observations
+from hcvecon.study.strict_json import json_text, with_nan
 
 DEFAULT_ERROR = 0.15  # for a count, 95% lie from a quarter below to a third above
 _FAINT = 1e-9  # a model's 0 counts as this share of what was observed, so that it is finitely far off
@@ -69,13 +70,14 @@ class Observed:
     def as_text(self) -> str:
         """As JSON, so that a result can be set beside its observations without its model."""
         columns = {name: np.asarray(each).tolist() for name, each in vars(self).items() if name != "table"}
-        return json.dumps({"table": self.table.to_dict("list"), **columns})
+        return json_text({"table": self.table.to_dict("list"), **columns})
 
     @staticmethod
     def from_text(text: str) -> "Observed":
         saved = json.loads(text)
         share, offset, sd, minimum = (np.array(saved[name]) for name in ("share", "offset", "sd", "minimum"))
-        table = pd.DataFrame({"survey_error": 0.0, **saved["table"]})  # format 2 had no such column
+        columns = {name: with_nan(column) for name, column in saved["table"].items()}
+        table = pd.DataFrame({"survey_error": 0.0, **columns})  # format 2 had no such column
         words = saved.get("words", [name.replace("_", " ") for name in table["outcome"]])  # nor these
         return Observed(table, saved["series"], share, offset, sd, minimum, words)
 

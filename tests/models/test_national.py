@@ -184,7 +184,7 @@ def test_a_shortfall_of_courses_is_reported_and_never_rescaled():
     study = hv.country_study("Georgia", seen, hv.Schedule({2015: 6000, 2020: 6000, 2021: 0}, "step"))
     table = hv.fit_table(study, None)
     assert table.query("outcome == 'treatments'")["observed"].tolist() == [6000] * 6
-    assert any("cannot match treatments" in each for each in table.attrs["warnings"])
+    assert any("cannot match courses of treatment" in each for each in table.attrs["warnings"])
 
 
 def test_a_new_folder_asks_refuses_and_then_runs(command, tmp_path, caplog):
@@ -229,8 +229,8 @@ def test_a_new_workbook_is_the_same_study(command, tmp_path):
     ("row", "doubt"),
     [
         ({"outcome": "diagnosed", "value": 150_000}, "change the outcome to ever_diagnosed"),
-        ({"outcome": "infected_share", "value": 0.3}, "If you mean 0.3%, write the % sign"),
-        ({"outcome": "liver_deaths", "value": 1.492}, "Check its unit and its separators"),
+        ({"outcome": "infected_share", "value": "30%"}, "If you mean 0.3%, write the % sign"),
+        ({"outcome": "liver_deaths", "value": 2}, "Check its unit and its separators"),
         ({"outcome": "treatments", "year": 2015, "end_year": 2023, "value": 900}, "come to 8,000"),
         ({"outcome": "treatments", "year": 2015, "end_year": 2023, "value": 8000}, ""),
         ({"outcome": "liver_deaths", "value": 565}, ""),

@@ -13,6 +13,7 @@ from hcvecon.economics.effects import effect_of
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.table import making_room
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.blocks import split
 from hcvecon.simulation.fit import started
@@ -38,6 +39,7 @@ def batch_of_cases(study: Study, cases: Sequence[Case]) -> Batch[pd.DataFrame]:
     """Cost, QALYs, levers, outcomes in the target year and totals of events, by (case, strategy)."""
     only_valuing = study.model.prices(study.setting) | _DISCOUNTING
     valued = {name for name, row in study.rows.items() if row.value is not None} - set(study.fitted)
+    cases = [{**{k: row.value for k, row in making_room(study.rows, case).items()}, **case} for case in cases]
     revalued, abreast, alone = [], [], []
     for i, case in enumerate(cases):
         _check(study, case)

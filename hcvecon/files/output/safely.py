@@ -3,7 +3,7 @@
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hcvecon.errors import InputError
@@ -25,6 +25,25 @@ def replacing(path: Path) -> Iterator[Path]:
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def filling(folder: Path) -> Iterator[None]:
+    """Make a folder, or take an empty one. If filling it fails, all is as it was before."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists and is not an empty folder. Choose a new one.")
+    made = [each for each in (folder, *folder.parents) if not each.exists()]
+    try:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"The folder {folder} cannot be made: {error.strerror}.") from None
+        yield
+    except BaseException:  # Ctrl-C too
+        for remove in [*(file.unlink for file in folder.glob("*")), *(each.rmdir for each in made)]:
+            with suppress(OSError):
+                remove()
+        raise
 
 
 def folder_named(out: object) -> Path:

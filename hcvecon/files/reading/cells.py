@@ -20,6 +20,12 @@ class ShownScaled(float):
     """A number that a workbook holds in full and only shows in thousands, millions or per cent."""
 
 
+class ShownInCurrency(float):
+    """A number that a workbook shows with the sign or code of a `currency`, as it does once one is typed."""
+
+    currency = ""
+
+
 class Uncalculated(str):
     """The text of a formula for which a workbook holds no result."""
 

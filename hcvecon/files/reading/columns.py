@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.errors import InputError, Problems, located
-from hcvecon.files.reading.cells import key_of, number_in, require_percentages, tidy
+from hcvecon.files.reading.cells import ShownInCurrency, key_of, number_in, require_percentages, tidy
 from hcvecon.files.reading.numbers import decimal_mark
 from hcvecon.files.reading.units import money_scale_in, read_unit, split_unit
 
@@ -143,7 +143,8 @@ class FileTable:
         cells = self.cells[position]
         try:  # most columns are plain, and this is many times faster
             plain = not power and (
-                set(map(type, cells)) <= {float, int} or (mark == "." and _PLAIN.fullmatch("\n".join(cells)))
+                set(map(type, cells)) <= {float, int, ShownInCurrency}
+                or (mark == "." and _PLAIN.fullmatch("\n".join(cells)))
             )
             if plain and np.isfinite(values := np.array(cells, float)).all():
                 return values

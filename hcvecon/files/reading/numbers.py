@@ -91,3 +91,12 @@ def parse_number(text: str, mark: str | None, power: int = 0) -> float:
     sign = parts["sign"] + parts["late_sign"] + parts["last_sign"]
     # Decimal arithmetic, so that 26% is exactly the number that 0.26 is.
     return float(Decimal(sign + digits + (parts["exponent"] or "")).scaleb(own or power))
+
+
+def require_no_thousands_dot(cell: object, read: float) -> None:
+    """For a count that was `read` from this cell. Nobody gives one to three decimals."""
+    if read < 1000 and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text := str(cell).strip()):
+        raise InputError(
+            f"{text!r} would be read as {read:g}. If its mark separates thousands, write {1000 * read:.0f}. "
+            "If not, give it fewer decimals."
+        )

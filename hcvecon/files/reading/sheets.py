@@ -11,7 +11,7 @@ from typing import Any
 import openpyxl
 
 from hcvecon.errors import InputError
-from hcvecon.files.reading.cells import Row, ShownScaled, Uncalculated
+from hcvecon.files.reading.cells import Row, ShownInCurrency, ShownScaled, Uncalculated
 from hcvecon.files.reading.text import LARGEST_FILE
 
 
@@ -59,7 +59,17 @@ def _content(result: Any, written: Any, placeholders: bool) -> Any:
             return Uncalculated(formula)
     if result.data_type == "n" and value is not None and _scales(result.number_format):
         return ShownScaled(value)
+    if result.data_type == "n" and value is not None and (currency := _currency(result.number_format)):
+        value = ShownInCurrency(value)
+        value.currency = currency
     return value
+
+
+@cache
+def _currency(number_format: str) -> str:
+    """A lone $ says nothing, since Excel's own formats have it for whatever the computer's currency is."""
+    found = re.search(r'\[\$([^\]-]+)|"\s*([A-Z]{3})\s*"|([£€¥₹₩₽₺₪])', number_format)
+    return next(filter(None, found.groups())) if found else ""
 
 
 @cache

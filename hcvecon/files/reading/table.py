@@ -1,6 +1,7 @@
 """The one reader of tables: CSV in its many dialects, and xlsx."""
 
 import io
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -17,6 +18,16 @@ from hcvecon.files.reading.text import code_page, decode, read_bytes
 __all__ = ["FileTable", "has_columns", "key_of", "looks_numeric", "number_in", "read_table", "tidy"]
 
 HEADER_WITHIN = 50  # rows
+_IN_R = ", with write.csv(table, 'table.csv')"
+# Each with the endings of its files' names, what the files open with, and how to save from it.
+_OTHER_PROGRAMS = {
+    "a file of R's": ((".rds", ".rda", ".rdata"), rb"RD[XAB]\d\n|X\n\x00|A\n[23]\n\d{6}\n", _IN_R),
+    "a file of Stata's": ((".dta",), rb"<stata_dta>", ", with export delimited"),
+    "a file of SPSS's": ((".sav", ".zsav"), rb"\$FL[23]@", ""),
+    "a file of SAS's": ((".sas7bdat", ".xpt"), rb"HEADER RECORD\*{7}", ", with proc export"),
+    "a Parquet or Arrow file": ((".parquet", ".feather"), rb"PAR1\x15|ARROW1\x00", ""),
+    "compressed, as R's own files are": ((), rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ", ", or unpack it if it is one"),
+}
 IsHeader = Callable[[Sequence[str]], bool]
 
 
@@ -106,6 +117,11 @@ def open_file(path: Path, sheet: str | None, encoding: str | None) -> TableFile:
     contents = read_bytes(path)
     if contents.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or password-protected Excel file. Save it as plain xlsx or CSV.")
+    for program, (endings, opening, advice) in _OTHER_PROGRAMS.items():
+        # A file that was only misnamed is still read, and text never has a zero byte so early.
+        binary = b"\x00" in contents[:200] and not contents.startswith((b"PK", b"\xff\xfe", b"\xfe\xff"))
+        if re.match(opening, contents) or (binary and path.suffix.lower() in endings):
+            raise InputError(f"{path} is {program}. Save the table as CSV{advice}.")
     if not contents.startswith(b"PK\x03\x04"):
         with code_page(encoding):
             lines = io.StringIO(decode(contents, path) + "\n").readlines()

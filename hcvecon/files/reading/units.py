@@ -10,9 +10,9 @@ _COMMON_CODES = "USD|EUR|GBP|AUD|CAD|NZD|CHF|JPY|CNY|RMB|INR|SEK|NOK|DKK|PLN|CZK
 _CODE = r"(?!MIO|MIL|MLN|MLD|MRD|BIL|BLN|TSD|THS|TYS|PCT|PCM|DAY|YRS|MOS|WKS|MTH|SHS)[A-Z]{3}"
 # Letters before a sign name a country, as in NZ$, except those that are scales, as in M€ and K$.
 _COUNTRY = rf"{_COMMON_CODES}|HK|UK|MXN?|Int|(?!T€)[AC-JLN-Z][A-Z]{{0,2}}(?<![KM])"
-_SIGN = rf"(?:{_COUNTRY})?[$£€¥₹₩₽₺₪]"
-CURRENCY = rf"(?:{_SIGN}|{_CODE}|kr\.?|zł|Kč|Fr\.)"
-_NAMED = rf"(?:{_SIGN}|(?i:{_COMMON_CODES}|euros?|dollars?|pounds?|currency)|kr|zł|Kč)"
+SIGN = rf"(?:{_COUNTRY})?[$£€¥₹₩₽₺₪]"
+CURRENCY = rf"(?:{SIGN}|{_CODE}|kr\.?|zł|Kč|Fr\.)"
+_NAMED = rf"(?:{SIGN}|(?i:{_COMMON_CODES}|euros?|dollars?|pounds?|currency)|kr|zł|Kč)"
 
 _WORDS = {
     2: "hundreds?",
@@ -40,7 +40,7 @@ _SURE = (
 LOOSE_UNIT = re.compile(
     rf"(?<![\d,.])(?<!\d[ _])(?:[ _,]+|^)(?:(?i:in|en)[ _])?"
     rf"(?:{_SURE}){_AFTER}(?![ ]?\d{{1,3}}\b|[.,]\d)"
-    rf"|(?<=\d)[ _,]+(?={_SIGN})(?:{_SURE})$"
+    rf"|(?<=\d)[ _,]+(?={SIGN})(?:{_SURE})$"
 )
 _YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)(?:[/-]\d+)?"
 _FILLER = re.compile(rf"{_BEFORE}(?:{_NAMED}|{_CODE}|{_YEAR}|(?i:in|en|of|de|at|prices?|ppp|us)){_AFTER}")
@@ -101,7 +101,7 @@ def read_unit(text: str) -> Unit:
         _PER.split(each) for each in (re.sub(r"[(\[][^()\[\]]*[)\]]|, +.*", " ", text), *map("".join, asides))
     ]
     amount = " ".join(part[0] for part in parts)
-    amount = re.sub(rf"{_BEFORE}({_SCALE})?{_NAMED}({_SCALE})?{_AFTER}|{_SIGN}", _scales_alone, amount)
+    amount = re.sub(rf"{_BEFORE}({_SCALE})?{_NAMED}({_SCALE})?{_AFTER}|{SIGN}", _scales_alone, amount)
     amount = re.sub(rf"{_BEFORE}([kKmM]){_CODE}{_AFTER}", r"\1", amount)
     scale = re.compile(rf"{_BEFORE}(?:{_SCALE}){_AFTER}")
     amount = _FILLER.sub(" ", re.sub(_YEAR, " ", amount))

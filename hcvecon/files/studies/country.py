@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from hcvecon.errors import located
+from hcvecon.files.studies.country_names import country_named
 from hcvecon.files.studies.load import starting_point
-from hcvecon.files.studies.un_demography import country_named, un_demography
+from hcvecon.files.studies.un_demography import un_demography
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.observations import tidy_observations
 from hcvecon.study.study import OBSERVATIONS, Study
@@ -29,7 +30,8 @@ def country_study(
     study = blank_study(country)
     currency = study.design.economics.currency
     with located("Observations"):
-        study = replace(study, tables={**study.tables, OBSERVATIONS: tidy_observations(observations)})
+        seen = tidy_observations(observations, study.model.layout(study.setting, ()).outputs)
+    study = replace(study, tables={**study.tables, OBSERVATIONS: seen})
     study = study.replace(**changes, **({} if courses_given is None else {"courses_given": courses_given}))
     if study.design.economics.currency == currency:  # or `replace` has given the warnings
         for warning in study.design.warnings:
@@ -39,14 +41,17 @@ def country_study(
 
 def blank_study(country: str) -> Study:
     """All but the observations. It is not checked, and cannot be run."""
-    name, study = country_named(country), starting_point("country")
+    named, study = country_named(country), starting_point("country")
     start, calendar = date.today().year + 1, study.design.calendar
     years = {"start_year": start, "target_year": max(calendar.target_year or 0, start + FEWEST_YEARS)}
     settings = {
-        "title": f"{name}: the way to the WHO targets for hepatitis C",
+        "title": f"{named.title}: the way to the WHO targets for hepatitis C",
         "calendar": calendar.model_copy(update=years),
     }
-    demography = study.model.tables["demography"].tidy(un_demography(name))
+    demography = study.model.tables["demography"].tidy(un_demography(named.key))
     return replace(
-        study, name=name, design=study.design.model_copy(update=settings), tables={"demography": demography}
+        study,
+        name=named.title,
+        design=study.design.model_copy(update=settings),
+        tables={"demography": demography},
     )

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,10 +16,11 @@ from hcvecon.files.reading.cells import (
     require_percentages,
     tidy,
 )
-from hcvecon.files.reading.numbers import own_power
+from hcvecon.files.reading.numbers import own_power, require_no_thousands_dot
 from hcvecon.files.reading.table import FileTable
 from hcvecon.files.reading.units import LOOSE_UNIT, money_scale_in, read_unit, split_unit
 from hcvecon.files.studies.conversion import Conversion, conversion, rescaled
+from hcvecon.files.studies.currencies import require_currency
 from hcvecon.files.studies.written_distributions import written_distribution
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.table import Parameter
@@ -37,6 +39,7 @@ class RowReader:
     mark: str | None
     spelling: Mapping[str, str]
     problems: Problems
+    currency: str
     read: set[tuple[int, int]] = field(default_factory=set)
 
     def parameter(self, row: int, name: str, own: Parameter | None) -> Parameter:
@@ -52,6 +55,19 @@ class RowReader:
         distribution = Distribution()
         with self.problems.at(self.table.place(row, "distribution")):
             distribution = self._distribution(row, name, value, convert)
+        is_a_price = (own.unit if own else unit).startswith("currency")
+        if is_a_price:
+            with self.problems.at(self.table.place(row, self.positions["value"])):
+                require_currency(self._where_a_currency_may_be(row), self.currency)
+        if is_a_price or (own.unit if own else unit) == "people":
+            cell = tidy(self._cell(row, "value"))
+            # A program may write a price to three decimals, but never with a 0 as the last.
+            if value and not convert.power and (cell.endswith("0") or not is_a_price):
+                with self.problems.at(self.table.place(row, self.positions["value"])):
+                    require_no_thousands_dot(cell, value / convert.periods)
+        if is_a_price and value == 0 and distribution.family in ("gamma", "lognormal"):
+            self._say(row, f"{name} is 0, so it is 0 in every draw, and its distribution is not used.")
+            distribution = Distribution()
         if own and value is not None and convert != Conversion():
             self._say(
                 row, f"{name} is in {unit or 'a scale'!r}, so it was read as {value:,.10g} ({own.unit})."
@@ -63,6 +79,15 @@ class RowReader:
             return ""
         self.read.add((row, self.positions[column]))
         return self.table.cells[self.positions[column]][row]
+
+    def _where_a_currency_may_be(self, row: int) -> list[Any]:
+        """A title counts only if it speaks of prices."""
+        columns = [self.positions[name] for name in (*AMOUNTS, *BOUNDS, "unit") if name in self.positions]
+        columns += [i for i, heading in enumerate(self.table.headings) if key_of(heading) == "currency"]
+        cells = [self.table.cells[i][row] for i in columns]
+        titles = [" ".join(line) for line in self.table.above]
+        priced = [title for title in titles if re.search(r"(?i)(?:price|cost)s? .*\bin ", title)]
+        return [*cells, self.table.headings[self.positions["value"]], *priced]
 
     def _say(self, row: int, remark: str) -> None:
         logging.getLogger("hcvecon").warning(f"{self.table.place(row)}: {remark}")

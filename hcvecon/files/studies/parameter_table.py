@@ -11,6 +11,7 @@ from hcvecon.files.reading.table import FileTable, has_columns, read_table
 from hcvecon.files.reading.units import LOOSE_UNIT, Unit, read_unit, times_a_year
 from hcvecon.files.studies.parameter_row import AMOUNTS, BOUNDS, SHAPES, RowReader
 from hcvecon.files.studies.written_distributions import names_a_distribution
+from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.table import Parameter
 
 COLUMNS = (
@@ -28,8 +29,12 @@ def read_parameters(
     known: Mapping[str, Parameter] | None,
     problems: Problems,
     encoding: str | None = None,
+    currency: str = "",
 ) -> dict[str, Parameter]:
-    """The rows by name. `known` are the model's own, whose names these must keep and whose units they get."""
+    """The rows by name. `known` are the model's own, whose names these must keep and whose units they get.
+
+    A price that names a currency must name the study's `currency`.
+    """
     is_header, expected = has_columns(("name", "parameter"), "value"), "the columns name and value"
     table = read_table(path, is_header, expected, sheet, encoding=encoding)
     others = _OTHER_NAMES | _SPARE
@@ -39,7 +44,7 @@ def read_parameters(
     names = table.text(positions["name"])
     spelling = {key_of(name): name for name in known or names}
     mark = table.mark(positions[name] for name in (*AMOUNTS, *BOUNDS, *SHAPES) if name in positions)
-    reader = RowReader(table, positions, mark, spelling, problems)
+    reader = RowReader(table, positions, mark, spelling, problems, currency)
     rows: dict[str, Parameter] = {}
     for i, written in enumerate(names):
         name = spelling.get(key_of(written), written) if known else written
@@ -61,6 +66,12 @@ def read_parameters(
                 problems.add(table.place(i, column), message)
         if named:
             rows[name] = row
+    groups = {row.distribution.group for row in rows.values()} - {None}
+    for i, (written, group) in enumerate(zip(names, table.text(positions.get("group")), strict=True)):
+        fixed = rows.get(spelling.get(key_of(written), written))
+        if group in groups and fixed and not fixed.uncertain:  # it leaves the other shares less room
+            rows[fixed.name] = replace(fixed, distribution=Distribution(group=group))
+            reader.read.add((i, positions["group"]))
     _name_unread(table, reader.read, problems)
     return rows
 

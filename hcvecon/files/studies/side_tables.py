@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.errors import InputError, located, unknown
+from hcvecon.files.reading.numbers import require_no_thousands_dot
 from hcvecon.files.reading.table import has_columns, key_of, looks_numeric, read_table
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.model import InputTable
@@ -28,6 +29,9 @@ def read_schedule(path: Path, sheet: str | None, name: str) -> dict[float, float
             table.problems.add(table.place(row, "year"), f"{year:g} is given twice.")
         if value < 0:
             table.problems.add(table.place(row, column), f"{name} cannot be negative; got {value:g}.")
+        if name == "courses" and column is not None:
+            with table.problems.at(table.place(row, column)):
+                require_no_thousands_dot(table.cells[column][row], value)
         schedule[year] = value
     table.problems.raise_any()
     return schedule

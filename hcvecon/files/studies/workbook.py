@@ -6,6 +6,7 @@ from typing import Any
 
 from hcvecon.errors import InputError
 from hcvecon.files.reading.table import has_columns, looks_numeric, number_in, read_table, tidy
+from hcvecon.files.studies.currencies import require_currency
 
 _LISTS = {"methods", "limits", "by", "local", "targets", "all_of", "between", "reported_targets", "warnings"}
 _TEXTS = {
@@ -46,6 +47,11 @@ def read_settings(path: Path) -> dict[str, Any]:
             _put(
                 settings, sections, last, {} if sections[:1] == ["strategies"] and value == "none" else value
             )
+    economics = settings.get("economics")
+    currency = str(economics.get("currency", "")) if isinstance(economics, dict) else ""
+    for row, cell in enumerate(table.cells[position]):
+        with table.problems.at(table.place(row, "value")):
+            require_currency([cell] if looks_numeric(cell) else [], currency)
     table.problems.raise_any()
     if isinstance(settings.get("correlations"), dict):
         settings["correlations"] = list(settings["correlations"].values())

@@ -22,6 +22,19 @@ FAMILY_NAMES = (
 )
 _SHORT_NAMES = {"n": "normal", "ln": "lognormal", "logn": "lognormal", "u": "uniform", "dir": "dirichlet"}
 _SHORT_NAMES |= {"β": "beta", "γ": "gamma", "be": "beta", "ga": "gamma"}
+_AS_BETA = (
+    "For a share of a sample, write beta with the numbers who did and did not: beta(450, 50) for 90% of 500."
+)
+_AS_RANGE = (
+    "Use a beta for a share or a gamma for a cost, with the range as lower_95 and upper_95; or a uniform."
+)
+_NOT_OFFERED = {
+    **dict.fromkeys(("binomial", "binom", "bin", "bernoulli", "betabinomial"), _AS_BETA),
+    **dict.fromkeys(("triangular", "triangle", "tri", "pert", "betapert", "weibull"), _AS_RANGE),
+    "multinomial": "For the shares of one sample, write dirichlet with their counts: dirichlet(3, 2, 95).",
+    "poisson": "For a rate, write gamma with the events and the person-years: gamma(shape=12, rate=400).",
+    "exponential": "Write gamma, with an sd that equals the value.",
+}
 _CALL = re.compile(r"~?\s*([^\W\d][\w -]{0,20}?)\s*[(\[](.*)[)\]]")
 _ARGUMENTS = {
     **dict.fromkeys(("alpha", "a", "α", "shape", "shape1", "k"), "alpha"),
@@ -49,13 +62,15 @@ _UNNAMED = {
 def names_a_distribution(text: str) -> bool:
     call = _CALL.fullmatch(text)
     name = key_of(call[1] if call else text)
-    others = ("triangular", "pert", "binomial", "poisson", "exponential", "weibull")
-    return FAMILY_NAMES.get(name, "fixed") != "fixed" or name in others or bool(call and name in _SHORT_NAMES)
+    known = FAMILY_NAMES.get(name, "fixed") != "fixed" or name in _NOT_OFFERED
+    return known or bool(call and name in _SHORT_NAMES)
 
 
 def written_distribution(text: str, value: float | None, mark: str | None) -> tuple[Distribution, str]:
     """The distribution in a cell, and a remark if its arguments had to be told by the row's `value`."""
     call = _CALL.fullmatch(text)
+    if advice := _NOT_OFFERED.get(key_of(call[1] if call else text)):
+        raise InputError(f"Unknown distribution {call[1] if call else text!r}. {advice}")
     if not call:
         return Distribution(FAMILY_NAMES.get(key_of(text), text)), ""
     family = (FAMILY_NAMES | _SHORT_NAMES).get(key_of(call[1]))

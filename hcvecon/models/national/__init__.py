@@ -6,7 +6,7 @@ import numpy as np
 
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.errors import InputError
-from hcvecon.models.national import care, demography, epidemic, evidence, past_testing, testing
+from hcvecon.models.national import care, demography, epidemic, evidence, past_testing, slips, testing
 from hcvecon.models.national.doubts import doubts
 from hcvecon.models.national.figures import NationalFigures
 from hcvecon.models.national.groups import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, compartments
@@ -63,7 +63,7 @@ MODEL = CompartmentalModel(
     block=128,
     history=("courses",),
     tables={"demography": demography.TABLE},
-    observations=evidence.observations,
+    observations=slips.observations,
     doubts=doubts,
     default_errors=evidence.DEFAULT_ERRORS,
     cascade={

@@ -2,13 +2,22 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from hcvecon.engine.compartments.diagram import Compartments, Output, with_outputs
 from hcvecon.engine.compartments.expressions import among, by
 from hcvecon.errors import InputError, unknown
 
 OLDEST_BAND = 20  # years over which a band such as 70+ is taken to be spread, if a survey cuts it
+
+_PUBLISHED: dict[str, Callable[..., str]] = {
+    "(?:≥|⩾|>=|=>|at least) ?N|N (?:and|or|&) (?:above|older|over|more|up)|N plus": lambda first: f"{first}+",
+    "(?:>|over|above|older than) ?N": lambda last_left_out: f"{last_left_out + 1}+",
+    "(?:<|under|below|younger than|less than) ?N": lambda end: f"0-{end - 1}",
+    "(?:≤|⩽|<=|=<|up to) ?N|N (?:and|or|&) (?:under|younger|below|less)": lambda last: f"0-{last}",
+    "N ?(?:-|–|to) ?(?:<|under) ?N": lambda first, end: f"{first}-{end - 1}",
+}
 
 
 def age_range(text: str) -> tuple[float, float]:
@@ -26,6 +35,29 @@ def age_range(text: str) -> tuple[float, float]:
             "If a spreadsheet turns the range into a date, write it as 1 to 14."
         )
     return int(found[1]), int(found[2]) + 1
+
+
+def plain_ages(text: str) -> str:
+    """A range of ages as it was published, in a form that `age_range` takes.
+
+    >>> plain_ages("≥15"), plain_ages("<5 years"), plain_ages("aged 15-49 y"), plain_ages("1 to 14")
+    ('15+', '0-4', '15-49', '1 to 14')
+    """
+    with suppress(InputError):
+        age_range(text)
+        return text
+    words = re.sub(
+        r"(?<![a-z])(?:age[sd]?|adults?|years?|yrs?|y|old|of|from)(?![a-z])\.?|[()]", " ", text.casefold()
+    )
+    words = " ".join(words.replace("−", "-").replace("‐", "-").replace("‑", "-").split())
+    for form, ages in _PUBLISHED.items():
+        if found := re.fullmatch(form.replace("N", r"(\d{1,3})"), words):
+            words = ages(*(int(each) for each in found.groups() if each))
+    try:
+        age_range(words)
+    except InputError:
+        age_range(text)  # to refuse it as it was written
+    return words
 
 
 def series_name(outcome: str, ages: str) -> str:
