@@ -18,7 +18,8 @@ def study_with_model(source: str | None, path: Path) -> Study:
     names = _run(path)
     if source is not None:
         return load_study(
-            source, model=_only(names, Model, "model", path, "Declare one with CompartmentalModel.")
+            source,
+            model=_only(names, Model, "model", path, "Declare one with CompartmentalModel or MarkovModel."),
         )
     return _only(names, Study, "study", path, "Name a study's folder too, or make one with make_study.")
 

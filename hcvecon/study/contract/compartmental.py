@@ -21,7 +21,7 @@ from hcvecon.study.contract.model import Era, Model, ResultLabels, Start
 from hcvecon.study.contract.setting import ModelSetting
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CompartmentalModel(Model):
     """`declare(setting)` gives the compartments and flows.
 
@@ -31,6 +31,9 @@ class CompartmentalModel(Model):
 
     declare: Callable[[ModelSetting], Compartments]
     start: Callable[[Compartments, ModelSetting, Draws, Mapping[str, Profile]], Start]
+
+    def __repr__(self) -> str:
+        return f"<CompartmentalModel {self.name!r}: levers {list(self.levers)}>"
 
     def compartments(self, setting: ModelSetting) -> Compartments:
         return _declared(self.declare, setting)

@@ -174,7 +174,7 @@ class MarkovModel(Model):
         groups: list[tuple[str, ...]] = [()]
         if kept := axes if strata is None or strata else ():
             groups = [(COLLAPSED,), *((str(step + 1),) for step in range(max(self.tunnels.values())))]
-        outputs = {name: ("share", f"{name.replace('_', ' ')}, of the cohort") for name in self.outputs}
+        outputs = {name: ("share", f"share of the cohort {name.replace('_', ' ')}") for name in self.outputs}
         return ResultLabels(("stage",), [(x,) for x in self.states], kept, groups, list(self.events), outputs)
 
     def arrows(self, setting: ModelSetting) -> Arrows:
