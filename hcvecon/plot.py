@@ -1,10 +1,9 @@
 """Plots. Each takes matplotlib axes as `ax`, or makes its own, and returns them."""
 
 from hcvecon.report.plots.diagram import diagram
-from hcvecon.report.plots.economic import acceptability, budget, evpi, horizons, plane, tornado
+from hcvecon.report.plots.economic import acceptability, budget, budget_curve, evpi, horizons, plane, tornado
 from hcvecon.report.plots.epidemic import burden, target_chance, trajectories
 from hcvecon.report.plots.fitted import fit
-from hcvecon.report.plots.planning import budget_curve
 
 __all__ = [
     "acceptability",

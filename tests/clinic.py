@@ -1,20 +1,27 @@
 """A made-up study whose every figure has a closed form, for tests of the report.
 
 People who are ill die at a steady rate, which `care` cuts and is paid for by the year. People who are
-well are infected at a steady rate, which `prevention` cuts for nothing. Nothing is discounted.
+well are infected at a steady rate, which `prevention` cuts for nothing. A few others wait for
+`courses`, and are cured by them. Nothing is discounted.
 """
 
 import json
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+import hcvecon as hv
 from hcvecon import declare as d
+from hcvecon.analysis.evaluation import point_estimate
+from hcvecon.analysis.for_the_report import cases_and_probes, supplement_of
+from hcvecon.report.data import report_data
 
 ILL, WELL, DYING, RISK, PRICE, UTILITY = 1000, 20_000, 0.1, 0.02, 400, 0.7
 START, TARGET, HORIZON, THRESHOLD = 2020, 2025, 2030, 5000
-CARE_NOW = 0.2
+CARE_NOW, WAITING = 0.2, 100
 STRATEGIES = {"as now": {}, "more": {"care": 0.6, "prevention": 0.5}, "less": {"care": 0.1}}
 ROWS = [
     d.Parameter("dying", DYING, "per year", description="Death rate", source="made up"),
@@ -22,6 +29,7 @@ ROWS = [
     d.Parameter(
         "price", PRICE, "currency per year", description="Care", source="made up", status="published"
     ),
+    d.Parameter("course", 50, "currency", source="made up", status="published"),
     d.Parameter("utility", UTILITY, "utility", description="Utility when ill", source="made up"),
     d.Parameter("weight", 0.0, "disutility", source="made up"),
     d.Parameter("expectancy", 10, "years", source="made up"),
@@ -29,29 +37,34 @@ ROWS = [
 LEVERS = {
     "care": d.Lever("share", CARE_NOW, most=1, step=0.001, description="people in care", cost="programme"),
     "prevention": d.Lever("share", most=1, step=0.001),
+    "courses": d.Lever("courses a year", description="treatment", cost="treatment"),
 }
 
 
 def declare(setting):
-    model = d.Compartments(["ill", "well", "infected"])
+    model = d.Compartments(["ill", "well", "infected", "waiting"])
     model.flow("death", "ill", None, d.parameter("dying") * (1 - d.lever("care")), "liver death")
     model.flow(
         "infection", "well", "infected", d.parameter("risk") * (1 - d.lever("prevention")), "infection"
     )
+    model.flow("cure", "waiting", None, d.rationed(d.lever("courses"), d.people(stage="waiting"), 1), "cure")
     model.count("year of care", d.people(stage="ill") * d.lever("care"))
     model.output("deaths", d.flow_total("death"), "deaths a year", "liver deaths")
     model.output("ill", d.people(stage="ill"), "people", "people who are ill")
     return model
 
 
+def start(model, setting, draws, levers):
+    return d.Start(draws, model.state(draws.size, ("ill", ILL), ("well", WELL), ("waiting", WAITING)))
+
+
 MODEL = d.CompartmentalModel(
     name="clinic",
     declare=declare,
-    start=lambda model, _, draws, levers: d.Start(
-        draws, model.state(draws.size, ("ill", ILL), ("well", WELL))
-    ),
+    start=start,
     valuation=lambda setting: [
         d.Cost("programme", "price", event="year of care"),
+        d.Cost("treatment", "course", event="cure"),
         d.Utility("utility", {"stage": "ill"}),
         d.Disability("weight", {"stage": "ill"}),
         d.LifeLost("expectancy", event="liver death"),
@@ -110,3 +123,47 @@ def table_of(**strategies):
     values = np.array(arrays, float).reshape(len(strategies), 2, -1)
     dims, coords = ("strategy", "draw"), {"strategy": list(strategies), "draw": np.arange(values.shape[2])}
     return xr.Dataset({"cost": (dims, values[:, 0]), "qaly": (dims, values[:, 1])}, coords, {"currency": "£"})
+
+
+# What reports are made from. Each is worked out once, for all the tests.
+
+
+@cache
+def point_result():
+    return hv.simulate(clinic())
+
+
+@cache
+def at_the_point():
+    return report_data(point_result())
+
+
+@cache
+def whole_run():
+    """What a run's archive holds: 40 draws, a search, cases and probes."""
+    rows = {"dying": {"distribution": d.Distribution("gamma", sd=0.02)}, "price": {"low": 200, "high": 4000}}
+    study = clinic(rows, search={"lever": "care", "targets": ["deaths"]}, cases={"Gloom": {"utility": 0.1}})
+    point, evaluation = point_estimate(study, 1)
+    psa = evaluation(np.arange(40))
+    supplement = supplement_of(study, point, psa, cases_and_probes(study).run("Cases"))
+    return psa.assign_attrs(findings=supplement.as_text())
+
+
+@cache
+def of_a_run():
+    return report_data(whole_run())
+
+
+@cache
+def of_a_country():
+    """An archive of a fitted model with plans, which is never written again."""
+    return report_data(hv.load(Path(__file__).parent / "format-2" / "country.nc"))
+
+
+@cache
+def with_courses():
+    steps = hv.Schedule({START: 0.5, 2023: 0.7}, "step", until=2026)
+    strategies = {"as now": {}, "few": {"courses": 10}, "many": {"courses": 5000}, "stop": {"care": 0}}
+    return report_data(
+        hv.simulate(clinic(), strategies | {"steps": {"care": steps}, "same": {"care": 0.203}})
+    )

@@ -6,10 +6,10 @@ from pathlib import Path
 
 
 class Page(HTMLParser):
-    def __init__(self, path):
+    def __init__(self, path=None, text=None):
         super().__init__()
         self.tags, self.addresses, self.text = [], [], []
-        self.feed(Path(path).read_text("utf-8"))
+        self.feed(text or Path(path).read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)

@@ -10,7 +10,7 @@ from hcvecon.economics.effects import effect_named
 from hcvecon.files.studies.bundled import bundled_studies, inherited
 from hcvecon.files.studies.load import load_study, starting_point
 from hcvecon.report.console import wrapped
-from hcvecon.report.phrases import target_words
+from hcvecon.report.words.names import target_words
 from hcvecon.study.agreement import figure
 from hcvecon.study.contract.model import Model
 from hcvecon.study.foreign_prices import doubtful_prices

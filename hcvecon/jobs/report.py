@@ -27,7 +27,7 @@ from hcvecon.report.console import report_text
 from hcvecon.report.data import report_data
 from hcvecon.report.document import Report
 from hcvecon.report.page import brief_html, report_html
-from hcvecon.report.word import write_word
+from hcvecon.report.word import word_file
 
 _ARCHIVES = (".nc", ".nc4")
 
@@ -126,6 +126,6 @@ def write_files(report: Report, draft: Path) -> None:
         write_csv(table, paths[name])
     write_workbook(tables, draft / "tables.xlsx")
     with replacing(draft / "brief.docx") as file:
-        write_word(report.brief, file)
+        file.write_bytes(word_file(report.brief))
     with replacing(draft / "report.html") as file:
         file.write_text(with_manifest(page, list(paths.values())), encoding="utf-8")

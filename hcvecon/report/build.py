@@ -6,10 +6,11 @@ from hcvecon.report.findings import Findings, findings_of
 from hcvecon.report.panel import panel_data
 from hcvecon.report.plots.brief import brief_figure
 from hcvecon.report.sections import drivers, economics, epidemic, methods, model, targets, uncertainty
+from hcvecon.report.sections.methods import METHODS, OVER_TIME
 from hcvecon.report.words import answer, doubts, table
 
 LONGEST_TABLE = 12  # rows, before the appendix
-_FIT = "The fit"
+_FIT = "The fit"  # the only section whose figures are worth the time to draw in a quick run
 
 
 def build_brief(data: ReportData, found: Findings) -> Brief:
@@ -29,7 +30,7 @@ def build_report(data: ReportData) -> Report:
     sections = {
         "What the targets need": targets.targets(data, found),
         _FIT: model.fit(data),
-        methods.OVER_TIME: epidemic.over_time(data, found),
+        OVER_TIME: epidemic.over_time(data, found),
         "Cost-effectiveness": economics.cost_effectiveness(data),
         "Budget impact": economics.budget(data),
         "How sure the answer is": uncertainty.uncertainty(data, found),
@@ -43,18 +44,11 @@ def build_report(data: ReportData) -> Report:
         for part in parts:
             if isinstance(part, ReportTable) and part.on_page and len(part.frame) > LONGEST_TABLE:
                 long.append(part)
-            # In a quick run, drawing would take longer than simulating.
-            elif not (data.supplement.quick and isinstance(part, Chart)) or title == _FIT:
+            elif part and not (data.supplement.quick and isinstance(part, Chart) and title != _FIT):
                 evidence.setdefault(title, []).append(part)
-    rest = {
-        "Longer tables": long,
-        "Parameters": methods.parameters(data),
-        methods.METHODS: methods.methods(data),
-    }
+    rest = {"Longer tables": long, "Parameters": methods.parameters(data), METHODS: methods.methods(data)}
     appendix = {title: parts for title, parts in rest.items() if parts}
     appendix["CHEERS 2022"] = methods.cheers(data, [*evidence, *appendix])
-    advice = doubts.advice(found, [*model.fit_notes(data), *targets.sizing_notes(data)])
+    advice = list(doubts.advice(found, [*model.fit_notes(data), *targets.sizing_notes(data)]))
     proposals = [row.name for row in found.table.rows if row.changes and not row.counterfactual]
-    return Report(
-        build_brief(data, found), panel_data(data, found), evidence, appendix, list(advice), proposals
-    )
+    return Report(build_brief(data, found), panel_data(data, found), evidence, appendix, advice, proposals)

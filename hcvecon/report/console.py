@@ -21,23 +21,16 @@ LEGEND = {
 
 def report_text(report: Report) -> str:
     """Advice for the analyst, and then the brief's answer and its tables, less what is too long for them."""
-    brief = report.brief
-    blocks = [
-        [wrapped(f"Note: {x}") for x in report.advice],
-        [wrapped(brief.question), wrapped(" ".join(brief.answer))],
-    ]
-    for table in brief.tables:
+    notes = "\n".join(wrapped(f"Note: {each}") for each in report.advice)
+    blocks = [notes, f"{wrapped(report.brief.question)}\n{wrapped(' '.join(report.brief.answer))}"]
+    for table in report.brief.tables:
         cells = table.cells().drop(columns=INTERVAL, errors="ignore")
-        under = [
-            wrapped(f"{name}: {words}.")
-            for name, words in zip(cells.iloc[:, 0], table.under_rows(), strict=True)
-            if name in report.proposals
-        ]
-        blocks += [
-            [fitted(cells, [table.is_number(name) for name in cells]), *under],
-            [wrapped(table.caption)],
-        ]
-    return "\n\n".join("\n".join(lines) for lines in blocks if lines)
+        lines = [fitted(cells, [table.is_number(name) for name in cells])]
+        for name, words in zip(cells.iloc[:, 0], table.under_rows(), strict=True):
+            if name in report.proposals:
+                lines.append(wrapped(f"{name}: {words}."))
+        blocks += ["\n".join(lines), wrapped(table.caption)]
+    return "\n\n".join(filter(None, blocks))
 
 
 def _printable(text: str) -> str:
@@ -46,9 +39,8 @@ def _printable(text: str) -> str:
 
 def wrapped(text: str, indent: int = 0) -> str:
     width = min(100, shutil.get_terminal_size((100, 24)).columns)
-    return textwrap.fill(
-        _printable(text), width, initial_indent=" " * indent, subsequent_indent=" " * 2 * indent
-    )
+    margin = " " * indent
+    return textwrap.fill(_printable(text), width, initial_indent=margin, subsequent_indent=2 * margin)
 
 
 def table_text(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
@@ -58,12 +50,8 @@ def table_text(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
         body = [_printable(text) for text in cells[name]]
         heading = textwrap.wrap(str(name), max(map(len, [*body, *str(name).split(), " " * 9])))
         width = max(map(len, [*heading, *body]))
-        columns.append(
-            [
-                [line.rjust(width) if right else line.ljust(width) for line in part]
-                for part in (heading, ["-" * width, *body])
-            ]
-        )
+        align = str.rjust if right else str.ljust
+        columns.append([[align(line, width) for line in part] for part in (heading, ["-" * width, *body])])
     depth = max(len(heading) for heading, _ in columns)
     padded = [[" " * len(body[0])] * (depth - len(heading)) + heading + body for heading, body in columns]
     return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
@@ -89,12 +77,11 @@ def validation_text(table: pd.DataFrame) -> str:
 
 
 def _block(heading: str, rows: pd.DataFrame, notes: list[str]) -> str:
+    ours = map(_with_interval, rows["ours"], rows["ours_low"], rows["ours_high"])
     columns = {
         "Quantity": list(rows["quantity"]),
         "Published": list(map(_with_interval, rows["published"], rows["low"], rows["high"])),
-        "Ours": [
-            text or "NaN" for text in map(_with_interval, rows["ours"], rows["ours_low"], rows["ours_high"])
-        ],
+        "Ours": [text or "NaN" for text in ours],
         "Distance": list(map(_distance, rows["distance"], rows["difference"])),
         "Reference": list(map(_figure, rows["reference"])),
         "Recorded": list(map(_figure, rows["recorded"])),

@@ -37,10 +37,8 @@ class ReportTable:
 
     def cells(self) -> pd.DataFrame:
         """As text, without the column that goes underneath."""
-        names = [name for name in self.frame if name != self.underneath]
-        return pd.DataFrame(
-            {x: list(map(self.formats.get(x, cell), self.frame[x])) for x in names}, dtype=object
-        )
+        formats = {name: self.formats.get(name, cell) for name in self.frame if name != self.underneath}
+        return pd.DataFrame({name: list(map(formats[name], self.frame[name])) for name in formats})
 
     def under_rows(self) -> list[str]:
         return list(self.frame.get(self.underneath, [""] * len(self.frame)))

@@ -1,7 +1,7 @@
 """The report as one HTML page, and its brief alone as a piece of one."""
 
-import base64
 import hashlib
+from base64 import b64encode
 from importlib.resources import files
 
 import jinja2
@@ -14,15 +14,13 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.tests["table"] = lambda part: isinstance(part, ReportTable)
 _TEMPLATES.tests["chart"] = lambda part: isinstance(part, Chart)
 # SVG goes in an image of its own, where no label can reach the page.
-_TEMPLATES.filters["image"] = lambda chart: (
-    f"data:image/svg+xml;base64,{base64.b64encode(chart.svg).decode()}"
-)
+_TEMPLATES.filters["image"] = lambda chart: "data:image/svg+xml;base64," + b64encode(chart.svg).decode()
 
 
 def report_html(report: Report) -> str:
     script = files("hcvecon.report").joinpath("panel.js").read_text("utf-8")
     # The page's policy lets no script run but the one with this digest.
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    digest = b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return _TEMPLATES.get_template("page.html").render(report=report, script=script, digest=digest)
 
 

@@ -1,7 +1,8 @@
 """What a result saves about itself, read once into one typed record."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
@@ -20,14 +21,15 @@ from hcvecon.study.study import parts_of
 from hcvecon.wording import money, rounded
 
 LeverLevel = float | Schedule | str  # text stands for a level that differs by draw
-_NO_STUDY = StudyDesign(model="", calendar=Years(start_year=0, horizon=1))
+_NO_DESIGN = StudyDesign(model="", calendar=Years(start_year=0, horizon=1))
+_NO_STUDY: dict[str, Any] = {"design": _NO_DESIGN, "rows": {}, "supplied": {}}
 
 
 @dataclass(frozen=True)
 class SavedLever:
     default: float | str  # a number, or the name of a parameter or schedule
-    description: str
-    unit: str
+    description: str = ""
+    unit: str = ""
     cost: str | None = None  # the category that pays for a service; an allocation or a waiting time has none
 
 
@@ -57,22 +59,22 @@ class SavedFacts:
     start: float | None
     horizon: float | None
     notes: list[str]  # on strategies that were left out, or on how a table was read
-    has_study: bool = False
-    design: StudyDesign = _NO_STUDY
-    rows: dict[str, Parameter] = field(default_factory=dict)
-    supplied: dict[str, Any] = field(default_factory=dict)  # the inputs whose draws come from a table
-    costs: list[Cost] = field(default_factory=list)
-    levers: dict[str, SavedLever] = field(default_factory=dict)
-    strategies: dict[str, dict[str, LeverLevel]] = field(default_factory=dict)
-    plans: dict[str, SavedPlan] = field(default_factory=dict)
-    outputs: dict[str, tuple[str, str]] = field(default_factory=dict)  # units and long name
-    observed: Observed | None = None
-    averted: dict[str, list[str]] = field(default_factory=dict)
-    cascade: dict[str, Any] = field(default_factory=dict)
-    diagram: dict[str, Any] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=dict)
-    replicates: int = 1
-    seed: int | None = None
+    has_study: bool
+    design: StudyDesign
+    rows: dict[str, Parameter]
+    supplied: list[str]  # the inputs whose draws come from a table
+    costs: list[Cost]
+    levers: dict[str, SavedLever]
+    strategies: dict[str, dict[str, LeverLevel]]
+    plans: dict[str, SavedPlan]
+    outputs: dict[str, tuple[str, str]]  # units and long name
+    observed: Observed | None
+    averted: dict[str, Sequence[str]]
+    cascade: dict[str, Any]
+    diagram: dict[str, Any]
+    versions: dict[str, str]
+    replicates: int
+    seed: int | None
 
     @property
     def calendar(self) -> Calendar:
@@ -91,8 +93,26 @@ class SavedFacts:
         return f"{self.money(value)} a {self.effect.per}"
 
 
+def levels_of(level: LeverLevel) -> tuple[float, ...]:
+    if isinstance(level, Schedule):
+        return level.values
+    return (float("nan"),) if isinstance(level, str) else (level,)
+
+
 def saved_facts(source: xr.Dataset, outcomes: xr.Dataset) -> SavedFacts:
     """`source` is a result or outcomes. An older archive lacks some attributes."""
+    has_study = "person_years" in source
+    attrs = source.attrs if has_study else {}
+
+    def saved(name: str) -> Any:
+        return json.loads(attrs.get(name, "{}"))
+
+    def levels(own: dict[str, Any]) -> dict[str, LeverLevel]:
+        return {lever: Curve(**x).schedule if isinstance(x, dict) else x for lever, x in own.items()}
+
+    study = parts_of(attrs["study"]) if has_study else _NO_STUDY
+    labels = {lever: ["", unit] for lever, unit in saved("searches").values()} | saved("lever_labels")
+    items, outputs = (described(source)[0], source["outcome"].values.tolist()) if has_study else ([], [])
     return SavedFacts(
         title=str(source.attrs.get("title", "Cost-effectiveness")),
         currency=str(outcomes.attrs.get("currency", "")),
@@ -102,36 +122,20 @@ def saved_facts(source: xr.Dataset, outcomes: xr.Dataset) -> SavedFacts:
         start=outcomes.attrs.get("start"),
         horizon=outcomes.attrs.get("horizon"),
         notes=json.loads(source.attrs.get("notes", "[]")),
-        **(_of_the_study(source) if "person_years" in source else {}),
+        has_study=has_study,
+        design=study["design"],
+        rows=study["rows"],
+        supplied=list(study["supplied"]),
+        costs=[item for item in items if isinstance(item, Cost)],
+        levers={name: SavedLever(x, *labels.get(name, [])) for name, x in saved("lever_defaults").items()},
+        strategies={name: levels(own) for name, own in saved("strategies").items()},
+        plans={name: SavedPlan(**plan) for name, plan in saved("plans").items()},
+        outputs={name: (source[name].units, source[name].long_name) for name in outputs},
+        observed=Observed.from_text(attrs["observed"]) if "observed" in attrs else None,
+        averted=saved("averted") or AVERTED,
+        cascade=saved("cascade"),
+        diagram=saved("diagram"),
+        versions=saved("versions"),
+        replicates=int(attrs.get("replicates", 1)),
+        seed=attrs.get("seed"),
     )
-
-
-def _of_the_study(result: xr.Dataset) -> dict[str, Any]:
-    def saved(name: str) -> Any:
-        return json.loads(result.attrs.get(name, "{}"))
-
-    study, labels, units = (
-        parts_of(result.attrs["study"]),
-        saved("lever_labels"),
-        dict(saved("searches").values()),
-    )
-    return {
-        "has_study": True,
-        **{name: study[name] for name in ("design", "rows", "supplied")},
-        **{name: saved(name) for name in ("cascade", "diagram", "versions")},
-        "costs": [item for item in described(result)[0] if isinstance(item, Cost)],
-        "levers": {
-            name: SavedLever(default, *labels.get(name, ["", units.get(name, "")])[:3])
-            for name, default in saved("lever_defaults").items()
-        },
-        "strategies": {
-            name: {lever: Curve(**x).schedule if isinstance(x, dict) else x for lever, x in levers.items()}
-            for name, levers in saved("strategies").items()
-        },
-        "plans": {name: SavedPlan(**plan) for name, plan in saved("plans").items()},
-        "outputs": {name: (result[name].units, result[name].long_name) for name in result["outcome"].values},
-        "observed": Observed.from_text(result.attrs["observed"]) if "observed" in result.attrs else None,
-        "averted": saved("averted") or AVERTED,
-        "replicates": int(result.attrs.get("replicates", 1)),
-        "seed": result.attrs.get("seed"),
-    }

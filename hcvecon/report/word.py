@@ -3,7 +3,6 @@
 import io
 import re
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import docx
@@ -32,7 +31,7 @@ _STYLES = {
 _MORE_FONTS = ("Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Arial Unicode MS", "Noto Sans CJK JP")
 
 
-def write_word(brief: Brief, path: Path) -> None:
+def word_file(brief: Brief) -> bytes:
     scale = brief.printed_scale()
     document = _blank(scale)
     about = document.core_properties
@@ -54,7 +53,8 @@ def write_word(brief: Brief, path: Path) -> None:
             document.add_paragraph(_text(item), "List Number" if points.numbered else "List Bullet")
         if points.footnote:
             document.add_paragraph(_text(points.footnote), "Caption")
-    document.save(str(path))
+    document.save(file := io.BytesIO())
+    return file.getvalue()
 
 
 def _text(text: str) -> str:
@@ -93,9 +93,13 @@ def _add_table(document: Any, table: ReportTable) -> None:
     cells = table.cells()
     grid = document.add_table(0, len(cells.columns))
     grid.autofit = False
-    # A column's share of the width follows its longest cell, within limits, and its longest word.
+    margins = OxmlElement("w:tblCellMar")  # narrower than Word's own, which would split long headings
+    for side in ("w:left", "w:right"):
+        margins.append(OxmlElement(side, {qn("w:w"): "40", qn("w:type"): "dxa"}))
+    grid._tbl.tblPr.insert_element_before(margins, "w:tblLook")
+    # A column needs room for its longest word and its margins, and a little more if its cells are long.
     needs = [
-        max(min(18, max(map(len, cells[name]))), *map(len, " ".join([name, *cells[name]]).split())) + 3
+        max(map(len, " ".join([name, *cells[name]]).split())) + 2 + min(30, max(map(len, cells[name]))) / 8
         for name in cells
     ]
     for column, need in zip(grid.columns, needs, strict=True):

@@ -11,7 +11,6 @@ from hcvecon.parameters.table import Parameter
 
 PLACEHOLDER = "Placeholder"  # how the source of such a row begins
 _UNCONVERTED = re.compile(r"; in ([^;]*), not converted$")
-_OURS = re.compile(r"\d+ (prices|inputs) are still ")
 
 
 def unmarked(source: str) -> str:
@@ -28,9 +27,8 @@ def relabelled(row: Parameter, own: str, currency: str) -> Parameter:
     return replace(row, source=f"{unmarked(row.source)}; in {own}, not converted", status="assumed")
 
 
-def price_warnings(rows: Mapping[str, Parameter], currency: str, earlier: list[str]) -> list[str]:
-    """The `earlier` warnings of a study, with those about its prices brought up to date."""
-    warnings = [each for each in earlier if not is_about_prices(each)]
+def price_warnings(rows: Mapping[str, Parameter], currency: str) -> list[str]:
+    warnings = []
     left = {name: found[1] for name, row in rows.items() if (found := _UNCONVERTED.search(row.source))}
     if left:
         warnings.append(
@@ -50,12 +48,8 @@ def price_warnings(rows: Mapping[str, Parameter], currency: str, earlier: list[s
 
 def own_warnings(warnings: list[str], rows: Mapping[str, Parameter], currency: str) -> list[str]:
     """Those that the study's author wrote, which are all but the very ones that these rows give."""
-    ours = price_warnings(rows, currency, [])
+    ours = price_warnings(rows, currency)
     return [each for each in warnings if each not in ours]
-
-
-def is_about_prices(warning: str) -> bool:
-    return bool(_OURS.match(warning))
 
 
 def doubtful_prices(rows: Mapping[str, Parameter]) -> list[str]:

@@ -23,7 +23,7 @@ from hcvecon.study.contract.display import panel
 from hcvecon.study.contract.model import Model
 from hcvecon.study.contract.setting import ModelSetting
 from hcvecon.study.design import Economics, StudyDesign, Years, live, parse_design, plain
-from hcvecon.study.foreign_prices import price_warnings, relabelled
+from hcvecon.study.foreign_prices import own_warnings, price_warnings, relabelled
 from hcvecon.study.in_words import setting_words, strategy_words
 from hcvecon.study.observations import check_observations, tidy_observations
 from hcvecon.study.observed import Observed, observed_of
@@ -150,7 +150,7 @@ class Study:
         rows = {
             name: row if name in changes else relabelled(row, own, currency) for name, row in rows.items()
         }
-        design["warnings"] = price_warnings(rows, currency, design["warnings"])
+        design["warnings"] = own_warnings(design["warnings"], self.rows, own) + price_warnings(rows, currency)
         for warning in design["warnings"] if currency != own else ():
             logging.getLogger("hcvecon").warning(warning)
         return self._with(design, rows, self.supplied, tables, fixed=changes)

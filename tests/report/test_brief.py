@@ -1,17 +1,17 @@
 """The figures that a reader of the brief sees, against closed forms: their size, their sign, their place."""
 
 import pytest
-from clinic import CARE_NOW, DYING, ILL, TARGET, clinic, deaths, infections, spent, table_of, with_plan
+from clinic import CARE_NOW, DYING, ILL, TARGET, deaths, infections, point_result, spent, table_of, with_plan
 from matplotlib.figure import Figure
 
-import hcvecon as hv
-from hcvecon.report.build import build_report
+from hcvecon.report.build import build_brief
 from hcvecon.report.data import report_data
+from hcvecon.report.findings import findings_of
 from hcvecon.wording import about
 
 
 def brief_of(source, **options):
-    return build_report(report_data(source, **options)).brief
+    return build_brief(data := report_data(source, **options), findings_of(data))
 
 
 def cells(source, **options):
@@ -22,27 +22,24 @@ def answer(source, **options):
     return " ".join(brief_of(source, **options).answer)
 
 
-@pytest.fixture(scope="module")
-def result():
-    return hv.simulate(clinic())
-
-
-def test_events_averted_have_their_sign(result):
-    table = cells(result)
+def test_events_averted_have_their_sign():
+    table = cells(point_result())
     assert table.loc["more", "Infections averted"] == about(infections(0) - infections(0.5)) == "1,720"
     assert table.loc["more", "Liver deaths averted"] == about(deaths(CARE_NOW) - deaths(0.6))
     assert table.loc["less", "Liver deaths averted"] == f"{about(deaths(0.1) - deaths(CARE_NOW))} more"
 
 
-def test_the_cost_a_year_is_the_mean_up_to_the_target_year(result):
-    yearly = cells(result)["Extra cost a year"]
+def test_the_cost_a_year_is_the_mean_up_to_the_target_year():
+    yearly = cells(point_result())["Extra cost a year"]
     assert yearly["more"] == f"£{about((spent(0.6, 5) - spent(CARE_NOW, 5)) / 5)}"
     assert yearly["less"] == f"saves £{about((spent(CARE_NOW, 5) - spent(0.1, 5)) / 5)}"
 
 
-def test_a_plans_spending_is_not_the_comparators(result):
+def test_a_plans_spending_is_not_the_comparators():
     ours, usual = about(spent(0.6, 1)), about(spent(CARE_NOW, 1))
-    assert f"spends £{ours} in its first year, against £{usual} under “as now”" in answer(with_plan(result))
+    assert f"spends £{ours} in its first year, against £{usual} under “as now”" in answer(
+        with_plan(point_result())
+    )
 
 
 @pytest.mark.parametrize(("dalys", "said"), [(7, "averts 3 DALYs"), (14, "adds 4 DALYs")])
@@ -54,7 +51,7 @@ def test_a_dominated_strategy_loses_health():
     assert "costs £600 more and loses 3 QALYs" in answer(table_of(A=(0, 10), B=(600, 7)), threshold=100)
 
 
-def test_the_target_is_drawn_at_its_level_in_its_year(result):
-    brief_of(result).figure.draw(figure := Figure())
+def test_the_target_is_drawn_at_its_level_in_its_year():
+    brief_of(point_result()).figure.draw(figure := Figure())
     (star,) = [line for line in figure.axes[0].lines if line.get_marker() == "*"]
     assert star.get_xydata().tolist() == [[TARGET, pytest.approx(0.45 * ILL * DYING * (1 - CARE_NOW))]]

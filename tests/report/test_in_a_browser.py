@@ -71,3 +71,11 @@ def test_the_brief_prints_on_one_a4_page(browser, report):
     page.goto(report)
     page.evaluate("document.querySelectorAll('body > :not(#brief)').forEach((each) => each.remove())")
     assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1
+
+
+def test_nothing_in_the_brief_scrolls_sideways_on_a_phone(browser, report):
+    page = browser.new_page(viewport={"width": 360, "height": 700})
+    page.goto(report)
+    boxes = "[document.documentElement, ...document.querySelectorAll('#brief :is(div, figure)')]"
+    assert page.evaluate(f"{boxes}.filter((each) => each.scrollWidth > each.clientWidth).length") == 0
+    assert page.evaluate("(({ width, height }) => height > width)(document.querySelector('#brief img'))")

@@ -28,7 +28,7 @@ from hcvecon.files.studies.workbook import read_settings
 from hcvecon.models import bundled_model
 from hcvecon.study.contract.model import Model
 from hcvecon.study.design import STUDY_FORMAT, parse_design
-from hcvecon.study.foreign_prices import price_warnings
+from hcvecon.study.foreign_prices import own_warnings, price_warnings
 from hcvecon.study.study import OBSERVATIONS, Study, check_evidence, check_parts, checked, parts_of
 
 ABOUT = ("source", "local", "methods", "limits")  # long texts, which a file keeps in a last section
@@ -109,7 +109,9 @@ def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str
     if (parent := settings.pop("based_on")) not in [*bundled_studies(), "country"]:
         raise InputError(f"{path}: based_on: {unknown('bundled study', parent, bundled_studies())}")
     base = starting_point(parent, model)
-    return _merged(base.design.model_dump(exclude_unset=True), settings), base
+    inherited = base.design.model_dump(exclude_unset=True)
+    inherited["warnings"] = own_warnings(base.design.warnings, base.rows, base.design.economics.currency)
+    return _merged(inherited, settings), base
 
 
 def _read(path: Path, name: str, model: Model | None, whole: bool = True) -> Study:
@@ -144,7 +146,9 @@ def _assembled(
             for name, row in rows.items()
         }
     if isinstance(earlier := settings.get("warnings", []), list):
-        settings["warnings"] = price_warnings(rows, currency, [str(each) for each in earlier])
+        settings["warnings"] = own_warnings(list(map(str, earlier)), rows, currency) + price_warnings(
+            rows, currency
+        )
 
     settings["differences"] = []  # those of a study that this one is based on are not its own
     if (published := path.with_name("published.csv")).is_file():

@@ -18,7 +18,7 @@ from hcvecon.files.studies.prompts import prompts
 from hcvecon.files.studies.workbook import setting_rows
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.study.design import STUDY_FORMAT, Years
-from hcvecon.study.foreign_prices import is_about_prices
+from hcvecon.study.foreign_prices import own_warnings
 from hcvecon.study.study import OBSERVATIONS, Study
 
 _TO_FILL = ("price_year", "threshold")  # economic settings that get an empty line if the study has none
@@ -138,7 +138,7 @@ def _settings(study: Study, tables: dict[str, pd.DataFrame], suffix: str) -> dic
         "calendar": dict(zip(Years.model_fields, astuple(study.setting.calendar), strict=True)),
         "economics": design.economics.model_dump(exclude_none=True),
         "options": dict(study.setting.options),
-        "warnings": [each for each in design.warnings if not is_about_prices(each)],  # those are found afresh
+        "warnings": own_warnings(design.warnings, study.rows, design.economics.currency),  # the rest recur
     }
     settings["about"] = {name: settings[name] for name in ABOUT if name in settings}
     if design.search.targets:

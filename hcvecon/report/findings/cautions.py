@@ -35,15 +35,15 @@ class Cautions:
 
 
 def cautions(data: ReportData, sensitivity: Sensitivity) -> Cautions:
-    saving_chance, saving_year = _saving(data)
+    saves = data.focus is not None and compare(data.outcomes, data.focus, data.rival).cost < 0
     return Cautions(
         quick=data.supplement.quick,
         placeholders=doubtful_prices(data.rows),
         assumed=_assumed(data),
         missed=_missed(data),
         estimated={k: tuple(np.quantile(x, [0.025, 0.975])) for k, x in estimated_levels(data).items()},
-        saving_chance=saving_chance,
-        saving_year=saving_year,
+        saving_chance=_saving_chance(data) if saves else None,
+        saving_year=_saving_year(data) if saves else None,
         cut_short=_cut_short(data),
         drifts=_drifts(data, {each.name: each.swing for each in sensitivity.influences}),
         stated=_stated(data),
@@ -51,10 +51,9 @@ def cautions(data: ReportData, sensitivity: Sensitivity) -> Cautions:
 
 
 def _assumed(data: ReportData) -> tuple[int, int] | None:
-    costed = [item.value for item in data.costs]
-    prices = [
-        x for x in data.rows.values() if x.value and (x.unit.startswith("currency") or x.name in costed)
-    ]
+    names = [name for name, row in data.rows.items() if row.unit.startswith("currency")]
+    names += [item.value for item in data.costs if isinstance(item.value, str)]
+    prices = [row for row in data.rows.values() if row.value and row.name in names]
     assumed = sum(row.status == "assumed" for row in prices)
     return (assumed, len(prices)) if assumed > len(prices) / 2 else None
 
@@ -66,18 +65,17 @@ def _missed(data: ReportData) -> dict[int, float]:
     return table.loc[~table["inside"] & (table["use"] == "fit"), "median"].to_dict()
 
 
-def _saving(data: ReportData) -> tuple[float | None, float | None]:
-    if data.focus is None:
-        return None, None
-    extra, late = against(data.outcomes["cost"], data.rival).sel(strategy=data.focus).values, None
-    if extra.mean() >= 0:
-        return None, None
-    if data.run is not None:
-        yearly = against(data.run.present["cost"].sum("category", skipna=False), data.rival)
-        repaid = payback_time(yearly.sel(strategy=data.focus).values.cumsum(), yearly["time"].values)
-        late = repaid if repaid - data.calendar.start > SOON else None
-    chance = (extra < 0).mean()
-    return chance if chance < SURE else None, late
+def _saving_chance(data: ReportData) -> float | None:
+    chance = (against(data.outcomes["cost"], data.rival).sel(strategy=data.focus) < 0).mean().item()
+    return chance if chance < SURE else None
+
+
+def _saving_year(data: ReportData) -> float | None:
+    if data.run is None:
+        return None
+    yearly = against(data.run.present["cost"].sum("category", skipna=False), data.rival)
+    repaid = payback_time(yearly.sel(strategy=data.focus).values.cumsum(), yearly["time"].values)
+    return repaid if repaid - data.calendar.start > SOON else None
 
 
 def _cut_short(data: ReportData) -> bool:

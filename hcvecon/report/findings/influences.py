@@ -72,10 +72,8 @@ def fixed_cases(data: ReportData, table: pd.DataFrame) -> pd.DataFrame:
     """By input, setting and strategy: fixed programmes' `cost` and `health` over the rival."""
     table = table[table["strategy"].isin(data.names)]
     table.attrs = {}  # pandas would copy them at every step
-    found, columns = (
-        table.set_index(["input", "setting", "strategy"]),
-        ["incremental_cost", data.effect.increment],
-    )
+    found = table.set_index(["input", "setting", "strategy"])
+    columns = ["incremental_cost", data.effect.increment]
     if "fixed_net_benefit" in found:
         columns = [f"fixed_{name}" for name in columns]
     else:  # format 1 only sized each case afresh, so keep the cases in which no size changed

@@ -6,11 +6,10 @@ import numpy as np
 
 from hcvecon.economics.budget import against
 from hcvecon.economics.prices import TREATMENT
-from hcvecon.parameters.schedule import Schedule
 from hcvecon.report.data import ReportData
 from hcvecon.report.findings.choice import Comparison, compare
 from hcvecon.report.run_summary import reported_targets
-from hcvecon.report.saved import LeverLevel
+from hcvecon.report.saved import LeverLevel, levels_of
 from hcvecon.study.targets import Target, goals_of
 
 COURSES = "courses"  # the lever that offers treatment, which may find fewer takers
@@ -109,9 +108,7 @@ def _changes(data: ReportData, strategy: str) -> list[LeverChange]:
     """The levers that a strategy sets to other than their usual values."""
     changes, estimated = [], estimated_levels(data)
     for lever, level in data.strategies[strategy].items():
-        levels = (
-            level.values if isinstance(level, Schedule) else [np.nan if isinstance(level, str) else level]
-        )
+        levels = levels_of(level)
         if np.allclose(levels, now := usual(data, lever), rtol=0.01, atol=0.002):
             continue
         gap, doubt = max(levels) - now, estimated[lever].std() if lever in estimated else 0

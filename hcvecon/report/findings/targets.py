@@ -7,12 +7,11 @@ import xarray as xr
 
 from hcvecon.analysis.evaluation import needs_in
 from hcvecon.analysis.need import need_summary
-from hcvecon.parameters.schedule import Schedule
 from hcvecon.report.data import ReportData
 from hcvecon.report.findings.influences import fixed_beyond_interval
 from hcvecon.report.findings.strategies import usual
 from hcvecon.report.run_summary import reported_targets
-from hcvecon.report.saved import LeverLevel, SavedPlan
+from hcvecon.report.saved import LeverLevel, SavedPlan, levels_of
 from hcvecon.study.design import live
 from hcvecon.study.observed import Observed
 from hcvecon.study.targets import goals_of
@@ -58,7 +57,7 @@ def need(data: ReportData, target: str) -> TargetNeed:
         shortfall = Shortfall(outcome, point["fall"].item(), point["level"].item(), **why)
     levels = {name: usual(data, name) for name in data.levers} | live(data.design.targets[target].levers)
     searched = (lever, *data.design.search.allocation)
-    lower, upper = float(summary["lower"]), float(summary["upper"])
+    lower, upper = summary[["lower", "upper"]].tolist()
     return TargetNeed(
         target,
         lever,
@@ -66,7 +65,7 @@ def need(data: ReportData, target: str) -> TargetNeed:
         lower=lower,
         upper=upper,
         out_of_reach=summary["out_of_reach"] / data.draws,
-        held={k: x for k, x in levels.items() if k not in searched and (isinstance(x, Schedule) or x > 0)},
+        held={k: x for k, x in levels.items() if k not in searched and max(levels_of(x)) > 0},
         fixed=fixed_beyond_interval(data, target, lever, upper - lower),
         shortfall=shortfall,
     )
@@ -120,8 +119,7 @@ def figure_panels(data: ReportData) -> list[FigurePanel]:
         since = min(since, observed.table["year"][np.array(observed.series) == names[0]].max() - 2)
     for name in dict.fromkeys(names):
         baseline = float(data.run.plotted["baseline"].sel(outcome=name).median(skipna=False))
-        marks = [
-            (goal.year or calendar.target, goal.limit(baseline)) for goal in goals if goal.outcome == name
-        ]
-        panels.append(FigurePanel(name, since, marks[0] if marks else None))
+        own = [goal for goal in goals if goal.outcome == name]
+        target = (own[0].year or calendar.target, own[0].limit(baseline)) if own else None
+        panels.append(FigurePanel(name, since, target))
     return panels

@@ -8,15 +8,7 @@ from matplotlib.figure import Figure
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Chart, chart
 from hcvecon.report.findings.targets import FigurePanel
-from hcvecon.report.plots.canvas import (
-    GUIDE,
-    axes_for,
-    legend,
-    literal,
-    outcome_axis,
-    outcome_label,
-    time_axis,
-)
+from hcvecon.report.plots import canvas
 from hcvecon.report.plots.economic import plane
 from hcvecon.report.plots.epidemic import draw_strategies
 from hcvecon.report.plots.fitted import draw_past
@@ -47,22 +39,20 @@ def _draw(
     assert data.run is not None
     result, across = data.run.plotted, 1 if stacked else len(panels)
     entries: dict[object, Any] = {}
-    for panel, ax in zip(
-        panels, figure.subplots(len(panels) // across, across, squeeze=False).flat, strict=True
-    ):
+    axes = figure.subplots(len(panels) // across, across, squeeze=False)
+    for panel, ax in zip(panels, axes.flat, strict=True):
         ahead = result[panel.outcome].sel(time=slice(None, data.calendar.target + YEARS_ON))
-        axes_for(ax)
+        canvas.axes_for(ax)
         drawn = draw_past(result, panel.outcome, ax, panel.since) if "past_outcomes" in result else []
         drawn += draw_strategies(ahead, banded, ax)
         if panel.target:
-            ax.axvline(panel.target[0], **GUIDE | {"color": "#999999"})
+            ax.axvline(panel.target[0], **canvas.GUIDE | {"color": "#999999"})
             drawn.append((ax.plot(*panel.target, "*", clip_on=False, **_STAR)[0], "target"))
         entries |= {label: handle for handle, label in drawn}
-        time_axis(ax, ahead["time"].values)
-        outcome_axis(ax, ahead)
+        canvas.time_axis(ax, ahead["time"].values)
+        canvas.outcome_axis(ax, ahead)
         ax.locator_params(axis="x", nbins=4)
-        ax.set_title(
-            literal(outcome_label(ahead), 40 if stacked else 90 // across), size="medium", loc="left"
-        )
+        title = canvas.literal(canvas.outcome_label(ahead), 40 if stacked else 90 // across)
+        ax.set_title(title, size="medium", loc="left")
         ax.set(ylabel="", xlabel="" if data.dated else ax.get_xlabel())
-    legend(figure, [(handle, label) for label, handle in entries.items()], columns=1 if stacked else None)
+    canvas.legend(figure, zip(entries.values(), entries, strict=True), columns=1 if stacked else None)

@@ -21,19 +21,20 @@ from hcvecon.wording import large, sentence_case, with_unit
 COLOURS = ("#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#B8A900")
 _DASHES: tuple[Any, ...] = ("-", "--", "-.", (0, (1, 1)), (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 _MARKERS = "osD^vPX*<"
+Entries = list[tuple[Any, object]]  # of a legend: each mark with its label
 GUIDE: dict[str, Any] = {"color": "black", "linewidth": 1, "linestyle": (0, (5, 4))}
 
 
+def colour(position: int) -> str:
+    return COLOURS[position % len(COLOURS)]
+
+
 def line_style(position: int) -> dict[str, Any]:
-    return {
-        "color": COLOURS[position % len(COLOURS)],
-        "linestyle": _DASHES[position % len(_DASHES)],
-        "linewidth": 2,
-    }
+    return {"color": colour(position), "linestyle": _DASHES[position % len(_DASHES)], "linewidth": 2}
 
 
 def point_style(position: int) -> dict[str, Any]:
-    return {"color": COLOURS[position % len(COLOURS)], "marker": _MARKERS[position % len(_MARKERS)]}
+    return {"color": colour(position), "marker": _MARKERS[position % len(_MARKERS)]}
 
 
 def literal(text: object, width: int = 0) -> str:
@@ -66,13 +67,8 @@ def scale(axis: Axis, label: str, kind: str = "number") -> None:
         low, high = axis.get_view_interval()
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         axis.set_minor_formatter(NullFormatter())
-    formats = {
-        "number": _tick,
-        "log": _tick,
-        "year": lambda x, _: f"{x:g}",
-        "share": lambda x, _: f"{_tick(100 * x)}%",
-    }
-    axis.set_major_formatter(FuncFormatter(formats[kind]))
+    formats = {"year": lambda x, _: f"{x:g}", "share": lambda x, _: f"{_tick(100 * x)}%"}
+    axis.set_major_formatter(FuncFormatter(formats.get(kind, _tick)))
 
 
 def time_axis(ax: Axes, years: np.ndarray) -> None:
@@ -81,10 +77,8 @@ def time_axis(ax: Axes, years: np.ndarray) -> None:
 
 
 def outcome_label(values: xr.DataArray) -> str:
-    units, name = (
-        values.attrs.get("units", ""),
-        sentence_case(values.attrs.get("long_name", str(values.name))),
-    )
+    units = values.attrs.get("units", "")
+    name = sentence_case(values.attrs.get("long_name", str(values.name)))
     if units.endswith(" a year") and units.split()[0] in name:
         return f"{name} a year"
     if units.startswith("per "):
@@ -122,8 +116,7 @@ def legend(
         where = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2}
         where["ncols"] = 3 if widest <= 18 else 2
     blank = [" "] * len(pairs)  # set below, since matplotlib may drop a label that starts with _
-    made = place.legend(
-        [handle for handle, _ in pairs], blank, frameon=False, handlelength=2.6, columnspacing=1.2, **where
-    )
+    handles = [handle for handle, _ in pairs]
+    made = place.legend(handles, blank, frameon=False, handlelength=2.6, columnspacing=1.2, **where)
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set_text(label)

@@ -20,6 +20,7 @@ from hcvecon.wording import listed
 WIDTH = 84  # characters that fit across a figure
 _DASHES = ("-", "--", ":")
 _BOX = {"boxstyle": "round,pad=0.35", "facecolor": "#eef5fa", "edgecolor": "#555555", "linewidth": 0.8}
+_ARROW = {"arrowstyle": "-|>", "mutation_scale": 9, "shrinkA": 0, "shrinkB": 0, "in_layout": False}
 Place = dict[str, tuple[float, float]]
 
 
@@ -28,7 +29,10 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
 
     People keep their labels on the other axes, such as age. A flow that leaves every box is named underneath.
     """
-    arrows = arrows_in(source)
+    if isinstance(source, Study):
+        arrows = source.model.arrows(source.setting)
+    elif not isinstance(source, xr.Dataset) or not (arrows := json.loads(source.attrs.get("diagram", "{}"))):
+        raise InputError("A diagram needs a study, or a result that this version of hcvecon simulated.")
     axis = next(iter(arrows)) if axis is None else axis
     if axis not in arrows:
         raise unknown("axis", axis, arrows)
@@ -53,27 +57,12 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
         start = places[first] if first else places[second] - stub
         end = places[second] if second else places[first] + stub
         # Only an arrow between neighbours, with none coming back, can go straight without hiding another.
-        crowded = (
-            repeats[second, first]
-            or any(x[:2] == (second, first) for x in drawn)
-            or np.abs(np.subtract(end, start)).max() > 1
-        )
-        bend = (0.22 * bool(crowded) + 0.25 * again) * bool(first and second)
-        ends: dict[str, Any] = {
-            k: boxes[x].get_bbox_patch() for k, x in (("patchA", first), ("patchB", second)) if x
-        }
-        arrow = _Arrow(
-            start,
-            end,
-            arrowstyle="-|>",
-            mutation_scale=9,
-            shrinkA=0,
-            shrinkB=0,
-            in_layout=False,
-            connectionstyle=f"arc3,rad={bend}",
-            **ends,
-            **styles[name],
-        )
+        returning = any(each[:2] == (second, first) for each in drawn)
+        crowded = returning or np.abs(np.subtract(end, start)).max() > 1
+        bend = 0.22 * bool(crowded) + 0.25 * again if first and second else 0
+        patch_a, patch_b = (boxes[x].get_bbox_patch() if x else None for x in (first, second))
+        look = {**_ARROW, **styles[name], "connectionstyle": f"arc3,rad={bend}"}
+        arrow = _Arrow(start, end, patchA=patch_a, patchB=patch_b, **look)
         arrow.boxes = [boxes[x] for x in (first, second) if x]
         ax.add_artist(arrow)  # add_patch would work out its path, only to move limits that are set already
     ax.set_xlabel(literal(f"From every box: {listed(general)}." if general else " ", 80), size=9)
@@ -90,14 +79,6 @@ class _Arrow(FancyArrowPatch):
         for text in self.boxes:
             text.update_bbox_position_size(renderer)
         super().draw(renderer)
-
-
-def arrows_in(source: Study | xr.Dataset) -> Arrows:
-    if isinstance(source, Study):
-        return source.model.arrows(source.setting)
-    if not isinstance(source, xr.Dataset) or not json.loads(source.attrs.get("diagram", "{}")):
-        raise InputError("A diagram needs a study, or a result that this version of hcvecon simulated.")
-    return dict(json.loads(source.attrs["diagram"]))
 
 
 def worth_drawing(arrows: Arrows) -> dict[str, float]:
@@ -117,13 +98,10 @@ def _sorted(own: dict[str, list]) -> tuple[list[str], list[tuple[str, str, str]]
     labels, sources = own["labels"], defaultdict(set)
     for first, second, name in own["arrows"]:
         sources[second, name].add(first)
-    general = [
-        (to, name)
-        for (to, name), each in sources.items()
-        if each >= set(labels) - {to} and (len(labels) > 2 or not to)
-    ]
+    from_all = [key for key, each in sources.items() if each >= set(labels) - {key[0]}]
+    general = [(to, name) for to, name in from_all if len(labels) > 2 or not to]
     drawn = [tuple(each) for each in own["arrows"] if (each[1], each[2]) not in general]
-    return labels, drawn, [name + f" (to {to})" * bool(to) for to, name in general]
+    return labels, drawn, [f"{name} (to {to})" if to else name for to, name in general]
 
 
 def _places(labels: list[str], arrows: list[tuple[str, str, str]]) -> Place:

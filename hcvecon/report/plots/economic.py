@@ -1,7 +1,6 @@
-"""Plots of costs, QALYs and their uncertainty."""
+"""Plots of costs, budgets, health and their uncertainty."""
 
 import textwrap
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,21 +13,12 @@ from hcvecon.economics.effects import effect_named, effect_of
 from hcvecon.economics.frontier import icer_table
 from hcvecon.economics.outcomes import checked, strategy_named, threshold, thresholds
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.plots.canvas import (
-    COLOURS,
-    GUIDE,
-    axes_for,
-    legend,
-    line_style,
-    literal,
-    point_style,
-    scale,
-    time_axis,
-)
+from hcvecon.report.plots import canvas
+from hcvecon.report.plots.canvas import COLOURS, GUIDE, Entries, axes_for, legend, line_style, literal, scale
 from hcvecon.wording import money, sentence_case, with_unit
 
 MOST_POINTS = 2000  # for each strategy; more only makes a solid blot
-Entries = list[tuple[Any, object]]
+_SPENDING = "spending: "  # how the columns of a budget curve's mix begin
 
 
 def plane(
@@ -39,32 +29,20 @@ def plane(
     cost, health = table.increments(comparator)
     entries: Entries = []
     for i, name in enumerate(table.strategies):
-        style = point_style(i)
-        ax.scatter(
-            health[i, :MOST_POINTS],
-            cost[i, :MOST_POINTS],
-            7,
-            alpha=0.25,
-            linewidths=0,
-            rasterized=True,
-            **style,
-        )
+        style = canvas.point_style(i)
+        some = health[i, :MOST_POINTS], cost[i, :MOST_POINTS]
+        ax.scatter(*some, s=7, alpha=0.25, linewidths=0, rasterized=True, **style)
         mean = ax.scatter(health[i].mean(), cost[i].mean(), 70, edgecolors="black", zorder=4, **style)
         entries.append((mean, name))
     frontier = [table.position(name) for name in icer_table(outcomes).query("status == 'frontier'").index]
-    line = ax.plot(
-        health.mean(axis=1)[frontier], cost.mean(axis=1)[frontier], color="black", linewidth=1, zorder=3
-    )
+    corners = health.mean(axis=1)[frontier], cost.mean(axis=1)[frontier]
+    line = ax.plot(*corners, color="black", linewidth=1, zorder=3)
     entries += [(line[0], "frontier")] * (len(frontier) > 1)
     ax.axhline(0, color="#999999", linewidth=0.8)
     ax.axvline(0, color="#999999", linewidth=0.8)
     if (wtp := outcomes.attrs.get("threshold") if wtp is None else wtp) is not None:
-        entries.append(
-            (
-                ax.axline((0, 0), slope=threshold(wtp), **GUIDE),
-                f"{money(threshold(wtp), table.currency)} a {table.effect.per}",
-            )
-        )
+        label = f"{money(threshold(wtp), table.currency)} a {table.effect.per}"
+        entries.append((ax.axline((0, 0), slope=threshold(wtp), **GUIDE), label))
     against = table.strategies[table.position(comparator)]
     scale(ax.xaxis, f"{table.effect.gained} over {against}")
     scale(ax.yaxis, with_unit("Extra cost", table.currency))
@@ -91,9 +69,8 @@ def acceptability(outcomes: xr.Dataset, wtp: ArrayLike, ax: Axes | None = None) 
         for i, name in enumerate(curves["strategy"].values)
     ]
     some = prices[:: max(1, len(prices) // 25)]
-    rings = ax.scatter(
-        some, decision.ceaf(outcomes, some), 40, facecolors="none", edgecolors="black", zorder=3
-    )
+    best = decision.ceaf(outcomes, some)
+    rings = ax.scatter(some, best, 40, facecolors="none", edgecolors="black", zorder=3)
     scale(ax.yaxis, "Chance of being the best strategy", "share")
     ax.set_ylim(-0.03, 1.03)
     return _threshold_axis(ax, outcomes, prices, [*entries, (rings, "best on average")])
@@ -136,9 +113,8 @@ def tornado(
     shown = swing[swing > 0].nlargest(most).index[::-1]
     ax, labels = axes_for(ax), []
     bars: list[tuple[int, float]] = []
-    inputs, names_of, changes = (
-        each.to_numpy() for each in (rows["input"], rows["setting"], rows[outcome] - base)
-    )
+    inputs, names_of = rows["input"].to_numpy(), rows["setting"].to_numpy()
+    changes = rows[outcome].to_numpy() - base
     for y, name in enumerate(shown):
         own = np.flatnonzero(inputs == name)
         own = own[np.argsort(changes[own], kind="stable")]
@@ -173,9 +149,8 @@ def budget(impact: xr.DataArray, strategy: str | None = None, ax: Axes | None = 
     """A `budget_impact` for one strategy (by default the last): means by category, and the net total."""
     strategy = strategy_named(strategy, impact["strategy"].values.tolist(), default=-1)
     spent = impact.sel(strategy=strategy).transpose("category", "draw", "year")
-    return budget_bars(
-        spent.mean("draw", skipna=False, keep_attrs=True), spent.values.sum(axis=0), strategy, ax
-    )
+    means = spent.mean("draw", skipna=False, keep_attrs=True)
+    return budget_bars(means, spent.values.sum(axis=0), strategy, ax)
 
 
 def budget_bars(means: xr.DataArray, net: np.ndarray, strategy: str, ax: Axes | None = None) -> Axes:
@@ -185,14 +160,8 @@ def budget_bars(means: xr.DataArray, net: np.ndarray, strategy: str, ax: Axes | 
     for i, (name, mean) in enumerate(zip(means["category"].values, means.values, strict=True), start=1):
         if not mean.any():
             continue
-        bars = ax.bar(
-            years,
-            mean,
-            0.8,
-            np.where(mean >= 0, above, below),
-            color=COLOURS[i % len(COLOURS)],
-            hatch="///" * (i > len(COLOURS)),
-        )
+        bottom, hatch = np.where(mean >= 0, above, below), "///" if i > len(COLOURS) else ""
+        bars = ax.bar(years, mean, 0.8, bottom, color=COLOURS[i % len(COLOURS)], hatch=hatch)
         above, below = above + mean.clip(min=0), below + mean.clip(max=0)
         entries.append((bars[0], name))
     if len(net) > 1:
@@ -200,10 +169,32 @@ def budget_bars(means: xr.DataArray, net: np.ndarray, strategy: str, ax: Axes | 
     total = ax.plot(years, net.mean(axis=0), "o", color="black", markersize=3.5)[0]
     ax.axhline(0, color="#777777", linewidth=0.8)
     ax.use_sticky_edges = False
-    time_axis(ax, years)
+    canvas.time_axis(ax, years)
     scale(ax.yaxis, with_unit("Extra spending, undiscounted", means.attrs.get("units", "")))
     ax.set_title(literal(f"Strategy: {strategy}", 60), fontsize="medium")
     legend(ax, [*entries, (total, "net, with 95% interval" if len(net) > 1 else "net")])
+    return ax
+
+
+def budget_curve(curve: pd.DataFrame, show: str = "health", ax: Axes | None = None) -> Axes:
+    """A `budget_curve` against the budget: the "health" that each sum buys, or the mix of its "spending"."""
+    if not isinstance(curve, pd.DataFrame) or "health_gain" not in curve:
+        raise InputError("This needs a table from budget_curve.")
+    if show not in ("health", "spending"):
+        raise unknown("thing to show", show, ["health", "spending"])
+    ax, currency = axes_for(ax), curve.attrs.get("currency", "")
+    if show == "health":
+        ax.plot(curve.index, curve["health_gain"], "o-", color=COLOURS[1], linewidth=2)
+        ax.axhline(0, color="#777777", linewidth=0.8)
+        scale(ax.yaxis, f"{effect_named(curve.attrs.get('effect', 'qaly')).gained}, against no change")
+    else:
+        mix = curve.filter(like=_SPENDING).rename(columns=lambda name: name.removeprefix(_SPENDING))
+        mix = mix.loc[:, mix.any()]
+        colours = [*COLOURS[1:], COLOURS[0]]
+        layers = ax.stackplot(curve.index, mix.to_numpy().T, colors=colours, edgecolor="white")
+        scale(ax.yaxis, with_unit("Mean spending a year", currency))
+        legend(ax, zip(layers, mix, strict=True))
+    scale(ax.xaxis, with_unit("Budget a year", currency))
     return ax
 
 

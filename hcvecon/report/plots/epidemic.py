@@ -12,17 +12,8 @@ from matplotlib.axes import Axes
 from hcvecon.analysis.need import amounts_of, chance_of_reaching
 from hcvecon.economics.outcomes import strategy_named
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.plots.canvas import (
-    GUIDE,
-    axes_for,
-    band,
-    legend,
-    line_style,
-    literal,
-    outcome_axis,
-    scale,
-    time_axis,
-)
+from hcvecon.report.plots import canvas
+from hcvecon.report.plots.canvas import GUIDE, axes_for, band, legend, line_style, literal, scale
 from hcvecon.study.study import parts_of
 from hcvecon.study.targets import Target, goals_of
 from hcvecon.wording import number, percent, sentence_case
@@ -41,10 +32,9 @@ def trajectories(
     """
     result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
     targets = [targets] if isinstance(targets, Target) else targets
-    if outcome not in result.data_vars or set(result[outcome].dims) != {"strategy", "draw", "time"}:
-        raise unknown(
-            "outcome", outcome, [k for k, v in result.items() if set(v.dims) == {"strategy", "draw", "time"}]
-        )
+    known = [name for name, each in result.items() if set(each.dims) == {"strategy", "draw", "time"}]
+    if outcome not in known:
+        raise unknown("outcome", outcome, known)
     ax = axes_for(ax)
     entries = draw_strategies(result[outcome], bands, ax)
     for target in _targets_of(result) if targets is None else targets:
@@ -52,8 +42,8 @@ def trajectories(
             level = target.limit(float(result["baseline"].sel(outcome=outcome).median(skipna=False)))
             words = number(level) if target.fall is None else f"{percent(target.fall)} fall"
             entries.append((ax.axhline(level, **GUIDE), f"target: {words}"))
-    time_axis(ax, result["time"].values)
-    outcome_axis(ax, result[outcome])
+    canvas.time_axis(ax, result["time"].values)
+    canvas.outcome_axis(ax, result[outcome])
     legend(ax, entries)
     return ax
 
@@ -87,23 +77,15 @@ def people_in(people: xr.DataArray, where: Mapping[str, Any]) -> xr.DataArray:
 def cascade(people: xr.DataArray, steps: Mapping[str, Any], year: float, ax: Axes | None = None) -> Axes:
     """The cascade of care at the start, and in `year` under each strategy, from the mean people by stage."""
     ax, first = axes_for(ax), people["time"].values[0]
-    groups = [
-        ("at the start" if first < 1000 else f"in {first:g}", people.isel(strategy=0, time=0), "#bbbbbb")
-    ]
+    start, end = ("at the start", f"year {year:g}") if first < 1000 else (f"in {first:g}", f"in {year:g}")
+    groups = [(start, people.isel(strategy=0, time=0), "#bbbbbb")]
     for i, name in enumerate(people["strategy"].values):
-        groups.append(
-            (
-                f"{'year' if first < 1000 else 'in'} {year:g}: {name}",
-                people.sel(strategy=name, time=year),
-                line_style(i)["color"],
-            )
-        )
+        groups.append((f"{end}: {name}", people.sel(strategy=name, time=year), canvas.colour(i)))
     entries, width = [], 0.8 / len(groups)
     for i, (label, own, colour) in enumerate(groups):
         heights = [people_in(own, where).item() for where in steps.values()]
-        entries.append(
-            (ax.bar(np.arange(len(steps)) - 0.4 + (i + 0.5) * width, heights, width, color=colour)[0], label)
-        )
+        places = np.arange(len(steps)) - 0.4 + (i + 0.5) * width
+        entries.append((ax.bar(places, heights, width, color=colour)[0], label))
     ax.set_xticks(range(len(steps)), [literal(step, 16) for step in steps])
     ax.grid(False, axis="x")
     scale(ax.yaxis, "People")
@@ -123,16 +105,13 @@ def burden(
     people = result["population"].sel(strategy=strategy)
     people = people.sum("stratum", skipna=False).mean("draw", skipna=False)
     chosen = {name: {"stage": stages} for name, stages in (groups or {}).items()}
-    chosen = (
-        chosen
-        or json.loads(result.attrs.get("burden", "{}"))
-        or {s: {"stage": s} for s in people["stage"].values}
-    )
+    chosen = chosen or json.loads(result.attrs.get("burden", "{}"))
+    chosen = chosen or {stage: {"stage": stage} for stage in people["stage"].values}
     layers = [people_in(people, where) for where in chosen.values()]
     ax = axes_for(ax)
     colours = colormaps["viridis"](np.linspace(0.95, 0, len(layers)))
     drawn = ax.stackplot(result["time"], layers, colors=colours, edgecolor="white", linewidth=0.3)
-    time_axis(ax, result["time"].values)
+    canvas.time_axis(ax, result["time"].values)
     scale(ax.yaxis, "People")
     ax.margins(x=0)
     ax.set_title(literal(f"Strategy: {strategy}", 60), fontsize="medium")
@@ -155,9 +134,8 @@ def target_chance(needs: xr.Dataset | Mapping[str, xr.Dataset], ax: Axes | None 
     entries.append((ax.axhline(0.95, **GUIDE), "95% chance"))
     units, lever = need["nearest"].attrs.get("units", ""), need.attrs.get("lever", "")
     shares = units == "share"
-    scale(
-        ax.xaxis, sentence_case(lever.replace("_", " ") if shares else units), "share" if shares else "number"
-    )
+    label = sentence_case(lever.replace("_", " ") if shares else units)
+    scale(ax.xaxis, label, "share" if shares else "number")
     scale(ax.yaxis, "Chance of reaching the target", "share")
     ax.set(xlim=(0, min(top, 1) if shares else top), ylim=(-0.02, 1.02))
     legend(ax, entries)

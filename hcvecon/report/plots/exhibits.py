@@ -31,14 +31,8 @@ def draw_exhibit(exhibit: TableOrFigure, figure: Figure) -> None:
                     entries[name] = _series(exhibit, own, rows, i, len(series), ax)
         if exhibit.marks is not None and len(marks := _where(exhibit.marks, exhibit.panel, panel)):
             lower, upper = (marks[column] for column in exhibit.band)
-            entries["observed range"] = ax.errorbar(
-                marks[exhibit.x],
-                (lower + upper) / 2,
-                (upper - lower) / 2,
-                fmt="none",
-                color="black",
-                capsize=4,
-            )
+            ranges = marks[exhibit.x], (lower + upper) / 2, (upper - lower) / 2
+            entries["observed range"] = ax.errorbar(*ranges, fmt="none", color="black", capsize=4)
         if exhibit.level is not None and exhibit.kind != "contour":
             (ax.axvline if exhibit.kind == "bars" else ax.axhline)(exhibit.level, **GUIDE)
         if exhibit.kind == "bars":

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.findings.targets import observed_series
-from hcvecon.report.plots.canvas import COLOURS, axes_for, band, legend, outcome_axis, time_axis
+from hcvecon.report.plots.canvas import COLOURS, Entries, axes_for, band, legend, outcome_axis, time_axis
 from hcvecon.report.plots.epidemic import draw_strategies
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.observed import Observed
 from hcvecon.study.study import Study
 
-Entries = list[tuple[Any, object]]
+_ERROR_BARS: dict[str, Any] = {"color": "black", "linestyle": "", "capsize": 3, "zorder": 5}
 _MARKS: dict[str, dict[str, Any]] = {
     "fit": {"marker": "o", "label": "observed, and fitted to"},
     "check": {"marker": "D", "markerfacecolor": "white", "label": "observed, not fitted to"},
@@ -54,9 +54,7 @@ def _series(observed: Observed, outcome: str, known: Sequence[str]) -> str:
     """If an outcome was surveyed only among some ages, that is what is meant."""
     if outcome not in known:
         raise unknown("outcome", outcome, known)
-    among = [
-        name for name, own in zip(observed.series, observed.table["outcome"], strict=True) if own == outcome
-    ]
+    among = np.array(observed.series)[observed.table["outcome"] == outcome].tolist()
     return outcome if outcome in among or not among else among[0]
 
 
@@ -71,10 +69,9 @@ def draw_past(result: xr.Dataset, outcome: str, ax: Axes, since: float | None = 
     past = result["past_outcomes"].sel(outcome=outcome, past_year=slice(since, None))
     past = past.isel(strategy=0, missing_dims="ignore").transpose("draw", ...)
     style = {"color": "black", "linewidth": 1.5}
-    entries: Entries = [
-        (band(ax, past["past_year"].values, past.values, style, COLOURS[0]), "the model's past")
-    ]
-    return entries * (past.sizes["past_year"] > 1) + (_draw_observations(rows, since, ax) if rows else [])
+    line = band(ax, past["past_year"].values, past.values, style, COLOURS[0])
+    entries: Entries = [(line, "the model's past")] if past.sizes["past_year"] > 1 else []
+    return entries + (_draw_observations(rows, since, ax) if rows else [])
 
 
 def _draw_observations(rows: Observed, since: float, ax: Axes) -> Entries:
@@ -86,12 +83,8 @@ def _draw_observations(rows: Observed, since: float, ax: Axes) -> Entries:
     lower, upper = np.where(np.isnan(given), rows.interval(), given)
     for use, marks in _MARKS.items():
         if (chosen := (rows.table["use"] == use).to_numpy() & (years >= since)).any():
-            middle, low, high = (
-                (each / np.where(spans, spans, 1))[chosen] for each in (values, lower, upper)
-            )
+            middle, low, high = (np.array([values, lower, upper]) / np.where(spans, spans, 1))[:, chosen]
             errors, places = np.abs([middle - low, high - middle]), (years + spans / 2)[chosen]
-            drawn = ax.errorbar(
-                places, middle, errors, color="black", linestyle="", capsize=3, zorder=5, **marks
-            )
+            drawn = ax.errorbar(places, middle, errors, **_ERROR_BARS, **marks)
             entries.append((drawn, marks["label"]))
     return entries

@@ -54,16 +54,14 @@ def cost_effectiveness(data: ReportData) -> list[Part]:
         f"on the frontier; the last two columns are against “{base}”, for dominated strategies too."
     )
     table = titled(data, _frontier(data, outcomes))
-    table[with_unit("Cost over the comparator", data.currency)] = table["Strategy"].map(
-        pairs["incremental_cost"]
-    )
-    table[f"{data.effect.gained} over the comparator"] = table["Strategy"].map(pairs[data.effect.increment])
+    over = pairs.reindex(table["Strategy"]).reset_index()
+    table[with_unit("Cost over the comparator", data.currency)] = over["incremental_cost"]
+    table[f"{data.effect.gained} over the comparator"] = over[data.effect.increment]
     parts: list[Part] = [ReportTable("icer", caption, table, {data.effect.unit: precise})]
     if data.draws > 1 and data.supplement.point is not None:
         table = titled(data, _frontier(data, data.supplement.point))
         caption = (
-            "The same at the point estimate. "
-            "It differs from the means where distributions are skewed or the model is not linear."
+            "The same at the point estimate, which differs where inputs are skewed or effects not linear."
         )
         if data.replicates > 1:
             caption += " It is also a single replicate, so chance plays a part."
@@ -95,16 +93,13 @@ def _prices(data: ReportData) -> list[Part]:
     if (against(spend, data.comparator).mean("draw") <= 0).all():  # no strategy buys more courses
         return []
     table = break_even(data.outcomes, spend, price, data.threshold, data.comparator)
-    headings = {
-        "price": "Price now",
-        "cost_effective": "Cost-effective up to",
-        "cost_saving": "Cost-saving up to",
-    }
+    limits = {"cost_effective": "Cost-effective up to", "cost_saving": "Cost-saving up to"}
     caption = (
         f"The price of a course at which each strategy is cost-effective against “{data.comparator}” at "
         f"{data.price(data.threshold)}, or saves money. Other course prices move in proportion."
     )
-    table = titled(data, table, **{name: with_unit(text, data.currency) for name, text in headings.items()})
+    headings = {k: with_unit(text, data.currency) for k, text in {"price": "Price now", **limits}.items()}
+    table = titled(data, table, **headings)
     options = table[~table.iloc[:, 0].isin(data.counterfactuals)]
     shown = [ReportTable("", caption, options, in_files=False)] if len(options) else []
     return [*shown, ReportTable("threshold_price", "", table, on_page=False)]
@@ -119,7 +114,7 @@ def _horizons(data: ReportData) -> list[Part]:
         f"({basis(data)}). A strategy has no line in years when it is dominant or dominated."
     )
     table = titled(data, icers.sel(strategy=data.others).to_dataframe(["strategy", "horizon"]))
-    drawn: list[Part] = [chart(caption, economic.horizons, icers)] if icers["icer"].notnull().any() else []
+    drawn = [chart(caption, economic.horizons, icers)] if icers["icer"].notnull().any() else []
     return [*drawn, ReportTable("icer_by_horizon", caption, table, on_page=False)]
 
 
@@ -127,13 +122,8 @@ def budget(data: ReportData) -> list[Part]:
     if data.run is None or not data.others or data.run.spent["interval"].max() > 1 + 1e-9:
         return []
     means = budget_of(data.run.spent, data.comparator)
-    by_draw = (
-        data.run.plotted["net_cost"]
-        .expand_dims("category")
-        .to_dataset(name="cost")
-        .assign_attrs(data.run.spent.attrs)
-    )
-    draws = budget_of(by_draw, data.comparator).sel(strategy=data.focus).values[:, :, 0]
+    by_draw = xr.Dataset({"cost": data.run.plotted["net_cost"]}, attrs=data.run.spent.attrs)
+    draws = budget_of(by_draw.expand_dims("category"), data.comparator).sel(strategy=data.focus)[:, :, 0]
     net = means.sel(strategy=data.others).sum("category", skipna=False)
     what = f"Extra spending over “{data.comparator}”, undiscounted ({basis(data)})"
     years = net["year"].values
@@ -147,7 +137,7 @@ def budget(data: ReportData) -> list[Part]:
     first = means.sel(strategy=data.focus).transpose("category", "year")[:, :YEARS_DRAWN]
     caption = f"{what}, in each year, for “{data.focus}”. Bars below the line are savings."
     return [
-        chart(caption, economic.budget_bars, first, draws[:, :YEARS_DRAWN], data.focus, height=4.8),
+        chart(caption, economic.budget_bars, first, draws.values[:, :YEARS_DRAWN], data.focus, height=4.8),
         ReportTable("budget_totals", f"{what}.", summary, dict.fromkeys(summary.columns[1:], data.money)),
         ReportTable("budget_impact", "", table, on_page=False),
     ]

@@ -18,18 +18,15 @@ def over_time(data: ReportData, found: Findings) -> list[Part]:
         return []
     result, parts, people = data.run.plotted, _strategies(data, found), data.run.population
     compared = [name for name in (data.comparator, data.focus) if name]
-    spread = (
-        f" Lines are medians; bands hold 95% of the draws of {quoted(compared)}." if data.draws > 1 else ""
-    )
+    spread = f" Lines are medians; bands hold 95% of the draws of {quoted(compared)}."
     for name, (_, words) in list(data.outputs.items())[:SHOWN_OUTCOMES]:
         if result[name].any():
-            caption = f"{sentence_case(words)} under each strategy.{spread}"
+            caption = f"{sentence_case(words)} under each strategy.{spread if data.draws > 1 else ''}"
             parts.append(chart(caption, epidemic.trajectories, result, name, bands=compared))
     if data.cascade and (year := data.calendar.target) in people["time"]:
         caption = f"The cascade of care: the people who have reached each step ({basis(data)})."
-        parts.append(
-            chart(caption, epidemic.cascade, people, data.cascade, year, height=4.2 + 0.1 * len(data.names))
-        )
+        height = 4.2 + 0.1 * len(data.names)
+        parts.append(chart(caption, epidemic.cascade, people, data.cascade, year, height=height))
     means = people.to_dataset(name="population").assign_attrs(result.attrs)
     for name in compared:
         parts.append(chart(f"People by stage under “{name}” ({basis(data)}).", epidemic.burden, means, name))

@@ -9,7 +9,7 @@ from hcvecon.report.document import Part, ReportTable
 from hcvecon.report.words.names import input_name
 from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.study import parameter_frame
-from hcvecon.wording import exact, number, percent
+from hcvecon.wording import exact, listed, number, percent
 
 DALY_METHOD = (
     "DALYs are years lived with disability plus years of life lost. Each death loses the life expectancy at "
@@ -46,17 +46,16 @@ def parameters(data: ReportData) -> list[Part]:
     draws = data.outcomes["parameters"].transpose("draw", "parameter").to_pandas()
     lower, upper = draws.quantile(0.025), draws.quantile(0.975)
     if not data.has_study:
-        table = pd.DataFrame(
-            {"Parameter": draws.columns, "Mean": draws.mean(), "2.5%": lower, "97.5%": upper}
-        )
+        columns = {"Parameter": draws.columns, "Mean": draws.mean(), "2.5%": lower, "97.5%": upper}
         caption = "The parameters' draws. The table gives no sources."
-        return [ReportTable("parameter_draws", caption, table.reset_index(drop=True))]
+        return [ReportTable("parameter_draws", caption, pd.DataFrame(columns).reset_index(drop=True))]
     rows = parameter_frame(data.rows.values(), data.supplied)
     spans = [
         f"; draws average {number(mean)}, 95% from {number(a)} to {number(b)}" if a < b else ""
         for mean, a, b in zip(draws.mean(), lower, upper, strict=True)
     ]
-    fitted = rows["value"].isna()
+    prior = np.where(rows["status"] == "fitted", "prior: ", "")
+    uncertainty = (prior + rows["distribution"]).mask(rows["value"].isna(), "fitted")
     if data.observed:
         rows["value"] = rows["value"].mask(rows["status"] == "fitted")
     table = pd.DataFrame(
@@ -64,10 +63,7 @@ def parameters(data: ReportData) -> list[Part]:
             "Parameter": [f"{text} ({name})" if text else name for name, text in rows["description"].items()],
             "Value": rows["value"].fillna(draws.median().map(lambda value: float(f"{value:.4g}"))),
             "Unit": rows["unit"].str.replace("currency", data.currency or "currency"),
-            "Uncertainty": (np.where(rows["status"] == "fitted", "prior: ", "") + rows["distribution"]).where(
-                ~fitted, "fitted"
-            )
-            + np.array(spans),
+            "Uncertainty": uncertainty + np.array(spans),
             "Source": rows["source"],
             "Status": rows["status"],
         }
@@ -101,19 +97,14 @@ def methods(data: ReportData) -> list[Part]:
         f"{used['horizon']:g}. Costs are discounted at {percent(used['discount'])} a year and health at "
         f"{percent(used['health_discount'])}, with {used['compounding']} compounding. Nothing after the "
         "horizon counts, which understates lasting gains.",
-        *(f"Option {name}: {choice}." for name, choice in design.options.items()),
-        *(
-            f"{kind} {name} ({curve.kind}): "
-            + ", ".join(f"{exact(v)} in {year:g}" for year, v in curve.values.items())
-            + "."
-            for kind, curves in (("Schedule", design.schedules), ("Before the programme,", design.history))
-            for name, curve in curves.items()
-        ),
-        *(
-            f"{each.between[0]} and {each.between[1]} have a rank correlation of {each.rank:g}."
-            for each in design.correlations
-        ),
     ]
+    settings += [f"Option {name}: {choice}." for name, choice in design.options.items()]
+    for kind, curves in (("Schedule", design.schedules), ("Before the programme,", design.history)):
+        for name, curve in curves.items():
+            values = ", ".join(f"{exact(value)} in {year:g}" for year, value in curve.values.items())
+            settings.append(f"{kind} {name} ({curve.kind}): {values}.")
+    for each in design.correlations:
+        settings.append(f"{listed(each.between)} have a rank correlation of {each.rank:g}.")
     if data.observed is None and any(row.value is None for row in data.rows.values()):
         settings.append(f"The model is calibrated to {calendar.calibration:g}.")
     if design.targets:
@@ -124,25 +115,21 @@ def methods(data: ReportData) -> list[Part]:
     source = [f"Source of the model: {design.source}."] if design.source else []
     limits: list[Part] = ["Limits of this analysis:", list(design.limits)] if design.limits else []
     if doubtful := [input_name(data, name) for name in doubtful_prices(data.rows)]:
-        limits.append(
-            f"These are placeholders, or are not converted from another currency: {'; '.join(doubtful)}."
-        )
+        limits.append(f"These are placeholders, or are in another currency: {'; '.join(doubtful)}.")
     seed = "" if data.seed is None else f" The seed was {data.seed}."
     return [*source, *design.methods, settings, decision, *limits, f"Software: {software}.{seed}"]
 
 
 def cheers(data: ReportData, sections: list[str]) -> list[Part]:
     from_a_model = {OVER_TIME, "Parameters", METHODS}
-    covered = {
-        item: (topic, section)
+    covered = [
+        (item, topic, section)
         for section, items in CHEERS.items()
         for item, topic in items.items()
         if section in ["The brief", *sections] and (data.has_study or section not in from_a_model)
-    }
-    table = pd.DataFrame(
-        [(item, *covered[item]) for item in sorted(covered)], columns=["Item", "Topic", "Section"]
-    )
-    left = ", ".join(str(item) for item in range(1, 29) if item not in covered)
+    ]
+    table = pd.DataFrame(sorted(covered), columns=["Item", "Topic", "Section"])
+    left = ", ".join(str(item) for item in range(1, 29) if item not in table["Item"].values)
     caption = "The items of the CHEERS 2022 checklist for which this report gives the facts."
     rest = f"Items {left} are for the authors, as are the reasons for the choices above."
     return [ReportTable("cheers", caption, table), rest]

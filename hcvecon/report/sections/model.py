@@ -34,23 +34,17 @@ def fit(data: ReportData) -> list[Part]:
         ReportTable("fit", "", table, on_page=False),
     ]
     for name in observed_series(observed)[:MOST_FITS_DRAWN]:
-        caption = (
-            f"{sentence_case(observed.words[observed.series.index(name)])}: the model with its 95% band, and "
-            "the observations with their 95% intervals."
-        )
+        words = sentence_case(observed.words[observed.series.index(name)])
+        caption = f"{words}: the model with its 95% band, and the observations with their 95% intervals."
         parts.append(chart(caption, fitted.fit, result.sel(strategy=[data.comparator]), name))
-    seen, ours, lower, upper = (
-        list(map(figure, table[name], observed.share)) for name in ("observed", "median", "lower", "upper")
-    )
+    texts = {x: list(map(figure, table[x], observed.share)) for x in ("observed", "median", "lower", "upper")}
     shown = pd.DataFrame(
         {
             "Figure": map(sentence_case, observed.descriptions()),
-            "Observed": seen,
-            "Error beyond sampling": [
-                f"about {error:.0%}" if error else "" for error in table["survey_error"]
-            ],
-            "Model": ours,
-            "95% range": map("{} to {}".format, lower, upper),
+            "Observed": texts["observed"],
+            "Error beyond sampling": [f"about {x:.0%}" if x else "" for x in table["survey_error"]],
+            "Model": texts["median"],
+            "95% range": map("{} to {}".format, texts["lower"], texts["upper"]),
             "Inside": table["inside"],
             "Source": table["source"],
         }
@@ -60,9 +54,7 @@ def fit(data: ReportData) -> list[Part]:
         ((table["use"] == "check") & ~observed.minimum, "Figures that it was not fitted to."),
         (observed.minimum & ~table["inside"], "Courses given that the model cannot find people for."),
     ):
-        caption = (
-            f"{words} The range holds 95% of what the observation could have been, its own error included."
-        )
+        caption = f"{words} The range holds 95% of what could have been observed, with its own error."
         if table["survey_error"][chosen].any():
             caption += (
                 " An error beyond sampling allows for whom a survey missed and how it measured. It is one "
@@ -79,10 +71,7 @@ def model(data: ReportData) -> list[Part]:
         return []
     parts: list[Part] = list(data.design.methods[:1])
     for axis, height in worth_drawing(data.diagram).items():
-        caption = (
-            f"How people move between the model's groups on its axis “{spaced(axis)}”. They keep their "
-            "place on its other axes."
-        )
+        caption = f"How people move along the model's axis “{spaced(axis)}”, keeping their place on others."
         parts.append(chart(caption, diagram, data.run.plotted, axis, height=height))
     if data.design.differences:
         parts += ["This study's known differences from published figures:", list(data.design.differences)]

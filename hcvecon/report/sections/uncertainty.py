@@ -7,7 +7,8 @@ from hcvecon.report.document import Part, ReportTable, chart
 from hcvecon.report.findings import Findings
 from hcvecon.report.plots import economic
 from hcvecon.report.sections.economics import by_strategy, titled
-from hcvecon.report.words.names import input_name, input_value
+from hcvecon.report.words.doubts import drift
+from hcvecon.report.words.names import input_name
 from hcvecon.wording import with_unit
 
 
@@ -17,11 +18,7 @@ def uncertainty(data: ReportData, found: Findings) -> list[Part]:
     outcomes, wtp, threshold = data.options, data.wtp, data.threshold
     chances, losses = (each(outcomes, wtp).reindex(strategy=data.names) for each in (ceac, expected_loss))
     values = titled(data, evpi(outcomes, wtp).to_dataframe(), evpi=with_unit("EVPI", data.currency))
-    whose = (
-        "the whole modelled population"
-        if data.has_study
-        else "whomever the table's costs and effects are for"
-    )
+    whose = "the whole modelled population" if data.has_study else "whomever the table describes"
     caption = (
         f"Cost-effectiveness acceptability: the share of {data.draws:,} draws in which each strategy has "
         "the highest net benefit. Rings mark the strategy to choose, which is the best on average."
@@ -63,10 +60,6 @@ def _left_out(data: ReportData, found: Findings) -> list[Part]:
             f"the sampled inputs together, or changes the best choice: {'; '.join(fixed)}."
         )
     if drifts := found.cautions.drifts:
-        words = [
-            f"{input_name(data, name)} ({input_value(data, name, mean)} against "
-            f"{input_value(data, name, data.rows[name].value or 0)})"
-            for name, mean in drifts.items()
-        ]
+        words = [f"{input_name(data, x)} ({drift(found, x)})" for x in drifts]
         parts.append(f"The draws of these inputs do not average their stated values: {'; '.join(words)}.")
     return parts

@@ -39,9 +39,7 @@ def _decision(found: Findings) -> str:
     if choice.gain is None:
         return f"There is only one strategy, “{choice.options[0]}”, so there is nothing to compare."
     if len(choice.options) == 1:
-        return (
-            f"The other strategies only measure what “{choice.options[0]}” achieves, so there is no choice."
-        )
+        return f"There is no choice to make: the other strategies only measure “{choice.options[0]}”."
     if facts.threshold is None:
         return _without_a_threshold(facts, choice.frontier)
     text = f"At {facts.price(facts.threshold)}"
@@ -77,9 +75,7 @@ def _cuts(found: Findings) -> str:
 
 def _without_a_threshold(facts: SavedFacts, frontier: dict[str, float]) -> str:
     cheapest, *dearer = frontier
-    steps = [
-        f"“{name}” from {facts.money(frontier[name])}" for name in dearer if math.isfinite(frontier[name])
-    ]
+    steps = [f"“{x}” from {facts.money(frontier[x])}" for x in dearer if math.isfinite(frontier[x])]
     if not steps:
         return f"“{cheapest}” is the best choice at any threshold: nothing is cheaper or more effective."
     more = ", and dearer strategies above that" if len(steps) > 4 else ""
@@ -123,9 +119,7 @@ def _why(facts: SavedFacts, most: Shortfall) -> str:
     text = f"The most that can be done gives {change} {outcome}"
     if most.limit_binds is None:
         return f"{text}."
-    cause = (
-        "because the limit on it is reached" if most.limit_binds else "and more would find nobody to use it"
-    )
+    cause = "because the limit on it is reached" if most.limit_binds else "and more would find no takers"
     if math.isfinite(most.earliest_year):
         return f"{text}, {cause}; kept up, it meets the target in {most.earliest_year:g}."
     return f"{text}, {cause}; even kept up, it never meets the target."

@@ -21,10 +21,9 @@ def changes(found: Findings) -> Points:
     facts, shown, footnote = found.facts, found.sensitivity.influences[:SHOWN], ""
     items = [f"{sentence_case(input_name(facts, each.name))}. {_effect(found, each)}" for each in shown]
     if found.sensitivity.central and any(each.cases for each in shown):
-        footnote = (
-            "These are point estimates: one input is moved, and the rest keep their central values. With "
-            f"none moved, “{found.choice.focus}” {verdict(facts, found.sensitivity.central, 'short')}."
-        )
+        footnote = "Results with one input moved are point estimates: the rest keep their central values."
+        central = verdict(facts, found.sensitivity.central, "short")
+        footnote += f" With none moved, “{found.choice.focus}” {central}."
         if facts.draws > 1:
             footnote += " The answer above is a mean over the simulations, which can be far from that."
     return Points("What could most change the answer", [*items, *facts.design.limits][:SHOWN], True, footnote)
@@ -86,7 +85,7 @@ def advice(found: Findings, of_the_run: list[str]) -> Iterator[str]:
     yield from _saving(found)
     if doubts.cut_short:
         yield "The horizon probably cuts off most of the benefit. Try a later one, with --set horizon=YEAR."
-    if drifts := [f"{k} ({mean:.3g} against {facts.rows[k].value:.3g})" for k, mean in doubts.drifts.items()]:
+    if drifts := [f"{name} ({drift(found, name)})" for name in doubts.drifts]:
         rest = [counted(len(drifts) - SHOWN, "other")] if len(drifts) > SHOWN else []
         yield f"The draws' means leave the stated values of {listed([*drifts[:SHOWN], *rest])}."
     if facts.threshold is None and facts.has_study:
@@ -120,8 +119,8 @@ def _missed(found: Findings) -> Iterator[str]:
         first, *others = missed
         seen = figure(observed.table["value"][first], observed.share[first])
         gap = f"{seen} observed, {figure(missed[first], observed.share[first])} modelled"
-        nor = f", nor {counted(len(others), 'other observation')}" if others else ""
-        yield f"The model cannot match the {observed.descriptions()[first]} ({gap}){nor}."
+        nor = f" Nor can it match {counted(len(others), 'other observation')}." if others else ""
+        yield f"The model cannot match the {observed.descriptions()[first]}: {gap}.{nor}"
 
 
 def _estimated(found: Findings) -> Iterator[str]:
@@ -155,15 +154,17 @@ def _cut_short(found: Findings) -> Iterator[str]:
         )
 
 
+def drift(found: Findings, name: str) -> str:
+    mean, stated = found.cautions.drifts[name], found.facts.rows[name].value or 0
+    return f"{input_value(found.facts, name, mean)} against a stated {input_value(found.facts, name, stated)}"
+
+
 def _drift(found: Findings) -> Iterator[str]:
-    facts, drifts = found.facts, found.cautions.drifts
-    if drifts:
-        name, *others = drifts
-        mean, stated = (input_value(facts, name, x or 0) for x in (drifts[name], facts.rows[name].value))
-        text = f"The simulations of “{input_name(facts, name)}” average {mean}"
-        text += f", against its stated value of {stated}"
+    if found.cautions.drifts:
+        name, *others = found.cautions.drifts
+        text = f"The simulations of “{input_name(found.facts, name)}” average {drift(found, name)}"
         text += f", and those of {counted(len(others), 'other input')} drift too." if others else "."
         if found.cautions.stated:
-            result = verdict(facts, found.cautions.stated, "short")
+            result = verdict(found.facts, found.cautions.stated, "short")
             text += f" At the stated values “{found.choice.focus}” {result}."
         yield text

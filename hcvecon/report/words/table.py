@@ -8,17 +8,14 @@ from hcvecon.parameters.schedule import Schedule
 from hcvecon.report.document import ReportTable
 from hcvecon.report.findings import Findings
 from hcvecon.report.findings.strategies import LeverChange, StrategyRow
-from hcvecon.report.saved import SavedFacts
+from hcvecon.report.saved import SavedFacts, levels_of
 from hcvecon.report.words.names import amount, goal, quoted, setting, spaced, span
 from hcvecon.report.words.verdicts import KEPT, interval, verdict
 from hcvecon.wording import about, chance_words, sentence_case
 
 MOST_TARGETS = 4
 DOES, INTERVAL = "What it does", "Its 95% interval"
-_TERMS = {
-    "qaly": "A QALY is a year of life in full health.",
-    "daly": "A DALY is a year of healthy life lost to illness or early death.",
-}
+_TERMS = {"qaly": "a year of life in full health", "daly": "a year of healthy life lost to illness or death"}
 
 
 def strategy_table(found: Findings) -> ReportTable:
@@ -36,15 +33,9 @@ def strategy_table(found: Findings) -> ReportTable:
         columns["Extra cost"] = {name: extra(value.cost) for name, value in values.items()}
         columns[effect.gained] = {name: about(value.health) for name, value in values.items()}
     for label, counts in table.averted.items():
-        # A negative number averted is too easily read as a gain.
-        columns[f"{label} averted"] = {
-            k: about(x) if x >= 0 else f"{about(-x)} more" for k, x in counts.items()
-        }
-    columns[f"Cost per {effect.per}"] = {
-        row.name: (KEPT if row.kept else "") + verdict(facts, row.value, "cell")
-        for row in table.rows
-        if row.value
-    }
+        columns[f"{label} averted"] = {name: _averted(count) for name, count in counts.items()}
+    kept = {row.name: KEPT if row.kept else "" for row in table.rows}
+    columns[f"Cost per {effect.per}"] = {k: kept[k] + verdict(facts, x, "cell") for k, x in values.items()}
     if any(value.unstable for value in values.values()):
         columns[INTERVAL] = {name: interval(facts, value) for name, value in values.items()}
     for target, chances in list(table.chances.items())[:MOST_TARGETS]:
@@ -52,9 +43,14 @@ def strategy_table(found: Findings) -> ReportTable:
             columns[f"Chance: {_short(target)}"] = {name: chance_words(x) for name, x in chances.items()}
         else:
             columns[f"Meets: {_short(target)}"] = {name: "yes" if x else "no" for name, x in chances.items()}
-    frame = pd.DataFrame({name: cells for name, cells in columns.items() if cells}, list(columns["Strategy"]))
+    frame = pd.DataFrame({name: cells for name, cells in columns.items() if cells}, dtype=object)
     frame, caption = frame.fillna("").reset_index(drop=True), " ".join(_caption(found))
     return ReportTable("brief", caption, frame, text_columns=("Strategy", DOES), underneath=DOES)
+
+
+def _averted(count: float) -> str:
+    """A negative number averted is too easily read as a gain."""
+    return about(count) if count >= 0 else f"{about(-count)} more"
 
 
 def _short(target: str) -> str:
@@ -72,9 +68,8 @@ def _caption(found: Findings) -> Iterator[str]:
     for name in targets:
         parts = facts.design.targets[name].all_of
         together = f"{quoted([_short(part) for part in parts])} together"
-        meanings.append(
-            f"“{_short(name)}” is {together if parts and set(parts) <= set(targets) else goal(facts, name)}"
-        )
+        meaning = together if parts and set(parts) <= set(targets) else goal(facts, name)
+        meanings.append(f"“{_short(name)}” is {meaning}")
     if meanings:
         yield f"The targets: {'; '.join(meanings)}."
     if rest := [_short(name) for name in table.chances if name not in targets]:
@@ -84,10 +79,9 @@ def _caption(found: Findings) -> Iterator[str]:
 
 
 def terms(facts: SavedFacts) -> str:
-    averages = (
-        f"Figures are averages of {facts.draws:,} simulations, each with other likely values of the inputs."
-    )
-    return f"{_TERMS[facts.effect.name]} {averages}" if facts.draws > 1 else _TERMS[facts.effect.name]
+    unit = f"A {facts.effect.name.upper()} is {_TERMS[facts.effect.name]}."
+    means = f"Figures are means of {facts.draws:,} simulations, each with other likely values of the inputs."
+    return f"{unit} {means}" if facts.draws > 1 else unit
 
 
 def _does(facts: SavedFacts, row: StrategyRow) -> str:
@@ -97,9 +91,7 @@ def _does(facts: SavedFacts, row: StrategyRow) -> str:
         words = "No change" if row.active else "Nothing"
     else:
         words = "; ".join(_change(facts, each) for each in row.changes)
-        end, *others = {
-            each.level.until if isinstance(each.level, Schedule) else None for each in row.changes
-        }
+        end, *others = {x.level.until if isinstance(x.level, Schedule) else None for x in row.changes}
         words = sentence_case(words) if end is None or others else f"Until {end:g}: {words}"
     return f"Only to measure. {words}" if row.counterfactual else words
 
@@ -108,10 +100,7 @@ def _change(facts: SavedFacts, change: LeverChange) -> str:
     words = setting(facts, change.lever, change.level)
     if change.taken is not None:
         words = f"about {about(change.taken)} courses taken in the first year, of {words}"
-    varies = (
-        len(change.level.values) > 1 if isinstance(change.level, Schedule) else isinstance(change.level, str)
-    )
-    if varies or not change.usual > 0:
+    if len(levels_of(change.level)) > 1 or isinstance(change.level, str) or not change.usual > 0:
         return words
     if change.direction == 0:
         return f"{words} (about as now)"
