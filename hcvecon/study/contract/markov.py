@@ -20,6 +20,7 @@ from hcvecon.engine.cohort.cycles import (
     held_through_cycles,
     share_of_moves_at_opening,
 )
+from hcvecon.engine.cohort.recording import by_interval, moves_by_event, people_by_stage
 from hcvecon.engine.cohort.trace import CohortStates, CycleValues, Move, Transitions, probabilities_in, trace
 from hcvecon.engine.compartments.diagram import COLLAPSED
 from hcvecon.engine.compartments.solver.solution import Solution
@@ -88,6 +89,7 @@ class MarkovModel(Model):
         for name in ("start", "events", "tunnels", "outputs"):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name} must be a dict, not {getattr(self, name)!r}.")
+        object.__setattr__(self, "states", states)
         object.__setattr__(self, "correction", checked_correction(self.correction))
         object.__setattr__(self, "block", self.block or int(np.clip(2048 * self.cycle, 64, 2048)))
         named = {
@@ -120,13 +122,13 @@ class MarkovModel(Model):
         """The moves that each event counts."""
         counted = {}
         for name, given in self.events.items():
-            moves: Any = [given] if isinstance(given, tuple) and isinstance(given[-1], str) else given
+            moves: Any = [given] if _is_move(given) else given
             if not isinstance(moves, list | tuple) or not all(map(_is_move, moves)):
                 raise InputError(
                     f"events[{name!r}] must be a move (from, to) between two states, or a list of moves, "
                     f"not {given!r}."
                 )
-            counted[name] = list(moves)
+            counted[name] = list(dict.fromkeys(moves))
         return counted
 
     def __repr__(self) -> str:
@@ -227,39 +229,26 @@ class MarkovModel(Model):
                 f"Two of the times are the same count of the cohort: {times[1:][np.diff(at) == 0]}."
             )
         counts, moved = self._trace(setting, start, levers, int(at[-1]), events)
-        # From each cycle's close to the end of the interval that it falls in.
-        closes = np.arange(1, at[-1] + 1)
-        waits = self.cycle * (at[np.searchsorted(at, closes)] - closes)
 
-        def accrued(opening: np.ndarray, closing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            """What falls at the two ends of each cycle, by interval; and the same times the years waited."""
-            amounts, waited = np.zeros((2, len(opening) + 1, *opening.shape[1:]))
-            np.add(opening, closing, out=amounts[1:])
-            np.multiply(opening, self.cycle, out=waited[1:])
-            if waits.any():
-                waited[1:] += amounts[1:] * waits[:, None, None, None]
-                amounts, waited = (np.add.reduceat(x, np.append(0, at[:-1] + 1)) for x in (amounts, waited))
-            return _by_draw(amounts), _by_draw(waited)
-
-        people = self._cells(counts[:, None], strata, by_stage=True)
+        people = people_by_stage(counts, self._rows, bool(strata))
         weights = self.cycle * end_weights(self.correction, at[-1])[:, :, None, None, None]
-        person_years, years_waited = accrued(weights[0] * people[:-1], weights[1] * people[1:])
+        lived, lived_waited = by_interval(weights[0] * people[:-1], weights[1] * people[1:], at, self.cycle)
+
         share = share_of_moves_at_opening(self.correction)
         at_opening, at_close = share * moved, (1 - share) * moved
         for i, name in enumerate(events):
             for rows in (self._rows.rows[to] for source, to in self._counted[name] if source is None):
                 at_opening[:1, i, rows] += counts[0, rows]
-        counted, events_waited = accrued(*(self._cells(x, strata) for x in (at_opening, at_close)))
-        shares = {name: self._share(counts[at], _listed(self.outputs[name])) for name in outputs}
+        at_opening, at_close = (moves_by_event(x, self._rows, bool(strata)) for x in (at_opening, at_close))
+        counted, counted_waited = by_interval(at_opening, at_close, at, self.cycle)
         return Solution(
-            counts[-1].T,
-            shares,
-            _by_draw(people[at] if waits.any() else people),
-            person_years,
-            counted,
-            {},
-            years_waited,
-            events_waited,
+            state=counts[-1].T,
+            outputs={name: self._share(counts[at], _listed(self.outputs[name])) for name in outputs},
+            population=np.moveaxis(people if len(at) == len(people) else people[at], -1, 0),
+            person_years=lived,
+            events=counted,
+            person_years_waited=lived_waited,
+            events_waited=counted_waited,
         )
 
     def _trace(
@@ -285,28 +274,9 @@ class MarkovModel(Model):
             )
         return traced
 
-    def _cells(self, values: np.ndarray, strata: Sequence[str], by_stage: bool = False) -> np.ndarray:
-        """From (time, kind, row, draw) to (time, stratum, kind, draw). `by_stage` makes stages the kinds."""
-        if by_stage and not self.tunnels:
-            return values
-        kinds = len(self.states) if by_stage else values.shape[1]
-        steps = 1 + max(self.tunnels.values()) if strata else 1
-        cells = np.zeros((len(values), steps, kinds, values.shape[-1]))
-        for i, (state, rows) in enumerate(self._rows.rows.items()):
-            into = cells[:, :, i : i + 1] if by_stage else cells
-            if strata and state in self.tunnels:
-                into[:, 1 : 1 + self.tunnels[state]] += values[:, :, rows].swapaxes(1, 2)
-            else:
-                into[:, 0] += values[:, :, rows].sum(axis=2)
-        return cells
-
     def _share(self, counts: np.ndarray, states: Sequence[str]) -> np.ndarray:
         among = sum(counts[:, self._rows.rows[state]].sum(axis=1) for state in dict.fromkeys(states))
         return (among / counts[0].sum(axis=0)).T
-
-
-def _by_draw(cells: np.ndarray) -> np.ndarray:
-    return np.moveaxis(cells, -1, 0)
 
 
 def _listed(states: str | Sequence[str]) -> Sequence[str]:
@@ -314,7 +284,7 @@ def _listed(states: str | Sequence[str]) -> Sequence[str]:
 
 
 def _is_move(move: object) -> bool:
-    return isinstance(move, tuple) and len(move) == 2 and move[1] is not None and move[0] != move[1]
+    return isinstance(move, tuple) and len(move) == 2 and isinstance(move[1], str) and move[0] != move[1]
 
 
 @lru_cache(maxsize=16)
