@@ -11,7 +11,6 @@ from hcvecon.files.psa.headings import read_heading
 from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric
 from hcvecon.files.reading.table import FileTable
 
-MOST_SKIPPED = 50  # rows in one piece of advice
 _DRAW = ("draw", "iteration", "simulation", "sim", "sample", "run", "iter")
 _NUMBERED = re.compile(
     rf"(?:psa|mc|model|n|i)?(?:{'|'.join(_DRAW)}|samp|trial|replicat(?:e|ion)|rep|tirage|param(?:eter)?set)s?"
@@ -115,7 +114,7 @@ def draw_labels(table: FileTable, column: int) -> pd.Index:
     numbers = {label: number for label in set(labels) if (number := whole(label)) is not None}
     if odd := [row for row, label in enumerate(labels) if not label or (numbers and label not in numbers)]:
         fault = f"{labels[odd[0]]!r} is not a draw" if labels[odd[0]] else "The draw is missing"
-        rows = [table.row_numbers[row] for row in odd[:MOST_SKIPPED]]
+        rows = [table.row_numbers[row] for row in odd[:50]]  # more would not fit a command line
         raise InputError(
             f"{table.place(odd[0], column)}: {fault}. Delete the rows that are not draws ({listing(rows)}). "
             f"In the first table you can instead say {way_out(skip_rows=rows)}."

@@ -29,7 +29,7 @@ def require_currency(cells: Iterable[object], currency: str) -> None:
     for written, codes in (pair for text in named for pair in currencies_in(text).items()):
         # Alone, as a study's currency, the pound sign is sterling's.
         ours = {"GBP"} if currency == "£" else set().union(*currencies_in(currency).values())
-        if not codes & ours and written.casefold() not in currency.casefold():
+        if not codes & ours and written.casefold() != currency.casefold():
             raise InputError(
                 f"This is in {written}, but the study counts in {currency}, and nothing is converted. Give "
                 f'it in {currency}; or set currency = "{written}" under [economics], and give every price '

@@ -114,7 +114,7 @@ def _read_numbers(
             with table.problems.at(table.place(row, positions.get(name))):
                 if name not in NUMBERS:
                     cells[name] = tidy(cell)
-                elif name not in _FIGURES and cell != "" and (looks_numeric(cell) or "year" not in name):
+                elif name not in _FIGURES and cell != "" and not ("year" in name and _is_a_date(cell)):
                     cells[name] = number_in(cell, mark, False, powers[name])
     for row in bare if guessed else []:
         table.problems.add(
@@ -126,6 +126,11 @@ def _read_numbers(
         f"Row {table.row_numbers[row]}: the share was taken as {100 * rows[row]['value']:g}%."
         for row in guessed
     ]
+
+
+def _is_a_date(cell: Any) -> bool:
+    """As a number, DEC 2022 would be 2,022 in a currency."""
+    return not looks_numeric(cell) or any(map(str.isalpha, tidy(cell)))
 
 
 def _read_estimate(cells: dict[str, Any], mark: str | None, powers: dict[str, int], units: str) -> None:
