@@ -66,7 +66,7 @@ def _chosen(context: typer.Context, study: str, model: Path | None, changes: lis
 
     named = _given(context, "study")
     chosen = load_study(study) if model is None else study_with_model(study if named else None, model)
-    return chosen.replace(**parse_changes(changes or []))
+    return chosen.replace(**parse_changes(changes or [], chosen.design.economics.currency))
 
 
 def _say(message: str) -> None:

@@ -9,16 +9,17 @@ import numpy as np
 from hcvecon.economics.effects import effect_named
 from hcvecon.files.studies.bundled import bundled_studies, inherited
 from hcvecon.files.studies.load import load_study, starting_point
+from hcvecon.files.studies.local_ranges import rescaled_spreads
+from hcvecon.jobs.runnable import require_runnable
 from hcvecon.report.console import wrapped
 from hcvecon.report.words.names import target_words
 from hcvecon.study.agreement import figure
 from hcvecon.study.contract.model import Model
 from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.in_words import strategy_words
-from hcvecon.study.study import Study, doubtful_observations, draws_of
+from hcvecon.study.observations import NOTES
+from hcvecon.study.study import Study, doubtful_observations
 from hcvecon.wording import exact, lever_words, money, percent
-
-DRAWS_TRIED = 1000  # as many as a run takes by default
 
 
 class PlainText(str):
@@ -38,7 +39,7 @@ def check_study(study: Study | str | PathLike[str], *, model: Model | None = Non
     A study of the victoria model. No errors were found.
     """
     study = study if isinstance(study, Study) else load_study(study, model=model)
-    draws_of(study, np.arange(min([DRAWS_TRIED, *map(len, study.supplied.values())])), 1)
+    require_runnable(study)
     design, still_inherited = study.design, _inherited(study)
     sections = {
         "Years": _years(study),
@@ -61,6 +62,7 @@ def check_study(study: Study | str | PathLike[str], *, model: Model | None = Non
             f"{name}: {strategy_words(each)}" for name, each in design.strategies.items()
         ],
         "Observations": _observations(study),
+        "How the observations were read": study.observations.attrs.get(NOTES, []),
         "Inputs": _inputs(study, still_inherited),
         "To look at": _doubts(study, still_inherited),
     }
@@ -154,6 +156,7 @@ def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
     return [
         *doubtful_observations(study),
         *study.design.warnings,
+        *rescaled_spreads(study.rows),
         *_listed(
             "Meant to be local, but not yet replaced",
             (n for n in study.design.local if n in still_inherited and n not in warned_of),
@@ -167,5 +170,4 @@ def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
             for name in study.model.history
             if study.model.levers[name].carries_on and name not in study.design.history
         ),
-        *["There are no strategies, so there is nothing to run."] * (not study.design.strategies),
     ]

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hcvecon.economics.effects import effect_named
 from hcvecon.errors import InputError, Problems, located, unknown, whole
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.sampling import Draws, point_estimate, sample
 from hcvecon.parameters.schedule import Schedule
-from hcvecon.parameters.table import Parameter
+from hcvecon.parameters.table import Parameter, making_room
+from hcvecon.study.as_published import Outputs
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.consistency import check_study
 from hcvecon.study.contract.compartmental import CompartmentalModel
@@ -27,6 +29,7 @@ from hcvecon.study.foreign_prices import own_warnings, price_warnings, relabelle
 from hcvecon.study.in_words import setting_words, strategy_words
 from hcvecon.study.observations import check_observations, tidy_observations
 from hcvecon.study.observed import Observed, observed_of
+from hcvecon.study.strict_json import json_text, with_nan
 
 MOST_DRAWS = 1_000_000
 OBSERVATIONS = "observations"  # their name among a study's tables
@@ -108,13 +111,14 @@ class Study:
         `source`, and `use`, which is "fit" or "check". Parameters with the status `fitted` are fitted to it.
         """
         with located("Observations"):
-            tables = {**self.tables, OBSERVATIONS: tidy_observations(table)}
+            tables = {**self.tables, OBSERVATIONS: tidy_observations(table, outputs_of(self))}
         return self._with(self.design.model_dump(), self.rows, self.supplied, tables, fixed=(), keep=True)
 
     def replace(self, /, **changes: Any) -> "Study":
         """Change parameters, options, years, schedules or economic settings, each by its name.
 
         A parameter that is replaced has that value in every draw, and is no longer calibrated or fitted.
+        If it is one share of a Dirichlet, the other shares divide what it leaves.
         """
         design, rows, tables = self.design.model_dump(), dict(self.rows), dict(self.tables)
         given = {f"{name}_given": name for name in self.model.levers}
@@ -137,6 +141,8 @@ class Study:
                     if not isinstance(value, Schedule):
                         raise InputError(f"{name} must be a Schedule, not {value!r}.")
                     design[sections.get(name, "history")][given.get(name, name)] = plain(value)
+                elif name == "effect":
+                    design["economics"][name] = effect_named(value).name
                 elif name in sections:
                     design[sections[name]][name] = plain(value)
                 elif name in self.model.levers:
@@ -146,6 +152,7 @@ class Study:
                         "parameter or setting", name, [*rows, *sections, *given, *self.model.tables]
                     )
         problems.raise_any()
+        rows |= making_room(self.rows, {name: rows[name].value for name in changes if name in rows})
         currency, own = str(design["economics"]["currency"]), self.design.economics.currency
         rows = {
             name: row if name in changes else relabelled(row, own, currency) for name, row in rows.items()
@@ -270,6 +277,11 @@ def check_evidence(study: Study) -> None:
     len(study.observed)  # the model has its own say
 
 
+def outputs_of(study: Study) -> Outputs:
+    """The units and long name of each outcome that can be observed."""
+    return study.model.layout(_all_ages(study), ()).outputs
+
+
 def _all_ages(study: Study) -> ModelSetting:
     """The setting without the surveys' ages, which are among the things to check."""
     return dataclasses.replace(study.setting, age_groups=())
@@ -314,7 +326,7 @@ def parameter_frame(rows: Iterable[Parameter], supplied: Iterable[str] = ()) -> 
 
 def as_text(study: Study) -> str:
     """The whole study as JSON, which every result carries."""
-    return json.dumps(
+    return json_text(
         {
             "name": study.name,
             "design": study.design.model_dump(mode="json"),
@@ -334,15 +346,21 @@ def parts_of(text: str) -> dict[str, Any]:
         Parameter(**{**row, "distribution": Distribution(**row["distribution"])})
         for row in saved["parameters"]
     ]
+    tables = {
+        name: pd.DataFrame({heading: with_nan(column) for heading, column in columns.items()})
+        for name, columns in saved["tables"].items()
+    }
+    if (seen := tables.get(OBSERVATIONS)) is not None:
+        # Before rows could be confirmed none was asked about, and a saved result must still open.
+        tables[OBSERVATIONS] = tidy_observations(
+            seen if "confirmed" in seen else seen.assign(confirmed="yes")
+        )
     return {
         "name": saved["name"],
         "design": parse_design(saved["design"]),
         "rows": {row.name: row for row in rows},
         "supplied": {name: np.array(column, float) for name, column in saved["supplied"].items()},
-        "tables": {
-            name: (tidy_observations if name == OBSERVATIONS else pd.DataFrame)(columns)
-            for name, columns in saved["tables"].items()
-        },
+        "tables": tables,
     }
 
 

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hcvecon.economics.effects import effect_named
 from hcvecon.errors import InputError, Problems, located, unknown
 from hcvecon.files.output.archive import open_archive
 from hcvecon.files.reading.numbers import marks_that_fit, parse_number
@@ -19,6 +20,7 @@ from hcvecon.files.studies.bundled import (
     model_parameters,
     study_folder,
 )
+from hcvecon.files.studies.currencies import require_currency
 from hcvecon.files.studies.local_ranges import in_proportion
 from hcvecon.files.studies.migration import with_added_rows
 from hcvecon.files.studies.observation_table import read_observations
@@ -26,10 +28,19 @@ from hcvecon.files.studies.parameter_table import read_parameters
 from hcvecon.files.studies.side_tables import read_draws, read_input_table, read_published, read_schedule
 from hcvecon.files.studies.workbook import read_settings
 from hcvecon.models import bundled_model
+from hcvecon.study.as_published import Outputs
 from hcvecon.study.contract.model import Model
 from hcvecon.study.design import STUDY_FORMAT, parse_design
 from hcvecon.study.foreign_prices import own_warnings, price_warnings
-from hcvecon.study.study import OBSERVATIONS, Study, check_evidence, check_parts, checked, parts_of
+from hcvecon.study.study import (
+    OBSERVATIONS,
+    Study,
+    check_evidence,
+    check_parts,
+    checked,
+    outputs_of,
+    parts_of,
+)
 
 ABOUT = ("source", "local", "methods", "limits")  # long texts, which a file keeps in a last section
 
@@ -104,6 +115,9 @@ def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str
     for key in [*(set(about) - set(ABOUT)), *(set(settings) & set(ABOUT))]:
         raise InputError(f"{path}: {key} is in the wrong place. [about] holds {', '.join(ABOUT)}.")
     settings |= about
+    if "effect" in (economics := _section(settings.get("economics"))):
+        with located(f"{path}: economics"):
+            economics["effect"] = effect_named(economics["effect"]).name  # so that DALYs is daly
     if "based_on" not in settings:
         return settings, None
     if (parent := settings.pop("based_on")) not in [*bundled_studies(), "country"]:
@@ -128,10 +142,11 @@ def _assembled(
         with problems.at(f"{path}: model"):
             model = bundled_model(str(settings.get("model", "")))
             known = model_parameters(model.name)
+    currency = str(_section(settings.get("economics")).get("currency", ""))
     with problems.at():
         table = usual_table(path, "parameters", settings.pop("parameters", None), required=base is None)
         if table:
-            rows |= read_parameters(*table, known or rows or None, problems)
+            rows |= read_parameters(*table, known or rows or None, problems, currency=currency)
         rows = with_added_rows(rows, model.name) if rows and model else rows
         if missing := [name for name in known or () if name not in rows]:
             problems.add(str((table or [path])[0]), f"The model also needs rows for {', '.join(missing)}.")
@@ -139,12 +154,11 @@ def _assembled(
         problems.raise_any()
     assert model is not None
 
-    currency = str(_section(settings.get("economics")).get("currency", ""))
     if known and not path.is_relative_to(study_folder("")):
-        rows = {
-            name: in_currency(in_proportion(credited(row, model.name)), model.name, currency)
-            for name, row in rows.items()
-        }
+        rows = {name: credited(row, model.name) for name, row in rows.items()}
+        if base is None:  # beside based_on there are only rows that the user typed
+            rows = in_proportion(rows, model.name)
+        rows = {name: in_currency(row, model.name, currency) for name, row in rows.items()}
     if isinstance(earlier := settings.get("warnings", []), list):
         settings["warnings"] = own_warnings(list(map(str, earlier)), rows, currency) + price_warnings(
             rows, currency
@@ -161,11 +175,9 @@ def _assembled(
     if "draws" in settings:
         with problems.at():
             supplied = read_draws(*beside(path, settings.pop("draws")), rows)
-    observed_in = str(path)
+    observed_in, observed = str(path), None
     with problems.at():
-        if table := usual_table(path, OBSERVATIONS, settings.pop(OBSERVATIONS, None), required=False):
-            tables[OBSERVATIONS] = read_observations(*table)
-            observed_in = str(table[0]) + (f", sheet {table[1]!r}" if table[1] else "")
+        observed = usual_table(path, OBSERVATIONS, settings.pop(OBSERVATIONS, None), required=False)
     for kind, given in _section(settings.pop("tables", {})).items():
         with problems.at():
             if kind not in model.tables:
@@ -174,6 +186,7 @@ def _assembled(
     _read_schedules(settings, path, problems)
     # Faulty rows are already noted. The model's own stand in, so that they do not echo through the checks.
     sound = (known or {}) | {name: row for name, row in rows.items() if not row.faults()}
+    outputs: Outputs = {}
     with problems.at(str(path)):
         in_settings = Problems()
         study = Study(name, model, parse_design(settings, in_settings), rows, supplied, tables)
@@ -181,7 +194,13 @@ def _assembled(
             if whole:
                 check_parts(replace(study, rows=sound) if problems.found and known else study)
         in_settings.raise_any()
+        outputs = outputs_of(study) if whole and observed and not problems.found else {}
+    if observed:  # last, since a row is read by the unit of its outcome
+        observed_in = str(observed[0]) + (f", sheet {observed[1]!r}" if observed[1] else "")
+        with problems.at():
+            tables[OBSERVATIONS] = read_observations(*observed, outputs)
     problems.raise_any()
+    study = replace(study, tables=tables)
     if whole:
         with problems.at(observed_in):
             check_evidence(study)
@@ -218,8 +237,8 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def parse_changes(assignments: list[str]) -> dict[str, float | str]:
-    """What `Study.replace` takes, from NAME=VALUE texts."""
+def parse_changes(assignments: list[str], currency: str = "") -> dict[str, float | str]:
+    """What `Study.replace` takes, from NAME=VALUE texts. Any price must be in the study's `currency`."""
     changes: dict[str, float | str] = {}
     for assignment in assignments:
         name, equals, value = (part.strip() for part in assignment.partition("="))
@@ -229,4 +248,8 @@ def parse_changes(assignments: list[str]) -> dict[str, float | str]:
             changes[name] = (
                 parse_number(value, "." if "," not in value else None) if marks_that_fit(value) else value
             )
+    for assignment in assignments:
+        with located(f"--set {assignment}"):
+            value = assignment.partition("=")[2].strip()
+            require_currency([value] if marks_that_fit(value) else [], str(changes.get("currency", currency)))
     return changes

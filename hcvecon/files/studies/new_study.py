@@ -10,6 +10,7 @@ import tomli_w
 
 from hcvecon.errors import InputError
 from hcvecon.files.output.export import write_csv, write_workbook
+from hcvecon.files.output.safely import filling
 from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.country import blank_study
 from hcvecon.files.studies.load import ABOUT, load_study
@@ -32,7 +33,9 @@ ADVICE = {
     "by": "The strata that psa.nc keeps apart. More make it larger.",
     "observations": "Surveys and estimates to fit the model to. A row without a value is passed over.",
     "reported_targets": "The targets whose chances the report gives.",
+    "tiers": "The targets that are steps on the way, the lowest first.",
     "fitting": "Leave as it is.",
+    "metropolis_steps": "Leave as it is.",
     "draws": "A table of draws, such as a posterior, with a column for each parameter.",
     "calendar": (
         "A year means its first day. Falls are measured from baseline_year to target_year. Strategies act "
@@ -73,16 +76,17 @@ def write_study(
         study = _without_local_ranges(source if isinstance(source, Study) else load_study(source))
     else:
         study = load_study(study_folder("template")) if country is None else blank_study(country)
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} already exists and is not an empty folder. Choose a new one.")
     tables = {"parameters": _parameter_rows(study)}
     if country is not None or len(study.observations):
         tables = {OBSERVATIONS: study.observations.map(_tidy) if country is None else prompts(), **tables}
     settings = _settings(study, tables, "" if workbook else ".csv")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"The folder {folder} cannot be made: {error.strerror}.") from None
+    with filling(folder):
+        return _written(folder, study, settings, tables, workbook)
+
+
+def _written(
+    folder: Path, study: Study, settings: dict[str, Any], tables: dict[str, pd.DataFrame], workbook: bool
+) -> list[Path]:
     if workbook:
         settings["economics"] |= {key: "" for key in _TO_FILL if key not in settings["economics"]}
         rows = pd.DataFrame(setting_rows(settings), columns=["setting", "value"])

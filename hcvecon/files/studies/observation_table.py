@@ -22,9 +22,8 @@ _NO_FIGURE = re.compile(r"|n ?[adr]|no data|unknown|missing|not (?:available|rep
 _WITH_INTERVAL = re.compile(r"\s*[(\[][^()\[\]]*\b(?:CI|CrI|UI|range)\b[^()\[\]]*[)\]]$", re.IGNORECASE)
 
 
-def read_observations(path: Path, sheet: str | None, outputs: Outputs | None = None) -> pd.DataFrame:
+def read_observations(path: Path, sheet: str | None, outputs: Outputs) -> pd.DataFrame:
     """`outputs` are the model's. A row that `hcvecon new` left to be filled in is passed over unsaid."""
-    outputs = outputs or {}
     table = read_table(path, _is_header, "the columns outcome, year and value", sheet, may_be_empty=True)
     with located(table.name):
         names = {i: _column(heading) for i, heading in enumerate(table.headings) if any(table.text(i))}

@@ -8,13 +8,17 @@ from hcvecon.errors import InputError
 from hcvecon.files.reading.table import has_columns, looks_numeric, number_in, read_table, tidy
 from hcvecon.files.studies.currencies import require_currency
 
-_LISTS = {"methods", "limits", "by", "local", "targets", "all_of", "between", "reported_targets", "warnings"}
+_LISTS = {
+    *("methods", "limits", "by", "local", "targets", "all_of", "between", "reported_targets", "warnings"),
+    *("tiers", "never_cut", "fed_by"),
+}
 _TEXTS = {
     "title",
     "question",
     "description",
     "encoding",
     "reported_targets",
+    "tiers",
     "source",
     "currency",
     "reach",
@@ -38,11 +42,13 @@ def read_settings(path: Path) -> dict[str, Any]:
             continue
         with table.problems.at(table.place(row, "value")):
             *sections, last = _keys(setting)
-            value = (
+            value: float | str = (
                 number_in(cell, mark, blank=False)
                 if looks_numeric(cell) and last not in _TEXTS
                 else tidy(cell)
             )
+            if isinstance(value, float) and value.is_integer():
+                value = int(value)  # as in TOML, for the settings that are counts
             # A strategy that sets nothing still needs a row.
             _put(
                 settings, sections, last, {} if sections[:1] == ["strategies"] and value == "none" else value
