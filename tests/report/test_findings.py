@@ -724,3 +724,11 @@ def test_a_case_in_which_the_focus_failed_is_no_influence_and_a_schedule_that_en
         clinic.of_a_run(), targets={"deaths": NamedTarget(outcome="deaths", fall=0.5, levers=held)}
     )
     assert list(need(data, "deaths").held) == ["courses"]
+
+
+@pytest.mark.parametrize(("checks", "first"), [(9, "fitted"), (11, "checked")])
+def test_a_fitted_observation_counts_as_ten_that_are_only_checked(checks, first):
+    observed = clinic.of_a_country().observed.take(np.arange(checks + 1))
+    table, series = observed.table.assign(use=["fit"] + ["check"] * checks), ["fitted"] + ["checked"] * checks
+    made_up = replace(observed, table=table, series=series, minimum=np.zeros(checks + 1, bool))
+    assert observed_series(made_up)[0] == first
