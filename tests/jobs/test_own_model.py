@@ -32,6 +32,13 @@ def test_python_and_the_command_give_the_same_report_with_a_tornado(model_file, 
     xr.testing.assert_equal(hv.load("python/psa.nc")["cost"], hv.load("command/psa.nc")["cost"])
 
 
+def test_the_flag_that_an_unknown_model_asks_for_settles_it(model_file, command):
+    command("new", "mine", "--model", model_file)
+    code, printed = command("check", "mine")
+    assert (code, "--model FILE.py" in printed) == (2, True), printed
+    assert command("check", "mine", "--model", model_file)[0] == 0
+
+
 def test_a_study_file_alone_runs_no_code(model_file, command, tmp_path):
     command("new", "mine", "--model", model_file)
     model_file.write_text("open('ran', 'w').close()\n" + CODE, "utf-8")

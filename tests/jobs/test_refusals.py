@@ -53,5 +53,7 @@ def test_the_flags_that_refusals_name_settle_them(command, tmp_path):
     psa.write_text(PSA)
     settled(["report", psa, "--out", out], "--overwrite")
     settled(["report", psa, "--out", psa / "out"], "--out", tmp_path / "not in a file")
+    (tmp_path / "taken" / "report.html").mkdir(parents=True)
+    settled(["report", psa, "--overwrite", "--out", tmp_path / "taken"], "--out", tmp_path / "not in the way")
     with claimed(out):
         settled(["report", psa, "--overwrite", "--out", out], "--out", tmp_path / "not in use")

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import hcvecon as hv
+from hcvecon.study.study import doubtful_observations
 
 INFECTED = {"outcome": "infected", "year": 2023, "value": 125_000}
 
@@ -47,3 +48,4 @@ def test_something_must_say_how_many_are_infected(row):
     with pytest.raises(hv.InputError, match="Nothing says how many people are infected"):
         morocco(row, INFECTED | {"use": "check"})
     assert len(morocco(row, INFECTED).observations) == 2
+    assert "rests on the model's priors" in doubtful_observations(morocco(row | {"confirmed": "yes"}))[0]

@@ -8,11 +8,10 @@ import pandas as pd
 
 from hcvecon.errors import InputError, Problems
 from hcvecon.models.national import evidence
-from hcvecon.models.national.doubts import NEARBY, USUAL
+from hcvecon.models.national.doubts import NEARBY, SIZE_OF_THE_EPIDEMIC, USUAL
 from hcvecon.parameters.sampling import Draws
 from hcvecon.study.contract.setting import ModelSetting
 
-SIZE_OF_THE_EPIDEMIC = {"infected", "infected_share", "antibody_share"}
 # What each outcome among injectors is called among everyone.
 OF_EVERYONE = {"prevalence": "infected_share", "antibody_prevalence": "antibody_share"}
 # Among injectors: the least for any survey, and for the highest of a country's surveys.
@@ -29,7 +28,9 @@ def observations(setting: ModelSetting, table: pd.DataFrame, point: Draws) -> pd
     given, first = setting.history.get("courses"), setting.calendar.burn_in
     for year, courses in zip(given.years, given.values, strict=True) if given else ():
         if courses and year < first:
-            raise InputError(f"Courses cannot have been given in the year {year:g}, before {first:g}.")
+            raise InputError(
+                f"The table of courses given has some in the year {year:g}, before the model's {first:g}."
+            )
     everything = evidence.observations(setting, table, point)
     rows: list[Any] = list(table.query("use == 'fit'").itertuples())
     unconfirmed, problems = [row for row in rows if not row.confirmed], Problems()
