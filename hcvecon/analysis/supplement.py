@@ -47,7 +47,10 @@ class Supplement:
                 for each in saved.get("exhibits", [])
             ],
             _unpacked(saved.get("probes")),
-            saved.get("out_of_reach", {}),
+            {
+                target: {name: with_nan(each) for name, each in why.items()}
+                for target, why in saved.get("out_of_reach", {}).items()
+            },
             saved.get("quick", False),
         )
 

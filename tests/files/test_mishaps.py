@@ -2,15 +2,18 @@
 
 import gzip
 import json
+import math
 import os
 import tempfile
 
 import netCDF4
 import numba
+import pandas as pd
 import pytest
 import xarray as xr
 
 import hcvecon as hv
+from hcvecon.analysis.supplement import Supplement
 from hcvecon.engine.compiling import kernel
 from hcvecon.files.output import archive
 from hcvecon.files.studies import new_study
@@ -105,13 +108,23 @@ def require_valid_json(attrs):
     texts = [text for text in attrs.values() if isinstance(text, str) and text.startswith(("{", "["))]
     assert len(texts) > 3
     for text in texts:
-        json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} in {text[:60]}"))  # noqa: B023
+        json.loads(text, parse_constant=pytest.fail)
 
 
 def test_the_attributes_of_a_fitted_result_are_valid_json(georgia, tmp_path):
     hv.save(hv.simulate(georgia, {"as now": {}}, by=[], times=[2030]), tmp_path / "saved.nc")
     require_valid_json(hv.load(tmp_path / "saved.nc").attrs)
     assert hv.load_study(tmp_path / "saved.nc").observations.equals(georgia.observations)
+
+
+def test_what_a_run_could_not_find_comes_back_as_nan():
+    table = pd.DataFrame({"cost": [math.nan], "icer": [math.inf]})
+    point, why = xr.Dataset({"needed": ("target", [math.nan])}), {"both": {"earliest_year": math.nan}}
+    text = Supplement(point, table, out_of_reach=why).as_text()
+    json.loads(text, parse_constant=pytest.fail)
+    saved = Supplement.of(xr.Dataset(attrs={"findings": text}))
+    assert saved.point.equals(point) and saved.one_way.equals(table)
+    assert math.isnan(saved.out_of_reach["both"]["earliest_year"])
 
 
 @pytest.mark.slow
