@@ -6,6 +6,9 @@ from released import arguments, commands, lost, promised, public_objects
 
 def broken(before, now):
     """Why a call that worked with the arguments `before` might not work `now`."""
+    # An argument that had to be given may gain a default.
+    required = {each.removesuffix(" required"): each for each in before if each.endswith(" required")}
+    now = [required.get(" ".join(each.split()[:2]), each) for each in now]
     faults = [f"lost {each}" for each in before if each not in now]
     faults += [
         f"new and required: {each}"
@@ -29,6 +32,7 @@ def test_a_command_keeps_its_flags(name, before):
 def test_the_checks_notice_a_break():
     before = arguments(lambda a, b=1, *, c=2: None)
     assert not broken(before, arguments(lambda a, b=1, d=3, *, e=4, c=2: None))
+    assert not broken(before, arguments(lambda a=0, b=1, *, c=2: None))
     for changed in (
         lambda a, b=1: None,
         lambda a, b=2, *, c=2: None,

@@ -48,3 +48,9 @@ def icer_table(outcomes: xr.Dataset) -> pd.DataFrame:
         "status": status,
     }
     return pd.DataFrame(columns, pd.Index(table.strategies, name="strategy")).iloc[order]
+
+
+def thresholds_to_plot(outcomes: xr.Dataset, threshold: float | None) -> np.ndarray:
+    """From 0 to twice the threshold or, without one, twice the ICER at which the decision last changes."""
+    top = 2 * (threshold or np.nan_to_num(icer_table(outcomes)["icer"].max()) or 50_000)
+    return np.linspace(0, top, 101)

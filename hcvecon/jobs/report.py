@@ -28,6 +28,7 @@ from hcvecon.report.data import report_data
 from hcvecon.report.document import Report
 from hcvecon.report.page import brief_html, report_html
 from hcvecon.report.word import word_file
+from hcvecon.simulation.progress import busy
 
 _ARCHIVES = (".nc", ".nc4")
 
@@ -91,7 +92,7 @@ def write_report(
     if isinstance(given, Path) and given.is_dir():
         raise InputError(f"{given} is a folder. Name a file, such as {given / 'psa.nc'}.")
     logged: list[str] = []
-    with claimed(out):
+    with claimed(out), busy("Writing the report"):
         require_room(out, REPORT, overwrite)
         if isinstance(given, pd.DataFrame) or (
             isinstance(given, Path) and given.suffix.lower() not in _ARCHIVES

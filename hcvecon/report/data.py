@@ -10,7 +10,7 @@ from hcvecon.analysis.evaluation import needs_in
 from hcvecon.analysis.supplement import Supplement
 from hcvecon.economics.acceptability import ceaf
 from hcvecon.economics.effects import effect_of
-from hcvecon.economics.frontier import icer_table
+from hcvecon.economics.frontier import thresholds_to_plot
 from hcvecon.economics.outcomes import checked, thresholds
 from hcvecon.errors import InputError
 from hcvecon.report.run_summary import RunSummary, summarised
@@ -61,9 +61,7 @@ class ReportData(SavedFacts):
 
     @cached_property
     def wtp(self) -> np.ndarray:
-        """Thresholds to plot: to twice the study's, or else past the last change of decision."""
-        top = 2 * (self.threshold or np.nan_to_num(icer_table(self.options)["icer"].max()) or 50_000)
-        return np.linspace(0, top, 101)
+        return thresholds_to_plot(self.options, self.threshold)
 
     @property
     def worth(self) -> float:

@@ -6,6 +6,7 @@ import re
 import nbformat
 import pytest
 from markov_models import sick_sicker
+from matplotlib.figure import Figure
 from nbclient import NotebookClient
 
 import hcvecon as hv
@@ -27,6 +28,7 @@ def test_a_study_and_its_model_show_themselves(australia):
         assert words in shown
     assert "Cycle: 1 year. Correction: half-cycle. States (4)" in text_of(study.model._repr_html_())
     assert "courses a year" in text_of(australia.model._repr_html_())
+    assert len(repr(australia.model)) < 200
 
 
 def test_a_users_text_stays_text():
@@ -71,6 +73,23 @@ def test_a_cohort_goes_to_files_and_back(tmp_path):
     assert "A Markov cohort. Cycle: 1 year." in hv.check_study(tmp_path, model=study.model)
     again = hv.load_study(tmp_path, model=study.model)
     assert hv.evaluate(hv.simulate(again, draws=3)).equals(hv.evaluate(hv.simulate(study, draws=3)))
+
+
+def test_plots_choose_their_own_thresholds():
+    outcomes = hv.evaluate(hv.simulate(sick_sicker(), draws=20))
+    highest = hv.icer_table(outcomes)["icer"].max()
+    for given, top in ((outcomes, 140_000), (outcomes.drop_attrs(), 2 * highest)):
+        for plot in (hv.plot.acceptability, hv.plot.evpi):
+            prices = plot(given, ax=Figure().subplots()).lines[0].get_xdata()
+            assert (prices[0], prices[-1]) == pytest.approx((0, top))
+
+
+def test_a_cohorts_run_shows_its_brief(tmp_path):
+    written = hv.run_study(sick_sicker().without_uncertainty(), tmp_path, draws=2, quick=True)
+    assert "$73,100" in text_of(written._repr_html_())
+    page = written.path.read_text("utf-8")
+    assert "in cycles of a year" in page
+    assert "epidemic" not in text_of(page)
 
 
 @pytest.mark.slow

@@ -66,7 +66,7 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
         arrow.boxes = [boxes[x] for x in (first, second) if x]
         ax.add_artist(arrow)  # add_patch would work out its path, only to move limits that are set already
     ax.set_xlabel(literal(f"From every box: {listed(general)}." if general else " ", 80), size=9)
-    legend(ax, [(Line2D([], [], **style), name) for name, style in styles.items()])
+    legend(ax, [(Line2D([], [], **style), name) for name, style in styles.items() if name])
     return ax
 
 
@@ -98,10 +98,19 @@ def _sorted(own: dict[str, list]) -> tuple[list[str], list[tuple[str, str, str]]
     labels, sources = own["labels"], defaultdict(set)
     for first, second, name in own["arrows"]:
         sources[second, name].add(first)
-    from_all = [key for key, each in sources.items() if each >= set(labels) - {key[0]}]
-    general = [(to, name) for to, name in from_all if len(labels) > 2 or not to]
+    left = {first for first, _, _ in own["arrows"]}
+    general = {}
+    for (to, name), each in sources.items():
+        others = [label for label in labels if label not in {*each, to}]
+        if name and not others and (len(labels) > 2 or not to):
+            general[to, name] = f"{name} (to {to})" if to else name
+        # A cohort's unnamed moves are plainer as arrows, unless there would be many. Nobody leaves the dead.
+        elif not name and len(each) > 5 and not left.intersection(others):
+            general[to, name] = f"a move to “{to}”" + (
+                f", but not from “{'”, “'.join(others)}”" if others else ""
+            )
     drawn = [tuple(each) for each in own["arrows"] if (each[1], each[2]) not in general]
-    return labels, drawn, [f"{name} (to {to})" if to else name for to, name in general]
+    return labels, drawn, list(general.values())
 
 
 def _places(labels: list[str], arrows: list[tuple[str, str, str]]) -> Place:

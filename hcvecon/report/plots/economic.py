@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hcvecon.economics import acceptability as decision
 from hcvecon.economics.effects import effect_named, effect_of
-from hcvecon.economics.frontier import icer_table
+from hcvecon.economics.frontier import icer_table, thresholds_to_plot
 from hcvecon.economics.outcomes import checked, strategy_named, threshold, thresholds
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.plots import canvas
@@ -50,6 +50,13 @@ def plane(
     return ax
 
 
+def _prices(outcomes: xr.Dataset, wtp: ArrayLike | None) -> np.ndarray:
+    if wtp is not None:
+        return np.sort(thresholds(wtp))
+    checked(outcomes)
+    return thresholds_to_plot(outcomes, outcomes.attrs.get("threshold"))
+
+
 def _threshold_axis(ax: Axes, outcomes: xr.Dataset, prices: np.ndarray, entries: Entries) -> Axes:
     currency, own = outcomes.attrs.get("currency", ""), outcomes.attrs.get("threshold")
     if own is not None and prices.min() <= own <= prices.max():
@@ -60,9 +67,13 @@ def _threshold_axis(ax: Axes, outcomes: xr.Dataset, prices: np.ndarray, entries:
     return ax
 
 
-def acceptability(outcomes: xr.Dataset, wtp: ArrayLike, ax: Axes | None = None) -> Axes:
-    """Each strategy's chance of being the best, with rings on the one that is best on average."""
-    prices, ax = np.sort(thresholds(wtp)), axes_for(ax)
+def acceptability(outcomes: xr.Dataset, wtp: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
+    """Each strategy's chance of being the best, with rings on the one that is best on average.
+
+    `wtp` has the thresholds. By default they run from 0 to twice the study's own or, if it has none, to
+    twice the highest ICER on the frontier.
+    """
+    prices, ax = _prices(outcomes, wtp), axes_for(ax)
     curves = decision.ceac(outcomes, prices)
     entries: Entries = [
         (ax.plot(prices, curves.sel(strategy=name), **line_style(i))[0], name)
@@ -76,9 +87,11 @@ def acceptability(outcomes: xr.Dataset, wtp: ArrayLike, ax: Axes | None = None) 
     return _threshold_axis(ax, outcomes, prices, [*entries, (rings, "best on average")])
 
 
-def evpi(outcomes: xr.Dataset, wtp: ArrayLike, population: float = 1, ax: Axes | None = None) -> Axes:
-    """The expected value of perfect information against the threshold."""
-    prices, ax = np.sort(thresholds(wtp)), axes_for(ax)
+def evpi(
+    outcomes: xr.Dataset, wtp: ArrayLike | None = None, population: float = 1, ax: Axes | None = None
+) -> Axes:
+    """The expected value of perfect information against the threshold. `wtp` is as in `acceptability`."""
+    prices, ax = _prices(outcomes, wtp), axes_for(ax)
     ax.plot(prices, decision.evpi(outcomes, prices, population), color=COLOURS[1], linewidth=2)
     scale(ax.yaxis, with_unit("Expected value of perfect information", outcomes.attrs.get("currency", "")))
     ax.set_ylim(bottom=0)

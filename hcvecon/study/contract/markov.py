@@ -181,7 +181,7 @@ class MarkovModel(Model):
 
     def arrows(self, setting: ModelSetting) -> Arrows:
         names = {move: name for name, moves in self._counted.items() for move in moves}
-        moves = [([a], [b], names.get((a, b), "transition")) for a, b in self._survey(setting)[1]]
+        moves = [([a], [b], names.get((a, b), "")) for a, b in self._survey(setting)[1]]
         return arrows_between({"stage": self.states}, moves)
 
     def inputs(self, setting: ModelSetting) -> set[str]:
