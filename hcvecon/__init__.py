@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [  # noqa: F405
     "InputError",
+    "Plan",
     "Schedule",
     "Study",
     "Target",
@@ -31,6 +32,7 @@ __all__ = [  # noqa: F405
     "expected_loss",
     "fit_abc",
     "fit_table",
+    "hindcast",
     "icer_by_horizon",
     "icer_table",
     "list_studies",
@@ -49,12 +51,14 @@ __all__ = [  # noqa: F405
     "return_on_investment",
     "run_study",
     "save",
+    "scorecard",
     "simulate",
     "target_years",
     "threshold_price",
     "two_way",
     "validate",
     "write_report",
+    "yearly_plan",
 ]
 
 

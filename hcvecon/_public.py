@@ -5,8 +5,10 @@ from hcvecon.analysis.estimation.fit_table import fit_table
 from hcvecon.analysis.estimation.posterior import fit_abc
 from hcvecon.analysis.need import chance_of_reaching, need_summary, needed_for, reach_target
 from hcvecon.analysis.plans import best_plan, budget_curve
+from hcvecon.analysis.scorecard import scorecard
 from hcvecon.analysis.sensitivity.one_way import one_way, two_way
 from hcvecon.analysis.target_years import target_years
+from hcvecon.analysis.yearly_plan import yearly_plan
 from hcvecon.economics.acceptability import ceac, ceaf, effective_population, evpi, expected_loss, net_benefit
 from hcvecon.economics.budget import budget_impact, icer_by_horizon, threshold_price
 from hcvecon.economics.frontier import icer_table
@@ -23,10 +25,12 @@ from hcvecon.files.studies.load import load_study
 from hcvecon.files.studies.published import validate
 from hcvecon.files.survey import estimate_testing_rate
 from hcvecon.jobs.check import check_study
+from hcvecon.jobs.hindcast import hindcast
 from hcvecon.jobs.report import write_report
 from hcvecon.jobs.run import run_study
 from hcvecon.jobs.studies import list_studies, new_study
 from hcvecon.parameters.schedule import Schedule
+from hcvecon.simulation.planning.plan import Plan
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.study import Study
 from hcvecon.study.targets import Target

@@ -142,6 +142,27 @@ def check(
 
 
 @app.command()
+def hindcast(
+    context: typer.Context,
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="A study that has observations.")],
+    before: Annotated[float, typer.Option(metavar="YEAR", help="Fit only to what was observed before this.")],
+    draws: Annotated[int, typer.Option(help="Draws of the fit.")] = 200,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same draws.")] = 1,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the files.")] = Path("hindcast"),
+    changes: Changes = None,
+    overwrite: Overwrite = False,
+    model: ModelFile = None,
+) -> None:
+    """Test the model on your own data: fit it to the earlier observations, and forecast the later ones."""
+    from hcvecon.jobs import hindcast as job
+
+    chosen = _chosen(context, study, model, changes)
+    job.free_paths(out, overwrite)  # now, and not after the fit
+    found = job.hindcast(chosen, before, draws=draws, seed=seed)
+    print(f"{found}\n\nWrote {' and '.join(map(str, found.save(out, overwrite)))}.")
+
+
+@app.command()
 def validate(study: StudyName = "australia") -> None:
     """Show our figures beside the paper's. Exits with 1 on a difference that is not a known one."""
     from hcvecon.files.studies.published import validate as compare
@@ -216,13 +237,20 @@ def new(
         str | None,
         typer.Option(metavar="NAME", help="Start from the national model, for this country or ISO code."),
     ] = None,
+    update: Annotated[
+        bool, typer.Option("--update", help="With --from: take up today's fit and plans for a country.")
+    ] = False,
 ) -> None:
     """Write a study for you to fill in with your own setting's numbers."""
     from hcvecon.files.studies.model_file import study_with_model
     from hcvecon.jobs.studies import new_study
 
     study = study_with_model(source, model) if model else source
-    print("Wrote " + ", ".join(map(str, new_study(folder, study, country=country, xlsx=xlsx))) + ".")
+    written = new_study(folder, study, country=country, xlsx=xlsx, update=update)
+    print(f"Wrote {', '.join(map(str, written))}.")
+    if update:
+        print(f"Your own figures are kept. Next: hcvecon check {folder}, and hcvecon run {folder}")
+        return
     flag = f" --model {model}" if model else ""
     first = "observations, courses given and prices" if country else "values, starting at the top"
     print(f"Put in your own {first}. Then: hcvecon check {folder}{flag}, and hcvecon run {folder}{flag}")

@@ -76,7 +76,7 @@ def test_the_reference_has_every_public_name_with_its_arguments():
     entries = dict(re.findall(r"^\| `([\w.]+)(\(.*?\))?` \|", REFERENCE, re.MULTILINE))
     for name, thing in public_names():
         assert name in entries
-        if thing not in (hv.Study, hv.InputError):  # which nobody makes directly
+        if thing not in (hv.Study, hv.Plan, hv.InputError):  # which nobody makes directly
             arguments = [each for each in inspect.signature(thing).parameters if each not in ("self", "ax")]
             assert re.findall(r"(?:^\(|, )\**(\w+)", entries[name]) == arguments, name
 

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from hcvecon.economics.effects import effect_named
 from hcvecon.errors import InputError, finite
-from hcvecon.simulation.planning.plans import Plan, Planner, Reach, plan_for_target
+from hcvecon.simulation.planning.asking import Question, Reach, answer
+from hcvecon.simulation.planning.plan import Plan
+from hcvecon.simulation.planning.plans import Budget, Planner
 from hcvecon.simulation.simulate import require_study
 from hcvecon.study.study import Study
 
@@ -18,27 +20,50 @@ def best_plan(
     reach: Reach | None = None,
     *,
     chance: float = 0.8,
-    budget: float | None = None,
+    budget: Budget | None = None,
     levers: Sequence[str] | None = None,
     until: float | None = None,
     draws: int = 200,
     seed: int = 1,
+    scale_up: int | None = None,
+    hold: int | None = None,
+    wtp: float | None = None,
 ) -> Plan:
-    """The best mix of levers over `draws` draws, for a target or for a budget.
+    """The best mix of a `study`'s levers over `draws` draws from `seed`: for a target, a budget or a price.
 
     With `reach`, a target as in `reach_target`, it is the mix with the least discounted programme spending
-    that meets it in the share `chance` of the draws; or, if none does, the best attainable. With `budget`,
-    it is the mix that gains most health while mean programme spending stays within that in every year.
+    that meets it in the share `chance` of the draws. With `budget`, it is the mix that gains most health
+    while mean programme spending stays within that in every year. A budget is a number, a Schedule, or "now"
+    for today's spending. With `wtp`, it is the mix with the highest mean net benefit at that price of health.
 
-    `levers` limits the choice; the others stay as they are. The plan runs to the horizon, or to the year
-    `until`, after which every lever is again as it was.
+    `scale_up` is the years that each lever takes to reach its level, in equal steps. With `hold`, the levers
+    run through the target year and then move to a second level, at which a target stays met for that many
+    years. Either of these, a `wtp` or a Schedule makes it a plan in stages, which keeps the study's rules for
+    plans. If such a plan's target is too soon, it is for the first year ending in 0 or 5 that is not.
+
+    `levers` limits the choice; the others stay as they are. The plan ends after its hold, or as the year
+    `until` begins, or else at the horizon. Every lever is then again as it was.
+
+    >>> import hcvecon as hv
+    >>> study = hv.load_study("victoria")
+    >>> plan = hv.best_plan(study, budget=2e6, levers=["courses"], scale_up=3, draws=2)
+    >>> len(plan.levers["courses"].values), bool(plan.spending.max() <= 2e6)
+    (3, True)
     """
     require_study(study)
-    if (reach is None) == (budget is None):
-        raise InputError("A plan needs either a target to reach or a budget, and not both.")
-    if reach is not None:
-        return plan_for_target(study, reach, chance, _names(levers), {}, until, draws, seed)
-    return Planner.of(study, _names(levers), {}, until, draws, seed).for_budget(finite(budget, "budget"))[0]
+    asked = Question(
+        reach=reach,
+        chance=chance,
+        budget=budget,
+        wtp=wtp,
+        scale_up=scale_up,
+        hold=hold,
+        levers=_names(levers),
+        until=until,
+        draws=draws,
+        seed=seed,
+    )
+    return answer(study, asked)
 
 
 def budget_curve(

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.errors import InputError, unknown
+from hcvecon.study.design import StudyDesign
 from hcvecon.study.study import parts_of
 from hcvecon.study.targets import Target, goals_in
 
@@ -15,13 +16,22 @@ def target_years(result: xr.Dataset, target: str | Target | Sequence[Target]) ->
 
     It is NaN if the target is not met at the last time. The target's own year plays no part.
     """
+    return years_met(result, goals_in(design_of(result), target))
+
+
+def design_of(result: xr.Dataset) -> StudyDesign:
     if not isinstance(result, xr.Dataset) or "study" not in result.attrs or "time" not in result.dims:
         raise InputError("This needs a result of simulate or load, with its times and its attributes.")
-    return years_met(result, goals_in(parts_of(result.attrs["study"])["design"], target))
+    return parts_of(result.attrs["study"])["design"]
+
+
+def all_met(result: xr.Dataset, goals: Sequence[Target]) -> xr.DataArray:
+    """Whether the goals are met together, at each of the result's times."""
+    return xr.concat([_meets(result, goal) for goal in goals], "goal").all("goal")
 
 
 def years_met(result: xr.Dataset, goals: Sequence[Target]) -> xr.DataArray:
-    met = xr.concat([_meets(result, goal) for goal in goals], "goal").all("goal").transpose(..., "time")
+    met = all_met(result, goals).transpose(..., "time")
     for_good = np.logical_and.accumulate(met.values[..., ::-1], axis=-1)[..., ::-1]
     years = np.where(for_good[..., -1], result["time"].values[for_good.argmax(axis=-1)], np.nan)
     about = {"units": "year", "long_name": "first year in which the target is met for good"}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import xarray as xr
 from hcvecon.economics.effects import effect_of
 from hcvecon.economics.outcomes import checked, shared, strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
-from hcvecon.economics.prices import TREATMENT, Cost, described, names_in
+from hcvecon.economics.prices import HEALTH_SYSTEM, TREATMENT, Cost, described, names_in
 from hcvecon.economics.valuation import discounted, evaluate, yearly
 from hcvecon.errors import InputError, unknown
 
@@ -23,23 +24,28 @@ def budget_impact(
     It is over `comparator`, by default the first strategy. `year` is the year in which the money is
     spent. `parameters` replaces prices, as in `evaluate`.
     """
-    return budget_of(yearly(result, parameters), comparator)
+    return budget_of(yearly(result, parameters, perspective=HEALTH_SYSTEM), comparator)
 
 
 def budget_of(flows: xr.Dataset, comparator: str | None = None) -> xr.DataArray:
-    flows = flows.isel(time=flows["interval"].values > 0)
-    start, ends = flows.attrs["start"], flows["time"].values
-    year = np.floor(ends - flows["interval"].values - start + 1e-9) + start
-    extra = against(flows["cost"], comparator)
-    if (ends > year + 1 + 1e-9).any():
-        if flows["interval"].max() > flows.attrs.get("cycle", 0) + 1e-6:
-            raise InputError("A budget needs a result with at least yearly times.")
-        extra, year = _cut_at_new_years(extra, start)
-    extra = extra.assign_coords(year=("time", year))
-    spent = extra.groupby("year").sum(skipna=False).transpose("strategy", ..., "year", "category")
+    spent = by_year(against(flows["cost"], comparator), flows.attrs).transpose(
+        "strategy", ..., "year", "category"
+    )
     return spent.rename("budget_impact").assign_attrs(
         units=flows.attrs["currency"], long_name="undiscounted extra spending"
     )
+
+
+def by_year(amounts: xr.DataArray, settings: Mapping[str, Any]) -> xr.DataArray:
+    """Each interval's amounts in the year of the programme in which they fall. `settings` are `yearly`'s."""
+    amounts = amounts.isel(time=amounts["interval"].values > 0)
+    start, ends = settings["start"], amounts["time"].values
+    year = np.floor(ends - amounts["interval"].values - start + 1e-9) + start
+    if (ends > year + 1 + 1e-9).any():
+        if amounts["interval"].max() > settings.get("cycle", 0) + 1e-6:
+            raise InputError("A budget needs a result with at least yearly times.")
+        amounts, year = _cut_at_new_years(amounts, start)
+    return amounts.assign_coords(year=("time", year)).groupby("year").sum(skipna=False)
 
 
 def _cut_at_new_years(amounts: xr.DataArray, start: float) -> tuple[xr.DataArray, np.ndarray]:

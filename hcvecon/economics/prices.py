@@ -12,6 +12,7 @@ from hcvecon.errors import InputError, unknown
 
 TREATMENT = "treatment"  # the cost category that holds the price of a course
 PROGRAMME = "programme"  # the one that holds a prevention programme's own cost
+HEALTH_SYSTEM, SOCIETAL = "health system", "societal"
 
 
 def _with_bare_labels_as_stages(item: Any) -> None:
@@ -43,6 +44,16 @@ class Cost:
 
 
 @dataclass(frozen=True)
+class OutputLost(Cost):
+    """Work that is lost, which counts only from the societal perspective.
+
+    A death loses `years` of it, which are discounted over their length from the time of death.
+    """
+
+    years: float | None = None
+
+
+@dataclass(frozen=True)
 class _HealthItem:
     value: str | Sequence[str]
     where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
@@ -71,11 +82,30 @@ class LifeLost(_HealthItem):
 
 
 Item = Cost | Utility | Disability | LifeLost
-_KINDS = {kind.__name__: kind for kind in (Cost, Utility, Disability, LifeLost)}
+_KINDS = {kind.__name__: kind for kind in (Cost, OutputLost, Utility, Disability, LifeLost)}
 
 
 def names_in(item: Item) -> list[str]:
     return [item.value] if isinstance(item.value, str) else list(item.value)
+
+
+def is_societal(perspective: str) -> bool:
+    """A study names its perspective in its own words, and any other is taken for the health system's."""
+    return perspective.strip().casefold() in (SOCIETAL, "society")
+
+
+def is_seen(item: Item, perspective: str) -> bool:
+    return not isinstance(item, OutputLost) or is_societal(perspective)
+
+
+def programme_in(result: xr.Dataset) -> list[str]:
+    """The categories of a result's costs that a programme pays for. The rest follow from the epidemic."""
+    if "programme" in result.attrs:
+        return json.loads(result.attrs["programme"])
+    # Before format 3, only the levers' labels said, if anything did.
+    named = {label[2] for label in json.loads(result.attrs.get("lever_labels", "{}")).values() if label[2:]}
+    categories = dict.fromkeys(item.category for item in described(result)[0] if isinstance(item, Cost))
+    return [each for each in categories if each in (named - {None} or {TREATMENT, PROGRAMME})]
 
 
 def describe(items: Sequence[Item], units: Mapping[str, str], economics: Mapping[str, Any]) -> str:

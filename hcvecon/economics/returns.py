@@ -1,5 +1,7 @@
 """What a prevention programme gives back: events averted, the return on its cost, and when it pays back."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,7 +9,7 @@ import xarray as xr
 from hcvecon.economics.budget import against
 from hcvecon.economics.effects import Effect, effect_of
 from hcvecon.economics.pairwise import verdict_of
-from hcvecon.economics.prices import PROGRAMME, described
+from hcvecon.economics.prices import PROGRAMME, described, programme_in
 from hcvecon.economics.valuation import discounted, until, yearly
 from hcvecon.errors import InputError, unknown
 
@@ -33,32 +35,40 @@ def return_on_investment(
     result: xr.Dataset,
     comparator: str | None = None,
     *,
-    investment: str = PROGRAMME,
+    investment: str | Sequence[str] = PROGRAMME,
     horizon: float | None = None,
     discount: float | None = None,
+    perspective: str | None = None,
 ) -> pd.DataFrame:
     """Each other strategy against `comparator` (by default the first), as discounted means over the draws.
 
-    `invested` is the extra cost in the category `investment`, and `saved` the fall in all other costs.
+    `invested` is the extra cost in `investment`, a category or several, and `saved` the fall in all other
+    costs. Where no category is called "programme", that word means all that the levers pay for.
+    `horizon`, `discount` and `perspective` are as in `evaluate`.
     `return_ratio` is their ratio, so 1 breaks even; `lower` and `upper` hold 95% of the draws' own ratios.
     For a cut, in which both are negative, it is the cost brought on by each unit withheld.
 
     `payback` is the first of the result's times from which savings cover the investment for good, on
     average; NaN if there is none, or nothing was invested. `chance_of_payback` is by the horizon.
     """
-    return returns_of(until(yearly(result), horizon), comparator, investment, discount)
+    flows = until(yearly(result, perspective=perspective), horizon)
+    if investment == PROGRAMME and PROGRAMME not in flows["category"].values:
+        investment = programme_in(result) or PROGRAMME
+    return returns_of(flows, comparator, investment, discount)
 
 
 def returns_of(
     flows: xr.Dataset,
     comparator: str | None = None,
-    investment: str = PROGRAMME,
+    investment: str | Sequence[str] = PROGRAMME,
     discount: float | None = None,
 ) -> pd.DataFrame:
     present, effect = discounted(flows, discount).compute(), effect_of(flows)
     categories = present["category"].values.tolist()
-    if investment not in categories:
-        raise unknown("cost category", investment, categories)
+    investment = [investment] if isinstance(investment, str) else list(investment)
+    for category in investment:
+        if category not in categories:
+            raise unknown("cost category", category, categories)
     if "draw" not in present.dims:
         present = present.expand_dims("draw")
     present = present.transpose("strategy", "draw", "time", "category")
@@ -86,9 +96,9 @@ def payback_time(owed: np.ndarray, times: np.ndarray) -> float:
     return float(times[min(np.flatnonzero(owed > 0).max(initial=0) + 1, len(times) - 1)])
 
 
-def _row(extra: xr.DataArray, health: float, investment: str, effect: Effect) -> dict[str, float | str]:
+def _row(extra: xr.DataArray, health: float, investment: list[str], effect: Effect) -> dict[str, float | str]:
     """`extra` is one strategy's extra cost along (draw, time, category)."""
-    invested = extra.sel(category=investment).values.sum(axis=1)
+    invested = extra.sel(category=investment).values.sum(axis=(1, 2))
     owed = extra.values.sum(axis=2).cumsum(axis=1)
     saved, cost = invested - owed[:, -1], owed[:, -1].mean()
     lower = upper = payback = chance = np.nan

@@ -1,6 +1,6 @@
 """Costs and health from a result's undiscounted person-years and events. Nothing is simulated here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,21 @@ import xarray as xr
 
 from hcvecon.economics.discounting import discounted_years, present_value
 from hcvecon.economics.effects import DALY, QALY, effect_named, effect_of
-from hcvecon.economics.prices import Cost, Disability, LifeLost, Utility, described, names_in, quantity
+from hcvecon.economics.prices import (
+    HEALTH_SYSTEM,
+    SOCIETAL,
+    Cost,
+    Disability,
+    Item,
+    LifeLost,
+    OutputLost,
+    Utility,
+    described,
+    is_seen,
+    is_societal,
+    names_in,
+    quantity,
+)
 from hcvecon.errors import InputError, finite, unknown
 from hcvecon.parameters.table import Parameter
 
@@ -30,15 +44,17 @@ def evaluate(
     compounding: str | None = None,
     horizon: float | None = None,
     effect: str | None = None,
+    perspective: str | None = None,
 ) -> xr.Dataset:
     """Discounted `cost`, `qaly` and `cost_by_category` along strategy and draw.
 
     What is not given is as the study had it. `discount` applies to health too unless `health_discount`
     is given; `compounding` is "continuous" or "yearly". `parameters` replaces prices and utilities.
     `horizon` is one of the result's years. With `effect="daly"` the health is `daly`, the sum of `yld`
-    and `yll`, and every decision function then works in DALYs averted.
+    and `yll`, and every decision function then works in DALYs averted. The `perspective` is
+    "health system", or "societal", which adds the work that is lost as the category `productivity`.
     """
-    flows = until(yearly(result, parameters, effect), horizon)
+    flows = until(yearly(result, parameters, effect, perspective), horizon)
     return present_values(flows, discount, health_discount, compounding)
 
 
@@ -90,7 +106,10 @@ def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:
 
 
 def yearly(
-    result: xr.Dataset, parameters: Mapping[str, float] | None = None, effect: str | None = None
+    result: xr.Dataset,
+    parameters: Mapping[str, float] | None = None,
+    effect: str | None = None,
+    perspective: str | None = None,
 ) -> xr.Dataset:
     """Undiscounted `cost` (by category) and `qaly` in the interval that ends at each time.
 
@@ -109,17 +128,25 @@ def yearly(
     values = _with_changes(
         result["parameters"], {} if parameters is None else parameters, settings.pop("units")
     )
+    if perspective is not None:
+        settings["perspective"] = _checked_perspective(perspective, items, values)
     kept = result["priced_item"].values.tolist() if "priced_item" in result.coords else []
     levered = result["levered_item"].values.tolist() if "lever_weight" in result else []
     like = result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore")
     parts: dict[tuple[str, str], xr.Variable] = {}  # by variable and, for costs and deaths, by kind
     expectancies, position = {}, {name: i for i, name in enumerate(values["parameter"].values)}
 
-    def add(name: str, kind: str, amount: xr.Variable) -> None:
-        parts[name, kind] = parts[name, kind] + amount if (name, kind) in parts else amount
+    careers: dict[str, OutputLost] = {}  # the deaths that cut one short
+
+    def add(name: str, kind: str, amount: xr.Variable, number: int) -> None:
+        added = {name: amount}
+        if "earliness" in result:  # format 1 has none, and takes each interval's amounts as evenly spread
+            added[name + _EARLY] = amount * result.variables["earliness"].isel(item=number)
+        for each, more in added.items():
+            parts[each, kind] = parts[each, kind] + more if (each, kind) in parts else more
 
     for number, item in enumerate(items):
-        if not isinstance(item, counted):
+        if not isinstance(item, counted) or not is_seen(item, settings.get("perspective", "")):
             continue
         # Where `by` summed over a stratum that a price needs, simulate kept that price's quantity.
         if number in kept:
@@ -138,9 +165,10 @@ def yearly(
         else:
             amount = amount * value
             name, kind = ("cost", item.category) if isinstance(item, Cost) else (health, "")
-        add(name, kind, amount)
-        if "earliness" in result:  # format 1 has none, and takes each interval's amounts as evenly spread
-            add(name + _EARLY, kind, amount * result.variables["earliness"].isel(item=number))
+        if isinstance(item, OutputLost) and item.years is not None:
+            add("yearly_output", str(number), amount, number)
+            amount, careers[str(number)] = amount * item.years, item
+        add(name, kind, amount, number)
     nothing = xr.zeros_like(like.variable)
     variables: dict[str, Any] = {
         health: nothing,
@@ -148,16 +176,37 @@ def yearly(
     }
     for name in dict.fromkeys(name for name, _ in parts):
         own = [part for (each, _), part in parts.items() if each == name]
-        dim = {"cost": "category", "deaths": "death"}.get(name.removesuffix(_EARLY))
+        dim = {"cost": "category", "deaths": "death", "yearly_output": "career"}.get(
+            name.removesuffix(_EARLY)
+        )
         variables[name] = xr.Variable.concat(own, dim).transpose(..., dim) if dim else own[0]
     if expectancies:
         variables["life_expectancy"] = xr.Variable.concat(list(expectancies.values()), "death")
+    if careers:
+        variables["working_years"] = ("career", [item.years for item in careers.values()])
+        variables["career_category"] = ("career", [item.category for item in careers.values()])
     categories = [kind for name, kind in parts if name == "cost"] or ["none"]
     provenance = {key: result.attrs[key] for key in ("title", "seed", "analysis") if key in result.attrs}
     variables["parameters"] = values
     settings["effect"] = measure.name
     attrs = {**provenance, **{key: value for key, value in settings.items() if value is not None}}
     return xr.Dataset(variables, {**like.coords, "category": categories}, attrs)
+
+
+def perspectives(result: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset | None]:
+    """What `yearly` gives from the study's own perspective, from the health system's, and from society's.
+
+    The last is None if no lost work is valued.
+    """
+    items, settings = described(result)
+    if not _values_work(items, result["parameters"]):
+        own = yearly(result)
+        return own, own, None
+    societal = yearly(result, perspective=SOCIETAL)
+    lost = list({item.category for item in items if isinstance(item, OutputLost)})
+    payer = societal.drop_sel(category=lost).drop_dims("career", errors="ignore")
+    payer = payer.assign_attrs(perspective=settings["perspective"])
+    return societal if is_societal(settings["perspective"]) else payer, payer, societal
 
 
 def discounted(
@@ -188,6 +237,14 @@ def discounted(
         return present_value(flows[name], early, ends, lengths, used[rate], used["compounding"], cycle)
 
     present = {"cost": valued("cost", "discount")}
+    if "working_years" in flows:  # the cost has them in full, and they are worth less for lying ahead
+        years = flows["working_years"]
+        less = valued("yearly_output", "discount") * (
+            years - discounted_years(years, used["discount"], used["compounding"])
+        )
+        present["cost"] = present["cost"] - (less * (flows["career_category"] == flows["category"])).sum(
+            "career", skipna=False
+        )
     if "qaly" in flows:
         present["qaly"] = valued("qaly")
     else:
@@ -198,6 +255,28 @@ def discounted(
             present["yll"] = (valued("deaths") * each).sum("death", skipna=False)
         present["daly"] = present["yld"] + present["yll"]
     return xr.Dataset(present, attrs=used)
+
+
+def _checked_perspective(perspective: str, items: Sequence[Item], values: xr.DataArray) -> str:
+    if perspective not in (HEALTH_SYSTEM, SOCIETAL):
+        raise unknown("perspective", perspective, (HEALTH_SYSTEM, SOCIETAL))
+    outputs = _outputs(items)
+    if perspective == SOCIETAL and not outputs:
+        raise InputError("This result has no societal costs: only the national model counts lost work.")
+    if perspective == SOCIETAL and not _values_work(items, values):
+        raise InputError(
+            f"The societal perspective needs the yearly output of a person of working age, and {outputs[0]} "
+            f"is 0. Give it in the study, or here as parameters={{{outputs[0]!r}: ...}}."
+        )
+    return perspective
+
+
+def _outputs(items: Sequence[Item]) -> list[str]:
+    return list(dict.fromkeys(names_in(item)[0] for item in items if isinstance(item, OutputLost)))
+
+
+def _values_work(items: Sequence[Item], values: xr.DataArray) -> bool:
+    return any(values.sel(parameter=name).any() for name in _outputs(items))
 
 
 def _with_changes(

@@ -10,6 +10,7 @@ from hcvecon.economics.effects import effect_named
 from hcvecon.files.studies.bundled import bundled_studies, inherited
 from hcvecon.files.studies.load import load_study, starting_point
 from hcvecon.files.studies.local_ranges import rescaled_spreads
+from hcvecon.files.studies.updating import has_the_older_fit
 from hcvecon.jobs.runnable import require_runnable
 from hcvecon.report.console import wrapped
 from hcvecon.report.words.names import target_words
@@ -20,6 +21,13 @@ from hcvecon.study.in_words import strategy_words
 from hcvecon.study.observations import NOTES
 from hcvecon.study.study import Study, doubtful_observations
 from hcvecon.wording import exact, lever_words, money, percent
+
+OLDER_FIT = (
+    "This study has the fit and plans of an earlier version, and still gives its old numbers. The fit has "
+    "since improved: the old one trusted surveys too much, and its forecasts ran high. To take up the new "
+    "one, with once-only screening and plans in stages, run "
+    "`hcvecon new NEW_FOLDER --from THIS_STUDY --update`."
+)
 
 
 class PlainText(str):
@@ -112,6 +120,7 @@ def _observations(study: Study) -> list[str]:
         f"{name}: {figure(row.value, share)} (about {figure(lower, share)} to {figure(upper, share)}), "
         + ("to fit" if row.use == "fit" else "only to check")
         + ", with the default error" * bool(np.isnan([row.upper, row.sample_size]).all())
+        + (f", and an error of {row.survey_error:g} beyond sampling" if row.survey_error else "")
         + f". {row.source}" * bool(row.source)
         for row, name, share, lower, upper in zip(
             cast(Any, observed.table).itertuples(),
@@ -154,6 +163,7 @@ def _inputs(study: Study, still_inherited: list[str]) -> list[str]:
 def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
     warned_of = doubtful_prices(study.rows)
     return [
+        *([OLDER_FIT] if has_the_older_fit(study) else []),
         *doubtful_observations(study),
         *study.design.warnings,
         *rescaled_spreads(study.rows),

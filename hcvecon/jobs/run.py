@@ -27,7 +27,8 @@ from hcvecon.report.data import report_data
 from hcvecon.report.document import Report
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.blocks import free_memory, split, stream_blocks
-from hcvecon.simulation.planning.strategies import with_rough_plans
+from hcvecon.simulation.planning.strategies import plans_as_text, restore_plans, with_rough_plans
+from hcvecon.simulation.progress import busy
 from hcvecon.study.study import MOST_DRAWS, Study, doubtful_observations, draw_numbers, draws_of
 
 QUICK_DRAWS = 64
@@ -55,7 +56,7 @@ def run_study(
     out = folder_named(out)
     numbers = draw_numbers(study, whole(draws, "draws", 1, MOST_DRAWS), seed)
     assert numbers is not None
-    with claimed(out):
+    with claimed(out), busy("Running the study"):
         require_room(out, RESULTS, overwrite)
         store = Checkpoints.of(study, seed, out)
         report = _work_out(study, numbers, seed, store, quick)
@@ -72,9 +73,14 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
     for doubt in doubtful_observations(study):  # now, while the run can still be stopped
         logging.getLogger("hcvecon").warning(doubt)
     say(f"{study.design.title or study.name}: the point estimate")
+    # A search can end elsewhere on another computer, and one archive must never hold two plans as one.
+    if (plans := store.plans()) is not None:
+        restore_plans(study, plans)
     point, evaluation = point_estimate(study, seed)
     _require_resources(point, evaluation, draws, store)
     make_folder(store.folder)
+    if plans is None:
+        store.begin_with(plans_as_text(study))
 
     blocks = split(numbers, study.model.block)
     waiting = [block for block in blocks if not store.has(block)]

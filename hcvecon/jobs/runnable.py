@@ -1,15 +1,19 @@
 """What a run would refuse only once it had begun, as far as that can be told without solving the model."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hcvecon.economics.prices import Disability, LifeLost
 from hcvecon.errors import InputError, Problems
+from hcvecon.simulation.planning.plans import budget_by_year
+from hcvecon.simulation.planning.stages import Stages, years_to_try
 from hcvecon.simulation.search import target_search_of
-from hcvecon.study.design import PlanRequest, live
+from hcvecon.study.design import Curve, PlanRequest, live
 from hcvecon.study.study import Study, draws_of
+from hcvecon.study.targets import goals_of
 
 DRAWS_TRIED = 1000  # as many as a run takes by default
 
@@ -52,3 +56,14 @@ def _check_plan(study: Study, plan: PlanRequest) -> None:
         raise InputError(f"until ({plan.until:g}) must be after the programme's start ({start:g}).")
     if isinstance(plan.budget, float) and plan.budget < 0:
         raise InputError("A budget cannot be negative.")
+    if isinstance(plan.wtp, float) and plan.wtp < 0:
+        raise InputError("A wtp cannot be negative.")
+    calendar = study.setting.calendar
+    stages = Stages.of(
+        study, plan.scale_up, plan.hold, calendar.target if plan.until == "target" else plan.until
+    )
+    if plan.reach and (plan.scale_up, plan.hold) != (None, None):
+        due = max(goal.year or calendar.target for goal in goals_of(study.design, plan.reach))
+        years_to_try(study, replace(stages, year=due))
+    if isinstance(plan.budget, Curve):
+        budget_by_year(plan.budget.schedule, np.arange(start, min(stages.end or np.inf, calendar.horizon)))

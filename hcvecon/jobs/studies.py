@@ -15,13 +15,14 @@ def new_study(
     *,
     country: str | None = None,
     xlsx: bool = False,
+    update: bool = False,
 ) -> list[Path]:
     """Write a study for you to fill in, as `hcvecon new` does, and give the paths of its files.
 
     `folder` must be new or empty. With a `country`, a name or an ISO code, the study is of the national model
     with that country's demography. Or it starts from `source`, which is a study or whatever `load_study`
     takes. With neither, it is a template for people who inject. `xlsx` writes one workbook in place of TOML
-    and CSV files.
+    and CSV files. `update` brings a country's study from an earlier version up to today's fit and plans.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -29,7 +30,7 @@ def new_study(
     ['study.xlsx']
     """
     study = fspath(source) if isinstance(source, PathLike) else source
-    return write_study(folder_named(folder), study, xlsx, country)
+    return write_study(folder_named(folder), study, xlsx, country, update)
 
 
 def list_studies() -> dict[str, str]:

@@ -1,13 +1,14 @@
 """What a result saves about itself, read once into one typed record."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 from pydantic import BaseModel
 
+from hcvecon.analysis.yearly_plan import purchases_of
 from hcvecon.economics.effects import Effect, effect_of
 from hcvecon.economics.prices import Cost, described
 from hcvecon.parameters.schedule import Schedule
@@ -34,7 +35,7 @@ class SavedLever:
 
 
 class SavedPlan(BaseModel):
-    """How a plan was asked for, and how its search ended. Either `reach` or `budget` is given."""
+    """How a plan was asked for, and how its search ended. It is for a target, a budget or a `wtp`."""
 
     reach: str | None
     chance_asked: float
@@ -45,6 +46,15 @@ class SavedPlan(BaseModel):
     chance: float | None
     earliest_year: float | None
     binding: list[str]
+    # The rest came with plans in stages.
+    in_stages: bool = False
+    scale_up: int | None = None
+    hold: int | None = None
+    wtp: float | None = None
+    budgets: list[float] = []  # by year; `budget` is the first
+    year: float | None = None  # in which its target is met
+    left_out: list[str] = []
+    deaths_if_late: float | None = None
 
 
 @dataclass(eq=False, kw_only=True)
@@ -70,6 +80,7 @@ class SavedFacts:
     outputs: dict[str, tuple[str, str]]  # units and long name
     observed: Observed | None
     averted: dict[str, Sequence[str]]
+    purchases: dict[str, str]  # by column of a yearly plan, what it counts
     cascade: dict[str, Any]
     diagram: dict[str, Any]
     versions: dict[str, str]
@@ -85,12 +96,24 @@ class SavedFacts:
         """Whether years are those of the calendar, and not counted from 0."""
         return (self.horizon or 0) > 1000
 
+    def due(self, target: str) -> float | None:
+        """The year that a plan has put a target off to, since its own was too soon."""
+        return postponed(self.plans).get(target)
+
     def money(self, value: float) -> str:
         return money(rounded(value), self.currency)
 
     def price(self, value: float) -> str:
         """Such as "£20,000 a QALY"."""
         return f"{self.money(value)} a {self.effect.per}"
+
+
+def postponed(plans: Mapping[str, SavedPlan]) -> dict[str, float]:
+    return {x.reach: x.year for x in plans.values() if x.reach and x.year is not None and not x.reached}
+
+
+def saved_plans(result: xr.Dataset) -> dict[str, SavedPlan]:
+    return {name: SavedPlan(**plan) for name, plan in json.loads(result.attrs.get("plans", "{}")).items()}
 
 
 def levels_of(level: LeverLevel) -> tuple[float, ...]:
@@ -129,10 +152,11 @@ def saved_facts(source: xr.Dataset, outcomes: xr.Dataset) -> SavedFacts:
         costs=[item for item in items if isinstance(item, Cost)],
         levers={name: SavedLever(x, *labels.get(name, [])) for name, x in saved("lever_defaults").items()},
         strategies={name: levels(own) for name, own in saved("strategies").items()},
-        plans={name: SavedPlan(**plan) for name, plan in saved("plans").items()},
+        plans=saved_plans(source) if has_study else {},
         outputs={name: (source[name].units, source[name].long_name) for name in outputs},
         observed=Observed.from_text(attrs["observed"]) if "observed" in attrs else None,
         averted=saved("averted") or AVERTED,
+        purchases={name: label for name, (label, _) in purchases_of(source).items()} if has_study else {},
         cascade=saved("cascade"),
         diagram=saved("diagram"),
         versions=saved("versions"),

@@ -9,7 +9,6 @@ from scipy import sparse
 from hcvecon.economics.prices import Item
 from hcvecon.engine.cohort.cycles import SAME_TIME
 from hcvecon.engine.compartments.solver.solution import Solution, joined
-from hcvecon.errors import InputError
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.model import Model, ResultLabels, Start
 from hcvecon.study.contract.setting import ModelSetting
@@ -63,15 +62,6 @@ def run_with_amounts(
         run = joined([run], kept)
     weights = {i: amounts[:, :, i] / (each + (each == 0)) for i, each in plain.items()}
     return run, Amounts(amounts, _divided(early, amounts), weights)
-
-
-def amounts_of(run: Solution, items: Sequence[Item], labels: ResultLabels, times: np.ndarray) -> np.ndarray:
-    """Along (2, draw, time, item): the amounts and their earliness, for items that have no lever."""
-    for item in items:
-        if item.lever:
-            raise InputError(f"This analysis cannot yet value what depends on the lever {item.lever}.")
-    amounts, early = _accrued(run, items, labels, times)
-    return np.array([amounts, _divided(early, amounts)])
 
 
 def _accrued(

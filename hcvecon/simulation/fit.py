@@ -24,6 +24,7 @@ from hcvecon.study.study import Study, draws_of
 
 # In units of log-likelihood. A draw within 0.05 of its best is within a third of a standard deviation of it.
 DRAW_TOLERANCE, POINT_TOLERANCE = 0.05, 1e-4
+ROUGH_TOLERANCE = 0.5  # enough where Metropolis steps follow
 SOLVER_TOLERANCE = 1e-4  # while searching; its error is still far below any observation's
 MOST_STEPS, MOST_REDRAWS = 60, 12
 FIRST_GUESSES = 6  # for the point estimate, which must not stop at a poor local best
@@ -128,7 +129,8 @@ def _fit(study: Study, draws: Draws) -> Compromise:
     centres, noise = np.zeros((draws.size, len(study.fitted))), np.zeros((draws.size, len(observed)))
     first, tolerance = point.values + centres, POINT_TOLERANCE
     if draws.seed is not None and study.design.fitting == "per draw":
-        (centres, noise, first), tolerance = _randomised(study, draws, draws.seed), DRAW_TOLERANCE
+        centres, noise, first = _randomised(study, draws, draws.seed)
+        tolerance = ROUGH_TOLERANCE if study.design.metropolis_steps else DRAW_TOLERANCE
     elif all((values == study.rows[name].value).all() for name, values in draws.items()):
         return Compromise(*(np.repeat(each, draws.size, axis=0) for each in vars(point).values()))
     slopes = point.slopes[0] * ~observed.minimum[:, None]

@@ -54,7 +54,7 @@ def fitted_draws(study: Study, numbers: np.ndarray | None, seed: int) -> FittedD
         shelf.put(key, made)
         places |= _places(made)
     runs = groupby((places[number] for number in wanted.tolist()), key=lambda place: place[0])
-    return _joined([block.take(np.array([position for _, position in run])) for block, run in runs])
+    return joined_draws([block.take(np.array([position for _, position in run])) for block, run in runs])
 
 
 def fitted_starts(study: Study, numbers: np.ndarray, seed: int, size: int) -> list[Start]:
@@ -122,7 +122,7 @@ def _shelf_of(study: Study) -> _Shelf:
     return study.kept_here.setdefault("fitted draws", _Shelf())
 
 
-def _joined(parts: Sequence[Any]) -> Any:
+def joined_draws(parts: Sequence[Any]) -> Any:
     """Blocks as one. Every array in them is along the draws, and all else is the same in each."""
     first = parts[0]
     if len(parts) == 1:
@@ -133,12 +133,12 @@ def _joined(parts: Sequence[Any]) -> Any:
         return xr.concat(parts, "draw")
     if is_dataclass(first) and not isinstance(first, type):
         return replace(
-            first, **{x.name: _joined([getattr(part, x.name) for part in parts]) for x in fields(first)}
+            first, **{x.name: joined_draws([getattr(part, x.name) for part in parts]) for x in fields(first)}
         )
     if isinstance(first, Mapping):
-        return {name: _joined([part[name] for part in parts]) for name in first}
+        return {name: joined_draws([part[name] for part in parts]) for name in first}
     if isinstance(first, list):
-        return [_joined(each) for each in zip(*parts, strict=True)]
+        return [joined_draws(each) for each in zip(*parts, strict=True)]
     return first
 
 

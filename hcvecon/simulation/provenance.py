@@ -6,9 +6,10 @@ from importlib.metadata import version
 from typing import Any
 
 from hcvecon.economics.prices import describe
+from hcvecon.simulation.planning.ranges import programme_costs
 from hcvecon.study.study import Study, as_text
 
-ARCHIVE_FORMAT = 2
+ARCHIVE_FORMAT = 3
 
 
 @cache
@@ -39,6 +40,8 @@ def provenance(study: Study, seed: int | None) -> dict[str, Any]:
         "diagram": json.dumps(study.model.arrows(study.setting)),
         "cascade": json.dumps(study.model.cascade),
         "averted": json.dumps(study.model.averted),
+        "purchases": json.dumps(study.model.purchases),
+        "programme": json.dumps(programme_costs(study)),
         "burden": json.dumps(study.model.burden),
         "valuation": describe(study.model.valuation(study.setting), units, economics),
     }

@@ -14,6 +14,7 @@ from hcvecon.errors import InputError, located
 from hcvecon.parameters.schedule import Profile, Schedule
 from hcvecon.simulation.gather import gather, gather_lazily
 from hcvecon.simulation.kept_fits import fitted_draws
+from hcvecon.simulation.planning.plan import Plan, record_of
 from hcvecon.simulation.planning.strategies import plans_of
 from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.results import fit_and_past, run_strategies
@@ -23,6 +24,7 @@ from hcvecon.study.agreement import fit_warnings
 from hcvecon.study.checks import LONGEST_HORIZON, check_levers
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import plain
+from hcvecon.study.strict_json import json_text
 from hcvecon.study.study import Study, draw_numbers
 
 Strategies = Mapping[str, Mapping[str, Any]]
@@ -32,7 +34,7 @@ MOST_TIMES = 10_000
 
 def simulate(
     study: Study,
-    strategies: Strategies | None = None,
+    strategies: Mapping[str, Mapping[str, Any] | Plan] | None = None,
     *,
     draws: int | None = None,
     seed: int = 1,
@@ -42,27 +44,27 @@ def simulate(
 ) -> xr.Dataset:
     """Population, person-years, events and headline outcomes by strategy, draw and time.
 
-    `strategies` maps names to lever values, each a number, a Schedule, or a DataArray along draw; the
-    default is the study's own. `draws=None` is the point estimate. `by` keeps those stratifications and
-    sums over the rest; the default keeps all. `times` replaces the yearly times, and may reach back before
-    the programme. `lazy` gives Dask arrays. A study keeps the draws that it has fitted, so a second call on
-    the same draws is quicker.
+    `strategies` maps names to a Plan, or to lever values, each a number, a Schedule, or a DataArray along
+    draw; the default is the study's own. `draws=None` is the point estimate. `by` keeps those
+    stratifications and sums over the rest; the default keeps all. `times` replaces the yearly times, and may
+    reach back before the programme. `lazy` gives Dask arrays. A study keeps the draws that it has fitted, so
+    a second call on the same draws is quicker.
     """
     require_study(study)
     numbers = draw_numbers(study, draws, seed)
     by = None if by is None else [str(name) for name in np.atleast_1d(by)]
     study.model.layout(study.setting, by)
     times = _checked_times(study, times)
-    if strategies is not None:
-        strategies = _checked_strategies(study, strategies, numbers)
+    chosen = None if strategies is None else _checked_strategies(study, strategies, numbers)
+    plans = {name: record_of(each) for name, each in (strategies or {}).items() if isinstance(each, Plan)}
     point = fitted_draws(study, None, seed)
     notes: list[str] = []
     own = strategies is None
-    if strategies is None:
-        strategies, notes = own_strategies(study, point.start)
+    if chosen is None:
+        chosen, notes = own_strategies(study, point.start)
     for note in notes:
         logging.getLogger("hcvecon").warning(note)
-    simulation = Simulation(study, strategies, times, by, seed)
+    simulation = Simulation(study, chosen, times, by, seed)
     result = simulation.run(point.start, past=point.past)
     if numbers is not None and lazy:
         result = gather_lazily(simulation, result, numbers, study.model.block)
@@ -71,7 +73,7 @@ def simulate(
     elif lazy:
         result = result.chunk()
     result = result.assign_attrs(
-        simulation.attributes(None if numbers is None else seed, notes), own_strategies=int(own)
+        simulation.attributes(None if numbers is None else seed, notes, plans), own_strategies=int(own)
     )
     for warning in () if lazy else fit_warnings(result, study.rows):
         logging.getLogger("hcvecon").warning(warning)
@@ -162,7 +164,11 @@ class Simulation:
         }
         return run_strategies(self.study, start, strategies, self.times, self.by, past)
 
-    def attributes(self, seed: int | None, notes: Sequence[str]) -> dict[str, Any]:
+    def attributes(
+        self, seed: int | None, notes: Sequence[str], plans: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """`plans` are the records of any that were given as strategies, besides the study's own."""
+        plans = {**self.study.worked_out.get("plans", {}), **(plans or {})}
         described = {
             name: {k: "per draw" if isinstance(v, xr.DataArray) else plain(v) for k, v in levers.items()}
             for name, levers in (self.strategies or {}).items()
@@ -171,17 +177,17 @@ class Simulation:
             **provenance(self.study, seed),
             "strategies": json.dumps(described),
             "notes": json.dumps(notes),
-            "plans": json.dumps(
+            "plans": json_text(
                 {
                     name: {key: value for key, value in plan.items() if key != "levers"}
-                    for name, plan in self.study.worked_out.get("plans", {}).items()
+                    for name, plan in plans.items()
                     if self.strategies is None or self.strategies.get(name) == plan["levers"]
                 }
             ),
         }
 
 
-def _checked_strategies(study: Study, strategies: Strategies, numbers: np.ndarray | None) -> Strategies:
+def _checked_strategies(study: Study, strategies: Any, numbers: np.ndarray | None) -> Strategies:
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError(
             "strategies must map names to lever values, such as {'none': {}, 'more': {'courses': 1000}}."
@@ -192,6 +198,7 @@ def _checked_strategies(study: Study, strategies: Strategies, numbers: np.ndarra
         with located(f"Strategy {name!r}"):
             if not isinstance(name, str) or not name.strip():
                 raise InputError("Its name must be text.")
+            levers = levers.levers if isinstance(levers, Plan) else levers
             check_levers(study.model, levers)
             checked[name] = dict(levers)
             for lever, value in levers.items():

@@ -9,7 +9,7 @@ import xarray as xr
 
 from hcvecon.fitting.bisection import fewest
 from hcvecon.parameters.schedule import Profile
-from hcvecon.simulation.planning.strategies import plans_of
+from hcvecon.simulation.planning.strategies import left_out, plans_of
 from hcvecon.simulation.search import most_steps, programme_times, search, target_search_of
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import TopUp
@@ -30,6 +30,8 @@ def size_strategies(
     """`searched` holds answers already found for these draws, by target."""
     sized = SizedStrategies()
     for name, strategy in study.design.strategies.items():
+        if left_out(study, strategy):
+            continue
         levers = strategy.fixed_levers(study.setting.history, study.setting.calendar.start)
         on_target = np.ones(start.draws.size, bool)
         if strategy.plan or strategy.chance is not None:

@@ -12,7 +12,7 @@ from hcvecon.parameters.table import Parameter, sampling_order
 from hcvecon.study.checks import calendar_of, check_chance, check_levers, check_target
 from hcvecon.study.contract.model import Model, ResultLabels
 from hcvecon.study.contract.setting import ModelSetting
-from hcvecon.study.design import Economics, Strategy, StudyDesign, Years, live
+from hcvecon.study.design import Economics, Planning, Strategy, StudyDesign, Years, live
 from hcvecon.study.targets import goals_of
 
 _RESERVED = {
@@ -48,8 +48,9 @@ def check_study(
             for limit in (limits.least, limits.most):
                 least = model.levers[name].least if name in model.levers else 0
                 check_levers(model, {name: limit if isinstance(limit, float) else least})
-    for name in set(design.reported_targets) - set(design.targets):
-        problems.add("reported_targets", unknown("target", name, design.targets))
+    for section in ("reported_targets", "tiers"):
+        for name in set(getattr(design, section)) - set(design.targets):
+            problems.add(section, unknown("target", name, design.targets))
     known = [*rows, *model.options, *model.schedules, *Years.model_fields, *Economics.model_fields]
     for label, changes in design.cases.items():
         for name, value in changes.items():
@@ -76,6 +77,8 @@ def _check_setting(model: Model, design: StudyDesign, problems: Problems) -> Non
     for name in set(model.schedules) - set(design.schedules):
         problems.add("schedules", f"The model needs the schedule {name!r}.")
     for name, curve in [*design.schedules.items(), *design.history.items()]:
+        if curve.today is not None:
+            problems.add(name, "Only a strategy's lever takes `today`. Give the values themselves.")
         if curve.until is not None:
             problems.add(name, "Only a strategy's lever takes `until`. Give the later value in its own year.")
     for name, curve in design.schedules.items():
@@ -131,15 +134,14 @@ def _check_strategy(model: Model, design: StudyDesign, name: str, strategy: Stra
         if strategy.reach is None:
             raise InputError("A chance needs a target to reach.")
     if plan := strategy.plan:
-        if (
-            strategy.reach
-            or strategy.top_up
-            or strategy.carry_on
-            or (plan.reach is None) == (plan.budget is None)
-        ):
+        aims = [each for each in (plan.reach, plan.budget, plan.wtp) if each is not None]
+        if strategy.reach or strategy.top_up or strategy.carry_on or len(aims) != 1:
             raise InputError(
-                "A plan needs either a target to reach or a budget, and nothing beside it but levers to hold."
+                "A plan needs either a target to reach or a budget or a wtp, and nothing beside it but "
+                "levers to hold."
             )
+        if isinstance(plan.budget, str) and plan.budget != "now":
+            raise InputError(f"The budget must be a number or 'now', or a schedule, not {plan.budget!r}.")
         check_chance(plan.chance)
         if plan.reach is not None and plan.reach not in design.targets:
             raise unknown("target", plan.reach, design.targets)
@@ -153,7 +155,7 @@ def _check_strategy(model: Model, design: StudyDesign, name: str, strategy: Stra
             given = design.strategies[other]
             if (
                 given.top_up
-                or (given.plan and given.plan.until)
+                or (given.plan and (given.plan.until or given.plan.scale_up or given.plan.hold))
                 or any(isinstance(value, Schedule) for value in live(given.levers).values())
             ):
                 raise InputError(
@@ -192,6 +194,8 @@ def _check_against_model(
     for name, strategy in design.strategies.items():
         if strategy.top_up and strategy.top_up.event not in layout.events:
             problems.add(f"strategies.{name}", unknown("event", strategy.top_up.event, layout.events))
+    with problems.at("plan"):
+        _check_rules(model, design.plan, layout)
     for item in model.valuation(setting):
         with problems.at("valuation"):
             _check_item(item, rows, layout)
@@ -200,6 +204,19 @@ def _check_against_model(
     if model.check and not problems.found:
         with problems.at():
             model.check(setting, point_estimate(rows))
+
+
+def _check_rules(model: Model, rules: Planning, layout: ResultLabels) -> None:
+    offer = rules.offer
+    for name in [*rules.never_cut, *([offer.lever, *offer.fed_by] if offer else [])]:
+        if name not in model.levers:
+            raise unknown("lever", name, model.levers)
+    if rules.deaths is not None and rules.deaths not in layout.events:
+        raise unknown("event", rules.deaths, layout.events)
+    if offer and offer.outcome is not None and offer.outcome not in layout.outputs:
+        raise unknown("outcome", offer.outcome, layout.outputs)
+    if offer and offer.least_spare >= offer.most_spare:
+        raise InputError("The offer's least_spare must be below its most_spare.")
 
 
 def _check_item(item: Item, rows: Mapping[str, Parameter], layout: ResultLabels) -> None:

@@ -21,7 +21,7 @@ from pydantic import (
 from hcvecon.errors import Problems, unknown
 from hcvecon.parameters.schedule import Schedule
 
-STUDY_FORMAT = 2
+STUDY_FORMAT = 3
 Number = Annotated[float, Field(strict=True)]
 Year = Annotated[float, Field(strict=True, ge=-1000, le=3000)]
 Rate = Annotated[float, Field(strict=True, ge=0, lt=1)]
@@ -119,6 +119,7 @@ class NamedTarget(Section):
     at_least: Number | None = None
     all_of: list[str] = []
     description: str = ""  # in a reader's words, if the report's own would be too long
+    leaves_out: str = ""  # what else the real target asks for, which the model cannot judge
     levers: dict[str, LeverValue] = {}  # held at these values during the search
     lever: str | None = None  # the lever to search, if not the study's usual one
 

@@ -41,10 +41,19 @@ def strategy_words(strategy: Strategy) -> str:
 def _plan_words(plan: PlanRequest) -> str:
     if plan.reach:
         aim = f"the cheapest mix with a chance of {percent(plan.chance)} of {plan.reach!r}"
+    elif plan.wtp == "threshold":
+        aim = "the mix with the highest net benefit at the threshold, if there is one"
+    elif plan.wtp is not None:
+        aim = f"the mix with the highest net benefit at {plan.wtp:,.0f} for a unit of health"
     elif plan.budget == "now":
         aim = "the best use of today's spending"
     else:
-        aim = f"the best use of {plan.budget or 0:,.0f} a year"
-    if plan.until is None:
-        return aim
-    return f"{aim}, until the target year" if plan.until == "target" else f"{aim}, until {plan.until:g}"
+        aim = f"the best use of a yearly budget of {lever_words(plan.model_dump()['budget'])}"
+    parts = [aim]
+    if plan.scale_up:
+        parts.append(f"built up over {plan.scale_up} years")
+    if plan.hold:
+        parts.append(f"kept up for {plan.hold} years after the target's")
+    if plan.until is not None:
+        parts.append("until the target year" if plan.until == "target" else f"until {plan.until:g}")
+    return ", ".join(parts)

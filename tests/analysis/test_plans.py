@@ -6,71 +6,13 @@ from itertools import product
 import numpy as np
 import pytest
 import xarray as xr
+from towns import MOST, PAID, town
 
 import hcvecon as hv
 from hcvecon import declare as d
 from hcvecon.wording import about
 
 DRAWS = 50
-MOST = {"courses": 400, "testing": 2, "needles": 0.8}
-PAID = ["treatment", "tests", "needles"]
-
-
-def declare(setting):
-    """A small epidemic with a cascade, in which each lever has diminishing returns."""
-    p, model = d.parameter, d.Compartments(["well", "hidden", "found"])
-    infected = d.people(stage=["hidden", "found"])
-    model.flow("turnover", ["hidden", "found"], "well", 0.1)
-    force = p("risk") * (1 - 0.6 * d.lever("needles")) * (1 - d.lever("advice")) * infected / d.people()
-    model.flow("infection", "well", "hidden", force, "infection")
-    model.flow("testing", "hidden", "found", d.lever("testing"))
-    model.flow("cure", "found", "well", d.rationed(d.lever("courses"), d.people(stage="found"), 2), "course")
-    model.count("test", d.lever("testing") * d.people(stage=["well", "hidden"]))
-    model.count("year of needles", d.lever("needles") * (1 + 2 * d.lever("needles")) * d.people())
-    model.output("incidence", d.flow_total("infection"), "infections a year", "new infections")
-    return model
-
-
-def town(**sections):
-    model = d.CompartmentalModel(
-        name="town",
-        declare=declare,
-        start=lambda model, setting, draws, levers: d.Start(
-            draws, model.state(draws.size, ("well", 600), ("hidden", 300), ("found", 100))
-        ),
-        valuation=lambda setting: [
-            d.Cost("treatment", "course_cost", event="course"),
-            d.Cost("tests", "test_cost", event="test"),
-            d.Cost("needles", "needle_cost", event="year of needles"),
-            d.Cost("care", "care_cost", {"stage": "found"}),
-            d.Utility("loss", {"stage": ["hidden", "found"]}, factor=-1),
-        ],
-        levers={
-            "courses": d.Lever("courses a year", most=MOST["courses"]),
-            "testing": d.Lever("per year", 0.3, most=MOST["testing"]),
-            "needles": d.Lever("share", most=MOST["needles"]),
-            "advice": d.Lever("share", most=0.5),
-        },
-        block=1000,
-    )
-    values = {
-        "risk": 0.25,
-        "course_cost": 500,
-        "test_cost": 30,
-        "needle_cost": 15,
-        "care_cost": 99,
-        "loss": 0.1,
-    }
-    rows = [
-        d.Parameter(name, value, "per year", d.Distribution("gamma", sd=value / 5), source="made up")
-        for name, value in values.items()
-    ]
-    usual = {
-        "calendar": {"start_year": 2020, "target_year": 2028, "horizon": 2030},
-        "targets": {"incidence": {"outcome": "incidence", "fall": 0.7}},
-        "economics": {"currency": "£"},
-    }
-    return d.make_study(model, rows, **usual | sections)
 
 
 @pytest.fixture(scope="module")
@@ -205,7 +147,6 @@ def test_plans_as_strategies():
             r"£1,000 a year is below what cannot be avoided.* spends £\d",
         ),
         ({"reach": "incidence", "chance": 80}, "For 80%, write 0.8"),
-        ({"reach": "incidence", "levers": ["courses", "advice"]}, "advice has no cost"),
         ({"reach": "incidence", "levers": ["course"]}, "Did you mean 'courses'"),
         ({"reach": "incidence", "budget": 1}, "not both"),
         ({"budget": 1e5, "until": 2010}, "after the programme's start"),
@@ -214,11 +155,6 @@ def test_plans_as_strategies():
 def test_a_request_that_makes_no_sense_is_explained(study, arguments, message):
     with pytest.raises(hv.InputError, match=message):
         hv.best_plan(study, draws=4, **arguments)
-
-
-def test_a_price_of_nought_is_no_cost(georgia):
-    with pytest.raises(hv.InputError, match="ost_coverage has no cost"):
-        hv.best_plan(georgia.replace(cost_ost=0), budget=1e7, draws=4)
 
 
 @pytest.mark.parametrize("effect", ["qaly", "daly"])

@@ -1,6 +1,6 @@
-"""The national model on WHO's figures for every country, and on three forecasts that it is not fitted to.
+"""The national model on WHO's figures for every country.
 
-It reads ../shared/countries. Every country is treated alike: nothing here names one, except the forecasts.
+It reads ../shared/countries. Every country is treated alike: nothing here names one.
 """
 
 import logging
@@ -59,41 +59,8 @@ def all_countries(draws):
     return pd.DataFrame(rows).T.infer_objects()
 
 
-def forecasts():
-    """Each country is fitted to what was known by 2015, and to the courses given since."""
-    studies = {}
-    for name in ("australia-today", "georgia"):
-        study = hv.load_study(name)
-        table = study.observations
-        studies[name] = study.with_observations(
-            table.assign(use=np.where(table["year"] < 2016, "fit", "check"))
-        )
-    seen = pd.read_csv(SHARED / "observations.csv").query("iso3 == 'EGY' and lower > 0")
-    surveys = pd.DataFrame(
-        {
-            "outcome": seen["measure"].map(
-                {"antibody_prevalence": "antibody_share", "rna_prevalence": "infected_share"}
-            ),
-            "year": 2015.2,
-            "ages": seen["group"].str.removeprefix("age "),
-            **{name: seen[name] / 100 for name in ("value", "lower", "upper")},
-        }
-    )
-    who = pd.read_csv(SHARED / "hcv_who_2022.csv", index_col="iso3").loc["EGY"]
-    later = pd.DataFrame([{"outcome": "infected", "year": END, "value": who["viraemic"], "use": "check"}])
-    yearly = who["treated_cumulative"] / (END - FIRST_COURSES)  # spread evenly, for want of the years
-    given = hv.Schedule({FIRST_COURSES: yearly, END - 1: yearly}, "step")
-    studies["Egypt"] = hv.country_study("Egypt", pd.concat([surveys, later]), given, start_year=END)
-    for name, study in studies.items():
-        table = hv.fit_table(study, 500).query("outcome != 'treatments' or not inside")
-        print(
-            name, table.drop(columns=["source", "end_year"]).to_string(float_format="{:.6g}".format), sep="\n"
-        )
-
-
 def main(draws=DRAWS):
     logging.disable(logging.WARNING)
-    forecasts()
     found = all_countries(draws)
     print(found.query("contradicted or abs(infected) > 0.1 or unsettled"))
     print(f"{len(found)} countries; {found['unsettled'].sum()} of {len(found) * draws} draws did not settle")

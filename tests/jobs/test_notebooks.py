@@ -86,6 +86,7 @@ def test_plots_choose_their_own_thresholds():
 
 def test_a_cohorts_run_shows_its_brief(tmp_path):
     written = hv.run_study(sick_sicker().without_uncertainty(), tmp_path, draws=2, quick=True)
+    assert re.search(r"B \$108,000 1\.47 \$73,100", " ".join(written.summary.split()))
     assert "$73,100" in text_of(written._repr_html_())
     page = written.path.read_text("utf-8")
     assert "in cycles of a year" in page

@@ -70,12 +70,14 @@ def test_a_lever_that_is_not_set_stays_as_now(georgia):
     result = hv.simulate(georgia, NOW, by=[], times=[2026.999, 2027.001])
     before, after = (result["events"].isel(time=i).squeeze().to_series() for i in (1, 2))
     np.testing.assert_allclose(after, before, rtol=0.03)
-    assert result["levers"].sel(lever="courses").values.ravel().tolist() == [4872] * 3
+    assert result["levers"].sel(lever="courses").values.ravel().tolist() == [3309] * 3
 
 
 def test_each_lever_helps_and_is_paid_for(georgia):
     more = {"general_tests": 5e5, "injector_tests": 1, "recall": 0.8, "linkage": 0.9}
     more |= {"nsp_coverage": 0.7, "ost_coverage": 0.5, "infection_control": 0.4, "courses": 20_000}
+    more |= {"screening_older": 2e5, "screening_younger": 2e5, "prison_tests": 5000}
+    georgia = georgia.replace(prison_entries=10_000)
     strategies = {"as now": {"courses": 10_000}} | {
         name: {"courses": 10_000, name: x} for name, x in more.items()
     }

@@ -1,6 +1,5 @@
 """netCDF archives of results."""
 
-import json
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +17,6 @@ from hcvecon.files.output.ascii_paths import ascii_path
 from hcvecon.files.output.safely import replacing
 from hcvecon.simulation.blocks import free_memory
 from hcvecon.simulation.provenance import ARCHIVE_FORMAT, versions
-from hcvecon.study.strict_json import json_text
 
 DRAWS_A_CHUNK = 64
 # The netCDF library crashes if two threads use it at once, even on separate files.
@@ -64,8 +62,6 @@ def _create(result: xr.Dataset, path: Path, growing: bool, compressed: bool) -> 
     result = result.drop_encoding()
     stamp = {"hcvecon_format": ARCHIVE_FORMAT, "saved": datetime.now(UTC).isoformat(timespec="seconds")}
     result.attrs = {"versions": versions(), **result.attrs, **stamp}
-    if isinstance(plans := result.attrs.get("plans"), str) and "NaN" in plans:  # a target that is never met
-        result.attrs["plans"] = json_text(json.loads(plans))
     encoding = {}
     for name, variable in result.data_vars.items():
         if variable.dtype.kind in "fiub" and variable.ndim and variable.size:

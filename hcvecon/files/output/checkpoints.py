@@ -1,6 +1,7 @@
 """Finished blocks of a run, kept on disk so that the same run can go on after it is stopped."""
 
 import hashlib
+import json
 import shutil
 from dataclasses import dataclass
 from functools import cache
@@ -12,6 +13,7 @@ import xarray as xr
 from hcvecon.errors import InputError
 from hcvecon.files.output.archive import load, writing
 from hcvecon.files.output.publishing import RESULTS, UNFINISHED, publish, require_room
+from hcvecon.files.output.safely import replacing
 from hcvecon.simulation.provenance import versions
 from hcvecon.study.contract.fingerprint import fingerprint
 from hcvecon.study.study import Study, as_text
@@ -43,6 +45,21 @@ class Checkpoints:
 
     def _path(self, numbers: np.ndarray) -> Path:
         return self.folder / f"draws-{numbers[0]}-{numbers[-1]}.nc"
+
+    def plans(self) -> str | None:
+        """The plans that this run's blocks were made with, as JSON; None if they are not there whole."""
+        try:
+            json.loads(text := (self.folder / "plans.json").read_text("utf-8"))
+        except (OSError, ValueError):
+            return None
+        return text
+
+    def begin_with(self, plans: str) -> None:
+        """Keep these plans. Any blocks that are here may have been made with others, so they go."""
+        for path in self.folder.glob("draws-*.nc"):
+            path.unlink()
+        with replacing(self.folder / "plans.json") as file:
+            file.write_text(plans, encoding="utf-8")
 
     def has(self, numbers: np.ndarray) -> bool:
         """Whether this block is there, whole, and of this run."""

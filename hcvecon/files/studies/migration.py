@@ -38,12 +38,19 @@ ADDED = {
             ("screening_coverage", 0.9, "share", "Once-only screening stops at this share of its adults"),
             ("prison_entries", 0.0, "people a year", "Entries to prison"),
             ("prison_injecting", 0.25, "share", "People entering prison who inject"),
+            ("output_per_person", 0.0, "currency per year", "Output of each person aged 15 to 64"),
+            ("work_lost", 0.0504, "share", "Work lost through infection"),
+            ("work_lost_after_cure", 0.53, "share", "The part of that loss that a cure leaves"),
             ("most_screening_older", 0.0, "per year", "The limit of a plan: older adults screened"),
             ("most_screening_younger", 0.0, "per year", "The limit of a plan: younger adults screened"),
             ("most_prison_tests", 0.0, "share", "The limit of a plan: people entering prison who are tested"),
         ]
     ],
 }
+
+
+def supplied_on_opening(row: Parameter) -> bool:
+    return row.source == _BEFORE
 
 
 def with_added_rows(rows: Mapping[str, Parameter], model: str) -> dict[str, Parameter]:

@@ -16,6 +16,7 @@ from hcvecon.files.studies.country import blank_study
 from hcvecon.files.studies.load import ABOUT, load_study
 from hcvecon.files.studies.parameter_table import COLUMNS
 from hcvecon.files.studies.prompts import prompts
+from hcvecon.files.studies.updating import brought_up_to_date
 from hcvecon.files.studies.workbook import setting_rows
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.study.design import STUDY_FORMAT, Years
@@ -53,11 +54,13 @@ ADVICE = {
     "schedules": "Values by year, as steps or joined by lines. One row makes a schedule flat.",
     "options": "The model's structural choices.",
     "search": "targets are searched in every draw. sizing may be 'per draw'.",
-    "plan": "The levers that a plan may move, each with its least and most. 'now' is today's value.",
+    "plan": "The levers that a plan may move, each with its least and most, and the rules that it keeps. "
+    "'now' is today's value.",
     "targets": "An outcome with a relative fall, a level to stay under or be at_least; or all_of several.",
     "strategies": (
         "The first is the comparator. A strategy sets levers, or is sized to reach a target, is a plan for a "
-        "target or a budget, is a top_up of another, or is to carry_on at the last values of the history."
+        "target, a budget or a wtp, is a top_up of another, or is to carry_on at the last values of the "
+        "history."
     ),
     "cases": "For the one-way analysis, besides each parameter's low and high.",
     "correlations": "Rank correlations between parameters in the PSA.",
@@ -67,13 +70,16 @@ ADVICE = {
 
 
 def write_study(
-    folder: Path, source: Study | str | None, workbook: bool, country: str | None = None
+    folder: Path, source: Study | str | None, workbook: bool, country: str | None = None, update: bool = False
 ) -> list[Path]:
     """Every value is written out, so that a later version of the package cannot change the study."""
     if country is not None and source is not None:
         raise InputError("--country starts from the national model, so it cannot go with --from or --model.")
+    if update and source is None:
+        raise InputError("--update needs the study to update: give it with --from.")
     if source is not None:
-        study = _without_local_ranges(source if isinstance(source, Study) else load_study(source))
+        study = source if isinstance(source, Study) else load_study(source)
+        study = brought_up_to_date(study) if update else _without_local_ranges(study)
     else:
         study = load_study(study_folder("template")) if country is None else blank_study(country)
     tables = {"parameters": _parameter_rows(study)}

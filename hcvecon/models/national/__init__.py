@@ -12,7 +12,7 @@ from hcvecon.models.national.figures import NationalFigures
 from hcvecon.models.national.groups import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, compartments
 from hcvecon.models.national.levers import LEVERS
 from hcvecon.models.national.outcomes import add_outcomes
-from hcvecon.models.national.valuation import valuation
+from hcvecon.models.national.valuation import PURCHASES, valuation
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.compartmental import CompartmentalModel
@@ -56,6 +56,7 @@ MODEL = CompartmentalModel(
     declare=declare,
     start=start,
     valuation=valuation,
+    purchases=PURCHASES,
     levers=LEVERS,
     options=past_testing.OPTIONS,
     check=testing.check_screening,

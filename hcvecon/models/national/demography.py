@@ -1,5 +1,7 @@
 """Births, ageing, deaths and migration, which keep each age band on the path of a table of demography."""
 
+from collections.abc import Mapping
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -54,6 +56,7 @@ def by_year(setting: ModelSetting, column: str) -> pd.DataFrame:
     return pd.DataFrame(values, years, AGES)
 
 
+@lru_cache(maxsize=256)  # a fit asks for the same few years in every run
 def in_year(setting: ModelSetting, column: str, year: float) -> np.ndarray:
     """Each band's value, on a straight line between the table's years."""
     years, values = _column(setting, column)
@@ -66,12 +69,15 @@ def scale_of(setting: ModelSetting, draws: Draws) -> np.ndarray:
     return draws.get("total_population", np.full(draws.size, census)) / census
 
 
-def life_expectancy(setting: ModelSetting) -> dict[str, float]:
-    """The years left to someone in each band, at the death and ageing rates of the programme's start."""
+def years_left(setting: ModelSetting, counted: Mapping[str, float]) -> dict[str, float]:
+    """For someone in each band, at the death and ageing rates of the programme's start.
+
+    `counted` is the share of each band's years that counts: all for life expectancy, and fewer for work.
+    """
     dying, ageing = (in_year(setting, name, setting.calendar.start) for name in ("death_rate", "ageing_rate"))
-    years = {AGES[-1]: 1 / dying[-1]}
+    years = {AGES[-1]: counted.get(AGES[-1], 0) / dying[-1]}
     for i in reversed(range(len(AGES) - 1)):
-        years[AGES[i]] = (1 + ageing[i] * years[AGES[i + 1]]) / (dying[i] + ageing[i])
+        years[AGES[i]] = (counted.get(AGES[i], 0) + ageing[i] * years[AGES[i + 1]]) / (dying[i] + ageing[i])
     return years
 
 

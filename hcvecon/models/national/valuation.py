@@ -1,10 +1,23 @@
 """The national model's prices, utilities and disability weights."""
 
-from hcvecon.economics.prices import Cost, Disability, Item, LifeLost, Utility
-from hcvecon.models.national.demography import life_expectancy
-from hcvecon.models.national.groups import DIAGNOSED, END_STAGE, FIBROSIS, INFECTED
+from hcvecon.economics.prices import Cost, Disability, Item, LifeLost, OutputLost, Utility
+from hcvecon.models.national.demography import years_left
+from hcvecon.models.national.groups import AGES, DIAGNOSED, END_STAGE, FIBROSIS, INFECTED
 from hcvecon.models.national.testing import ROUTES
 from hcvecon.study.contract.setting import ModelSetting
+
+PRODUCTIVITY = "productivity"
+WORKING_AGES = [(AGES[1:5], 1.0), (AGES[5:6], 0.5)]  # 15 to 64, as bands and the share of each
+# What a plan has to buy: by column, its heading and the events that it adds up.
+PURCHASES = {
+    "antibody_tests": ("antibody tests", [f"{route} antibody test" for route in ROUTES]),
+    "rna_tests": ("RNA tests", [f"{route} RNA test" for route in ROUTES]),
+    "diagnoses": ("people diagnosed", ["diagnosis"]),
+    "people_traced": ("people traced", ["person traced"]),
+    "courses": ("courses", ["treatment"]),
+    "on_needle_programmes": ("people on needle programmes", ["year on a needle programme"]),
+    "on_substitution": ("people on opioid substitution", ["year on opioid substitution"]),
+}
 
 
 def valuation(setting: ModelSetting) -> list[Item]:
@@ -35,7 +48,29 @@ def valuation(setting: ModelSetting) -> list[Item]:
         Disability("disability_hcc", {"liver": "HCC"}),
         *(
             LifeLost((), {"age": age}, event, factor=float(years))
-            for age, years in life_expectancy(setting).items()
+            for age, years in years_left(setting, dict.fromkeys(AGES, 1)).items()
             for event in ("liver death", "injecting death")
+        ),
+        *_productivity(setting),
+    ]
+
+
+def _productivity(setting: ModelSetting) -> list[OutputLost]:
+    """By human capital. Deaths from injecting are left out, since an average output would overstate them."""
+    infected = ("output_per_person", "work_lost")
+    losses = [(INFECTED, infected), (["cured"], (*infected, "work_lost_after_cure"))]
+    years = years_left(setting, {age: part for ages, part in WORKING_AGES for age in ages})
+    return [
+        *(
+            OutputLost(PRODUCTIVITY, names, {"care": care, "age": ages}, factor=part)
+            for care, names in losses
+            for ages, part in WORKING_AGES
+        ),
+        *(
+            OutputLost(
+                PRODUCTIVITY, "output_per_person", {"age": age}, "liver death", years=float(years[age])
+            )
+            for ages, _ in WORKING_AGES
+            for age in ages
         ),
     ]

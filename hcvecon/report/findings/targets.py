@@ -1,6 +1,6 @@
 """What a target takes, what a plan achieves, and where the targets lie in the brief's figure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -110,7 +110,11 @@ def figure_panels(data: ReportData) -> list[FigurePanel]:
     if data.run is None:
         return []
     calendar, observed, panels = data.calendar, data.observed, []
-    goals = [goal for name in reported_targets(data.design) for goal in goals_of(data.design, name)]
+    goals = [
+        replace(goal, year=data.due(name) or goal.year)
+        for name in reported_targets(data.design)
+        for goal in goals_of(data.design, name)
+    ]
     names = list(dict.fromkeys([*(goal.outcome for goal in goals), *data.outputs]))[:2]
     since = min(calendar.baseline - 2, calendar.start - YEARS_BACK)
     if observed and not observed.minimum.all():

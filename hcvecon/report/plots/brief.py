@@ -37,11 +37,12 @@ def _draw(
     data: ReportData, panels: list[FigurePanel], banded: list[str], figure: Figure, stacked: bool = False
 ) -> None:
     assert data.run is not None
+    last = max([data.calendar.target, *(panel.target[0] for panel in panels if panel.target)]) + YEARS_ON
     result, across = data.run.plotted, 1 if stacked else len(panels)
     entries: dict[object, Any] = {}
     axes = figure.subplots(len(panels) // across, across, squeeze=False)
     for panel, ax in zip(panels, axes.flat, strict=True):
-        ahead = result[panel.outcome].sel(time=slice(None, data.calendar.target + YEARS_ON))
+        ahead = result[panel.outcome].sel(time=slice(None, last))
         canvas.axes_for(ax)
         drawn = draw_past(result, panel.outcome, ax, panel.since) if "past_outcomes" in result else []
         drawn += draw_strategies(ahead, banded, ax)

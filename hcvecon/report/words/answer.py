@@ -6,7 +6,7 @@ from hcvecon.report.findings import Findings
 from hcvecon.report.findings.targets import PlanResult, Shortfall, TargetNeed
 from hcvecon.report.run_summary import reported_targets
 from hcvecon.report.saved import SavedFacts
-from hcvecon.report.words import names
+from hcvecon.report.words import names, programme
 from hcvecon.report.words.names import amount, goal, input_name, lever_name, quoted
 from hcvecon.report.words.table import usual_level
 from hcvecon.report.words.verdicts import interval, verdict
@@ -16,7 +16,7 @@ from hcvecon.wording import about, chance_words, listed, percent, sentence_case
 def question(found: Findings) -> str:
     if found.facts.design.question:
         return found.facts.design.question
-    if found.needs or any(plan.search.reach for plan in found.plans):
+    if found.needs or any(plan.reach for plan in found.facts.plans.values()):
         targets = "targets" if len(reported_targets(found.facts.design)) > 1 else "target"
         return f"What would it take to meet the {targets}, and would it be worth the cost?"
     if found.choice.focus:
@@ -26,12 +26,16 @@ def question(found: Findings) -> str:
 
 def answer(found: Findings) -> list[str]:
     """Paragraphs, in their order. It names any target whose need it leaves to the evidence."""
-    paragraphs = [*found.headlines, *(plan(found, each) for each in found.plans if each.search.reach)]
+    paragraphs = [*found.headlines, *(programme.set_out(found, found.leading) if found.leading else [])]
+    paragraphs += [plan(found, each) for each in found.plans if each.search.reach]
     room = 1 if paragraphs else 2
     paragraphs += [need(found.facts, each) for each in found.needs[:room]]
     if rest := [names.spaced(each.target) for each in found.needs[room:]]:
         paragraphs[-1] += f" The full report also says what it takes to meet {quoted(rest)}."
-    return [*paragraphs, _decision(found)]
+    asides = [
+        x for each in found.programmes if each is not found.leading for x in programme.aside(found, each)
+    ]
+    return [*paragraphs, " ".join([_decision(found), *asides])]
 
 
 def _decision(found: Findings) -> str:
@@ -65,6 +69,9 @@ def _decision(found: Findings) -> str:
 def _cuts(found: Findings) -> str:
     """Whoever adopts a strategy must know what services it takes away."""
     facts, (best,) = found.facts, [row for row in found.table.rows if row.name == found.choice.best]
+    if staged := next((each for each in found.programmes if each.strategy == best.name), None):
+        lowered = listed([lever_name(facts, lever) for lever in staged.lowered])
+        return f" The best choice cuts {lowered}." if lowered else ""
     cuts = [
         f"{lever_name(facts, x.lever)} from {usual_level(facts, x)} to {amount(facts, x.lever, x.highest)}"
         for x in best.changes or []

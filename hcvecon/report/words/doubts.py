@@ -94,7 +94,7 @@ def advice(found: Findings, of_the_run: list[str]) -> Iterator[str]:
 
 def _quick(found: Findings) -> Iterator[str]:
     if found.cautions.quick:
-        plans = ", and its plans were searched only roughly" if found.plans else ""
+        plans = ", and its plans were searched only roughly" if found.facts.plans else ""
         yield (
             f"This is a quick first look, from {counted(found.facts.draws, 'simulation')}. It leaves out "
             f"the one-way analysis, the inputs' influence, most figures and the model's own tables{plans}."

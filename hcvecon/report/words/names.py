@@ -59,6 +59,8 @@ def target_words(
 
 
 def goal(facts: SavedFacts, name: str) -> str:
+    if (year := facts.due(name)) is not None:
+        return f"{target_words(facts.design, name, facts.outputs, timed=False)} by {year:g}"
     return target_words(facts.design, name, facts.outputs)
 
 

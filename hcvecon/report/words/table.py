@@ -10,6 +10,7 @@ from hcvecon.report.findings import Findings
 from hcvecon.report.findings.strategies import LeverChange, StrategyRow
 from hcvecon.report.saved import SavedFacts, levels_of
 from hcvecon.report.words.names import amount, goal, quoted, setting, spaced, span
+from hcvecon.report.words.programme import in_brief
 from hcvecon.report.words.verdicts import KEPT, interval, verdict
 from hcvecon.wording import about, chance_words, sentence_case
 
@@ -28,6 +29,8 @@ def strategy_table(found: Findings) -> ReportTable:
     columns = {"Strategy": {row.name: row.name for row in table.rows}}
     if facts.has_study:
         columns[DOES] = {row.name: _does(facts, row) for row in table.rows}
+        columns[DOES] |= {plan.strategy: in_brief(facts, plan) for plan in found.programmes}
+    if table.yearly_cost:
         columns["Extra cost a year"] = {name: extra(cost) for name, cost in table.yearly_cost.items()}
     else:
         columns["Extra cost"] = {name: extra(value.cost) for name, value in values.items()}
@@ -64,11 +67,15 @@ def _caption(found: Findings) -> Iterator[str]:
         period = "the first year" if table.years == 1 else f"the first {table.years:g} years"
         yield f"The cost a year is the mean for {period}, net of savings in care."
         yield f"The rest is counted {span(facts)}."
+    elif facts.has_study and len(table.rows) > 1:
+        yield f"Costs and health are discounted totals for the whole cohort, {span(facts)}."
     meanings = []
     for name in targets:
         parts = facts.design.targets[name].all_of
         together = f"{quoted([_short(part) for part in parts])} together"
         meaning = together if parts and set(parts) <= set(targets) else goal(facts, name)
+        if left_out := facts.design.targets[name].leaves_out:
+            meaning += f", apart from those for {left_out}, which are not modelled"
         meanings.append(f"“{_short(name)}” is {meaning}")
     if meanings:
         yield f"The targets: {'; '.join(meanings)}."

@@ -25,14 +25,7 @@ def best_use(
         return float(yearly(positions, blocks).max() - budget)
 
     floor = yearly(nothing, blocks)[0]
-    if floor.max() > budget:
-        currency = trials.study.design.economics.currency
-        raise InputError(
-            f"A budget of {currency}{budget:,.0f} a year is below what cannot be avoided. With "
-            f"{', '.join(trials.ranges.names)} at their least, the programme still spends {currency}"
-            f"{np.ceil(floor.max()):,.0f} in {trials.years[floor.argmax()]:g}. Raise the budget, or let "
-            "more levers move."
-        )
+    require_affordable(trials, floor, np.full(len(floor), budget))
     spare = max(budget - floor.min(), 1e-6 * budget, 1e-300)
 
     def improved(first: np.ndarray, draws: Sequence[Start], steps: int) -> np.ndarray:
@@ -64,3 +57,15 @@ def best_use(
     if not within[len(whole) - 1]:  # less of one lever can cost more, as less prevention needs more courses
         return edge(excess, nothing, whole[-1], 1e-6)
     return candidates[np.where(within, tried.health.mean(axis=1), -np.inf).argmax()]
+
+
+def require_affordable(trials: Trials, floor: np.ndarray, budget: np.ndarray) -> None:
+    """`floor` is what each year costs with every lever at its least."""
+    if (floor > budget).any():
+        currency, worst = trials.study.design.economics.currency, (floor - budget).argmax()
+        raise InputError(
+            f"A budget of {currency}{budget[worst]:,.0f} a year is below what cannot be avoided. With "
+            f"{', '.join(dict.fromkeys(trials.ranges.names))} at their least, the programme still spends "
+            f"{currency}{np.ceil(floor[worst]):,.0f} in {trials.years[worst]:g}. Raise the budget, or let "
+            "more levers move."
+        )

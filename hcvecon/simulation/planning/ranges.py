@@ -8,7 +8,7 @@ import numpy as np
 
 from hcvecon.economics.prices import PROGRAMME, TREATMENT, Cost
 from hcvecon.errors import InputError
-from hcvecon.parameters.schedule import Schedule
+from hcvecon.parameters.schedule import Profile, Schedule
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import LeverRange
 from hcvecon.study.study import Study
@@ -27,19 +27,23 @@ class LeverRanges:
     held: Mapping[str, Any]
     start: float
     until: float | None
+    bend: float = _BEND
 
     def values(self, positions: np.ndarray) -> np.ndarray:
-        return self.least + (self.most - self.least) * np.expm1(_BEND * np.clip(positions, 0, 1)) / np.expm1(
-            _BEND
-        )
+        bent = np.expm1(self.bend * np.clip(positions, 0, 1))
+        return self.least + (self.most - self.least) * bent / np.expm1(self.bend)
 
     def positions(self, values: np.ndarray) -> np.ndarray:
-        return np.log1p((values - self.least) / (self.most - self.least) * np.expm1(_BEND)) / _BEND
+        return np.log1p((values - self.least) / (self.most - self.least) * np.expm1(self.bend)) / self.bend
 
     def rounded(self, positions: np.ndarray, direction: Any) -> np.ndarray:
         """In whole steps of each lever, up or down as `direction` is np.ceil or np.floor."""
         steps = direction(np.round(self.values(positions) / self.steps, 6))
         return self.positions(np.clip(steps * self.steps, self.least, self.most))
+
+    def planned(self, study: Study, name: str, usual: Profile, values: np.ndarray) -> Profile:
+        """One lever while the plan lasts, from `values` along (run, lever). It is `usual` without a plan."""
+        return Profile.of(values[:, self.names.index(name)])
 
     def strategy(self, positions: np.ndarray) -> dict[str, Any]:
         """As `simulate` takes it."""
@@ -95,12 +99,8 @@ def ranges_of(
 def _limits(
     study: Study, point: Start, blocks: Sequence[Start], name: str, given: LeverRange
 ) -> tuple[float, float]:
-    lever, start = study.model.levers[name], np.array([study.setting.calendar.start])
     # Where today's level is uncertain, the point estimate's can be well below its mean, and allow a cut.
-    levels = [study.model.lever_profiles(study.setting, x.draws)[name].after(start)[0][0] for x in blocks]
-    drawn = np.concatenate(
-        [np.broadcast_to(each, x.draws.size) for each, x in zip(levels, blocks, strict=True)]
-    )
+    lever, drawn = study.model.levers[name], level_today(study, blocks, name)
     now = float(drawn.mean() if np.ptp(drawn) else drawn[0])
     least = lever.least if given.least is None else now if given.least == "now" else given.least
     ceiling = float(np.max(lever.ceiling(point.draws))) if lever.ceiling else np.inf
@@ -108,15 +108,25 @@ def _limits(
     return least, min(lever.most, max(ceiling, now)) if given.most is None else given.most
 
 
+def level_today(study: Study, blocks: Sequence[Start], name: str) -> np.ndarray:
+    """A lever in each draw as the programme starts, if nothing sets it."""
+    start = np.array([study.setting.calendar.start])
+    levels = [study.model.lever_profiles(study.setting, x.draws)[name].after(start)[0][0] for x in blocks]
+    return np.concatenate(
+        [np.broadcast_to(each, x.draws.size) for each, x in zip(levels, blocks, strict=True)]
+    )
+
+
 def programme_costs(study: Study) -> list[str]:
     """The categories of cost that a plan pays for. The rest, such as care, follow from the epidemic.
 
     They are those that the levers name as their `cost`. In a model whose levers name none, they are
-    treatment, programme, and any that prices an event whose rate a lever sets.
+    treatment, programme, and any that follows a lever or prices an event whose rate a lever sets.
     """
     costs = [item for item in study.model.valuation(study.setting) if isinstance(item, Cost)]
     named = {lever.cost for lever in study.model.levers.values() if lever.cost}
     if not named:
+        named = {item.category for item in costs if item.lever}
         driven = study.model.events_set_by_levers(study.setting)
-        named = {TREATMENT, PROGRAMME, *(item.category for item in costs if item.event in driven)}
+        named |= {TREATMENT, PROGRAMME, *(item.category for item in costs if item.event in driven)}
     return list(dict.fromkeys(item.category for item in costs if item.category in named))

@@ -1,11 +1,13 @@
 """The plans that a study names as strategies. Each is found once, and then is the same in every draw."""
 
+import json
 import logging
 from dataclasses import replace
 from typing import Any
 
 from hcvecon.errors import located
-from hcvecon.simulation.planning.plans import Plan, Planner, plan_for_target
+from hcvecon.simulation.planning.asking import Question, answer
+from hcvecon.simulation.planning.plan import Plan, record_of
 from hcvecon.simulation.planning.trials import ROUGH_DRAWS
 from hcvecon.study.design import PlanRequest, Strategy, live, plain
 from hcvecon.study.study import Study
@@ -25,39 +27,50 @@ def _request(study: Study, strategy: Strategy) -> PlanRequest | None:
     return PlanRequest(reach=strategy.reach, chance=strategy.chance, levers=levers)
 
 
+def left_out(study: Study, strategy: Strategy) -> bool:
+    """There is no best value without a threshold to value health at."""
+    return bool(
+        strategy.plan and strategy.plan.wtp == "threshold" and study.design.economics.threshold is None
+    )
+
+
 def plans_of(study: Study) -> dict[str, dict[str, Any]]:
     """By strategy: the `levers` of its plan, and what a report says of how it was chosen."""
     if "plans" not in study.worked_out:
-        requests = {name: _request(study, each) for name, each in study.design.strategies.items()}
-        study.worked_out["plans"] = {
-            name: _planned(study, name, each) for name, each in requests.items() if each
-        }
-        study.kept_here.clear()
+        strategies = {name: x for name, x in study.design.strategies.items() if not left_out(study, x)}
+        requests = {name: asked for name, each in strategies.items() if (asked := _request(study, each))}
+        found: dict[str, Plan] = {}
+        # The best value comes last: it must last as long as any of the others, and do at least as well.
+        for name in sorted(requests, key=lambda x: requests[x].wtp is not None):
+            logging.getLogger("hcvecon").info(f"Searching for the plan {name!r}")
+            with located(f"The plan {name!r}"):
+                found[name] = answer(study, _question(study, name, requests[name]), list(found.values()))
+        study.worked_out["plans"] = {name: record_of(found[name]) for name in requests}
     return study.worked_out["plans"]
 
 
-def _planned(study: Study, name: str, asked: PlanRequest) -> dict[str, Any]:
-    logging.getLogger("hcvecon").info(f"Searching for the plan {name!r}")
-    until = study.setting.calendar.target if asked.until == "target" else asked.until
-    held, budget = live(study.design.strategies[name].levers), asked.budget
-    with located(f"The plan {name!r}"):
-        plan: Plan
-        if asked.reach is not None:
-            plan = plan_for_target(
-                study, asked.reach, asked.chance, asked.levers, held, until, asked.draws, PLANNING_SEED
-            )
-        else:
-            planner = Planner.of(study, asked.levers, held, until, asked.draws, PLANNING_SEED)
-            budget = planner.spending_now() if budget == "now" else budget
-            plan = planner.for_budget(float(budget or 0))[0]
-    return {
-        "levers": plan.levers,
-        "reach": asked.reach,
-        "chance_asked": asked.chance,
-        "budget": budget,
-        "until": until,
-        "categories": plan.spending_by_category["category"].values.tolist(),
-        **{key: getattr(plan, key) for key in ("reached", "chance", "earliest_year", "binding")},
+def _question(study: Study, name: str, asked: PlanRequest) -> Question:
+    meant: dict[str, Any] = {"seed": PLANNING_SEED, "held": live(study.design.strategies[name].levers)}
+    if asked.until == "target":
+        meant["until"] = study.setting.calendar.target
+    if asked.wtp == "threshold":
+        meant["wtp"] = study.design.economics.threshold
+    return Question(**live(dict(asked)) | meant)
+
+
+def plans_as_text(study: Study) -> str:
+    """The study's plans as JSON, from which `restore_plans` gives the same to the last digit."""
+    plans = plans_of(study).items()
+    return json.dumps(
+        {name: x | {"levers": {k: plain(v) for k, v in x["levers"].items()}} for name, x in plans}
+    )
+
+
+def restore_plans(study: Study, text: str) -> None:
+    """Take these as the study's plans, so that they are not searched for again."""
+    study.worked_out["plans"] = {
+        name: plan | {"levers": live(Strategy.model_validate({"levers": plan["levers"]}).levers)}
+        for name, plan in json.loads(text).items()
     }
 
 

@@ -5,18 +5,28 @@ A search values thousands of runs, so this does in plain arrays what `evaluate` 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hcvecon.economics.discounting import discount_factors, discounted_years, force_of
+from hcvecon.economics.discounting import discounted_years, present_value
 from hcvecon.economics.effects import QALY, effect_named
-from hcvecon.economics.prices import TREATMENT, Cost, Disability, Item, LifeLost, Utility, names_in
+from hcvecon.economics.prices import (
+    TREATMENT,
+    Cost,
+    Disability,
+    Item,
+    LifeLost,
+    OutputLost,
+    Utility,
+    is_seen,
+    names_in,
+)
 from hcvecon.parameters.schedule import Profile
-from hcvecon.simulation.amounts import amounts_of
+from hcvecon.simulation.amounts import Amounts, run_with_amounts
 from hcvecon.simulation.blocks import map_blocks, split
-from hcvecon.simulation.fit import begin
+from hcvecon.simulation.kept_fits import fitted_starts, joined_draws
 from hcvecon.simulation.planning.ranges import LeverRanges, programme_costs
 from hcvecon.simulation.search import programme_times
 from hcvecon.study.contract.model import ResultLabels, Start
@@ -34,34 +44,36 @@ class Tried(NamedTuple):
     shortfall: np.ndarray  # by goal, as a share of its limit; 0 or less where it is met
     spending: np.ndarray  # by year of the plan and category, undiscounted
     cost: np.ndarray  # that spending, discounted
+    total: np.ndarray  # every cost that was asked for, discounted, for as long as the run lasts
     health: np.ndarray  # discounted QALYs, or DALYs negated
-    courses: np.ndarray  # taken up in the first year, if spending was asked for
+    courses: np.ndarray  # taken up in each year of the plan, if spending was asked for
+    deaths: np.ndarray  # of the kind that the study names for plans, for as long as the run lasts
 
 
 def fitted_blocks(study: Study, numbers: np.ndarray, seed: int) -> list[Start]:
-    """These draws at the programme's start. They are kept, since a study's plans share them."""
-    blocks = {("start", seed, each[0], len(each)): each for each in split(numbers, DRAWS_A_BLOCK)}
-    begin(study, None, seed)  # the point estimate's fit must exist before the study is sent anywhere
-    kept = study.kept_here
-    if missing := [key for key in blocks if key not in kept]:
-        made = map_blocks(partial(_begun, study, seed), [blocks[key] for key in missing], "Preparing draws")
-        kept.update(zip(missing, made, strict=True))
-    return [kept[key] for key in blocks]
+    """These draws at the programme's start."""
+    return fitted_starts(study, numbers, seed, DRAWS_A_BLOCK)
 
 
-def _begun(study: Study, seed: int, numbers: np.ndarray) -> Start:
-    return replace(begin(study, numbers, seed), eras=())
+def some_draws(blocks: Sequence[Start], positions: np.ndarray) -> Start:
+    """One block of the draws at these rising positions among all the blocks' draws."""
+    ends = np.cumsum([block.draws.size for block in blocks])
+    owner = np.searchsorted(ends, positions, "right")
+    firsts = np.append(0, ends)
+    return joined_draws([blocks[i].take(positions[owner == i] - firsts[i]) for i in np.unique(owner)])
 
 
 @dataclass(frozen=True)
 class Trials:
-    """What to work out for each candidate: its `goals`, and if asked its spending and its health."""
+    """What to work out for each candidate: its `goals`, and if asked its spending, health and other costs."""
 
     study: Study
     ranges: LeverRanges
     goals: Sequence[Target] = ()
     spending: bool = False
     health: bool = False
+    other_costs: bool = False
+    coarse: bool = False  # after the plan's end, count five years at a time
 
     def __call__(self, positions: np.ndarray, blocks: Sequence[Start]) -> Tried:
         values = self.ranges.values(np.atleast_2d(positions))
@@ -75,10 +87,10 @@ class Trials:
             )
         )
 
-    @property
+    @cached_property
     def years(self) -> np.ndarray:
         """The years in which the plan's money is spent."""
-        return programme_times(self.study, self._end)[:-1]
+        return np.arange(self.study.setting.calendar.start, self._end - 1e-9)
 
     @property
     def _end(self) -> float:
@@ -90,14 +102,17 @@ class Trials:
         due = [calendar.target if goal.year is None else goal.year for goal in self.goals]
         ends = [*due, *[self._end] * self.spending, *[calendar.horizon] * self.health]
         times, (items, labels) = np.union1d(programme_times(self.study, max(ends)), ends), self._priced
-        run = model.run(
+        if self.coarse and not model.cycle_length:
+            times = times[(times <= self._end) | (np.arange(len(times))[::-1] % 5 == 0)]
+        run, amounts = run_with_amounts(
+            model,
             setting,
             start,
             self._levers(start, np.repeat(values, block.draws.size, axis=0)),
             times,
+            items,
+            labels,
             outputs=sorted({goal.outcome for goal in self.goals}),
-            events=labels.events,
-            strata=labels.strata_axes,
             detailed=any(not item.event for item in items),
         )
         short = np.zeros((start.draws.size, len(self.goals)))
@@ -106,71 +121,71 @@ class Trials:
             baseline = start.baseline.get(goal.outcome, outcome[:, 0])
             scale = goal.limit(baseline) + 0.01 * baseline + 1e-300  # a limit can be 0
             short[:, i] = goal.shortfall(outcome[:, np.searchsorted(times, year)], baseline) / scale
-        treated = {x.event for x in items if isinstance(x, Cost) and x.category == TREATMENT and x.event}
-        courses = run.events[:, 1][..., np.isin(labels.events, list(treated))].sum(axis=(1, 2)) / (
-            times[1] - times[0]
-        )
-        found = short, *self._valued(start, times, *amounts_of(run, items, labels, times)), courses
+
+        def counted(*events: str | None) -> np.ndarray:
+            return run.events[..., [each in events for each in labels.events]].sum(axis=(2, 3))
+
+        # Each interval's money goes to the plan's year in which it falls, and none counts after the plan.
+        falls_in = np.searchsorted(self.years, times - 1e-9) - 1
+        in_year = (falls_in[:, None] == np.arange(len(self.years))) & (times <= self._end + 1e-9)[:, None]
+        courses = counted(*(x.event for x in items if isinstance(x, Cost) and x.category == TREATMENT))
+        deaths = counted(self.study.design.plan.deaths).sum(axis=1)
+        found = short, *self._valued(start, times, amounts, in_year), courses @ in_year, deaths
         return Tried(*(each.reshape(len(values), block.draws.size, *each.shape[1:]) for each in found))
 
     def _levers(self, start: Start, values: np.ndarray) -> dict[str, Profile]:
         levers = self.study.model.lever_profiles(self.study.setting, start.draws, self.ranges.held)
-        for name, each in zip(self.ranges.names, values.T, strict=True):
-            planned = levers[name].then(self.ranges.start, Profile.of(each))
-            levers[name] = (
-                planned if self.ranges.until is None else planned.then(self.ranges.until, levers[name])
-            )
+        for name in dict.fromkeys(self.ranges.names):
+            usual = levers[name]
+            planned = usual.then(self.ranges.start, self.ranges.planned(self.study, name, usual, values))
+            levers[name] = planned if self.ranges.until is None else planned.then(self.ranges.until, usual)
         return levers
 
     @cached_property
     def _priced(self) -> tuple[list[Item], ResultLabels]:
         """The prices and utilities that are needed, and the least that a run must record for them."""
-        model, setting = self.study.model, self.study.setting
-        categories = programme_costs(self.study) * self.spending
-        kinds = Utility if self.study.design.economics.effect == QALY.name else Disability | LifeLost
+        model, setting, design = self.study.model, self.study.setting, self.study.design
+        categories = programme_costs(self.study) if self.spending else []
+        kinds = Utility if design.economics.effect == QALY.name else Disability | LifeLost
+
+        def needed(item: Item) -> bool:
+            if isinstance(item, Cost):
+                return self.other_costs or item.category in categories
+            return self.health and isinstance(item, kinds)
+
         items = [
-            item
-            for item in model.valuation(setting)
-            if (
-                item.category in categories
-                if isinstance(item, Cost)
-                else self.health and isinstance(item, kinds)
-            )
+            x for x in model.valuation(setting) if needed(x) and is_seen(x, design.economics.perspective)
         ]
         strata = [axis for axis in model.layout(setting).strata_axes if any(axis in x.where for x in items)]
-        return items, replace(
-            model.layout(setting, strata), events=sorted({x.event for x in items if x.event})
-        )
+        events = {x.event for x in items} | {design.plan.deaths if items else None}
+        return items, replace(model.layout(setting, strata), events=sorted(filter(None, events)))
 
     def _valued(
-        self, start: Start, times: np.ndarray, amounts: np.ndarray, early: np.ndarray
+        self, start: Start, times: np.ndarray, found: Amounts, in_year: np.ndarray
     ) -> list[np.ndarray]:
-        """Spending, its present value, and health, from the amounts along (run, time, item)."""
+        """Spending, its present value, that of all costs, and health."""
         economics, categories = self.study.design.economics, programme_costs(self.study)
-        # Each interval's money goes to the plan's year in which it falls, and none counts after the plan.
-        year = np.searchsorted(self.years, times - 1e-9) - 1
-        in_year = (year[:, None] == np.arange(len(self.years))) & (times <= self._end + 1e-9)[:, None]
-        spent = np.zeros((len(amounts), len(self.years), len(categories)))
-        cost, health = np.zeros((2, len(amounts)))
+        spent = np.zeros((start.draws.size, len(self.years), len(categories)))
+        cost, total, health = np.zeros((3, start.draws.size))
+        ends, lengths = times - times[0], np.diff(times, prepend=times[0])
+        within = times <= self.study.setting.calendar.horizon
         for i, item in enumerate(self._priced[0]):
-            discounting = (
-                economics.discount if isinstance(item, Cost) else economics.health_rate,
-                economics.compounding,
-            )
+            rate = economics.discount if isinstance(item, Cost) else economics.health_rate
             value = item.factor * np.prod(
-                [np.ones(len(amounts)), *(start.draws[n] for n in names_in(item))], axis=0
+                [np.ones(len(cost)), *(start.draws[n] for n in names_in(item))], axis=0
             )
-            value = discounted_years(value, *discounting) if isinstance(item, LifeLost) else value
-            factors = discount_factors(times - times[0], np.diff(times, prepend=times[0]), *discounting)
-            paid = value[:, None] * amounts[:, :, i]
-            present = paid * factors * (1 + force_of(*discounting) * early[:, :, i])
-            if isinstance(item, Cost):
+            if isinstance(item, LifeLost):
+                value = discounted_years(value, rate, economics.compounding)
+            elif isinstance(item, OutputLost) and item.years is not None:
+                value = value * discounted_years(np.array(item.years), rate, economics.compounding)
+            paid = value[:, None] * found.amounts[:, :, i]
+            early, cycle = paid * found.earliness[:, :, i], self.study.model.cycle_length
+            present = present_value(paid, early, ends, lengths, rate, economics.compounding, cycle)
+            if not isinstance(item, Cost):
+                health += effect_named(economics.effect).sign * present @ within
+                continue
+            total += present @ within
+            if item.category in categories:
                 spent[:, :, categories.index(item.category)] += paid @ in_year
                 cost += present @ in_year.any(axis=1)
-            else:
-                health += (
-                    effect_named(economics.effect).sign
-                    * present
-                    @ (times <= self.study.setting.calendar.horizon)
-                )
-        return [spent, cost, health]
+        return [spent, cost, total, health]

@@ -50,6 +50,14 @@ class Analyses(Protocol):
     def reach(self, target: str, **options: Any) -> xr.Dataset: ...
 
 
+def known_before(observations: pd.DataFrame, year: float) -> pd.DataFrame:
+    """The observations, with all that reach this year or a later one only checked. Courses are an input."""
+    later = (observations["year"] >= year) | (observations["end_year"] > year)
+    return observations.assign(
+        use=observations["use"].mask(later & (observations["outcome"] != "treatments"), "check")
+    )
+
+
 @dataclass(frozen=True)
 class TableOrFigure:
     """A table or figure of a model's own, as data; the report draws it.

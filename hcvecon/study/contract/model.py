@@ -119,6 +119,8 @@ class Model(ABC):
     burden: Mapping[str, Where] = field(default_factory=dict)  # stages grouped for the plot of burden
     cascade: Mapping[str, Where] = field(default_factory=dict)  # steps of care, each within the one before
     averted: Mapping[str, Sequence[str]] = field(default_factory=AVERTED.copy)  # the events in a brief
+    # By column of a yearly plan: its heading, and the events that it adds up.
+    purchases: Mapping[str, tuple[str, Sequence[str]]] = field(default_factory=dict)
     # Given the study's observations and point estimate: refuses impossible ones, and gives all to fit to.
     observations: Callable[[ModelSetting, pd.DataFrame, Draws], pd.DataFrame] | None = None
     # Given the same: a sentence for each that is possible, but looks like a slip.
@@ -221,17 +223,19 @@ class Model(ABC):
                 default = Profile.of(setting.schedules[given] if given in setting.schedules else draws[given])
             else:
                 default = Profile.of(given)
-            past = _over(default, setting.history.get(name))
-            future = _over(past if lever.carries_on else default, (strategy or {}).get(name))
-            profiles[name] = past.then(setting.calendar.start, future)
+            past = _over(default, setting.history.get(name), lever)
+            future = _over(past if lever.carries_on else default, (strategy or {}).get(name), lever)
+            profiles[name] = past if future is past else past.then(setting.calendar.start, future)
         return profiles
 
 
-def _over(default: Profile, value: Any) -> Profile:
+def _over(default: Profile, value: Any, lever: Lever) -> Profile:
     if value is None:
         return default
     profile = Profile.of(value)
     if profile is value or len(profile.years) == 1:
         return profile
+    if value.today is not None:
+        profile = profile.moved(default.after(profile.years[1:2])[0] - value.today, lever.least, lever.most)
     profile = default.then(profile.years[1], profile)
     return profile if value.until is None else profile.then(value.until, default)

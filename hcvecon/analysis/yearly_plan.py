@@ -1,0 +1,89 @@
+"""What a strategy must buy in each year, and what that costs."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hcvecon.economics.budget import by_year
+from hcvecon.economics.outcomes import strategy_named
+from hcvecon.economics.prices import HEALTH_SYSTEM, TREATMENT, Cost, described, programme_in
+from hcvecon.economics.valuation import from_start, yearly
+from hcvecon.errors import InputError
+
+
+def yearly_plan(result: xr.Dataset, strategy: str) -> pd.DataFrame:
+    """The people, kits, courses and money that one strategy of a `result` takes in each year.
+
+    The table has a row for each year from the programme's start, and holds means over the draws. Its first
+    columns are counts. For the national model they are `antibody_tests`, `rna_tests`, `diagnoses`,
+    `people_traced`, `courses`, `on_needle_programmes` and `on_substitution`. Then comes each budget line.
+    `spending` is their total, and 95% of the draws lie from `spending_lower` to `spending_upper`.
+    `other_costs` is the health system's remaining cost, such as liver care.
+
+    Money is undiscounted and gross: it includes what would have been spent anyway.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"treat": {"courses": 100}})
+    >>> hv.yearly_plan(result, "treat")["courses"].head(2).round().tolist()
+    [100.0, 100.0]
+    """
+    start = described(result)[1]["start"]
+    if "strategy" not in result.dims:
+        raise InputError("This needs the result with its strategies. Name the one that you want.")
+    own = result.sel(strategy=[strategy_named(strategy, result["strategy"].values.tolist())])
+    own = own if "draw" in own.dims else own.expand_dims("draw")
+    flows = yearly(own, perspective=HEALTH_SYSTEM).squeeze("strategy", drop=True)
+    events = from_start(own, start)["events"].squeeze("strategy", drop=True)
+    events = events.sum({"stratum"} & set(events.dims), skipna=False).mean("draw", skipna=False)
+    return plan_table(
+        result, events, flows.mean("draw", skipna=False, keep_attrs=True), spending_of(result, flows)
+    )
+
+
+def spending_of(result: xr.Dataset, flows: xr.Dataset) -> xr.DataArray:
+    """The programme's spending in each year, from what `yearly` gives."""
+    spent = flows["cost"].sel(category=programme_in(result)).sum("category", skipna=False)
+    return by_year(spent, flows.attrs)
+
+
+def plan_table(
+    result: xr.Dataset, events: xr.DataArray, flows: xr.Dataset, spending: xr.DataArray
+) -> pd.DataFrame:
+    """From one strategy's mean `events` and `flows` by time, and its `spending` in each draw and year."""
+    lines, bought, spent = (
+        programme_in(result),
+        purchases_of(result),
+        spending.transpose("draw", "year").values,
+    )
+    counts, means = (by_year(each, flows.attrs) for each in (events, flows["cost"]))
+    others = [each for each in means["category"].values if each not in lines]
+    table = pd.DataFrame(
+        {
+            **{
+                name: counts.sel(event=kinds).sum("event", skipna=False)
+                for name, (_, kinds) in bought.items()
+            },
+            **{line: means.sel(category=line) for line in lines},
+            "spending": spent.mean(axis=0),
+            "spending_lower": np.quantile(spent, 0.025, axis=0),
+            "spending_upper": np.quantile(spent, 0.975, axis=0),
+            "other_costs": means.sel(category=others).sum("category", skipna=False),
+        },
+        pd.Index(means["year"].values, name="year"),
+    )
+    table.attrs = {
+        "currency": flows.attrs["currency"],
+        "budget_lines": lines,
+    }
+    return table.rename(int) if (table.index % 1 == 0).all() else table
+
+
+def purchases_of(result: xr.Dataset) -> dict[str, tuple[str, list[str]]]:
+    """By column, its heading and the events that it counts. A model that names none has its courses."""
+    if named := json.loads(result.attrs.get("purchases", "{}")):
+        return named
+    priced = [x.event for x in described(result)[0] if isinstance(x, Cost) and x.category == TREATMENT]
+    courses = [event for event in dict.fromkeys(priced) if event]
+    return {"courses": ("courses", courses)} if courses else {}

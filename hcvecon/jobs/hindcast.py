@@ -1,0 +1,97 @@
+"""Tests a study on its own data: fits it to the earlier observations, and forecasts the later ones."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from hcvecon.errors import InputError, finite, located
+from hcvecon.files.output.export import write_csv
+from hcvecon.files.output.safely import folder_named, make_folder, replacing
+from hcvecon.files.studies.load import load_study
+from hcvecon.report.hindcast import hindcast_figure, hindcast_html, hindcast_text
+from hcvecon.simulation.simulate import simulate
+from hcvecon.study.agreement import agreement
+from hcvecon.study.contract.evidence import known_before
+from hcvecon.study.study import Study
+
+FILES = ("hindcast.csv", "hindcast.png")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hindcast:
+    """The `table` of later observations beside their forecasts, and the `result` that it comes from."""
+
+    table: pd.DataFrame
+    result: xr.Dataset
+
+    def __repr__(self) -> str:
+        return hindcast_text(self.table)
+
+    def _repr_html_(self) -> str:
+        return hindcast_html(self.table, self.result)
+
+    def plot(self) -> Figure:
+        """A panel for each outcome that was forecast: its band, and the earlier and later observations."""
+        return hindcast_figure(self.table, self.result)
+
+    def save(self, out: str | PathLike[str], overwrite: bool = False) -> list[Path]:
+        """Write hindcast.csv and hindcast.png into the folder `out`, and give their paths."""
+        table, picture = paths = free_paths(out, overwrite)
+        make_folder(table.parent)
+        write_csv(self.table, table)
+        with replacing(picture) as file:
+            self.plot().savefig(file, dpi=130)
+        return paths
+
+
+def free_paths(out: str | PathLike[str], overwrite: bool) -> list[Path]:
+    paths = [folder_named(out) / name for name in FILES]
+    for path in paths:
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} already exists. Choose another folder, or give --overwrite.")
+    return paths
+
+
+def hindcast(
+    study: Study | str | PathLike[str], before: float, *, draws: int = 200, seed: int = 1
+) -> Hindcast:
+    """Fit a `study` to its observations from `before` that year, and set the forecast beside the later ones.
+
+    The courses given, and any other history of a lever, are still used in every year. `draws` and `seed` are
+    as in `simulate`. The answer prints as a table, and has `table`, `plot()` and `save(folder)`. The table
+    has the columns of `fit_table`, and `ratio`, the median over what was observed.
+
+    >>> hindcast("georgia", 2022, draws=2).table["outcome"].tolist()[:2]
+    ['ever_diagnosed', 'liver_deaths']
+    """
+    study, year = study if isinstance(study, Study) else load_study(study), finite(before, "before")
+    seen = study.observations
+    later = np.flatnonzero(known_before(seen.assign(use="fit"), year)["use"] == "check")
+    if not len(later):
+        last = f"The last is in {seen['year'].max():g}." if len(seen) else "This study has none."
+        raise InputError(f"There is no observation from {year:g} or later to forecast. {last}")
+    with located(f"With only what was observed before {year:g}"):
+        earlier = study.with_observations(known_before(seen, year))
+        if not earlier.fitted:
+            raise InputError("There is nothing to fit. Choose a later year.")
+    comparator = next(iter(study.design.strategies.values()), None)
+    levers: Any = (
+        comparator.fixed_levers(study.setting.history, study.setting.calendar.start) if comparator else {}
+    )
+    result = simulate(earlier, {"forecast": levers}, draws=draws, seed=seed, by=[])
+    table = agreement(earlier.observed, result["fitted_values"].values).iloc[later]
+    table = table.assign(ratio=table["median"] / table["observed"].where(table["observed"] > 0))
+    table.attrs = {
+        "before": year,
+        "draws": draws,
+        "descriptions": [earlier.observed.descriptions()[i] for i in later],
+        "shares": earlier.observed.share[later].tolist(),
+        "series": [earlier.observed.series[i] for i in later],
+    }
+    return Hindcast(table.reset_index(drop=True), result)
