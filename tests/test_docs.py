@@ -44,6 +44,7 @@ def load_settings(example):
         assert hv.simulate(study, by=[])["population"].notnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)

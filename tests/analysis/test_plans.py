@@ -51,6 +51,7 @@ def brute_force(study, names, score):
     return least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [["courses", "testing"], ["courses", "testing", "needles"]], ids=len)
 def test_plans_are_as_good_as_brute_force(study, names):
     plan = hv.best_plan(study, reach="incidence", chance=0.8, draws=DRAWS, levers=names)

@@ -14,7 +14,7 @@ def test_a_result_comes_back_whole_and_can_be_valued_and_run_alone(psa, tmp_path
     hv.save(psa, tmp_path / "psa.nc")
     loaded = hv.load(tmp_path / "psa.nc")
     xr.testing.assert_equal(loaded, psa)
-    assert (loaded.attrs["hcvecon_format"], loaded.attrs["seed"]) == (2, 3)
+    assert (loaded.attrs["hcvecon_format"], loaded.attrs["seed"]) == (3, 3)
     assert (tmp_path / "psa.nc").stat().st_size < 0.9 * psa.nbytes
     xr.testing.assert_equal(hv.evaluate(loaded, 0.05), hv.evaluate(psa, 0.05))
     again = hv.simulate(
@@ -91,8 +91,8 @@ def test_damaged_foreign_and_newer_files_are_explained(psa, tmp_path):
         hv.load(tmp_path / "foreign.nc")
     (tmp_path / "new.nc").write_bytes(whole)
     with netCDF4.Dataset(tmp_path / "new.nc", "a") as file:
-        file.hcvecon_format = 3
-    with pytest.raises(hv.InputError, match=r"format 3.*Upgrade"):
+        file.hcvecon_format = 4
+    with pytest.raises(hv.InputError, match=r"format 4.*Upgrade"):
         hv.load(tmp_path / "new.nc")
     with pytest.raises(hv.InputError, match="not a file"):
         hv.load(tmp_path / "absent.nc")

@@ -68,7 +68,7 @@ def test_an_edited_study_uses_its_own_numbers_and_does_not_misquote_the_paper(fo
     edit(
         folder / "study.toml",
         ("start_year = 2015", "start_year = 2026"),
-        ("format = 2", 'format = 2\ndraws = "posterior.csv"'),
+        ("format = 3", 'format = 3\ndraws = "posterior.csv"'),
     )
     (folder / "courses_given.csv").write_text("Year,Courses\n2017,300\n2020,200\n")
     (folder / "posterior.csv").write_text("draw,SVR\n2,0.8\n1,0.9\n")
@@ -159,7 +159,7 @@ def test_every_problem_is_listed_at_once_with_its_place(folder):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 2", "format = 3", r"study format 3.*Upgrade"),
+        ("format = 3", "format = 4", r"study format 4.*Upgrade"),
         ("threshold = 50000", "threshold = 50,000", r"line \d+.*threshold = 50,000"),
         ('model = "australia"', 'model = "os.system"', "Unknown model"),
         ("drug_market.csv", "market.csv", r"market\.csv does not exist"),

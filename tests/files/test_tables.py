@@ -45,7 +45,7 @@ SAVED = {
     "byte-order mark": lambda rows: as_text(rows).encode("utf-8-sig"),
     "UTF-16 with tabs": lambda rows: as_text(rows, "\t").encode("utf-16"),
     "UTF-16 unmarked": lambda rows: as_text(rows).encode("utf-16-be"),
-    "Windows code page": lambda rows: as_text(rows, number="£{}".format).encode("cp1252"),
+    "Windows code page": lambda rows: as_text(rows, number="A$\N{NO-BREAK SPACE}{}".format).encode("cp1252"),
     "decimal commas": lambda rows: as_text(rows, ";", continental).encode(),
     "Excel's separator line": lambda rows: ("sep=;\n" + as_text(rows, ";", continental)).encode(),
     "thousands and currency": lambda rows: as_text(rows, number="A$ {:,}".format).encode(),

@@ -109,8 +109,9 @@ def test_finished_results_are_replaced_only_when_asked(undisturbed, command, tmp
     assert not (out / "tables" / "evpi.csv").exists()
 
 
+@pytest.mark.slow
 @posix
-@pytest.mark.parametrize("how", ["SIGKILL", pytest.param("SIGINT", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
 def test_a_stopped_run_resumes_to_the_same_numbers(undisturbed, command, tmp_path, how):
     out = tmp_path / "results"
     # A shell that runs tests in the background would otherwise pass on its deafness to Ctrl-C.

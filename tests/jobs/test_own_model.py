@@ -21,6 +21,7 @@ def model_file(tmp_path, monkeypatch):
     return path
 
 
+@pytest.mark.slow
 def test_python_and_the_command_give_the_same_report_with_a_tornado(model_file, command, tmp_path):
     written = hv.run_study(study_with_model(None, model_file), "python", draws=24)
     assert command("new", "mine", "--model", model_file)[0] == 0

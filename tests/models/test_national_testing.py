@@ -106,7 +106,10 @@ def test_known_tests_and_diagnoses_recover_a_known_targeting(known):
 
 
 def test_a_years_diagnoses_are_its_total(georgia):
-    rows = pd.DataFrame({"outcome": ["diagnoses", "tests"], "year": [2019, 2019.5], "value": [9e3, 5e5]})
+    rows = pd.DataFrame(
+        [("diagnoses", 2019, 9e3), ("tests", 2019.5, 5e5), ("infected", 2015, 1.5e5)],
+        columns=["outcome", "year", "value"],
+    )
     ends = georgia.with_observations(rows).observed.table["end_year"]
     np.testing.assert_equal(ends[:2].to_numpy(), [2020, np.nan])
     with pytest.raises(hv.InputError, match="does not count tests by age"):

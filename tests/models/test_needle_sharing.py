@@ -12,7 +12,7 @@ from hcvecon.models.needle_sharing import sharing
 from hcvecon.models.needle_sharing.opening import alone, opening_state
 from hcvecon.models.needle_sharing.static import SharingEquations, rank_correlations, static_exhibits
 from hcvecon.report.plots.exhibits import draw_exhibit
-from hcvecon.simulation.simulate import begin
+from hcvecon.simulation.fit import begin
 
 AS_RUN = {"as run": {}}
 UNFITTED = {f"{virus}_adjustment_{end}": 1 for virus in ("hcv", "hiv") for end in ("first", "last")}

@@ -17,7 +17,7 @@ from hcvecon.models.uk.calibration import guess
 from hcvecon.models.uk.exhibits import history
 from hcvecon.models.uk.figures import SCENARIOS, table_s3
 from hcvecon.models.uk.worth import lifetime_flows, worth_table
-from hcvecon.simulation.simulate import begin
+from hcvecon.simulation.fit import begin
 
 CITIES = ["bristol", "dundee", "walsall"]
 GROUPS = demography.GROUPS

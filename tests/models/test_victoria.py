@@ -76,6 +76,7 @@ def test_an_impossible_prevalence_is_refused(victoria, target):
         hv.simulate(victoria.replace(target_prevalence=target))
 
 
+@pytest.mark.slow
 def test_the_docs_model_gives_the_bundled_numbers(victoria, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = {}

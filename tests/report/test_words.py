@@ -171,8 +171,8 @@ def test_without_a_threshold_each_step_of_the_frontier_has_its_price():
 def test_the_question_follows_the_findings():
     two = {"reported_targets": ["a", "b"]}
     assert "the target," in answer.question(made_up(needs=[NEED]))
-    assert "the targets," in answer.question(made_up(two, plans=[planned()]))
-    assert "best value" in answer.question(made_up(plans=[planned(reach=None)]))
+    assert "the targets," in answer.question(made_up(two, facts={"plans": {"more": planned().search}}))
+    assert "best value" in answer.question(made_up(facts={"plans": {"more": planned(reach=None).search}}))
     assert "this strategy" in answer.question(made_up(choice={"focus": None}))
     assert answer.question(made_up({"question": "Why?"}, needs=[NEED])) == "Why?"
 
@@ -442,7 +442,7 @@ def test_each_caution_has_its_figures():
         assert figures(said(cautions={"assumed": (3, 4)})) == ["3", "4"]
         assert said(cautions={"assumed": (4, 4)}).startswith("Every price is assumed")
         assert re.fullmatch(".*from 1 simulation\\..*tables\\.", said(cautions={"quick": True}))
-        assert "roughly" in said(cautions={"quick": True}, plans=[planned()])
+        assert "roughly" in said(cautions={"quick": True}, facts={"plans": {"more": planned().search}})
         assert figures(said(cautions={"estimated": {"courses": (90, 700), "care": (0.1, 0.3)}}))[:2] == [
             "90",
             "700",

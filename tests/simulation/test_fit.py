@@ -116,6 +116,7 @@ def test_after_metropolis_steps_a_draw_still_depends_on_its_seed_and_number_alon
     assert (together != fit.begin(surveyed, np.arange(9), 5).draws["a"]).any()
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_truth_as_often_as_they_say(toy):
     repeats, random, held = 100, np.random.default_rng(3), []
     truths = hv.simulate(toy, {"none": {}}, draws=repeats, seed=7, times=[2004, 2012, 2020]).isel(strategy=0)
@@ -224,6 +225,7 @@ def test_observations_that_contradict_each_other_are_named(toy, tmp_path, caplog
 def test_a_draw_that_will_not_settle_is_retried_then_named_and_kept(surveyed, monkeypatch, caplog):
     fit.point_fit(surveyed)
     monkeypatch.setattr(fit, "MOST_STEPS", 1)
+    monkeypatch.setattr(fit, "ROUGH_TOLERANCE", fit.DRAW_TOLERANCE)
     result = hv.simulate(surveyed, draws=40)
     unsettled = np.flatnonzero(~result["fit_settled"])
     assert 0 < len(unsettled) < 40  # one step settles none, so some were retried

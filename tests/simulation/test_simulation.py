@@ -61,6 +61,7 @@ def test_the_first_100_of_1000_draws_are_those_of_a_100_draw_run(australia):
     assert len(np.unique(many["incidence"].isel(time=-1))) == 1000
 
 
+@pytest.mark.slow
 def test_one_seed_gives_the_same_numbers_on_any_scheduler(australia, cluster):
     def work():
         need = hv.reach_target(australia, "incidence", draws=australia.model.block + 2, seed=2)
