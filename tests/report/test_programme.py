@@ -98,8 +98,8 @@ def test_the_answer_says_each_figure_in_its_place_and_in_order(data):
     soon, in_all = (about(round(each)) for each in plan.deaths_averted)
     said = [
         "can be met by 2025. No plan has a chance of 80% by 2021.",
-        f"leaves {about(found.carrying_on.then)} people infected in 2025 (400 today)",
-        f"At its height that is {about(plan.busiest['courses'])} courses a year",
+        f"leaves {about(round(found.carrying_on.then))} people infected in 2025 (400 today)",
+        f"At its height that is {about(round(plan.busiest['courses']))} courses a year",
         f"{chance_words(plan.chances[0])} in 2025, and {chance_words(plan.chances[1])} in 2028",
         f"{money(plan.total['spending'])} in all from 2020 to 2028",
         f"(95% interval {money(plan.interval[0])} to {money(plan.interval[1])})",

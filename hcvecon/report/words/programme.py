@@ -35,7 +35,16 @@ def aside(found: Findings, plan: Programme) -> list[str]:
         return [f"{name} is the same as carrying on, because {why}."]
     if plan.search.wtp is None or not plan.criteria:
         return []
-    return [f"{name} costs {facts.money(plan.total['spending'])} in all. {_criteria(facts, plan)}"]
+    return [f"{name} spends {facts.money(plan.total['spending'])} on the programme. {_criteria(facts, plan)}"]
+
+
+def _whole(count: float) -> str:
+    """A small country's means are fractions, and nobody orders 44.3 tests."""
+    return about(round(count) if count >= 1 else count)
+
+
+def _deaths(facts: SavedFacts, count: float) -> str:
+    return f"{facts.design.plan.deaths}{'' if _whole(abs(count)) == '1' else 's'}"
 
 
 def _aim(facts: SavedFacts, plan: Programme) -> str:
@@ -66,9 +75,9 @@ def _carrying_on(found: Findings, plan: Programme) -> str:
     assert usual is not None
     if usual.outcome:
         words = facts.outputs[usual.outcome][1]
-        parts.append(f"leaves {about(usual.then)} {words} in {usual.year:g} ({about(usual.now)} today)")
+        parts.append(f"leaves {_whole(usual.then)} {words} in {usual.year:g} ({_whole(usual.now)} today)")
     if usual.deaths is not None:
-        parts.append(f"brings {about(usual.deaths)} {facts.design.plan.deaths}s by {usual.year:g}")
+        parts.append(f"brings {_whole(usual.deaths)} {_deaths(facts, usual.deaths)} by {usual.year:g}")
     if plan.usual_chance is not None and not plan.search.left_out:
         parts.append(f"has a chance of {chance_words(plan.usual_chance)} of meeting the target")
     return f"Carrying on “{found.table.comparator}” {listed(parts) or 'changes no lever'}."
@@ -99,7 +108,7 @@ def _what_to_do(found: Findings, plan: Programme) -> str:
     facts, years = found.facts, plan.search.scale_up or 1
     pace = f", built up over {years} years" if years > 1 else ""
     text = f"“{sentence_case(plan.strategy)}” means {changes(facts, plan)}{pace}."
-    if most := [f"{about(plan.busiest[name])} {facts.purchases[name]}" for name in _bought(facts, plan)]:
+    if most := [f"{_whole(plan.busiest[name])} {facts.purchases[name]}" for name in _bought(facts, plan)]:
         text += f" At its height that is {listed(most)} a year."
     return text
 
@@ -132,7 +141,7 @@ def _criteria(facts: SavedFacts, plan: Programme) -> str:
     ]
     if not met:
         return "It probably meets none of the criteria."
-    rest = f" It probably does not meet that for {listed(missed, 'or')}." if missed else ""
+    rest = f" It probably falls short on {listed(missed)}." if missed else ""
     return f"More likely than not, it meets the criteria for {'; '.join(met)}.{rest}"
 
 
@@ -149,16 +158,19 @@ def _cost(found: Findings, plan: Programme) -> str:
 def _lives(facts: SavedFacts, plan: Programme) -> list[str]:
     if plan.deaths_averted is None:
         return []
-    soon, in_all = (f"{about(abs(round(x)))} {'fewer' if x >= 0 else 'more'}" for x in plan.deaths_averted)
-    deaths = f"{facts.design.plan.deaths}s"
-    said = [f"There are {soon} {deaths} by {plan.counted_to:g}, and {in_all} by {facts.horizon:g}."]
+    soon, in_all = (f"{_whole(abs(x))} {'fewer' if x >= 0 else 'more'}" for x in plan.deaths_averted)
+    deaths = _deaths(facts, plan.deaths_averted[0])
+    said = [f"It leads to {soon} {deaths} by {plan.counted_to:g}, and {in_all} by {facts.horizon:g}."]
     if (late := round(plan.search.deaths_if_late or 0)) > 1:
         said.append(f"Starting {LATE} late would cost about {about(late)} lives.")
     return said
 
 
 def _return(found: Findings, plan: Programme) -> str:
-    facts, text = found.facts, f"Net of savings it {verdict(found.facts, plan.value, 'short')}."
+    facts, text = (
+        found.facts,
+        f"Against carrying on, and net of savings, it {verdict(found.facts, plan.value, 'short')}.",
+    )
     if plan.payback is None:
         text += f" Savings in care do not repay it by {facts.horizon:g}"
     else:
