@@ -22,6 +22,7 @@ from released import lost, promised, written
 
 import hcvecon as hv
 from hcvecon.files.output.checkpoints import Checkpoints
+from hcvecon.files.studies import load
 from hcvecon.files.studies.bundled import bundled_studies
 from hcvecon.jobs import run
 from hcvecon.simulation.blocks import free_memory, map_blocks
@@ -317,8 +318,10 @@ def test_list_new_and_validate(command, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", list(bundled_studies()))
-def test_every_bundled_study_runs_and_validates(command, name, tmp_path):
-    code, printed = command("run", name, "--draws", 24, "--out", tmp_path)
+def test_every_bundled_study_runs_and_validates(command, name, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:  # a full search for a country's three plans takes minutes
+        patch.setattr(load, "load_study", lambda x, read=load.load_study: run.with_rough_plans(read(x)))
+        code, printed = command("run", name, "--draws", 24, "--out", tmp_path)
     assert (code, "the best choice is" in " ".join(printed.split())) == (0, True), printed
     assert lost(promised("files").get(name, {}), written(tmp_path)) == []
     psa = hv.load(tmp_path / "psa.nc")
