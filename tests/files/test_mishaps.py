@@ -22,7 +22,7 @@ from hcvecon.files.studies import new_study
 @pytest.mark.parametrize(
     ("name", "contents"),
     [
-        ("psa.rds", gzip.compress(b"X\n\x00\x00\x00\x03")),
+        ("psa.rds", gzip.compress(b"X\n\x00\x00\x00\x03", mtime=0)),
         ("psa.RData", b"RDX3\nX\n\x00\x00\x00\x03\xe9"),
         ("psa.csv", b"<stata_dta><header><release>118\xff"),
         ("psa.dta", b"r\x02\x01\x00\x03\x00\xe9\x81"),
