@@ -223,6 +223,7 @@ def test_observations_that_contradict_each_other_are_named(toy, tmp_path, caplog
 
 
 def test_a_draw_that_will_not_settle_is_retried_then_named_and_kept(surveyed, monkeypatch, caplog):
+    surveyed = surveyed.replace()  # a study of its own, which has kept no fitted draws
     fit.point_fit(surveyed)
     monkeypatch.setattr(fit, "MOST_STEPS", 1)
     monkeypatch.setattr(fit, "ROUGH_TOLERANCE", fit.DRAW_TOLERANCE)
