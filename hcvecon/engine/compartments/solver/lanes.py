@@ -10,11 +10,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import models, overload, register_model
 
-LANES = 16
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES  # type: ignore[attr-defined]
+# Two of the processor's vectors. More would push a model of some hundred compartments out of its cache.
+LANES = 16 if "+avx512f" in _FEATURES else 8
 intrinsic: Any = extending.intrinsic  # its type hints count an argument that callers never pass
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
