@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.target_years import design_of, met_in_time, years_met
+from hcvecon.analysis.target_years import design_of, median_year, met_in_time, years_met
 from hcvecon.errors import InputError, finite
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.design import StudyDesign
@@ -65,8 +65,6 @@ def _scores(result: xr.Dataset, goals: Sequence[Target], start: float, target: f
     if (met := met_in_time(result, goals, target)) is None or start not in result["time"]:
         needed = ", ".join(f"{each:g}" for each in sorted({start, *(x.year or target for x in goals)}))
         raise InputError(f"A scorecard needs a result whose times include {needed}.")
-    years = years_met(result.sel(time=slice(start, None)), goals).transpose("strategy", "draw").fillna(np.inf)
-    median = np.quantile(years, 0.5, axis=1, method="inverted_cdf")
     limit = now = np.nan
     if len(goals) == 1:
         baseline = result["baseline"].sel(outcome=goals[0].outcome).values
@@ -76,6 +74,6 @@ def _scores(result: xr.Dataset, goals: Sequence[Target], start: float, target: f
         "limit": limit,
         "now": now,
         "chance": met.mean("draw").values,
-        "year_met": np.where(np.isinf(median), np.nan, median),
+        "year_met": median_year(years_met(result.sel(time=slice(start, None)), goals)),
     }
     return pd.DataFrame(columns, pd.Index(result["strategy"].values, name="strategy"))

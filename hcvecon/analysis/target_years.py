@@ -31,9 +31,21 @@ def all_met(result: xr.Dataset, goals: Sequence[Target]) -> xr.DataArray:
 
 
 def years_met(result: xr.Dataset, goals: Sequence[Target]) -> xr.DataArray:
-    met = all_met(result, goals).transpose(..., "time")
+    return year_for_good(all_met(result, goals))
+
+
+def median_year(years: xr.DataArray) -> np.ndarray:
+    """Along strategy: the year by which half of the draws have met a target, or NaN if they never do."""
+    never_last = years.fillna(np.inf).transpose("strategy", "draw")
+    median = np.quantile(never_last, 0.5, axis=1, method="inverted_cdf")
+    return np.where(np.isinf(median), np.nan, median)
+
+
+def year_for_good(met: xr.DataArray) -> xr.DataArray:
+    """The first time from which something is `met` to the end, or NaN."""
+    met = met.transpose(..., "time")
     for_good = np.logical_and.accumulate(met.values[..., ::-1], axis=-1)[..., ::-1]
-    years = np.where(for_good[..., -1], result["time"].values[for_good.argmax(axis=-1)], np.nan)
+    years = np.where(for_good[..., -1], met["time"].values[for_good.argmax(axis=-1)], np.nan)
     about = {"units": "year", "long_name": "first year in which the target is met for good"}
     return met.isel(time=0, drop=True).copy(data=years).rename("year").assign_attrs(about)
 

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from math import prod
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from hcvecon.economics.effects import QALY
 from hcvecon.errors import InputError, unknown
 
 TREATMENT = "treatment"  # the cost category that holds the price of a course
@@ -94,8 +96,22 @@ def is_societal(perspective: str) -> bool:
     return perspective.strip().casefold() in (SOCIETAL, "society")
 
 
-def is_seen(item: Item, perspective: str) -> bool:
-    return not isinstance(item, OutputLost) or is_societal(perspective)
+def is_counted(item: Item, effect: str, perspective: str) -> bool:
+    """Whether an item is part of the costs or the health of an analysis in this measure."""
+    if isinstance(item, OutputLost):
+        return is_societal(perspective)
+    return isinstance(item, Cost) or isinstance(item, Utility) == (effect == QALY.name)
+
+
+def worth(item: Item, values: Mapping[str, Any]) -> tuple[Any, Any]:
+    """What one person-year or event is worth at these parameter values, and the years for which that lasts.
+
+    The years are None for whatever is over at once. A death's loss is so much in each of its years.
+    """
+    value = prod((values[name] for name in names_in(item)), start=item.factor)
+    if isinstance(item, LifeLost):
+        return 1.0, value
+    return value, item.years if isinstance(item, OutputLost) else None
 
 
 def programme_in(result: xr.Dataset) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hcvecon.economics.discounting import discounted_years, present_value
+from hcvecon.economics.discounting import Discounting
 from hcvecon.economics.effects import DALY, QALY, effect_named, effect_of
 from hcvecon.economics.prices import (
     HEALTH_SYSTEM,
@@ -16,17 +16,18 @@ from hcvecon.economics.prices import (
     Item,
     LifeLost,
     OutputLost,
-    Utility,
     described,
-    is_seen,
+    is_counted,
     is_societal,
     names_in,
     quantity,
+    worth,
 )
 from hcvecon.errors import InputError, finite, unknown
 from hcvecon.parameters.table import Parameter
 
 _EARLY = "_early"  # marks the same amounts, each times its years ahead of its interval's middle
+_KINDS_ALONG = {"cost": "category", "deaths": "death", "yearly_output": "career"}
 _HEALTH = {
     "qaly": QALY.long_name,
     "daly": DALY.long_name,
@@ -119,7 +120,6 @@ def yearly(
     result = from_start(result, settings["start"])
     measure = effect_named(effect or settings.get("effect", "qaly"))
     health = "qaly" if measure is QALY else "yld"
-    counted = (Cost, Utility) if measure is QALY else (Cost, Disability, LifeLost)
     if measure is DALY and not any(isinstance(item, Disability | LifeLost) for item in items):
         raise InputError(
             "This result has no DALYs, because its model gives no disability weights or years of life lost. "
@@ -130,67 +130,67 @@ def yearly(
     )
     if perspective is not None:
         settings["perspective"] = _checked_perspective(perspective, items, values)
-    kept = result["priced_item"].values.tolist() if "priced_item" in result.coords else []
-    levered = result["levered_item"].values.tolist() if "lever_weight" in result else []
     like = result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore")
-    parts: dict[tuple[str, str], xr.Variable] = {}  # by variable and, for costs and deaths, by kind
-    expectancies, position = {}, {name: i for i, name in enumerate(values["parameter"].values)}
+    names, nothing = values["parameter"].values.tolist(), xr.zeros_like(like.variable)
+    used = {name for item in items for name in names_in(item)}
+    by_name = {name: values.variable.isel(parameter=names.index(name)) for name in used}
+    one = xr.ones_like(values.variable.isel(parameter=0))
+    parts: dict[str, dict[Any, xr.Variable]] = {}  # by variable, and by its category or the item's number
+    expectancies, careers = [], []
 
-    careers: dict[str, OutputLost] = {}  # the deaths that cut one short
-
-    def add(name: str, kind: str, amount: xr.Variable, number: int) -> None:
+    def add(name: str, kind: object, amount: xr.Variable, number: int) -> None:
         added = {name: amount}
         if "earliness" in result:  # format 1 has none, and takes each interval's amounts as evenly spread
             added[name + _EARLY] = amount * result.variables["earliness"].isel(item=number)
         for each, more in added.items():
-            parts[each, kind] = parts[each, kind] + more if (each, kind) in parts else more
+            kinds = parts.setdefault(each, {})
+            kinds[kind] = kinds[kind] + more if kind in kinds else more
 
     for number, item in enumerate(items):
-        if not isinstance(item, counted) or not is_seen(item, settings.get("perspective", "")):
+        if not is_counted(item, measure.name, settings.get("perspective", "")):
             continue
-        # Where `by` summed over a stratum that a price needs, simulate kept that price's quantity.
-        if number in kept:
-            amount = result.variables["priced"].isel(priced_item=kept.index(number))
-        else:
-            amount = quantity(result, item)
-        if item.lever:
-            if number not in levered:
-                raise InputError(f"Valuing what depends on {item.lever} needs the result's lever_weight.")
-            amount = amount * result.variables["lever_weight"].isel(levered_item=levered.index(number))
-        value = xr.full_like(values.variable.isel(parameter=0), item.factor)
-        for name in names_in(item):
-            value = value * values.variable.isel(parameter=position[name])
+        value, years = worth(item, by_name)
+        amount = _amount(result, item, number) * value
         if isinstance(item, LifeLost):
-            name, kind, expectancies[str(number)] = "deaths", str(number), value
+            add("deaths", number, amount, number)
+            expectancies.append(one * years)
+        elif not isinstance(item, Cost):
+            add(health, "", amount, number)
+        elif years is None:
+            add("cost", item.category, amount, number)
         else:
-            amount = amount * value
-            name, kind = ("cost", item.category) if isinstance(item, Cost) else (health, "")
-        if isinstance(item, OutputLost) and item.years is not None:
-            add("yearly_output", str(number), amount, number)
-            amount, careers[str(number)] = amount * item.years, item
-        add(name, kind, amount, number)
-    nothing = xr.zeros_like(like.variable)
-    variables: dict[str, Any] = {
-        health: nothing,
-        "cost": xr.Variable.concat([nothing], "category").transpose(..., "category"),
-    }
-    for name in dict.fromkeys(name for name, _ in parts):
-        own = [part for (each, _), part in parts.items() if each == name]
-        dim = {"cost": "category", "deaths": "death", "yearly_output": "career"}.get(
-            name.removesuffix(_EARLY)
-        )
+            add("yearly_output", number, amount, number)
+            add("cost", item.category, amount * years, number)
+            careers.append((years, item.category))
+    variables: dict[str, Any] = {health: nothing, "parameters": values}
+    for name, kinds in ({"cost": {"none": nothing}} | parts).items():
+        dim = _KINDS_ALONG.get(name.removesuffix(_EARLY))
+        own = list(kinds.values())
         variables[name] = xr.Variable.concat(own, dim).transpose(..., dim) if dim else own[0]
     if expectancies:
-        variables["life_expectancy"] = xr.Variable.concat(list(expectancies.values()), "death")
+        variables["life_expectancy"] = xr.Variable.concat(expectancies, "death")
     if careers:
-        variables["working_years"] = ("career", [item.years for item in careers.values()])
-        variables["career_category"] = ("career", [item.category for item in careers.values()])
-    categories = [kind for name, kind in parts if name == "cost"] or ["none"]
+        variables["working_years"] = ("career", [years for years, _ in careers])
+        variables["career_category"] = ("career", [category for _, category in careers])
     provenance = {key: result.attrs[key] for key in ("title", "seed", "analysis") if key in result.attrs}
-    variables["parameters"] = values
     settings["effect"] = measure.name
     attrs = {**provenance, **{key: value for key, value in settings.items() if value is not None}}
-    return xr.Dataset(variables, {**like.coords, "category": categories}, attrs)
+    return xr.Dataset(variables, {**like.coords, "category": list(parts.get("cost", ["none"]))}, attrs)
+
+
+def _amount(result: xr.Dataset, item: Item, number: int) -> xr.Variable:
+    """The person-years or events that the item with this number applies to, times its lever if it has one."""
+    kept = result["priced_item"].values.tolist() if "priced_item" in result.coords else []
+    if number in kept:  # where `by` summed over a stratum that a price needs, simulate kept its quantity
+        amount = result.variables["priced"].isel(priced_item=kept.index(number))
+    else:
+        amount = quantity(result, item)
+    if not item.lever:
+        return amount
+    levered = result["levered_item"].values.tolist() if "lever_weight" in result else []
+    if number not in levered:
+        raise InputError(f"Valuing what depends on {item.lever} needs the result's lever_weight.")
+    return amount * result.variables["lever_weight"].isel(levered_item=levered.index(number))
 
 
 def perspectives(result: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset | None]:
@@ -232,29 +232,29 @@ def discounted(
             "years. Simulate with the default times."
         )
 
-    def valued(name: str, rate: str = "health_discount") -> xr.DataArray:
-        early = flows.get(name + _EARLY, 0)
-        return present_value(flows[name], early, ends, lengths, used[rate], used["compounding"], cycle)
+    # Variables, not DataArrays: their labels are known to agree, and aligning them is most of the work.
+    parts = flows.variables
+
+    def valued(name: str, rate: str, lasting: xr.Variable | None = None) -> xr.Variable:
+        discounting = Discounting(ends.variable, lengths.variable, used[rate], used["compounding"], cycle)
+        return discounting.present_value(parts[name], parts.get(name + _EARLY, 0), lasting)
 
     present = {"cost": valued("cost", "discount")}
     if "working_years" in flows:  # the cost has them in full, and they are worth less for lying ahead
-        years = flows["working_years"]
-        less = valued("yearly_output", "discount") * (
-            years - discounted_years(years, used["discount"], used["compounding"])
-        )
-        present["cost"] = present["cost"] - (less * (flows["career_category"] == flows["category"])).sum(
-            "career", skipna=False
-        )
+        years = parts["working_years"]
+        less = valued("yearly_output", "discount") * years - valued("yearly_output", "discount", years)
+        own = parts["career_category"] == parts["category"]
+        present["cost"] = present["cost"] - (less * own).sum("career", skipna=False)
     if "qaly" in flows:
-        present["qaly"] = valued("qaly")
+        present["qaly"] = valued("qaly", "health_discount")
     else:
-        present["yld"] = valued("yld")
+        present["yld"] = valued("yld", "health_discount")
         present["yll"] = xr.zeros_like(present["yld"])
         if "deaths" in flows:
-            each = discounted_years(flows["life_expectancy"], used["health_discount"], used["compounding"])
-            present["yll"] = (valued("deaths") * each).sum("death", skipna=False)
+            lost = valued("deaths", "health_discount", parts["life_expectancy"])
+            present["yll"] = lost.sum("death", skipna=False)
         present["daly"] = present["yld"] + present["yll"]
-    return xr.Dataset(present, attrs=used)
+    return xr.Dataset(present, flows["cost"].coords, used)
 
 
 def _checked_perspective(perspective: str, items: Sequence[Item], values: xr.DataArray) -> str:

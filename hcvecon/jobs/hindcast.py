@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from hcvecon.files.output.export import write_csv
 from hcvecon.files.output.safely import folder_named, make_folder, replacing
 from hcvecon.files.studies.load import load_study
 from hcvecon.report.hindcast import hindcast_figure, hindcast_html, hindcast_text
+from hcvecon.simulation.fit import comparator_levers
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.agreement import agreement
 from hcvecon.study.contract.evidence import known_before
@@ -80,11 +80,7 @@ def hindcast(
         earlier = study.with_observations(known_before(seen, year))
         if not earlier.fitted:
             raise InputError("There is nothing to fit. Choose a later year.")
-    comparator = next(iter(study.design.strategies.values()), None)
-    levers: Any = (
-        comparator.fixed_levers(study.setting.history, study.setting.calendar.start) if comparator else {}
-    )
-    result = simulate(earlier, {"forecast": levers}, draws=draws, seed=seed, by=[])
+    result = simulate(earlier, {"forecast": comparator_levers(study)}, draws=draws, seed=seed, by=[])
     table = agreement(earlier.observed, result["fitted_values"].values).iloc[later]
     table = table.assign(ratio=table["median"] / table["observed"].where(table["observed"] > 0))
     table.attrs = {

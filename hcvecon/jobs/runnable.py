@@ -59,9 +59,8 @@ def _check_plan(study: Study, plan: PlanRequest) -> None:
     if isinstance(plan.wtp, float) and plan.wtp < 0:
         raise InputError("A wtp cannot be negative.")
     calendar = study.setting.calendar
-    stages = Stages.of(
-        study, plan.scale_up, plan.hold, calendar.target if plan.until == "target" else plan.until
-    )
+    until = calendar.target if plan.until == "target" else plan.until
+    stages = Stages.of(study, plan.scale_up, plan.hold, until, plan.year)
     if plan.reach and (plan.scale_up, plan.hold) != (None, None):
         due = max(goal.year or calendar.target for goal in goals_of(study.design, plan.reach))
         years_to_try(study, replace(stages, year=due))

@@ -60,6 +60,7 @@ def summarised(result: xr.Dataset) -> tuple[xr.Dataset, RunSummary]:
     size = max(1, int(_BYTES_AT_ONCE * draws / result.nbytes))
     outcomes, plotted, met, years, spending = [], [], [], [], []
     means: list = []
+    planned = has_plans(result)
     for first in range(0, draws, size):
         whole = result.isel(draw=slice(first, first + size)).compute()
         part, (flows, payer, societal) = from_start(whole, calendar.start), perspectives(whole)
@@ -71,7 +72,7 @@ def summarised(result: xr.Dataset) -> tuple[xr.Dataset, RunSummary]:
             part["events"].sum("stratum", skipna=False),
             part["levers"].isel(time=slice(2)),
         ]
-        if has_plans(result):
+        if planned:
             spending.append(spending_of(result, payer))
             summed += [] if societal is None else [discounted(societal)["cost"].sum("category", skipna=False)]
         shares = [each.sum("draw", skipna=False, keep_attrs=True) / draws for each in summed]

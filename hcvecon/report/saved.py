@@ -55,6 +55,7 @@ class SavedPlan(BaseModel):
     year: float | None = None  # in which its target is met
     left_out: list[str] = []
     deaths_if_late: float | None = None
+    given: bool = False  # whether its levels were given, and not searched for
 
 
 @dataclass(eq=False, kw_only=True)

@@ -56,7 +56,7 @@ def predicted(study: Study, start: Start, observed: Observed, **solving: float) 
         "outputs": sorted(set(names[~totalled].tolist())),
         "totals": sorted(set(names[totalled].tolist())),
     }
-    levers = study.model.lever_profiles(study.setting, start.draws, _in_force(study))
+    levers = study.model.lever_profiles(study.setting, start.draws, comparator_levers(study))
     run = study.model.look_back(study.setting, start, levers, times, **record, **solving)
     first, last = np.searchsorted(times, years), np.searchsorted(times, ends)
     return np.column_stack(
@@ -69,7 +69,7 @@ def predicted(study: Study, start: Start, observed: Observed, **solving: float) 
     )
 
 
-def _in_force(study: Study) -> Mapping[str, Any]:
+def comparator_levers(study: Study) -> Mapping[str, Any]:
     """What is observed after the programme's start is taken to have happened under the comparator."""
     comparator = next(iter(study.design.strategies.values()), None)
     return (

@@ -12,7 +12,7 @@ from hcvecon.parameters.table import Parameter, sampling_order
 from hcvecon.study.checks import calendar_of, check_chance, check_levers, check_target
 from hcvecon.study.contract.model import Model, ResultLabels
 from hcvecon.study.contract.setting import ModelSetting
-from hcvecon.study.design import Economics, Planning, Strategy, StudyDesign, Years, live
+from hcvecon.study.design import Economics, Planning, PlanRequest, Strategy, StudyDesign, Years, live
 from hcvecon.study.targets import goals_of
 
 _RESERVED = {
@@ -134,11 +134,12 @@ def _check_strategy(model: Model, design: StudyDesign, name: str, strategy: Stra
         if strategy.reach is None:
             raise InputError("A chance needs a target to reach.")
     if plan := strategy.plan:
-        aims = [each for each in (plan.reach, plan.budget, plan.wtp) if each is not None]
+        check_given_levels(model, design.calendar, plan)
+        aims = [each for each in (plan.reach, plan.budget, plan.wtp, plan.levels) if each is not None]
         if strategy.reach or strategy.top_up or strategy.carry_on or len(aims) != 1:
             raise InputError(
-                "A plan needs either a target to reach or a budget or a wtp, and nothing beside it but "
-                "levers to hold."
+                "A plan needs either a target to reach or a budget or a wtp, or its levels, and nothing "
+                "beside it but levers to hold."
             )
         if isinstance(plan.budget, str) and plan.budget != "now":
             raise InputError(f"The budget must be a number or 'now', or a schedule, not {plan.budget!r}.")
@@ -165,6 +166,17 @@ def _check_strategy(model: Model, design: StudyDesign, name: str, strategy: Stra
             raise InputError(
                 "A top-up takes its levers from other strategies; remove reach, levers and carry_on."
             )
+
+
+def check_given_levels(model: Model, years: Years, plan: PlanRequest) -> None:
+    if plan.levels is None and (plan.afterwards or plan.year is not None):
+        raise InputError("Only a plan that is given its levels takes a year, or levels for afterwards.")
+    if plan.afterwards and not plan.hold:
+        raise InputError("The levels for afterwards are for the years of the hold, and this plan has none.")
+    if plan.year is not None and not years.start_year <= plan.year < years.horizon:
+        raise InputError(f"The year must be from {years.start_year:g} to before {years.horizon:g}.")
+    check_levers(model, plan.levels or {})
+    check_levers(model, plan.afterwards)
 
 
 def _check_against_model(

@@ -141,7 +141,10 @@ class TopUp(Section):
 
 
 class PlanRequest(Section):
-    """A mix of levers for a target, a budget or the best value, as `best_plan` finds it."""
+    """A mix of levers for a target, a budget or the best value, as `best_plan` finds it.
+
+    Or a plan in stages at given `levels`, which it keeps through `year`, and at those for `afterwards` then.
+    """
 
     reach: str | None = None
     chance: Number = 0.8
@@ -152,6 +155,9 @@ class PlanRequest(Section):
     levers: list[str] | None = None
     until: Annotated[Year | Literal["target"], _either("target")] | None = None
     draws: Annotated[int, Field(ge=1, le=100_000)] = 200
+    levels: dict[str, Number] | None = None
+    afterwards: dict[str, Number] = {}
+    year: Year | None = None
 
 
 class LeverRange(Section):

@@ -39,7 +39,16 @@ def strategy_words(strategy: Strategy) -> str:
 
 
 def _plan_words(plan: PlanRequest) -> str:
-    if plan.reach:
+    if plan.levels is not None:
+        aim = (
+            ", ".join(f"{name} {lever_words(value)}" for name, value in plan.levels.items())
+            or "today's levels"
+        )
+        if plan.year is not None:
+            aim += f" through {plan.year:g}"
+        if plan.afterwards:
+            aim += ", then " + ", ".join(f"{k} {lever_words(value)}" for k, value in plan.afterwards.items())
+    elif plan.reach:
         aim = f"the cheapest mix with a chance of {percent(plan.chance)} of {plan.reach!r}"
     elif plan.wtp == "threshold":
         aim = "the mix with the highest net benefit at the threshold, if there is one"
@@ -53,7 +62,9 @@ def _plan_words(plan: PlanRequest) -> str:
     if plan.scale_up:
         parts.append(f"built up over {plan.scale_up} years")
     if plan.hold:
-        parts.append(f"kept up for {plan.hold} years after the target's")
+        parts.append(
+            f"kept up for {plan.hold} years after {'the target year' if plan.year is None else 'that'}"
+        )
     if plan.until is not None:
         parts.append("until the target year" if plan.until == "target" else f"until {plan.until:g}")
     return ", ".join(parts)

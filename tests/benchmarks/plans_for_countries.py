@@ -18,7 +18,7 @@ from measure import against
 import hcvecon as hv
 from hcvecon.files.studies.country_names import country_named
 
-COUNTRIES, DRAWS, THRESHOLD, START = 20, 512, 2000, 2027
+COUNTRIES, DRAWS, THRESHOLD, START = 20, 1000, 2000, 2027
 NOW, TARGET, VALUE, BUDGET = "as now", "plan for the targets", "best value", "today's spending used best"
 
 

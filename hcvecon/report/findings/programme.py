@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hcvecon.analysis.target_years import year_for_good
 from hcvecon.economics.budget import against
 from hcvecon.economics.returns import payback_time
 from hcvecon.report.data import ReportData
@@ -64,11 +65,10 @@ def programmes(data: ReportData) -> list[Programme]:
 
 
 def leading(found: list[Programme], best: str | None) -> Programme | None:
-    """The plan that the brief sets out: the first for a target, or else the best choice if it is a plan."""
-    for_targets = [each for each in found if each.search.reach]
-    return next(
-        iter([*for_targets, *(each for each in found if each.strategy == best and each.raised)]), None
-    )
+    """The plan that the brief sets out: the first that is given or for a target, or else the best choice."""
+    candidates = [each for each in found if each.search.reach or each.search.given]
+    candidates += [each for each in found if each.strategy == best and each.raised]
+    return candidates[0] if candidates else None
 
 
 def carrying_on(data: ReportData, plan: Programme) -> CarryingOn:
@@ -163,6 +163,5 @@ def _criteria(data: ReportData, name: str, end: float) -> dict[str, float]:
     for target in data.design.reported_targets[:1]:
         for part in data.design.targets[target].all_of or [target]:
             chance = data.run.planning.chance_by_year[part].sel(strategy=name, time=slice(end))
-            kept = np.logical_and.accumulate(chance.values[::-1] >= 0.5)[::-1]
-            found[part] = chance["time"].values[kept.argmax()] if kept[-1] else np.nan
+            found[part] = year_for_good(chance >= 0.5).item()
     return found

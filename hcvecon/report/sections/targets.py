@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.analysis.need import chance_of_reaching, need_summary
+from hcvecon.analysis.target_years import median_year
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable, chart
 from hcvecon.report.findings import Findings
@@ -34,10 +35,8 @@ def sizing_notes(data: ReportData) -> list[str]:
 def _years(data: ReportData, met: dict[str, xr.DataArray]) -> list[Part]:
     rows = {}
     for name, years in met.items():
-        never_last = years.fillna(np.inf).transpose("strategy", "draw")
-        medians = np.quantile(never_last, 0.5, axis=1, method="inverted_cdf")
         words = target_words(data.design, name, data.outputs, timed=False)
-        rows[words] = [f"{x:g}" if np.isfinite(x) else "not met" for x in medians]
+        rows[words] = [f"{x:g}" if np.isfinite(x) else "not met" for x in median_year(years)]
     heading = "Target " if "Target" in data.names else "Target"
     table = pd.DataFrame(rows, data.names, dtype=object).T.rename_axis(heading).reset_index()
     caption = "The first year from which each target is met for good, in half of the simulations."

@@ -10,9 +10,8 @@ from hcvecon.report.findings.programme import Programme
 from hcvecon.report.saved import SavedFacts
 from hcvecon.report.words.names import lever_name, target_words
 from hcvecon.report.words.verdicts import verdict
+from hcvecon.simulation.planning.plan import LATE
 from hcvecon.wording import about, chance_words, listed, percent, sentence_case
-
-LATE = "two years"
 
 
 def set_out(found: Findings, plan: Programme) -> list[str]:
@@ -30,12 +29,17 @@ def set_out(found: Findings, plan: Programme) -> list[str]:
 def aside(found: Findings, plan: Programme) -> list[str]:
     """What the answer must say of a plan that it does not set out."""
     facts, name = found.facts, f"“{sentence_case(plan.strategy)}”"
+    spends = f"{name} spends {facts.money(plan.total['spending'])} on the programme."
+    if plan.search.reach and found.leading and found.leading.search.given:
+        return [*_headline(facts, plan), spends]
     if not (plan.raised or plan.lowered):
+        if plan.search.given:
+            return [f"{name} is the same as carrying on."]
         why = "nothing may be cut, and no money is left over" if plan.search.wtp is None else "no change pays"
         return [f"{name} is the same as carrying on, because {why}."]
-    if plan.search.wtp is None or not plan.criteria:
+    if (plan.search.wtp is None and not plan.search.given) or not plan.criteria:
         return []
-    return [f"{name} spends {facts.money(plan.total['spending'])} on the programme. {_criteria(facts, plan)}"]
+    return [spends, _criteria(facts, plan)]
 
 
 def _whole(count: float) -> str:
@@ -162,7 +166,7 @@ def _lives(facts: SavedFacts, plan: Programme) -> list[str]:
     deaths = _deaths(facts, plan.deaths_averted[0])
     said = [f"It leads to {soon} {deaths} by {plan.counted_to:g}, and {in_all} by {facts.horizon:g}."]
     if (late := round(plan.search.deaths_if_late or 0)) > 1:
-        said.append(f"Starting {LATE} late would cost about {about(late)} lives.")
+        said.append(f"Starting {LATE} years late would cost about {about(late)} lives.")
     return said
 
 

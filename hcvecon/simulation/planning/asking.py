@@ -32,6 +32,10 @@ class Question:
     draws: int
     seed: int
     held: Mapping[str, Any] = field(default_factory=dict)
+    # Only a study's own plan has these.
+    year: float | None = None
+    levels: Mapping[str, float] | None = None
+    afterwards: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def in_stages(self) -> bool:
@@ -40,9 +44,15 @@ class Question:
 
 def answer(study: Study, asked: Question, others: Sequence[Plan] | None = None) -> Plan:
     """A study's plan is given the `others` found so far, so that the best value is never worse."""
+    stages = Stages.of(study, asked.scale_up, asked.hold, asked.until, asked.year)
+    held, goals = asked.held, []
+    shape = {"in_stages": asked.in_stages, "scale_up": asked.scale_up, "hold": asked.hold}
+    if asked.levels is not None:
+        planner = Planner.of(study, (), held, asked.until, asked.draws, asked.seed)
+        plan = planner.in_stages_at(stages, asked.levels, asked.afterwards)
+        return replace(plan, _asked=shape | {"in_stages": True} | plan._asked)
     if [each is None for each in (asked.reach, asked.budget, asked.wtp)].count(False) != 1:
         raise InputError("A plan needs either a target to reach or a budget or a wtp, and not both or all.")
-    stages, held, goals = Stages.of(study, asked.scale_up, asked.hold, asked.until), asked.held, []
     if asked.reach is not None:
         goals = checked_goals(study.model, study.design, study.setting, asked.reach)
         check_chance(asked.chance)
@@ -54,7 +64,6 @@ def answer(study: Study, asked: Question, others: Sequence[Plan] | None = None) 
         finite(asked.budget, "budget")
     planner = Planner.of(study, asked.levers, held, asked.until, asked.draws, asked.seed)
     plan = _searched(planner, asked, stages, goals, others)
-    shape = {"in_stages": asked.in_stages, "scale_up": asked.scale_up, "hold": asked.hold}
     return replace(plan, _asked=shape | plan._asked)
 
 

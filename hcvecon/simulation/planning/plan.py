@@ -13,6 +13,8 @@ from hcvecon.study.contract.display import panel
 from hcvecon.study.design import plain
 from hcvecon.wording import about, chance_words, lever_words, money, rounded
 
+LATE = 2  # years by which a plan is put off, to count what a late start would cost
+
 
 @dataclass(frozen=True, repr=False)
 class Plan:
@@ -48,6 +50,7 @@ class Plan:
     _effect: Effect = QALY
     _draws: int = 0
     _courses: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    _levels: dict[str, tuple[float, float]] = field(default_factory=dict)  # of a plan in stages, by lever
     _asked: dict[str, Any] = field(default_factory=dict)  # what a result records of how it was chosen
 
     def __repr__(self) -> str:

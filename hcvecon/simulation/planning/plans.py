@@ -13,11 +13,11 @@ from hcvecon.parameters.schedule import Schedule
 from hcvecon.simulation.kept_fits import fitted_draws
 from hcvecon.simulation.planning.best_use import best_use
 from hcvecon.simulation.planning.cheapest import at_chance, cheapest
-from hcvecon.simulation.planning.plan import Plan
+from hcvecon.simulation.planning.plan import LATE, Plan
 from hcvecon.simulation.planning.ranges import LeverRanges, programme_costs, ranges_of
 from hcvecon.simulation.planning.staged_health import best_value, most_health
 from hcvecon.simulation.planning.staged_target import cheapest_in_stages
-from hcvecon.simulation.planning.stages import StagedRanges, Stages, later, staged
+from hcvecon.simulation.planning.stages import StagedRanges, Stages, at_levels, later, staged
 from hcvecon.simulation.planning.trials import Trials, Tried, fitted_blocks
 from hcvecon.simulation.search import programme_times
 from hcvecon.study.contract.model import Start
@@ -26,7 +26,6 @@ from hcvecon.study.targets import Target
 
 Budget = float | Schedule | Literal["now"]
 WORTH_NAMING = 0.002  # a limit binds if easing back from it by a tenth loses this share of the target
-LATE = 2  # years
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,7 @@ class Planner:
         draws: int,
         seed: int,
     ) -> "Planner":
+        """`names` are the levers that may move. None stands for the study's usual ones."""
         calendar, count = study.setting.calendar, whole(draws, "draws", 1, MOST_DRAWS // 2)
         draw_numbers(study, count, seed)
         if until is not None and finite(until, "until") <= calendar.start:
@@ -57,6 +57,8 @@ class Planner:
                 raise unknown("lever", name, study.model.levers)
         point = replace(fitted_draws(study, None, seed).start, eras=())
         blocks = fitted_blocks(study, np.arange(count), seed)
+        if names is not None and not names:
+            return Planner(study, LeverRanges.none(held, calendar.start, until), blocks, count, seed)
         ranges = ranges_of(study, point, blocks, names, held, until)
         chosen = names is not None or study.design.plan.levers
         return Planner(study, ranges if chosen else _paid_for(study, point, ranges), blocks, count, seed)
@@ -106,12 +108,13 @@ class Planner:
             yearly = budget_by_year(budget, Trials(self.study, ranges).years)
         elif budget == "now":
             # What may not be cut can grow dearer by itself, as the population grows.
-            usual = self._as_now(ranges, health=False).spending[0].sum(axis=2).mean(axis=0)
-            yearly = np.maximum(usual, usual[0])
+            usual = self._as_now(ranges.until, health=False).spending[0].sum(axis=2)
+            yearly = np.where(usual.mean(axis=0) > usual[:, 0].mean(), usual, usual[:, :1])
         else:
             yearly = np.full(len(Trials(self.study, ranges).years), _not_negative(budget))
         plan = self._described(ranges, most_health(self.study, ranges, self.blocks, yearly))
-        return replace(plan, _asked={"budget": float(yearly[0]), "budgets": yearly.tolist()})
+        budgets = np.atleast_2d(yearly).mean(axis=0).tolist()
+        return replace(plan, _asked={"budget": budgets[0], "budgets": budgets})
 
     def in_stages_for_value(self, stages: Stages, wtp: float, rivals: Sequence[Plan] = ()) -> Plan:
         if finite(wtp, "wtp") < 0:
@@ -119,19 +122,31 @@ class Planner:
         ranges = staged(self.study, self.ranges, self.blocks, stages)
         known = [ranges.positions_of(each.levers) for each in rivals]
         positions = best_value(self.study, ranges, self.blocks, wtp, known)
-        return replace(self._described(ranges, positions), _asked={"wtp": float(wtp)})
+        plan = self._described(ranges, positions)
+        for rival, theirs in zip(rivals, known, strict=True):
+            if positions is theirs:  # its levers are reckoned from today's levels in other draws than these
+                plan = self._outcome(rival.levers, rival.until, in_stages=True)
+        return replace(plan, _asked={"wtp": float(wtp)})
+
+    def in_stages_at(
+        self, stages: Stages, levels: Mapping[str, float], afterwards: Mapping[str, float]
+    ) -> Plan:
+        """Nothing is searched for, so the rules for plans do not apply."""
+        strategy = {**at_levels(self.study, self.blocks, stages, levels, afterwards), **self.ranges.held}
+        return replace(
+            self._outcome(strategy, stages.end, in_stages=True), year=stages.year, _asked={"given": True}
+        )
 
     def spending_now(self) -> float:
         """The mean programme spending in the first year, with every lever as it is."""
-        return float(self._as_now(self.ranges, health=False).spending[0, :, 0].sum(axis=1).mean())
+        return float(self._as_now(self.ranges.until, health=False).spending[0, :, 0].sum(axis=1).mean())
 
-    def _as_now(self, ranges: LeverRanges, health: bool) -> Tried:
-        return self._tried({}, ranges.until, health)
+    def _as_now(self, until: float | None, health: bool) -> Tried:
+        return self._tried({}, until, health)
 
     def _tried(self, strategy: Mapping[str, Any], until: float | None, health: bool) -> Tried:
-        none = np.zeros(0)
-        fixed = LeverRanges([], none, none, none, strategy, self.ranges.start, until)
-        return Trials(self.study, fixed, spending=True, health=health)(none, self.blocks)
+        fixed = LeverRanges.none(strategy, self.ranges.start, until)
+        return Trials(self.study, fixed, spending=True, health=health)(np.zeros(0), self.blocks)
 
     def _fresh_chance(self, trials: Trials, positions: np.ndarray) -> float:
         unused = fitted_blocks(self.study, np.arange(self.draws, 2 * self.draws), self.seed)
@@ -145,25 +160,33 @@ class Planner:
         return float(years[met.argmax()]) if met.any() else np.nan
 
     def _described(self, ranges: LeverRanges, positions: np.ndarray) -> Plan:
-        strategy = ranges.strategy(positions)
-        tried, late = self._tried(strategy, ranges.until, health=True), None
-        if isinstance(ranges, StagedRanges) and self.study.design.plan.deaths:
-            moved = {name: each for name, each in strategy.items() if name not in ranges.held}
-            put_off = (
-                self._tried(strategy | later(moved, LATE), ranges.until, health=True) if moved else tried
-            )
+        plan = self._outcome(ranges.strategy(positions), ranges.until, isinstance(ranges, StagedRanges))
+        if not isinstance(ranges, StagedRanges):
+            return plan
+        values = ranges.values(positions).tolist()
+        places = {name: ranges.places(name) for name in ranges.names if name in plan.levers}
+        return replace(plan, _levels={name: (values[i], values[j]) for name, (i, j) in places.items()})
+
+    def _outcome(self, strategy: dict[str, Any], until: float | None, in_stages: bool) -> Plan:
+        tried, late = self._tried(strategy, until, health=True), None
+        if in_stages and self.study.design.plan.deaths:
+            moved = {
+                k: x for k, x in strategy.items() if isinstance(x, Schedule) and k not in self.ranges.held
+            }
+            put_off = self._tried(strategy | later(moved, LATE), until, health=True) if moved else tried
             late = float((put_off.deaths - tried.deaths).mean())
-        coords = {"year": Trials(self.study, ranges).years, "category": programme_costs(self.study)}
+        years = Trials(self.study, replace(self.ranges, until=until)).years
+        coords = {"year": years, "category": programme_costs(self.study)}
         labels = {"units": self.study.design.economics.currency, "long_name": "mean programme spending"}
         spent = xr.DataArray(tried.spending[0].mean(axis=0), coords, list(coords), "spending", labels)
-        usual = self._as_now(ranges, health=True) if strategy else tried
+        usual = self._as_now(until, health=True) if strategy else tried
         return Plan(
             strategy,
             spent.sum("category", skipna=False, keep_attrs=True),
             spent,
             float(tried.cost.mean()),
             float((tried.health - usual.health).mean()),
-            until=ranges.until,
+            until=until,
             deaths_if_late=late,
             _effect=effect_named(self.study.design.economics.effect),
             _draws=self.draws,

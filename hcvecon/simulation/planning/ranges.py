@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,11 @@ class LeverRanges:
     start: float
     until: float | None
     bend: float = _BEND
+
+    @staticmethod
+    def none(strategy: Mapping[str, Any], start: float, until: float | None) -> "LeverRanges":
+        """Nothing moves, and this strategy is held."""
+        return LeverRanges([], np.zeros(0), np.zeros(0), np.zeros(0), strategy, start, until)
 
     def values(self, positions: np.ndarray) -> np.ndarray:
         bent = np.expm1(self.bend * np.clip(positions, 0, 1))
@@ -100,21 +105,24 @@ def _limits(
     study: Study, point: Start, blocks: Sequence[Start], name: str, given: LeverRange
 ) -> tuple[float, float]:
     # Where today's level is uncertain, the point estimate's can be well below its mean, and allow a cut.
-    lever, drawn = study.model.levers[name], level_today(study, blocks, name)
-    now = float(drawn.mean() if np.ptp(drawn) else drawn[0])
+    lever, now = study.model.levers[name], level_today(study, blocks, name).mean
     least = lever.least if given.least is None else now if given.least == "now" else given.least
     ceiling = float(np.max(lever.ceiling(point.draws))) if lever.ceiling else np.inf
     # A ceiling is for growth: it never asks for less than is done already.
     return least, min(lever.most, max(ceiling, now)) if given.most is None else given.most
 
 
-def level_today(study: Study, blocks: Sequence[Start], name: str) -> np.ndarray:
-    """A lever in each draw as the programme starts, if nothing sets it."""
+class LevelToday(NamedTuple):
+    mean: float
+    estimated: bool  # whether it differs between draws
+
+
+def level_today(study: Study, blocks: Sequence[Start], name: str) -> LevelToday:
+    """A lever as the programme starts, if nothing sets it."""
     start = np.array([study.setting.calendar.start])
     levels = [study.model.lever_profiles(study.setting, x.draws)[name].after(start)[0][0] for x in blocks]
-    return np.concatenate(
-        [np.broadcast_to(each, x.draws.size) for each, x in zip(levels, blocks, strict=True)]
-    )
+    drawn = np.concatenate([np.broadcast_to(x, y.draws.size) for x, y in zip(levels, blocks, strict=True)])
+    return LevelToday(float(drawn.mean()), True) if np.ptp(drawn) else LevelToday(float(drawn[0]), False)
 
 
 def programme_costs(study: Study) -> list[str]:

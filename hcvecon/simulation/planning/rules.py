@@ -8,6 +8,8 @@ from hcvecon.simulation.planning.ranges import programme_costs
 from hcvecon.simulation.planning.stages import StagedRanges
 from hcvecon.simulation.planning.trials import Trials, Tried
 
+BENT_RULE = 0.1  # a plan that breaks a rule by more than this is no answer
+
 
 @dataclass(frozen=True)
 class Rules:

@@ -10,7 +10,7 @@ from scipy import special
 from hcvecon.fitting.constrained import edge
 from hcvecon.simulation.planning.cheapest import at_chance
 from hcvecon.simulation.planning.ranges import LeverRanges
-from hcvecon.simulation.planning.rules import Rules
+from hcvecon.simulation.planning.rules import BENT_RULE, Rules
 from hcvecon.simulation.planning.stages import StagedRanges, Stages, staged, years_to_try
 from hcvecon.simulation.planning.surveying import log_shortfall, searched, spread_evenly
 from hcvecon.simulation.planning.trials import Trials, Tried
@@ -18,12 +18,9 @@ from hcvecon.study.contract.model import Start
 from hcvecon.study.study import Study
 from hcvecon.study.targets import Target
 
-NEARBY = (
-    0.02  # the share of the draws on each side of the chance that are averaged, so that slopes are steady
-)
+NEARBY = 0.02  # the share of the draws on each side of the chance that are averaged, to steady the slopes
 FIRST_GUESS = 0.6  # of the way from today to the utmost
 BLOCKS_FOR_THE_MIX = 2  # more draws would hardly change the mix of levers, and all of them set its size
-BENT_RULE = 0.1  # a plan that breaks a rule by more than this is no answer, and a later year is tried
 
 
 @dataclass(frozen=True)
@@ -157,8 +154,11 @@ def _cheapest(
     found = ranges.without_trifles(searched(trials, some, first, score, telling))
     # The search aims at an average of the draws near the chance. The last step is to the chance itself.
     if excess(found) > 0:
-        raised = np.where(found > ranges.as_now, found + 0.2 * (utmost - found), found)
-        found = edge(excess, raised if excess(raised) <= 0 else utmost, found, 2e-3)
+        # A lever that is not in use is brought in only if those that are cannot do it.
+        raised = (
+            np.where(found > ranges.as_now, found + share * (utmost - found), found) for share in (0.2, 1)
+        )
+        found = edge(excess, next((each for each in raised if excess(each) <= 0), utmost), found, 2e-3)
     else:
         found = edge(excess, found, ranges.as_now + 0.8 * (found - ranges.as_now), 2e-3)
     whole = ranges.rounded(found, np.ceil)

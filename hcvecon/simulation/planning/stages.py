@@ -30,12 +30,14 @@ class Stages:
     until: float | None
 
     @staticmethod
-    def of(study: Study, scale_up: int | None, hold: int | None, until: float | None) -> "Stages":
+    def of(
+        study: Study, scale_up: int | None, hold: int | None, until: float | None, year: float | None = None
+    ) -> "Stages":
         calendar = study.setting.calendar
         return Stages(
             calendar.start,
             1 if scale_up is None else max(whole(scale_up, "scale_up", 0, 50), 1),
-            calendar.target,
+            calendar.target if year is None else year,
             None if hold is None else whole(hold, "hold", 0, 100),
             until,
         )
@@ -62,6 +64,15 @@ class Stages:
             years, values = np.append(years, self.second + elapsed), np.vstack([values, later])
         within = years < (self.end or np.inf)
         return years[within], values[within]
+
+    def schedule(self, today: float, first: float, second: float, estimated: bool) -> Schedule | None:
+        """One lever's path, or None if it never leaves today's level."""
+        years, values = self.path(today, np.array([first]), np.array([second]))
+        levels = [float(f"{each:.12g}") for each in values[:, 0]]
+        if np.allclose(levels, today, rtol=1e-9, atol=0):
+            return None
+        steps = {float(years[i]): x for i, x in enumerate(levels) if i == 0 or x != levels[i - 1]}
+        return Schedule(steps, "step", self.end, today=today if estimated else None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,17 +124,12 @@ class StagedRanges(LeverRanges):
 
     def strategy(self, positions: np.ndarray) -> dict[str, Any]:
         """A lever that the plan does not move is left out, and so stays as it is in every draw."""
-        levers = {}
+        levers, values = {}, self.values(positions)
         for name in dict.fromkeys(self.names):
-            today = float(self.today[self.places(name)[0]])
-            years, values = self.path(name, self.values(positions)[None])
-            levels = [float(f"{each:.12g}") for each in values[:, 0]]
-            if np.allclose(levels, today, rtol=1e-9, atol=0):
-                continue
-            steps = {float(years[i]): x for i, x in enumerate(levels) if i == 0 or x != levels[i - 1]}
-            levers[name] = Schedule(
-                steps, "step", self.until, today=today if name in self.estimated else None
-            )
+            first, second = self.places(name)
+            today, estimated = float(self.today[first]), name in self.estimated
+            if schedule := self.stages.schedule(today, values[first], values[second], estimated):
+                levers[name] = schedule
         return {**levers, **self.held}
 
     def planned(self, study: Study, name: str, usual: Profile, values: np.ndarray) -> Profile:
@@ -138,8 +144,8 @@ class StagedRanges(LeverRanges):
 def staged(study: Study, ranges: LeverRanges, blocks: Sequence[Start], stages: Stages) -> StagedRanges:
     """The same levers for a plan in these stages, within the study's rules for such plans."""
     rules, levels = study.design.plan, [level_today(study, blocks, name) for name in ranges.names]
-    today = np.array([each.mean() if np.ptp(each) else each[0] for each in levels])
-    estimated = frozenset(name for name, each in zip(ranges.names, levels, strict=True) if np.ptp(each))
+    today = np.array([each.mean for each in levels])
+    estimated = frozenset(name for name, each in zip(ranges.names, levels, strict=True) if each.estimated)
     # Nobody can cut a service to a number of tests without knowing how many there are now.
     kept = np.isin(ranges.names, [*rules.never_cut, *estimated])
     least, most = np.where(kept, np.maximum(ranges.least, today), ranges.least), ranges.most.copy()
@@ -161,6 +167,23 @@ def staged(study: Study, ranges: LeverRanges, blocks: Sequence[Start], stages: S
         today=today[order],
         estimated=estimated,
     )
+
+
+def at_levels(
+    study: Study,
+    blocks: Sequence[Start],
+    stages: Stages,
+    levels: Mapping[str, float],
+    afterwards: Mapping[str, float],
+) -> dict[str, Schedule]:
+    """The levers of a plan whose levels are given. A lever with none for `afterwards` keeps its first."""
+    levers = {}
+    for name in (each for each in study.model.levers if each in levels or each in afterwards):
+        today = level_today(study, blocks, name)
+        first = levels.get(name, today.mean)
+        if schedule := stages.schedule(today.mean, first, afterwards.get(name, first), today.estimated):
+            levers[name] = schedule
+    return levers
 
 
 def later(strategy: dict[str, Any], years: float) -> dict[str, Any]:

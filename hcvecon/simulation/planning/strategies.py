@@ -42,15 +42,20 @@ def plans_of(study: Study) -> dict[str, dict[str, Any]]:
         found: dict[str, Plan] = {}
         # The best value comes last: it must last as long as any of the others, and do at least as well.
         for name in sorted(requests, key=lambda x: requests[x].wtp is not None):
-            logging.getLogger("hcvecon").info(f"Searching for the plan {name!r}")
+            doing = "Searching for" if requests[name].levels is None else "Costing"
+            logging.getLogger("hcvecon").info(f"{doing} the plan {name!r}")
             with located(f"The plan {name!r}"):
-                found[name] = answer(study, _question(study, name, requests[name]), list(found.values()))
+                # A plan at given levels need not keep the rules, so it is no rival to one that must.
+                rivals = [plan for other, plan in found.items() if requests[other].levels is None]
+                found[name] = answer(study, _question(study, name, requests[name]), rivals)
         study.worked_out["plans"] = {name: record_of(found[name]) for name in requests}
     return study.worked_out["plans"]
 
 
 def _question(study: Study, name: str, asked: PlanRequest) -> Question:
     meant: dict[str, Any] = {"seed": PLANNING_SEED, "held": live(study.design.strategies[name].levers)}
+    if asked.levels is not None:  # nothing is chosen on these draws, and they are those of a quick look
+        meant["seed"] = 1
     if asked.until == "target":
         meant["until"] = study.setting.calendar.target
     if asked.wtp == "threshold":
@@ -93,7 +98,7 @@ def with_rough_plans(study: Study) -> Study:
             update={"plan": each.plan.model_copy(update={"draws": min(each.plan.draws, ROUGH_DRAWS)})}
         )
         for name, each in study.design.strategies.items()
-        if each.plan
+        if each.plan and each.plan.levels is None
     }
     return replace(
         study, design=study.design.model_copy(update={"strategies": study.design.strategies | rough})

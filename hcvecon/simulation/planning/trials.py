@@ -1,6 +1,6 @@
 """Runs candidate plans over draws that are fitted once, and keeps only what a search needs.
 
-A search values thousands of runs, so this does in plain arrays what `evaluate` does with labels.
+A search values thousands of runs, so this applies the rules of `evaluate` to plain arrays.
 """
 
 from collections.abc import Sequence
@@ -10,22 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcvecon.economics.discounting import discounted_years, present_value
-from hcvecon.economics.effects import QALY, effect_named
-from hcvecon.economics.prices import (
-    TREATMENT,
-    Cost,
-    Disability,
-    Item,
-    LifeLost,
-    OutputLost,
-    Utility,
-    is_seen,
-    names_in,
-)
+from hcvecon.economics.discounting import Discounting
+from hcvecon.economics.effects import effect_named
+from hcvecon.economics.prices import TREATMENT, Cost, Item, is_counted, worth
 from hcvecon.parameters.schedule import Profile
 from hcvecon.simulation.amounts import Amounts, run_with_amounts
-from hcvecon.simulation.blocks import map_blocks, split
+from hcvecon.simulation.blocks import map_blocks
 from hcvecon.simulation.kept_fits import fitted_starts, joined_draws
 from hcvecon.simulation.planning.ranges import LeverRanges, programme_costs
 from hcvecon.simulation.search import programme_times
@@ -77,7 +67,11 @@ class Trials:
 
     def __call__(self, positions: np.ndarray, blocks: Sequence[Start]) -> Tried:
         values = self.ranges.values(np.atleast_2d(positions))
-        parts = split(values, max(1, RUNS_A_TASK // blocks[0].draws.size))
+        # An even number of equal tasks, so that a second core is never left idle.
+        tasks = -(-len(values) // max(1, RUNS_A_TASK // blocks[0].draws.size))
+        parts = np.array_split(values, min(tasks + tasks % 2, len(values)))
+        if len(parts) == len(blocks) == 1 and blocks[0].draws.size >= 2 * ROUGH_DRAWS:
+            blocks = [blocks[0].take(half) for half in np.array_split(np.arange(blocks[0].draws.size), 2)]
         found = map_blocks(self._run, [(start, part) for part in parts for start in blocks], "Trying plans")
         rows = [found[i : i + len(blocks)] for i in range(0, len(found), len(blocks))]
         return Tried(
@@ -146,16 +140,14 @@ class Trials:
         """The prices and utilities that are needed, and the least that a run must record for them."""
         model, setting, design = self.study.model, self.study.setting, self.study.design
         categories = programme_costs(self.study) if self.spending else []
-        kinds = Utility if design.economics.effect == QALY.name else Disability | LifeLost
+        effect, perspective = design.economics.effect, design.economics.perspective
 
         def needed(item: Item) -> bool:
             if isinstance(item, Cost):
                 return self.other_costs or item.category in categories
-            return self.health and isinstance(item, kinds)
+            return self.health
 
-        items = [
-            x for x in model.valuation(setting) if needed(x) and is_seen(x, design.economics.perspective)
-        ]
+        items = [x for x in model.valuation(setting) if needed(x) and is_counted(x, effect, perspective)]
         strata = [axis for axis in model.layout(setting).strata_axes if any(axis in x.where for x in items)]
         events = {x.event for x in items} | {design.plan.deaths if items else None}
         return items, replace(model.layout(setting, strata), events=sorted(filter(None, events)))
@@ -168,19 +160,14 @@ class Trials:
         spent = np.zeros((start.draws.size, len(self.years), len(categories)))
         cost, total, health = np.zeros((3, start.draws.size))
         ends, lengths = times - times[0], np.diff(times, prepend=times[0])
-        within = times <= self.study.setting.calendar.horizon
+        within, cycle = times <= self.study.setting.calendar.horizon, self.study.model.cycle_length
+        by_name = {name: values[:, None] for name, values in start.draws.items()}
         for i, item in enumerate(self._priced[0]):
+            value, years = worth(item, by_name)
+            paid = value * found.amounts[:, :, i]
             rate = economics.discount if isinstance(item, Cost) else economics.health_rate
-            value = item.factor * np.prod(
-                [np.ones(len(cost)), *(start.draws[n] for n in names_in(item))], axis=0
-            )
-            if isinstance(item, LifeLost):
-                value = discounted_years(value, rate, economics.compounding)
-            elif isinstance(item, OutputLost) and item.years is not None:
-                value = value * discounted_years(np.array(item.years), rate, economics.compounding)
-            paid = value[:, None] * found.amounts[:, :, i]
-            early, cycle = paid * found.earliness[:, :, i], self.study.model.cycle_length
-            present = present_value(paid, early, ends, lengths, rate, economics.compounding, cycle)
+            discounting = Discounting(ends, lengths, rate, economics.compounding, cycle)
+            present = discounting.present_value(paid, paid * found.earliness[:, :, i], years)
             if not isinstance(item, Cost):
                 health += effect_named(economics.effect).sign * present @ within
                 continue
