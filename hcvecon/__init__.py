@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 __all__ = [  # noqa: F405
     "InputError",
     "Plan",
+    "QuickLook",
     "Schedule",
     "Study",
     "Target",

@@ -26,6 +26,7 @@ from hcvecon.files.studies.published import validate
 from hcvecon.files.survey import estimate_testing_rate
 from hcvecon.jobs.check import check_study
 from hcvecon.jobs.hindcast import hindcast
+from hcvecon.jobs.quick_look import QuickLook
 from hcvecon.jobs.report import write_report
 from hcvecon.jobs.run import run_study
 from hcvecon.jobs.studies import list_studies, new_study

@@ -7,7 +7,8 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -261,6 +262,27 @@ def new(
         )
 
 
+@app.command("app")
+def planning_app(
+    study: Annotated[
+        str | None, typer.Argument(metavar="[STUDY]", help="Open this study. Its own files do not change.")
+    ] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="By default, any that is free.")] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for your work.")] = Path("hcvecon-app"),
+) -> None:
+    """Plan in the browser: from a country's figures to a brief, with the answer following each control."""
+    if find_spec("shiny") is None:
+        raise InputError(
+            "The app needs the extra `app`, which is not installed. In hcvecon's folder, run: "
+            f'{sys.executable} -m pip install ".[app]"'
+        )
+    from hcvecon.app.serve import serve
+
+    with suppress(KeyboardInterrupt):
+        serve(study, out, port, browser=not no_browser)
+
+
 @app.command("list")
 def list_studies() -> None:
     """List the bundled studies."""
@@ -271,6 +293,9 @@ def list_studies() -> None:
 
 
 def main() -> None:
+    # Dask's threads use the cores. BLAS's own would only contend with them, over many small problems.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a currency sign

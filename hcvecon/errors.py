@@ -5,12 +5,35 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
+from typing import NamedTuple
 
 MOST_PROBLEMS_SHOWN = 40
 
 
+class TableCell(NamedTuple):
+    """Rows count from 0, under the heading. A setting has its dotted name for a column."""
+
+    table: str
+    row: int | None = None
+    column: str = ""
+
+
+class Place(str):
+    """Where a problem is, in words. It also knows its cell, so that a form can show the problem there."""
+
+    cell: TableCell
+
+
+def place_of(words: str, cell: TableCell) -> Place:
+    place = Place(words)
+    place.cell = cell
+    return place
+
+
 class InputError(ValueError):
     """Bad input. The message says what is wrong, where, and what was expected."""
+
+    found: tuple[str, ...] = ()  # each problem, where `Problems` has gathered them
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
@@ -50,11 +73,25 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        placed = InputError(f"{place}: {error}")
+        placed.found = tuple(_problem(place, each) for each in error.found)
+        raise placed from None
 
 
-class _SeveralProblems(InputError):
-    found: tuple[str, ...] = ()
+class Problem(str):
+    """A problem in words that name its place. It also has its `cell`, if known, and what is `wrong` there."""
+
+    cell: TableCell | None
+    wrong: str
+
+
+def _problem(place: str, message: object) -> Problem:
+    problem = Problem(f"{place}: {message}" if place else message)
+    if isinstance(message, Problem) and (message.cell or not isinstance(place, Place)):
+        problem.cell, problem.wrong = message.cell, message.wrong
+    else:
+        problem.cell, problem.wrong = place.cell if isinstance(place, Place) else None, str(message)
+    return problem
 
 
 class Problems:
@@ -64,7 +101,7 @@ class Problems:
         self.found: list[str] = []
 
     def add(self, place: str, message: object) -> None:
-        self.found.append(f"{place}: {message}" if place else str(message))
+        self.found.append(_problem(place, message))
 
     @contextmanager
     def at(self, place: str = "") -> Iterator[None]:
@@ -72,17 +109,16 @@ class Problems:
         try:
             yield
         except InputError as error:
-            for message in getattr(error, "found", None) or [error]:
+            for message in error.found or [error]:
                 self.add(place, message)
 
     def raise_any(self) -> None:
         found = list(dict.fromkeys(self.found))
-        if len(found) == 1:
-            raise InputError(found[0])
-        if found:
-            lines = [f"{len(found):,} problems:", *(f"  - {each}" for each in found[:MOST_PROBLEMS_SHOWN])]
-            if len(found) > MOST_PROBLEMS_SHOWN:
-                lines.append(f"  and {len(found) - MOST_PROBLEMS_SHOWN:,} more")
-            error = _SeveralProblems("\n".join(lines))
-            error.found = tuple(found)
-            raise error
+        if not found:
+            return
+        lines = [f"{len(found):,} problems:", *(f"  - {each}" for each in found[:MOST_PROBLEMS_SHOWN])]
+        if len(found) > MOST_PROBLEMS_SHOWN:
+            lines.append(f"  and {len(found) - MOST_PROBLEMS_SHOWN:,} more")
+        error = InputError("\n".join(lines) if len(found) > 1 else str(found[0]))
+        error.found = tuple(found)
+        raise error

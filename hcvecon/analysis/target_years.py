@@ -31,7 +31,10 @@ def all_met(result: xr.Dataset, goals: Sequence[Target]) -> xr.DataArray:
 
 
 def years_met(result: xr.Dataset, goals: Sequence[Target]) -> xr.DataArray:
-    return year_for_good(all_met(result, goals))
+    met = all_met(result, goals).transpose(..., "time")
+    years = first_for_good(met.values, result["time"].values)
+    about = {"units": "year", "long_name": "first year in which the target is met for good"}
+    return met.isel(time=0, drop=True).copy(data=years).rename("year").assign_attrs(about)
 
 
 def median_year(years: xr.DataArray) -> np.ndarray:
@@ -41,13 +44,10 @@ def median_year(years: xr.DataArray) -> np.ndarray:
     return np.where(np.isinf(median), np.nan, median)
 
 
-def year_for_good(met: xr.DataArray) -> xr.DataArray:
-    """The first time from which something is `met` to the end, or NaN."""
-    met = met.transpose(..., "time")
-    for_good = np.logical_and.accumulate(met.values[..., ::-1], axis=-1)[..., ::-1]
-    years = np.where(for_good[..., -1], met["time"].values[for_good.argmax(axis=-1)], np.nan)
-    about = {"units": "year", "long_name": "first year in which the target is met for good"}
-    return met.isel(time=0, drop=True).copy(data=years).rename("year").assign_attrs(about)
+def first_for_good(met: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The first of the `times` from which something is `met` to the end of its last axis, or NaN."""
+    for_good = np.logical_and.accumulate(met[..., ::-1], axis=-1)[..., ::-1]
+    return np.where(for_good[..., -1], times[for_good.argmax(axis=-1)], np.nan)
 
 
 def met_in_time(result: xr.Dataset, goals: Sequence[Target], usual: float) -> xr.DataArray | None:

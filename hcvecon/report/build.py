@@ -27,7 +27,7 @@ _FIT = "The fit"  # the only section whose figures are worth the time to draw in
 def build_brief(data: ReportData, found: Findings) -> Brief:
     tables = [table.strategy_table(found)]
     if found.leading and (found.leading.raised or found.leading.lowered):
-        tables.append(yearly_table(found, found.leading))
+        tables.append(yearly_table(found.facts, found.leading))
     return Brief(
         title=data.title,
         question=answer.question(found),

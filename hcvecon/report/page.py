@@ -24,6 +24,11 @@ def report_html(report: Report) -> str:
     return _TEMPLATES.get_template("page.html").render(report=report, script=script, digest=digest)
 
 
+def piece_html(macro: str, *arguments: object) -> str:
+    """One of the quick look's pieces. Like the brief, it can stand in any page."""
+    return str(getattr(_TEMPLATES.get_template("quick_look.html").module, macro)(*arguments))
+
+
 def brief_html(brief: Brief) -> str:
     """For a notebook. It needs no script or other file, and its styles touch nothing around it."""
     return _TEMPLATES.get_template("brief.html").render(alone=brief)

@@ -1,6 +1,7 @@
 """Shows how far long work has got, on a terminal or in a notebook. Short work shows nothing."""
 
 import contextvars
+import logging
 import sys
 import threading
 import time
@@ -20,8 +21,18 @@ Advance = Callable[[int], None]
 
 @contextmanager
 def progress(description: str, total: int) -> Iterator[Advance]:
-    """A function to call with each amount of the `total` that is done."""
-    with (_in_notebook if _kernel() else _on_terminal)(description, total) as advance:
+    """A function to call with each amount of the `total` that is done.
+
+    Each call is also logged for debugging, with the `share` that is done, which is how the app follows it.
+    """
+    job = _Job(description, total)
+    with (_in_notebook if _kernel() else _on_terminal)(description, total) as show:
+
+        def advance(amount: int) -> None:
+            job.advance(amount)
+            show(amount)
+            logging.getLogger("hcvecon").debug(description, extra={"share": job.done / total})
+
         yield advance
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from hcvecon.economics.prices import Item, names_in
-from hcvecon.errors import InputError, Problems, unknown
+from hcvecon.errors import InputError, Problems, TableCell, place_of, unknown
 from hcvecon.parameters.sampling import correlation_factor, point_estimate
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter, sampling_order
@@ -67,7 +67,7 @@ def check_study(
 
 
 def _check_setting(model: Model, design: StudyDesign, problems: Problems) -> None:
-    with problems.at("calendar"):
+    with problems.at(place_of("calendar", TableCell("settings", column="calendar.target_year"))):
         calendar_of(design.calendar)
     for name, choice in design.options.items():
         if name not in model.options:

@@ -18,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from hcvecon.errors import Problems, unknown
+from hcvecon.errors import Problems, TableCell, place_of, unknown
 from hcvecon.parameters.schedule import Schedule
 
 STUDY_FORMAT = 3
@@ -256,7 +256,8 @@ def parse_design(given: dict[str, Any], problems: Problems | None = None) -> Stu
         noted, rest = Problems() if problems is None else problems, copy.deepcopy(given)
         for fault in error.errors():
             keys = [part for part in fault["loc"] if not str(part).startswith(("(", "["))]
-            noted.add(".".join(map(str, keys)), _in_words(fault))
+            setting = ".".join(map(str, keys))
+            noted.add(place_of(setting, TableCell("settings", column=setting)), _in_words(fault))
             with suppress(KeyError, IndexError, TypeError):
                 del reduce(operator.getitem, keys[:-1], rest)[keys[-1]]  # type: ignore[arg-type]
         with suppress(ValidationError):

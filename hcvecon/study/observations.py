@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hcvecon.errors import InputError, Problems, finite, unknown
+from hcvecon.errors import InputError, Problems, TableCell, finite, place_of, unknown
 from hcvecon.study.as_published import Outputs, ages_of, outcome_named, years_of
 from hcvecon.study.contract.ages import band_weights
 from hcvecon.study.contract.model import ResultLabels
@@ -55,7 +55,7 @@ def tidy_observations(table: Any, outputs: Outputs | None = None, notes: Sequenc
         if filled.get("value") == filled.get("lower", "") == filled.get("upper", "") == "":
             said.append("it has no value, and was passed over")
         else:
-            with problems.at(f"row {label}"):
+            with problems.at(place_of(f"row {label}", TableCell("observations", position))):
                 rows[position] = _row(filled, outputs, said)
         if said:
             notes.append(f"Row {label} ({filled.get('outcome') or 'no outcome'}): {'; '.join(said)}.")
@@ -164,8 +164,9 @@ def named(row: Any, words: str = "") -> str:
 def check_observations(table: pd.DataFrame, labels: ResultLabels, calendar: Calendar) -> None:
     """Refuse rows that this model, in these years, cannot give."""
     problems = Problems()
+    row: Any
     for row in table.itertuples():
-        with problems.at(f"The observation of {named(row)}"):
+        with problems.at(place_of(f"The observation of {named(row)}", TableCell("observations", row.Index))):
             _check_row(row, labels, calendar)
     problems.raise_any()
 

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from hcvecon.files.reading.table import FileTable
+
 MOST_NAMED = 12
 
 
@@ -34,6 +36,12 @@ class Account:
 
     facts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # By table and heading: the role, as `columns=` names it, and the strategy that the column is for.
+    roles: dict[str, dict[str, tuple[str, str]]] = field(default_factory=dict)
+
+    def took(self, table: FileTable, column: int, role: str, strategy: str = "") -> None:
+        heading = table.headings[column] or f"column {column + 1}"
+        self.roles.setdefault(table.name, {})[heading] = role, strategy
 
     def note(self, message: str) -> None:
         if message not in self.notes:

@@ -89,6 +89,8 @@ def read_tables(
         frames = _draws_alone(frames, account)
 
     inputs = _parameters(parts, frames, parameters is not None, choices, account)
+    for layout in layouts:
+        _note_roles(layout, inputs, account)
     title = Path(outcomes).name if isinstance(outcomes, str | PathLike) else "PSA"
     psa = _dataset(frames, inputs, kind, {"currency": currency, "title": title, "analysis": "PSA"})
     draws = f"{len(inputs):,} draw{'s' * (len(inputs) > 1)}"
@@ -99,6 +101,16 @@ def read_tables(
     ]
     account.say()
     return psa, account
+
+
+def _note_roles(layout: TableLayout, inputs: pd.DataFrame, account: Account) -> None:
+    for column in layout.table.named(inputs.columns):
+        account.took(layout.table, column, "parameters")
+    for measure, columns in layout.columns.items():
+        for strategy, each in columns.items():
+            account.took(layout.table, each.position, measure, strategy)
+    if layout.strategy is not None:
+        account.took(layout.table, layout.strategy, "strategy")
 
 
 def _strategies_alone(frames: Frames, choices: ColumnChoices, account: Account) -> Frames:

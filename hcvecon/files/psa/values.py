@@ -148,6 +148,8 @@ def _require_every_draw(table: FileTable, index: pd.MultiIndex) -> None:
 def _say_draws(table: FileTable, draw: int | None, account: Account) -> None:
     how = "the order of the rows" if draw is None else f"column {table.headings[draw] or draw + 1!r}"
     account.facts.append(f"Draws in {table.name}: {how}")
+    if draw is not None:
+        account.took(table, draw, "draw")
 
 
 def _say_left(

@@ -4,12 +4,13 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hcvecon.errors import InputError, Problems, located
+from hcvecon.errors import InputError, Problems, TableCell, located, place_of
 from hcvecon.files.reading.cells import ShownInCurrency, key_of, number_in, require_percentages, tidy
 from hcvecon.files.reading.numbers import decimal_mark
 from hcvecon.files.reading.units import money_scale_in, read_unit, split_unit
@@ -96,9 +97,8 @@ class FileTable:
     def place(self, row: int, column: int | str | None = None) -> str:
         heading = self.headings[column] if isinstance(column, int) else column
         about = f" ({self.about(row)})" if self.about else ""
-        return (
-            f"{self.name}, row {self.row_numbers[row]}" + (f", column {heading!r}" if heading else "") + about
-        )
+        words = f"{self.name}, row {self.row_numbers[row]}" + (f", column {heading!r}" if heading else "")
+        return place_of(words + about, TableCell(PurePath(self.name).stem, row, heading or ""))
 
     def text(self, column: int | str | None) -> list[str]:
         """A column as text; blank if the table does not have it."""

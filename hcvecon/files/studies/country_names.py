@@ -74,11 +74,18 @@ def country_named(name: str) -> Country:
     )
 
 
+def country_titles() -> list[str]:
+    return sorted((each.title for each in _with_demography().values()), key=_words_in_order)
+
+
+def _words_in_order(name: str) -> list[str]:
+    plain = unicodedata.normalize("NFKD", re.sub(r"['’]", "", name)).encode("ascii", "ignore").decode()
+    return re.findall(r"[a-z]+", plain.lower())
+
+
 def _words(name: str) -> frozenset[str]:
     """Without their order, so that "Korea, Rep." is "Republic of Korea"."""
-    plain = unicodedata.normalize("NFKD", re.sub(r"['’]", "", name)).encode("ascii", "ignore").decode()
-    words = re.findall(r"[a-z]+", plain.lower())
-    return frozenset(" ".join(_ABBREVIATIONS.get(word, word) for word in words).split())
+    return frozenset(" ".join(_ABBREVIATIONS.get(word, word) for word in _words_in_order(name)).split())
 
 
 @cache

@@ -82,9 +82,14 @@ def write_study(
         study = brought_up_to_date(study) if update else _without_local_ranges(study)
     else:
         study = load_study(study_folder("template")) if country is None else blank_study(country)
+    return write_as_it_is(folder, study, workbook, prompted=country is not None)
+
+
+def write_as_it_is(folder: Path, study: Study, workbook: bool = False, prompted: bool = False) -> list[Path]:
+    """`prompted` writes the figures to look for in place of the observations."""
     tables = {"parameters": _parameter_rows(study)}
-    if country is not None or len(study.observations):
-        tables = {OBSERVATIONS: study.observations.map(_tidy) if country is None else prompts(), **tables}
+    if prompted or len(study.observations):
+        tables = {OBSERVATIONS: prompts() if prompted else study.observations.map(_tidy), **tables}
     settings = _settings(study, tables, "" if workbook else ".csv")
     with filling(folder):
         return _written(folder, study, settings, tables, workbook)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hcvecon.errors import InputError, Problems
+from hcvecon.errors import InputError, Problems, TableCell, place_of
 from hcvecon.models.national.demography import in_year, scale_of
 from hcvecon.models.national.groups import AGES
 from hcvecon.parameters.sampling import Draws
@@ -113,11 +113,15 @@ def people_aged(setting: ModelSetting, point: Draws, year: float, ages: str) -> 
     return float(scale_of(setting, point)[0] * in_year(setting, "people", year) @ weights)
 
 
+def observation_place(row: Any) -> str:
+    return place_of(f"The observation of {row.outcome} in {row.year:g}", TableCell("observations", row.Index))
+
+
 def _refuse_impossible(setting: ModelSetting, table: pd.DataFrame, point: Draws) -> None:
     problems, start = Problems(), setting.calendar.start
     row: Any
     for row in table.itertuples():
-        place = f"The observation of {row.outcome} in {row.year:g}"
+        place = observation_place(row)
         people = people_aged(setting, point, row.year, row.ages)
         if np.fmax(row.year, row.end_year) > start:
             problems.add(

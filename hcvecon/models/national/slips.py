@@ -36,7 +36,7 @@ def observations(setting: ModelSetting, table: pd.DataFrame, point: Draws) -> pd
     unconfirmed, problems = [row for row in rows if not row.confirmed], Problems()
     for row in unconfirmed:
         for slip in _slips(setting, point, row, rows):
-            problems.add(f"The observation of {row.outcome} in {row.year:g}", f"{slip} {_TO_CONFIRM}")
+            problems.add(evidence.observation_place(row), f"{slip} {_TO_CONFIRM}")
     problems.raise_any()
     if unconfirmed and not SIZE_OF_THE_EPIDEMIC & {row.outcome for row in rows}:
         raise InputError(

@@ -40,7 +40,7 @@ def cautions(data: ReportData, sensitivity: Sensitivity) -> Cautions:
         quick=data.supplement.quick,
         placeholders=doubtful_prices(data.rows),
         assumed=_assumed(data),
-        missed=_missed(data),
+        missed=missed_observations(data),
         estimated={k: tuple(np.quantile(x, [0.025, 0.975])) for k, x in estimated_levels(data).items()},
         saving_chance=_saving_chance(data) if saves else None,
         saving_year=_saving_year(data) if saves else None,
@@ -58,7 +58,7 @@ def _assumed(data: ReportData) -> tuple[int, int] | None:
     return (assumed, len(prices)) if assumed > len(prices) / 2 else None
 
 
-def _missed(data: ReportData) -> dict[int, float]:
+def missed_observations(data: ReportData) -> dict[int, float]:
     if data.run is None or data.observed is None:
         return {}
     table = agreement(data.observed, data.run.fit["fitted_values"].values)

@@ -29,9 +29,7 @@ class Comparison:
     cost: float
     health: float
     ends: tuple["Comparison", ...] = ()  # the two draws that bound the ratio's 95% interval, if any do
-    unstable: bool = (
-        False  # whether that interval holds another verdict, or is over twice as wide as the ratio
-    )
+    unstable: bool = False  # whether that interval holds another verdict, or is over twice the ratio's size
 
     @property
     def icer(self) -> float:
@@ -43,7 +41,11 @@ class Comparison:
 
 
 def compare(outcomes: xr.Dataset, strategy: str, other: str) -> Comparison:
-    cost, health = differences(checked(outcomes), strategy, other)
+    return comparison_of(*differences(checked(outcomes), strategy, other))
+
+
+def comparison_of(cost: np.ndarray, health: np.ndarray) -> Comparison:
+    """From the extra cost and health in each draw."""
     mean = Comparison(cost.mean(), health.mean())
     if len(cost) == 1 or np.isnan(mean.icer):
         return mean

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.target_years import year_for_good
+from hcvecon.analysis.scorecard import LIKELY
+from hcvecon.analysis.target_years import first_for_good
 from hcvecon.economics.budget import against
 from hcvecon.economics.returns import payback_time
 from hcvecon.report.data import ReportData
@@ -24,19 +25,23 @@ class PlanYears:
 
 
 @dataclass(frozen=True)
-class Programme:
+class Outlay:
     """Money is gross and undiscounted, over the plan's own years, and `usual` is the comparator's."""
 
     strategy: str
-    search: SavedPlan
-    raised: list[str]
-    lowered: list[str]  # the levers that are below today's level in any year
     periods: list[PlanYears]
     total: dict[str, float]
     usual: dict[str, float]
     busiest: dict[str, float]  # the most of each column in any one year
     interval: tuple[float, float]  # of the total spending
     dearest_year: float
+
+
+@dataclass(frozen=True)
+class Programme(Outlay):
+    search: SavedPlan
+    raised: list[str]
+    lowered: list[str]  # the levers that are below today's level in any year
     held_until: float | None  # the last year of the hold
     chances: tuple[float, float] | None  # of its target: in its year, and in the last of the hold
     usual_chance: float | None  # the comparator's, in that year
@@ -89,7 +94,6 @@ def _programme(data: ReportData, name: str) -> Programme:
     end = min(plan.until or np.inf, data.horizon or np.inf)
     table, usual = (run.yearly_plans[each].loc[: end - 1e-6] for each in (name, data.comparator))
     totals = run.spending.sel(strategy=name, year=table.index.to_numpy(float)).sum("year", skipna=False)
-    lower, upper = np.quantile(totals, [0.025, 0.975])
     raised, lowered = _moved(data, name)
     chances = usual_chance = averted = None
     if plan.year is not None and plan.reach in run.chance_by_year:
@@ -101,16 +105,10 @@ def _programme(data: ReportData, name: str) -> Programme:
         averted = fewer.sel(time=slice(plan.year or end)).sum().item(), fewer.sum().item()
     payer = _payback(data, run.payer_costs, name)
     return Programme(
-        strategy=name,
+        **vars(outlay(name, table, usual, totals.values, plan.year)),
         search=plan,
         raised=raised,
         lowered=lowered,
-        periods=_periods(table, plan.year),
-        total=table.sum().to_dict(),
-        usual=usual.sum().to_dict(),
-        busiest=table.max().to_dict(),
-        interval=(lower, upper),
-        dearest_year=float(table["spending"].idxmax()),
         held_until=plan.year + plan.hold if plan.year is not None and plan.hold else None,
         chances=chances,
         usual_chance=usual_chance,
@@ -120,6 +118,22 @@ def _programme(data: ReportData, name: str) -> Programme:
         payback=None if np.isnan(payer) else payer,
         societal_payback=None if run.societal_costs is None else _payback(data, run.societal_costs, name),
         criteria=_criteria(data, name, end),
+    )
+
+
+def outlay(
+    name: str, table: pd.DataFrame, usual: pd.DataFrame, totals: np.ndarray, year: float | None
+) -> Outlay:
+    """From two tables as `yearly_plan` gives them, the spending of each draw, and the plan's own `year`."""
+    lower, upper = np.quantile(totals, [0.025, 0.975])
+    return Outlay(
+        strategy=name,
+        periods=_periods(table, year),
+        total=table.sum().to_dict(),
+        usual=usual.sum().to_dict(),
+        busiest=table.max().to_dict(),
+        interval=(lower, upper),
+        dearest_year=float(table["spending"].idxmax()),
     )
 
 
@@ -163,5 +177,5 @@ def _criteria(data: ReportData, name: str, end: float) -> dict[str, float]:
     for target in data.design.reported_targets[:1]:
         for part in data.design.targets[target].all_of or [target]:
             chance = data.run.planning.chance_by_year[part].sel(strategy=name, time=slice(end))
-            found[part] = year_for_good(chance >= 0.5).item()
+            found[part] = first_for_good(chance.values >= LIKELY, chance["time"].values).item()
     return found

@@ -6,6 +6,7 @@ from hcvecon.report.data import ReportData
 from hcvecon.report.document import Part, ReportTable
 from hcvecon.report.findings import Findings
 from hcvecon.report.findings.programme import Programme
+from hcvecon.report.saved import SavedFacts
 from hcvecon.report.words.names import basis, setting, spaced
 from hcvecon.study.targets import goals_of
 from hcvecon.wording import about, chance_words, percent, sentence_case
@@ -16,7 +17,7 @@ def scorecard(data: ReportData) -> list[Part]:
         return []
     names = card.index.unique("target")
     shown = [x for x in names if x in data.design.reported_targets or not data.design.targets[x].all_of]
-    rows = [_criterion(data, card, name) for name in shown]
+    rows = [criterion(data, card, name) for name in shown]
     if data.design.tiers:
         tiers = card["tier"].groupby("strategy", sort=False).first()
         rows.append([f"Tier in {card.attrs['year']:g}", "", "", *map(spaced, tiers)])
@@ -29,7 +30,7 @@ def scorecard(data: ReportData) -> list[Part]:
     return [shown_here, ReportTable("scorecard", "", card.reset_index(), on_page=False)]
 
 
-def _criterion(data: ReportData, card: pd.DataFrame, name: str) -> list[str]:
+def criterion(data: SavedFacts, card: pd.DataFrame, name: str) -> list[str]:
     rows, goals = card.xs(name, level="target"), goals_of(data.design, name)
     words, limit, now = data.design.targets[name].description or spaced(name), "", ""
     if len(goals) == 1:

@@ -101,12 +101,16 @@ def _quick(found: Findings) -> Iterator[str]:
         )
 
 
+def placeholders(names: list[str]) -> str:
+    return (
+        f"{len(names)} of the prices and local figures are placeholders or are in another currency, so no "
+        "cost here can be relied on."
+    )
+
+
 def _prices(found: Findings) -> Iterator[str]:
     if found.cautions.placeholders:
-        yield (
-            f"{len(found.cautions.placeholders)} of the prices and local figures are placeholders or are in "
-            "another currency, so no cost here can be relied on."
-        )
+        yield placeholders(found.cautions.placeholders)
     elif found.cautions.assumed:
         assumed, prices = found.cautions.assumed
         which = "Every price is" if assumed == prices else f"{assumed} of the {prices} prices are"

@@ -6,8 +6,8 @@ import pandas as pd
 
 from hcvecon.report.document import ReportTable
 from hcvecon.report.findings import Findings
-from hcvecon.report.findings.programme import Programme
-from hcvecon.report.saved import SavedFacts
+from hcvecon.report.findings.programme import Outlay, Programme
+from hcvecon.report.saved import SavedFacts, SavedPlan
 from hcvecon.report.words.names import lever_name, target_words
 from hcvecon.report.words.verdicts import verdict
 from hcvecon.simulation.planning.plan import LATE
@@ -16,13 +16,13 @@ from hcvecon.wording import about, chance_words, listed, percent, sentence_case
 
 def set_out(found: Findings, plan: Programme) -> list[str]:
     """The year, where carrying on leads, what to do and when it works; then its cost and what comes back."""
-    facts, opening = found.facts, " ".join([*_headline(found.facts, plan), _carrying_on(found, plan)])
+    facts, opening = found.facts, " ".join([*headline(found.facts, plan.search), _carrying_on(found, plan)])
     if not (plan.raised or plan.lowered):
         return [f"{opening} “{sentence_case(plan.strategy)}” is therefore to carry on."]
     return [
         opening,
         " ".join([_what_to_do(found, plan), *_when(facts, plan)]),
-        " ".join([_cost(found, plan), *_lives(facts, plan), _return(found, plan)]),
+        " ".join([cost(facts, plan), *_lives(facts, plan), _return(found, plan)]),
     ]
 
 
@@ -31,7 +31,7 @@ def aside(found: Findings, plan: Programme) -> list[str]:
     facts, name = found.facts, f"“{sentence_case(plan.strategy)}”"
     spends = f"{name} spends {facts.money(plan.total['spending'])} on the programme."
     if plan.search.reach and found.leading and found.leading.search.given:
-        return [*_headline(facts, plan), spends]
+        return [*headline(facts, plan.search), spends]
     if not (plan.raised or plan.lowered):
         if plan.search.given:
             return [f"{name} is the same as carrying on."]
@@ -51,15 +51,13 @@ def _deaths(facts: SavedFacts, count: float) -> str:
     return f"{facts.design.plan.deaths}{'' if _whole(abs(count)) == '1' else 's'}"
 
 
-def _aim(facts: SavedFacts, plan: Programme) -> str:
-    return target_words(facts.design, plan.search.reach or "", facts.outputs, timed=False)
-
-
-def _headline(facts: SavedFacts, plan: Programme) -> list[str]:
-    search = plan.search
+def headline(facts: SavedFacts, search: SavedPlan) -> list[str]:
     if search.reach is None:
         return []
-    aim, chance = _aim(facts, plan), percent(search.chance_asked)
+    aim, chance = (
+        target_words(facts.design, search.reach, facts.outputs, timed=False),
+        percent(search.chance_asked),
+    )
     if search.left_out:
         hard = listed([facts.outputs[outcome][1] for outcome in search.left_out])
         never = f"Within the limits set, no plan gives {aim} a chance of {chance}, because of the {hard}."
@@ -97,14 +95,14 @@ def changes(facts: SavedFacts, plan: Programme) -> str:
     return "; and ".join(parts)
 
 
-def _bought(facts: SavedFacts, plan: Programme) -> list[str]:
+def _bought(facts: SavedFacts, plan: Outlay) -> list[str]:
     """The counts in which a plan differs from carrying on by more than a twentieth."""
     return [
         name for name in facts.purchases if not math.isclose(plan.total[name], plan.usual[name], rel_tol=0.05)
     ]
 
 
-def _years(plan: Programme) -> str:
+def _years(plan: Outlay) -> str:
     return f"from {plan.periods[0].first:g} to {plan.periods[-1].last:g}"
 
 
@@ -149,8 +147,7 @@ def _criteria(facts: SavedFacts, plan: Programme) -> str:
     return f"More likely than not, it meets the criteria for {'; '.join(met)}.{rest}"
 
 
-def _cost(found: Findings, plan: Programme) -> str:
-    facts = found.facts
+def cost(facts: SavedFacts, plan: Outlay) -> str:
     spread = f" (95% interval {' to '.join(map(facts.money, plan.interval))})" if facts.draws > 1 else ""
     return (
         f"It costs {facts.money(plan.total['spending'])} in all {_years(plan)}{spread}, against "
@@ -159,12 +156,16 @@ def _cost(found: Findings, plan: Programme) -> str:
     )
 
 
+def deaths_averted(facts: SavedFacts, averted: tuple[float, float], year: float) -> str:
+    """They are counted to the `year`, and to the horizon."""
+    soon, in_all = (f"{_whole(abs(x))} {'fewer' if x >= 0 else 'more'}" for x in averted)
+    return f"It leads to {soon} {_deaths(facts, averted[0])} by {year:g}, and {in_all} by {facts.horizon:g}."
+
+
 def _lives(facts: SavedFacts, plan: Programme) -> list[str]:
     if plan.deaths_averted is None:
         return []
-    soon, in_all = (f"{_whole(abs(x))} {'fewer' if x >= 0 else 'more'}" for x in plan.deaths_averted)
-    deaths = _deaths(facts, plan.deaths_averted[0])
-    said = [f"It leads to {soon} {deaths} by {plan.counted_to:g}, and {in_all} by {facts.horizon:g}."]
+    said = [deaths_averted(facts, plan.deaths_averted, plan.counted_to)]
     if (late := round(plan.search.deaths_if_late or 0)) > 1:
         said.append(f"Starting {LATE} years late would cost about {about(late)} lives.")
     return said
@@ -193,8 +194,7 @@ def in_brief(facts: SavedFacts, plan: Programme) -> str:
     return f"{sentence_case(_years(plan))}: {changes(facts, plan)}"
 
 
-def yearly_table(found: Findings, plan: Programme) -> ReportTable:
-    facts = found.facts
+def yearly_table(facts: SavedFacts, plan: Outlay) -> ReportTable:
     shown = [name for name in facts.purchases if name in _bought(facts, plan) or name == "courses"]
     rows = {
         f"{x.first:g}" if x.first == x.last else f"{x.first:g} to {x.last:g}, each year": x.yearly

@@ -36,7 +36,7 @@ def strategy_table(found: Findings) -> ReportTable:
         columns["Extra cost"] = {name: extra(value.cost) for name, value in values.items()}
         columns[effect.gained] = {name: about(value.health) for name, value in values.items()}
     for label, counts in table.averted.items():
-        columns[f"{label} averted"] = {name: _averted(count) for name, count in counts.items()}
+        columns[f"{label} averted"] = {name: averted(count) for name, count in counts.items()}
     kept = {row.name: KEPT if row.kept else "" for row in table.rows}
     columns[f"Cost per {effect.per}"] = {k: kept[k] + verdict(facts, x, "cell") for k, x in values.items()}
     if any(value.unstable for value in values.values()):
@@ -51,7 +51,7 @@ def strategy_table(found: Findings) -> ReportTable:
     return ReportTable("brief", caption, frame, text_columns=("Strategy", DOES), underneath=DOES)
 
 
-def _averted(count: float) -> str:
+def averted(count: float) -> str:
     """A negative number averted is too easily read as a gain."""
     return about(count) if count >= 0 else f"{about(-count)} more"
 

@@ -153,14 +153,16 @@ def _cheapest(
     scale = trials(first, some[:1]).cost.mean() or 1.0
     found = ranges.without_trifles(searched(trials, some, first, score, telling))
     # The search aims at an average of the draws near the chance. The last step is to the chance itself.
-    if excess(found) > 0:
-        # A lever that is not in use is brought in only if those that are cannot do it.
-        raised = (
-            np.where(found > ranges.as_now, found + share * (utmost - found), found) for share in (0.2, 1)
-        )
-        found = edge(excess, next((each for each in raised if excess(each) <= 0), utmost), found, 2e-3)
-    else:
-        found = edge(excess, found, ranges.as_now + 0.8 * (found - ranges.as_now), 2e-3)
-    whole = ranges.rounded(found, np.ceil)
-    found = whole if excess(whole) <= 0 else found
-    return found if rules.broken(on_all(found), found).max() <= BENT_RULE else None
+    if excess(found) <= 0:
+        steps = [(found, ranges.as_now + 0.8 * (found - ranges.as_now))]
+    else:  # a lever that is not in use is brought in only if those that are cannot do it
+        room = np.where(found > ranges.as_now, utmost - found, 0)
+        steps = [(found + 0.2 * room, found), (found + room, found), (utmost, found)]
+    for enough, less in steps:
+        if enough is utmost or excess(enough) <= 0:
+            sized = edge(excess, enough, less, 2e-3)
+            whole = ranges.rounded(sized, np.ceil)
+            sized = whole if excess(whole) <= 0 else sized
+            if rules.broken(on_all(sized), sized).max() <= BENT_RULE:
+                return sized
+    return None

@@ -38,6 +38,8 @@ class Tried(NamedTuple):
     health: np.ndarray  # discounted QALYs, or DALYs negated
     courses: np.ndarray  # taken up in each year of the plan, if spending was asked for
     deaths: np.ndarray  # of the kind that the study names for plans, for as long as the run lasts
+    outcomes: np.ndarray  # by time, for each that was asked for
+    events: np.ndarray  # by year of the plan, for each that was asked for
 
 
 def fitted_blocks(study: Study, numbers: np.ndarray, seed: int) -> list[Start]:
@@ -64,6 +66,8 @@ class Trials:
     health: bool = False
     other_costs: bool = False
     coarse: bool = False  # after the plan's end, count five years at a time
+    outcomes: Sequence[str] = ()
+    events: Sequence[str] = ()
 
     def __call__(self, positions: np.ndarray, blocks: Sequence[Start]) -> Tried:
         values = self.ranges.values(np.atleast_2d(positions))
@@ -106,7 +110,7 @@ class Trials:
             times,
             items,
             labels,
-            outputs=sorted({goal.outcome for goal in self.goals}),
+            outputs=sorted({*self.outcomes, *(goal.outcome for goal in self.goals)}),
             detailed=any(not item.event for item in items),
         )
         short = np.zeros((start.draws.size, len(self.goals)))
@@ -124,7 +128,18 @@ class Trials:
         in_year = (falls_in[:, None] == np.arange(len(self.years))) & (times <= self._end + 1e-9)[:, None]
         courses = counted(*(x.event for x in items if isinstance(x, Cost) and x.category == TREATMENT))
         deaths = counted(self.study.design.plan.deaths).sum(axis=1)
-        found = short, *self._valued(start, times, amounts, in_year), courses @ in_year, deaths
+        outcomes = np.zeros((start.draws.size, len(times), len(self.outcomes)))
+        for i, name in enumerate(self.outcomes):
+            outcomes[:, :, i] = run.outputs[name]
+        events = in_year.T @ run.events[..., [labels.events.index(x) for x in self.events]].sum(axis=2)
+        found = (
+            short,
+            *self._valued(start, times, amounts, in_year),
+            courses @ in_year,
+            deaths,
+            outcomes,
+            events,
+        )
         return Tried(*(each.reshape(len(values), block.draws.size, *each.shape[1:]) for each in found))
 
     def _levers(self, start: Start, values: np.ndarray) -> dict[str, Profile]:
@@ -149,7 +164,7 @@ class Trials:
 
         items = [x for x in model.valuation(setting) if needed(x) and is_counted(x, effect, perspective)]
         strata = [axis for axis in model.layout(setting).strata_axes if any(axis in x.where for x in items)]
-        events = {x.event for x in items} | {design.plan.deaths if items else None}
+        events = {x.event for x in items} | {design.plan.deaths if items else None, *self.events}
         return items, replace(model.layout(setting, strata), events=sorted(filter(None, events)))
 
     def _valued(

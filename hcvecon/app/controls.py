@@ -1,0 +1,113 @@
+"""A plan as its controls hold it, in a planner's units, and as the library takes it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import hcvecon as hv
+from hcvecon.app.desk import Cells
+from hcvecon.app.filling import noting, typed_number
+from hcvecon.app.form import Form, as_typed
+
+PLAN, BEFORE = "plan", "before"  # the controls, and what they held until a button last set them
+KEPT = [f"kept{i}" for i in range(1, 6)]
+UNNAMED = "my plan"
+# By the model's unit, what a planner counts in hundredths of it.
+IN_HUNDREDTHS = {
+    "share": "%",
+    "tests a person a year": "tests a year for every 100 of them",
+    "returns a year per lost patient": "people traced a year for every 100 who are lost",
+}
+SHAPE = {"scale_up": ("3", 1, 20), "hold": ("10", 0, 50)}  # the usual, the least and the most, in years
+
+
+def part_of(cells: Cells, prefix: str) -> dict[str, str]:
+    found = {
+        key.partition(".")[2]: text.strip() for key, text in cells.items() if key.startswith(f"{prefix}.")
+    }
+    return {key: text for key, text in found.items() if text}
+
+
+def put_at(cells: Cells, prefix: str, part: Cells) -> dict[str, str]:
+    """The changes that leave just this `part` under the prefix."""
+    return {
+        f"{prefix}.{key}": text
+        for key, text in (dict.fromkeys(part_of(cells, prefix), "") | dict(part)).items()
+    }
+
+
+def name_of(part: Cells) -> str:
+    return part.get("name", UNNAMED)
+
+
+def plan_in(part: Cells, form: Form, study: hv.Study, problems: dict[str, str]) -> dict[str, Any]:
+    """As `QuickLook.compare` and a study's file take it. What is wrong is noted by its cell."""
+    plan: dict[str, Any] = {"levels": {}, "afterwards": {}}
+    for stage, lever in ((stage, lever) for stage in plan for lever in form.levers):
+        if (key := f"{stage}.{lever}") in part:
+            with noting(problems, f"{PLAN}.{key}"):
+                plan[stage][lever] = _level(part[key], study, lever)
+    years = study.design.calendar
+    last = int(years.horizon) - 1
+    usual = f"{min(years.target_year or last, last):.0f}"
+    for key, (text, least, most) in (SHAPE | {"year": (usual, int(years.start_year), last)}).items():
+        text = part.get(key, text)
+        if text.isdecimal() and least <= int(text) <= most:
+            plan[key] = int(text)
+        else:
+            problems[f"{PLAN}.{key}"] = f"Give a whole number from {least} to {most}."
+    if plan.get("hold") == 0 and plan["afterwards"]:
+        problems[f"{PLAN}.hold"] = (
+            "Some levels are set for these years. Clear those, or give them some years."
+        )
+    if name_of(part) in [*form.strategies, "as now"]:
+        problems[f"{PLAN}.name"] = "The study has a strategy of this name. Choose another."
+    return plan
+
+
+def _level(text: str, study: hv.Study, name: str) -> float:
+    lever = study.model.levers[name]
+    scaled = lever.unit in IN_HUNDREDTHS
+    if (level := typed_number(text, percent=scaled)) < lever.least:
+        raise hv.InputError(f"It cannot be below {as_typed(lever.least, scaled)}.")
+    if level > lever.most:
+        raise hv.InputError(f"It cannot be above {as_typed(lever.most, scaled)}.")
+    return level
+
+
+def part_for(plan: Mapping[str, Any], name: str, form: Form) -> dict[str, str]:
+    """The controls for a plan that was found."""
+    levels = {
+        f"{stage}.{lever}": as_typed(float(f"{level:.12g}"), form.levers[lever] in IN_HUNDREDTHS)
+        for stage in ("levels", "afterwards")
+        for lever, level in plan[stage].items()
+    }
+    return {"name": name, **levels, **{key: f"{plan[key]:.0f}" for key in ("scale_up", "year", "hold")}}
+
+
+def plans_in(cells: Cells, form: Form, study: hv.Study) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
+    """By name, the plan in the controls and then each other one that is kept; and the problems by cell."""
+    problems: dict[str, str] = {}
+    own = part_of(cells, PLAN)
+    plans = {name_of(own): plan_in(own, form, study, problems)}
+    for slot in KEPT:
+        if (part := part_of(cells, slot)) and part != own | {"name": name_of(own)}:
+            wrong: dict[str, str] = {}
+            name = f"{name_of(part)} (kept)" if name_of(part) in plans else name_of(part)
+            plans[name] = plan_in(part, form, study, wrong)
+            if wrong:
+                problems[slot] = "This plan no longer fits the study. Put it in the controls to see why."
+    return plans, problems
+
+
+def keeping(cells: Cells) -> dict[str, str]:
+    """The changes that keep the plan in the controls, under a name that no other kept plan has."""
+    own, kept = part_of(cells, PLAN), {slot: part_of(cells, slot) for slot in KEPT}
+    own["name"] = name_of(own)
+    if own in kept.values():
+        return {}
+    if not (free := [slot for slot, part in kept.items() if not part]):
+        raise hv.InputError(f"{len(KEPT)} plans are kept already. Remove one first.")
+    taken = [part.get("name") for part in kept.values()]
+    names = [own["name"], *(f"{own['name']} {number}" for number in range(2, len(KEPT) + 2))]
+    own["name"] = next(name for name in names if name not in taken)
+    return {f"{PLAN}.name": own["name"], **put_at(cells, free[0], own)}

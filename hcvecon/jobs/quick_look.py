@@ -1,0 +1,204 @@
+"""A few draws, fitted once, on which plans can be tried as fast as a slider moves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from hcvecon.analysis.outlook import outlook
+from hcvecon.analysis.plans import best_plan
+from hcvecon.analysis.yearly_plan import purchases_of
+from hcvecon.errors import InputError, located
+from hcvecon.report.data import report_data
+from hcvecon.report.findings.cautions import missed_observations
+from hcvecon.report.findings.what_if import TriedPlan, outcomes_needed, what_if
+from hcvecon.report.page import piece_html
+from hcvecon.report.plots import sketch
+from hcvecon.report.run_summary import reported_targets
+from hcvecon.report.saved import SavedPlan
+from hcvecon.report.sections import model
+from hcvecon.report.words import what_if as words
+from hcvecon.simulation.kept_fits import joined_draws
+from hcvecon.simulation.planning.plan import record_of
+from hcvecon.simulation.planning.plans import Planner
+from hcvecon.simulation.planning.stages import Stages, at_levels, staged
+from hcvecon.simulation.simulate import simulate
+from hcvecon.study.consistency import check_given_levels
+from hcvecon.study.design import PlanRequest, Strategy
+from hcvecon.study.study import Study
+
+SHAPE = {"scale_up": 3, "hold": 10}  # of a plan that does not say
+_KEYS = ("levels", "afterwards", "scale_up", "year", "hold")
+_SEED = 1  # a study's plans at given levels are reckoned from today's in these draws
+
+
+@dataclass(frozen=True, repr=False)
+class Shown:
+    """Its sentences, and the whole of it for a notebook or a page."""
+
+    text: str
+    html: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
+class QuickLook:
+    """What the app shows of a `study`, from its first few `draws`. Making one fits them.
+
+    A plan here is a mapping, as a study file's `plan` with given levels is. It has `levels` by lever, and
+    may have the years to `scale_up` (3), the `year` that it runs through (the study's target year), the
+    years of its `hold` (10), and the levels for `afterwards`, in the hold.
+
+    >>> import hcvecon as hv
+    >>> look = hv.QuickLook(hv.load_study("victoria"), draws=2)
+    >>> print(look.compare({"mine": {"levels": {}}}).text[:21])
+    “Mine” moves no lever
+    """
+
+    def __init__(self, study: Study, draws: int = 64) -> None:
+        own = [name for name, each in study.design.strategies.items() if each == Strategy()]
+        self._study, self._comparator = study, own[0] if own else "as now"
+        self._result = simulate(study, {self._comparator: {}}, draws=draws, seed=_SEED, by=[])
+        self._data = report_data(self._result)
+        self._planner = Planner.of(study, None, {}, None, draws, _SEED)
+        self._draws = joined_draws(self._planner.blocks)
+        self._outlook = lru_cache(maxsize=16)(self._run)
+
+    @cached_property
+    def levers(self) -> pd.DataFrame:
+        """Those that a plan may move: `description`, `unit`, level `today`, `least`, `most` and `once`.
+
+        A lever that is used `once` is a campaign, which keeps one pace until it is finished.
+
+        >>> import hcvecon as hv
+        >>> hv.QuickLook(hv.load_study("victoria"), draws=2).levers["today"].to_dict()
+        {'courses': 0.0}
+        """
+        study, planner = self._study, self._planner
+        ranges = staged(study, planner.ranges, planner.blocks, Stages.of(study, None, None, None))
+        once = [name for name, each in study.design.plan.levers.items() if each.once]
+        table = study.levers.loc[ranges.names, ["description", "unit"]]
+        return table.assign(
+            today=ranges.today, least=ranges.least, most=ranges.most, once=table.index.isin(once)
+        )
+
+    def fit(self) -> Shown:
+        """The model's past beside the observations, with any that it cannot match.
+
+        >>> import hcvecon as hv
+        >>> hv.QuickLook(hv.load_study("victoria"), draws=2).fit()
+        This study has no observations to fit the model to.
+        """
+        parts = model.fit(self._data) or [words.NO_OBSERVATIONS]
+        sentences = [parts[0], *model.fit_notes(self._data)]
+        return Shown("\n".join(map(str, sentences)), piece_html("fit", words.status(self._data), parts))
+
+    def compare(self, plans: Mapping[str, Mapping[str, Any]]) -> Shown:
+        """These `plans`, by name, beside carrying on: their curves, criteria, budget and value for money.
+
+        The first is set out in full. Print the answer for its sentences; a notebook shows all of it.
+
+        >>> import hcvecon as hv
+        >>> look = hv.QuickLook(hv.load_study("victoria"), draws=2)
+        >>> "Its dearest year is" in look.compare({"mine": {"levels": {"courses": 500}}}).text
+        True
+        """
+        if not isinstance(plans, Mapping) or not plans or self._comparator in plans:
+            raise InputError(f"Give at least one plan by its name, and call none {self._comparator!r}.")
+        facts, tried = self._data, [self._tried(name, plan) for name, plan in plans.items()]
+        baselines = dict(zip(facts.outputs, self._result["baseline"].values.T, strict=True))
+        found = what_if(facts, baselines, self._tried(self._comparator, {"levels": {}}), tried)
+        said = words.what_if_words(facts, found, self._misses)
+        sketches = [
+            sketch.sketch(
+                each,
+                words.curve_title(facts, each.name),
+                found.first.year,
+                share=facts.outputs.get(each.name, ("", ""))[0] == "share",
+            )
+            for each in found.curves
+        ]
+        return Shown("\n".join([*said.answer, *said.cautions]), piece_html("plans", said, sketches, sketch))
+
+    def find(
+        self,
+        *,
+        budget: float | str | None = None,
+        wtp: float | None = None,
+        scale_up: int = 3,
+        hold: int = 10,
+    ) -> tuple[dict[str, Any], str]:
+        """The plan that `best_plan` finds on these draws, as `compare` takes it, and what to know about it.
+
+        It is for a yearly `budget`, or for the best value at `wtp`, or else for the study's first target.
+        `scale_up` and `hold` are as in `best_plan`.
+
+        >>> import hcvecon as hv
+        >>> list(hv.QuickLook(hv.load_study("victoria"), draws=2).find(budget=2e6, hold=0)[0]["levels"])
+        ['courses']
+        """
+        study, aim = self._study, {"budget": budget, "wtp": wtp}
+        if budget is None and wtp is None:
+            if not (targets := reported_targets(study.design)):
+                raise InputError("This study has no target to plan for. Give a budget or a wtp.")
+            aim = {"reach": targets[0]}  # type: ignore[dict-item]
+        plan = best_plan(study, **aim, draws=self._data.draws, seed=_SEED, scale_up=scale_up, hold=hold)  # type: ignore[arg-type]
+        found = {
+            "levels": {name: first for name, (first, _) in plan._levels.items()},
+            "afterwards": {name: second for name, (first, second) in plan._levels.items() if second != first},
+            "scale_up": scale_up,
+            "year": study.setting.calendar.target if plan.year is None else plan.year,
+            "hold": plan._asked["hold"],
+        }
+        return found, words.search_words(self._data, SavedPlan(**record_of(plan)), moves=bool(plan.levers))
+
+    @cached_property
+    def _misses(self) -> int:
+        return len(missed_observations(self._data))
+
+    def _tried(self, name: str, plan: Mapping[str, Any]) -> TriedPlan:
+        study, calendar = self._study, self._study.setting.calendar
+        with located(f"The plan {name!r}"):
+            asked = _request(plan)
+            check_given_levels(study.model, study.design.calendar, asked)
+        stages = Stages.of(study, asked.scale_up, asked.hold, None, asked.year)
+        levers = at_levels(study, self._planner.blocks, stages, asked.levels or {}, asked.afterwards)
+        limits = dict(zip(self.levers.index, self.levers[["least", "most"]].to_numpy(), strict=True))
+        beyond = [
+            lever
+            for lever, level in [*(asked.levels or {}).items(), *asked.afterwards.items()]
+            if lever in limits and lever in levers and not np.isclose(level, np.clip(level, *limits[lever]))
+        ]
+        return TriedPlan(
+            name,
+            self._outlook(tuple(levers.items())),
+            built_up=calendar.start + stages.scale_up,
+            year=min(stages.year, calendar.horizon),
+            end=min(stages.end or np.inf, calendar.horizon),
+            moves=bool(levers),
+            beyond=list(dict.fromkeys(beyond)),
+        )
+
+    def _run(self, levers: tuple[tuple[str, Any], ...]) -> Any:
+        purchases = {name: events for name, (_, events) in purchases_of(self._result).items()}
+        return outlook(self._study, self._draws, dict(levers), outcomes_needed(self._data), purchases)
+
+
+def _request(plan: Mapping[str, Any]) -> PlanRequest:
+    if not isinstance(plan, Mapping) or "levels" not in plan or set(plan) - set(_KEYS):
+        raise InputError(
+            f"It needs levels, such as {{'levels': {{'courses': 500}}}}, and takes only {_KEYS}."
+        )
+    try:
+        return PlanRequest.model_validate({**SHAPE, **plan})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"{fault['loc'][-1]}: {fault['msg']}.") from None
