@@ -1,9 +1,11 @@
+import shutil
 import sys
 from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import settings
+from running_app import chromium
 
 import hcvecon as hv
 from hcvecon import cli
@@ -46,6 +48,15 @@ def cluster(tmp_path_factory):
     scratch = tmp_path_factory.mktemp("workers")
     with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=scratch, **loopback) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not installed")
+    with playwright.sync_playwright() as started:
+        yield chromium(started)
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import ast
 from collections import Counter
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -36,6 +37,8 @@ MAY_IMPORT = {
     "files": {"fitting", "files.reading"},
     "report": RUNS - ENGINE - {"fitting"},
     "jobs": RUNS | FILES | {"report"},
+    # Its forms read and write files. For any result it has only the public names, as any program has.
+    "app": FILES | {"study"},
 }
 PACKAGE = Path(hcvecon.__file__).parent
 SOURCES = [path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).parts[0] != "data"]
@@ -45,14 +48,19 @@ def folder_of(module):
     """The folder that a module is in; every model counts as `models`."""
     parts = module.split(".")[1:]
     while len(parts) > 1 and (
-        parts[0] in ("models", "simulation", "report") or not PACKAGE.joinpath(*parts).is_dir()
+        parts[0] in ("models", "simulation", "report", "app") or not PACKAGE.joinpath(*parts).is_dir()
     ):
         parts.pop()
     return ".".join(parts)
 
 
+@cache
+def tree_of(path):
+    return ast.parse(path.read_text("utf-8"))
+
+
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    for node in ast.walk(tree_of(path)):
         if isinstance(node, ast.Import | ast.ImportFrom):
             yield from (
                 [node.module] if isinstance(node, ast.ImportFrom) else (each.name for each in node.names)
@@ -75,13 +83,18 @@ def test_neither_the_rules_nor_the_modules_go_in_a_circle():
     TopologicalSorter({name: set(imports(path)) for name, path in modules.items()}).prepare()
 
 
+def test_the_app_has_nothing_to_calculate_with():
+    used = {name.partition(".")[0] for path in PACKAGE.glob("app/**/*.py") for name in imports(path)}
+    assert "shiny" in used and not used & {"numpy", "scipy", "xarray"}
+
+
 def test_the_manual_has_a_line_for_each_folder():
     manual = (Path(__file__).parents[1] / "docs" / "engine.md").read_text("utf-8")
     assert [name for name in MAY_IMPORT if f" {name.rpartition('.')[2]}/ " not in manual] == []
 
 
 def test_no_two_classes_share_a_name():
-    trees = [ast.parse(path.read_text("utf-8")) for path in SOURCES]
+    trees = map(tree_of, SOURCES)
     names = Counter(
         node.name.lstrip("_") for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef)
     )

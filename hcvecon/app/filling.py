@@ -156,7 +156,9 @@ def _put_observations(path: Path, form: Form, cells: Cells, reading: Reading) ->
         before = len(reading.problems)
         for column in (each for each in (*FIGURES, "sample_size", "survey_error") if row[each]):
             with noting(reading.problems, f"{key}.{column}"):
-                typed_number(row[column], percent := share and column in FIGURES)
+                percent = share and column in FIGURES
+                if typed_number(row[column], percent) > 1 and percent:
+                    raise hv.InputError("A share cannot be above 100%.")
                 row[column] = f"{row[column].removesuffix('%')}%" if percent else row[column]
         for column in (each for each in ("outcome", "year", "value") if not row[each]):
             reading.problems[f"{key}.{column}"] = f"This figure needs its {column}."
@@ -192,5 +194,5 @@ def _spread_evenly(cells: Cells) -> dict[str, str]:
         return {}
     if end - first < 1 or total <= 0:
         return {}
-    yearly = as_typed(round(total / (end - first), 1))
+    yearly = as_typed(float(f"{total / (end - first):.4g}"))
     return {f"{first:g}": yearly, f"{end - 1:g}": yearly}

@@ -91,6 +91,7 @@ def _keep_in_step(input: Inputs, session: Session, bench: Bench) -> None:
         changes = {str(key): str(text) for key, text in input.edit().items()}
         shown.update(changes)
         try:
+            bench.notice.set("")  # it was about what is now being changed
             bench.edit(changes)
         except OSError as error:
             bench.notice.set(f"That edit could not be saved in {bench.desk.folder}: {error.strerror}.")

@@ -80,7 +80,7 @@ class QuickLook:
 
         >>> import hcvecon as hv
         >>> hv.QuickLook(hv.load_study("victoria"), draws=2).levers["today"].to_dict()
-        {'courses': 0.0}
+        {'courses': 1.0}
         """
         study, planner = self._study, self._planner
         ranges = staged(study, planner.ranges, planner.blocks, Stages.of(study, None, None, None))
@@ -97,9 +97,10 @@ class QuickLook:
         >>> hv.QuickLook(hv.load_study("victoria"), draws=2).fit()
         This study has no observations to fit the model to.
         """
-        parts = model.fit(self._data) or [words.NO_OBSERVATIONS]
-        sentences = [parts[0], *model.fit_notes(self._data)]
-        return Shown("\n".join(map(str, sentences)), piece_html("fit", words.status(self._data), parts))
+        parts = model.fit(self._data)
+        verdict = words.fit_verdict(self._misses) if parts else words.NO_OBSERVATIONS
+        html = piece_html("fit", words.status(self._data), verdict, parts)
+        return Shown("\n".join([verdict, *model.fit_notes(self._data)]), html)
 
     def compare(self, plans: Mapping[str, Mapping[str, Any]]) -> Shown:
         """These `plans`, by name, beside carrying on: their curves, criteria, budget and value for money.

@@ -1,7 +1,6 @@
 """The report in Chromium: its panel, and its first page in print. Needs the `browser` extra."""
 
 import re
-import shutil
 
 import pytest
 
@@ -9,15 +8,6 @@ import hcvecon as hv
 
 pytestmark = pytest.mark.slow
 HOSTILE = '</script><img src=x onerror="document.title=1">'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (program := shutil.which("chromium")):
-        pytest.skip("Chromium is not installed")
-    with playwright.sync_playwright() as started:
-        yield started.chromium.launch(executable_path=program)
 
 
 def outcomes(study):

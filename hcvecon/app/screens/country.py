@@ -12,8 +12,7 @@ from hcvecon.app.study_bench import StudyBench
 from hcvecon.wording import sentence_case
 
 _WHO = (
-    "They are in WHO's hepatitis country profile, and in its Global Health Observatory. Only the first is "
-    "essential. Leave blank any that you lack, and change a year or a meaning under “More”."
+    "Only the first is essential. Leave blank any that you lack, and change a year or a meaning under “More”."
 )
 _SURVEYS = (
     "A recent survey makes the forecast much surer. Shares are in per cent. A year means its first day, so "
@@ -95,9 +94,8 @@ def _observation(form: Form, row: int, from_who: bool) -> Tag:
         )
         for name, each in form.outcomes.items()
     ]
-    outcome = choice(f"{key}.outcome", "What it is", {"": "Choose"}, wide=True)
-    outcome.children[0].children[1].extend(options)  # type: ignore[union-attr]
-    value = box(f"{key}.value", about("words") if from_who else "Value", about("unit"))  # type: ignore[arg-type]
+    outcome = choice(f"{key}.outcome", "What it is", {"": "Choose"}, *options, wide=True)
+    value = box(f"{key}.value", about("words") if from_who else "Value", about("unit"))
     year = box(f"{key}.year", "Year")
     more = [
         box(f"{key}.end_year", "Up to the year", help="Only for a total over some years."),
@@ -111,7 +109,7 @@ def _observation(form: Form, row: int, from_who: bool) -> Tag:
         box(f"{key}.source", "Source", wide=True),
     ]
     return tags.div(
-        value if from_who else fields(outcome, year, value),
+        value if from_who else fields(outcome, year, value).add_class("main"),
         tags.small(about("help")),
         problem(key),
         tags.details(tags.summary("More"), fields(*([outcome, year] if from_who else []), *more)),

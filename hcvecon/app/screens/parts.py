@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from htmltools import HTML, Tag, tags
+from htmltools import HTML, HTMLDependency, Tag, tags
 from shiny import reactive, render, ui
 
 from hcvecon.app.bench import Bench
@@ -20,6 +20,9 @@ DOWNLOADS = {
     "tables": ("All tables, for Excel", f"{RESULTS}/tables.xlsx"),
     "study": ("The study", "study.zip"),
 }
+# Shiny loads these for widgets that are not used here, and two have scripts that the page's policy forbids.
+# An empty one with a later version takes the place of each.
+_UNUSED = ("bootstrap-datepicker", "shiny-busy-indicators", "ionrangeslider", "selectize", "strftime")
 _STOPPED = (
     "The app has stopped. All that you had typed is saved. If it is still running, reload this page. If not, "
     "run hcvecon app again, and open the address that it prints."
@@ -29,6 +32,7 @@ _STOPPED = (
 def page(title: str, *body: Any) -> Tag:
     """A page with a title is a desk's, which waits for its cells before it takes any typing."""
     return ui.page_fluid(
+        *(HTMLDependency(name, "999") for name in _UNUSED),
         ui.head_content(
             tags.link(rel="icon", href="data:,"),
             tags.link(rel="stylesheet", href="www/app.css"),
@@ -50,18 +54,18 @@ def page(title: str, *body: Any) -> Tag:
     )
 
 
-def box(key: str, label: str, unit: Any = "", help: str = "", hint: str = "", wide: bool = False) -> Tag:
+def box(key: str, label: Any, unit: Any = "", help: str = "", hint: str = "", wide: bool = False) -> Tag:
     """A cell to type in. The page's script fills it, sends its edits and shows its problem."""
     control = tags.input(type="text", data_cell=key, placeholder=hint, maxlength="500", autocomplete="off")
     return field(key, label, tags.span(control, tags.span(unit, class_="unit"), class_="entry"), help, wide)
 
 
-def choice(key: str, label: str, options: Mapping[str, str], wide: bool = False) -> Tag:
+def choice(key: str, label: str, options: Mapping[str, str], *more: Tag, wide: bool = False) -> Tag:
     listed = [tags.option(words, value=value) for value, words in options.items()]
-    return field(key, label, tags.select(*listed, data_cell=key), "", wide)
+    return field(key, label, tags.select(*listed, *more, data_cell=key), "", wide)
 
 
-def field(key: str, label: str, control: Tag, help: str, wide: bool) -> Tag:
+def field(key: str, label: Any, control: Tag, help: str, wide: bool) -> Tag:
     return tags.div(
         tags.label(tags.span(label, class_="name"), control),
         tags.small(help) if help else None,
@@ -122,7 +126,7 @@ def serve(bench: Bench) -> None:
 
     @render.ui
     def notice() -> Any:
-        return bench.notice() and tags.div(bench.notice(), button("Close", "close"), class_="work")
+        return bench.notice() and tags.div(tags.span(bench.notice()), button("Close", "close"), class_="work")
 
 
 def serve_results(bench: Bench, wanted: Callable[[], Path | None], draws: Callable[[], int | None]) -> None:

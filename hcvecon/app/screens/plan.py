@@ -77,7 +77,7 @@ def serve(bench: StudyBench) -> None:
         return [
             tags.div(
                 box(f"{PLAN}.scale_up", "Years to build up", hint=SHAPE["scale_up"][0]),
-                box(f"{PLAN}.year", "Run through", hint=year),
+                box(f"{PLAN}.year", "Target year", hint=year),
                 box(f"{PLAN}.hold", "Years to keep it up", hint=SHAPE["hold"][0]),
                 class_="fields shape",
             ),

@@ -42,7 +42,9 @@ function show(opening) {
   for (const node of all("[data-echo]")) write(node, cells.get(node.dataset.echo) ?? "");
   for (const node of all("[data-about]")) {
     const chosen = node.closest("[role=group]").querySelector("select[data-cell$='.outcome']").selectedOptions[0];
-    write(node, chosen?.dataset[node.dataset.part] ?? "");
+    const [year, end] = ["year", "end_year"].map((name) => cells.get(node.dataset.about.replace("outcome", name)));
+    const text = chosen?.dataset[node.dataset.part] ?? "", total = end && node.dataset.part === "unit";
+    write(node, total ? text.replace(" a year", ` in all, from ${year ?? "?"} until ${end} began`) : text);
   }
 }
 

@@ -52,6 +52,12 @@ def what_if_words(facts: SavedFacts, found: WhatIf, misses: int) -> WhatIfWords:
     )
 
 
+def fit_verdict(misses: int) -> str:
+    if misses:
+        return f"The model cannot match {counted(misses, 'observation')}. Look into that before you plan."
+    return "The model matches every figure that it was fitted to."
+
+
 def search_words(facts: SavedFacts, search: SavedPlan, moves: bool) -> str:
     said = programme.headline(facts, search)
     if not moves:
@@ -134,7 +140,7 @@ def _cautions(facts: SavedFacts, found: WhatIf, misses: int) -> list[str]:
     if doubtful := doubtful_prices(facts.rows):
         said.append(doubts.placeholders(doubtful))
     if misses:
-        said.append(f"The model cannot match {counted(misses, 'observation')}. Look at the fit first.")
+        said.append(fit_verdict(misses))
     return [*said, *own_warnings(facts.design.warnings, facts.rows, facts.currency)]
 
 
@@ -171,7 +177,7 @@ def _side_by_side(facts: SavedFacts, found: WhatIf) -> ReportTable:
         row, spent = {"Plan": plan.outlay.strategy}, plan.outlay
         if plan.chance is not None:
             row["Chance of the target"] = f"{chance_words(plan.chance)} in {plan.year:g}"
-        row["Cost"] = f"{facts.money(spent.total[SPENDING])} to {spent.periods[-1].last:g}"
+        row["Cost"] = f"{facts.money(spent.total[SPENDING])} by {spent.periods[-1].last:g}"
         row["Dearest year"] = facts.money(spent.busiest[SPENDING])
         rows.append(row | _gains(facts, plan))
     caption = f"Each plan against “{found.comparator}”."
