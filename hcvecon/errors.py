@@ -31,7 +31,13 @@ def place_of(words: str, cell: TableCell) -> Place:
 
 
 class InputError(ValueError):
-    """Bad input. The message says what is wrong, where, and what was expected."""
+    """Bad input. The message says what is wrong, where, and what was expected.
+
+    >>> import hcvecon as hv
+    >>> hv.Target("incidence", fall=80)
+    Traceback (most recent call last):
+    hcvecon.errors.InputError: A target's fall is a share from 0 to 1 (80% is 0.8), not 80.
+    """
 
     found: tuple[str, ...] = ()  # each problem, where `Problems` has gathered them
 

@@ -1,3 +1,4 @@
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -13,6 +14,16 @@ from hcvecon import cli
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The examples in `help()` that open a study are slow, as the manual's are."""
+    for item in items:
+        if isinstance(item, pytest.DoctestItem) and re.search(
+            r"_study\(|hindcast\(|validate\(|plot\.", item.dtest.docstring
+        ):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")

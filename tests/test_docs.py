@@ -68,7 +68,7 @@ def public_names():
     """Each by the name that the reference gives it."""
     for prefix, module in [("", hv), ("plot.", hv.plot), ("declare.", hv.declare)]:
         yield from ((prefix + name, getattr(module, name)) for name in module.__all__)
-    for owner in (hv.Study, hv.Schedule, hv.Target, hv.declare.Compartments):
+    for owner in (hv.Study, hv.Schedule, hv.Target, hv.QuickLook, hv.declare.Compartments):
         methods = inspect.getmembers(owner, inspect.isfunction)
         yield from ((f"{owner.__name__}.{name}", each) for name, each in methods if not name.startswith("_"))
 
@@ -80,6 +80,14 @@ def test_the_reference_has_every_public_name_with_its_arguments():
         if thing not in (hv.Study, hv.Plan, hv.InputError):  # which nobody makes directly
             arguments = [each for each in inspect.signature(thing).parameters if each not in ("self", "ax")]
             assert re.findall(r"(?:^\(|, )\**(\w+)", entries[name]) == arguments, name
+
+
+def test_help_names_every_argument_and_has_an_example():
+    for name, thing in public_names():
+        text = inspect.getdoc(thing)
+        arguments = [] if thing is hv.InputError else inspect.signature(thing).parameters
+        assert [x for x in arguments if x != "self" and x[0] != "_" and f"`{x}`" not in text] == [], name
+        assert ">>>" in text, name
 
 
 def test_the_reference_has_every_command_and_flag():

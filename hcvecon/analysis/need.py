@@ -35,8 +35,13 @@ def reach_target(
     another lever than the study's usual one, and `levers` holds others fixed. Allocation levers that
     are not held take their best value.
 
-    The result has the lever's variable (`courses`), NaN where not `reached`. There `fall` and `level`
-    are the best attainable, with the amount `nearest`.
+    The result has the lever's variable (`courses`), NaN where not `reached`. There `fall` and `level` are the
+    best attainable, with the amount `nearest`. `study` is from `load_study`. It takes this many `draws` from
+    this `seed`; without draws it is the point estimate.
+
+    >>> import hcvecon as hv
+    >>> hv.reach_target(hv.load_study("australia"), "incidence")["courses"].round(-2).item()
+    4700.0
     """
     require_study(study)
     numbers = draw_numbers(study, draws, seed)
@@ -62,14 +67,30 @@ def amounts_of(need: xr.Dataset) -> np.ndarray:
 
 
 def needed_for(need: xr.Dataset, chance: float = 0.95) -> float:
-    """The least that reaches the target in this share of draws; infinity if too many are out of reach."""
+    """The least that reaches the target in this share of draws; infinity if too many are out of reach.
+
+    `need` is from `reach_target`, and `chance` is that share.
+
+    >>> import hcvecon as hv
+    >>> need = hv.reach_target(hv.load_study("australia"), "incidence", draws=4)
+    >>> bool(hv.needed_for(need, 0.95) == need["courses"].max())
+    True
+    """
     amounts = amounts_of(need)
     check_chance(chance)
     return float(amounts[max(0, int(np.ceil(chance * len(amounts) - 1e-9)) - 1)])
 
 
 def chance_of_reaching(need: xr.Dataset, amounts: ArrayLike) -> xr.DataArray:
-    """The share of draws in which each of `amounts` (courses a year) is enough."""
+    """The share of draws in which each of `amounts` (courses a year) is enough.
+
+    `need` is from `reach_target`.
+
+    >>> import hcvecon as hv
+    >>> need = hv.reach_target(hv.load_study("australia"), "incidence", draws=4)
+    >>> hv.chance_of_reaching(need, [100, 50_000]).values.tolist()
+    [0.0, 1.0]
+    """
     needs, lever = amounts_of(need), need.attrs.get("lever", "courses")
     tried = np.atleast_1d(np.asarray(amounts, float))
     if not np.isfinite(tried).all():
@@ -82,7 +103,15 @@ def chance_of_reaching(need: xr.Dataset, amounts: ArrayLike) -> xr.DataArray:
 
 
 def need_summary(need: xr.Dataset) -> pd.Series:
-    """The median and 95% interval, with draws that are out of reach counted as beyond the top."""
+    """The median and 95% interval, with draws that are out of reach counted as beyond the top.
+
+    `need` is from `reach_target`. The answer is a Series.
+
+    >>> import hcvecon as hv
+    >>> need = hv.reach_target(hv.load_study("australia"), "incidence", draws=4)
+    >>> hv.need_summary(need).index.tolist()
+    ['median', 'lower', 'upper', 'for_95_percent_chance', 'out_of_reach', 'draws']
+    """
     amounts = amounts_of(need)
     return pd.Series(
         {

@@ -81,6 +81,15 @@ def budget_curve(
     `cost_per_gain` is the further cost of each further QALY or DALY averted since the row before; it leaves
     out savings in care, so it is not an ICER. Then come the levers, and the mean yearly spending on each
     category.
+
+    The table has a row for each of the `budgets`. `study`, `levers`, `until`, `draws` and `seed` are as in
+    `best_plan`.
+
+    >>> import hcvecon as hv
+    >>> study = hv.load_study("victoria")
+    >>> curve = hv.budget_curve(study, [1e6, 2e6], levers=["courses"], draws=2)
+    >>> curve["health_gain"].is_monotonic_increasing
+    True
     """
     require_study(study)
     amounts = sorted({finite(each, "Each budget") for each in np.ravel(budgets).tolist()})

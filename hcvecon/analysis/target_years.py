@@ -14,7 +14,13 @@ from hcvecon.study.targets import Target, goals_in
 def target_years(result: xr.Dataset, target: str | Target | Sequence[Target]) -> xr.DataArray:
     """The first of the result's times from which the target is met for good, along (strategy, draw).
 
-    It is NaN if the target is not met at the last time. The target's own year plays no part.
+    It is NaN if the target is not met at the last time. The target's own year plays no part. `result` is from
+    `simulate` or `load`. `target` is as in `reach_target`.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> hv.target_years(result, hv.Target("prevalence", fall=0.01)).isnull().values.ravel().tolist()
+    [True, False]
     """
     return years_met(result, goals_in(design_of(result), target))
 

@@ -22,7 +22,7 @@ def yearly_plan(result: xr.Dataset, strategy: str) -> pd.DataFrame:
     `spending` is their total, and 95% of the draws lie from `spending_lower` to `spending_upper`.
     `other_costs` is the health system's remaining cost, such as liver care.
 
-    Money is undiscounted and gross: it includes what would have been spent anyway.
+    Money is undiscounted and gross: it includes what would have been spent anyway. `strategy` is its name.
 
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"treat": {"courses": 100}})

@@ -13,7 +13,17 @@ _CHUNK = 8192  # draws; small enough that a chunk stays in the processor's cache
 
 
 def net_benefit(outcomes: xr.Dataset, wtp: ArrayLike, kind: str = "monetary") -> xr.DataArray:
-    """Net "monetary" or "health" benefit along (wtp, strategy, draw). One number for `wtp` gives no wtp."""
+    """Net "monetary" or "health" benefit along (wtp, strategy, draw). One number for `wtp` gives no wtp.
+
+    `outcomes` are from `evaluate` or `read_psa`, and `kind` says which benefit.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.net_benefit(outcomes, 1000).round(6).values.tolist()
+    [[1000.0, 1000.0], [1100.0, 800.0]]
+    """
     table, prices = checked(outcomes), thresholds(wtp)
     if kind not in ("monetary", "health"):
         raise unknown("kind of net benefit", kind, ["monetary", "health"])
@@ -31,7 +41,18 @@ def net_benefit(outcomes: xr.Dataset, wtp: ArrayLike, kind: str = "monetary") ->
 
 
 def ceac(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
-    """The share of draws in which each strategy has the highest net benefit. Ties share it equally."""
+    """The share of draws in which each strategy has the highest net benefit. Ties share it equally.
+
+    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is the threshold, or several. The answer is along
+    wtp and strategy.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.ceac(outcomes, [1000]).values.tolist()
+    [[0.5, 0.5]]
+    """
     table, prices = checked(outcomes), thresholds(wtp)
     cost_noise, health_noise = (ROUNDING * np.abs(each).max(axis=0) for each in (table.cost, table.health))
     wins = np.zeros((len(prices), len(table.strategies)))
@@ -48,13 +69,32 @@ def ceaf(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
     """The acceptability frontier along wtp: the probability for the strategy that is best on average.
 
     That strategy, the coordinate `strategy`, need not be the one most often best. Of equals it is the first.
+    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is the threshold, or several.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.ceaf(outcomes, [1000, 5000])["strategy"].values.tolist()
+    ['old', 'new']
     """
     curves = ceac(outcomes, wtp)
     return curves.isel(strategy=xr.DataArray(best_on_average(checked(outcomes), thresholds(wtp)), dims="wtp"))
 
 
 def expected_loss(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
-    """The mean net benefit given up by choosing each strategy rather than each draw's best."""
+    """The mean net benefit given up by choosing each strategy rather than each draw's best.
+
+    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is the threshold, or several. The answer is along
+    wtp and strategy.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.expected_loss(outcomes, [1000]).round(6).values.tolist()
+    [[50.0, 100.0]]
+    """
     table, prices = checked(outcomes), thresholds(wtp)
     means = _mean_benefits(table, prices)
     loss = _least_loss(table, prices)[:, None] + means.max(axis=1, keepdims=True) - means
@@ -64,7 +104,15 @@ def expected_loss(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
 def evpi(outcomes: xr.Dataset, wtp: ArrayLike, population: float = 1) -> xr.DataArray:
     """The expected value of perfect information along wtp, times `population`.
 
-    It is for whoever the outcomes are for: our models' whole population, or a table's one patient.
+    It is for whoever the outcomes are for: our models' whole population, or a table's one patient. `outcomes`
+    are from `evaluate` or `read_psa`, and `wtp` is the threshold, or several.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.evpi(outcomes, [1000]).round(6).item()
+    50.0
     """
     table, prices = checked(outcomes), thresholds(wtp)
     about = {"units": table.currency, "long_name": "expected value of perfect information"}
@@ -74,6 +122,8 @@ def evpi(outcomes: xr.Dataset, wtp: ArrayLike, population: float = 1) -> xr.Data
 
 def effective_population(per_year: float, years: int, discount: float = 0.03) -> float:
     """The discounted number of people whom a decision will affect, the first year's in full.
+
+    It affects `per_year` people in each of so many `years`, at this yearly `discount` rate.
 
     >>> round(effective_population(1000, 2, discount=0.25))
     1800

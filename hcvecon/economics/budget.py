@@ -21,8 +21,13 @@ def budget_impact(
 ) -> xr.DataArray:
     """Undiscounted extra spending by strategy, draw, year and category.
 
-    It is over `comparator`, by default the first strategy. `year` is the year in which the money is
-    spent. `parameters` replaces prices, as in `evaluate`.
+    It is over `comparator`, by default the first strategy. `year` is the year in which the money is spent.
+    `parameters` replaces prices, as in `evaluate`. `result` is from `simulate` or `load`.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> hv.budget_impact(result).dims
+    ('strategy', 'draw', 'year', 'category')
     """
     return budget_of(yearly(result, parameters, perspective=HEALTH_SYSTEM), comparator)
 
@@ -61,7 +66,17 @@ def _cut_at_new_years(amounts: xr.DataArray, start: float) -> tuple[xr.DataArray
 def icer_by_horizon(
     result: xr.Dataset, comparator: str | None = None, effect: str | None = None
 ) -> xr.Dataset:
-    """Mean increments over `comparator`, their `icer` and `verdict`, if counting stopped at each time."""
+    """Mean increments over `comparator`, their `icer` and `verdict`, if counting stopped at each time.
+
+    `result` is from `simulate` or `load`. `effect` is as in `evaluate`. The answer is along strategy and
+    horizon.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> icers = hv.icer_by_horizon(result)["icer"].sel(strategy="treat")
+    >>> bool(icers[-1] < icers[9])
+    True
+    """
     return horizons_of(discounted(yearly(result, effect=effect)), comparator)
 
 
@@ -98,9 +113,16 @@ def threshold_price(
 ) -> pd.DataFrame:
     """The highest price at which each strategy is `cost_effective`, and `cost_saving`, on average.
 
-    `prices` move together in proportion and the answer is in terms of the first; by default they are
-    the prices of a course. NaN means that no price will do, or that the strategy buys no more than
-    the comparator; `note` says which.
+    `prices` move together in proportion and the answer is in terms of the first; by default they are the
+    prices of a course. NaN means that no price will do, or that the strategy buys no more than the
+    comparator; `note` says which. `result` is from `simulate` or `load`. `wtp` replaces the study's
+    threshold, and `effect` is as in `evaluate`. `comparator` is by default the first strategy.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> prices = hv.threshold_price(result, wtp=50_000).loc["treat"]
+    >>> bool(prices["cost_effective"] > prices["price"])
+    True
     """
     items, settings = described(result)
     costs = [item for item in items if isinstance(item, Cost)]

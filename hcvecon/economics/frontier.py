@@ -10,9 +10,17 @@ from hcvecon.economics.outcomes import ROUNDING, checked
 def icer_table(outcomes: xr.Dataset) -> pd.DataFrame:
     """Mean cost and QALYs (or DALYs) of each strategy, cheapest first, with its ICER along the frontier.
 
-    Increments are against the previous strategy on the frontier, and NaN off it. Identical strategies
-    get the same row, and one that lies exactly on a segment of the frontier stays on it. For DALYs the
-    columns are `daly` and `dalys_averted` in place of `qaly` and `incremental_qaly`.
+    Increments are against the previous strategy on the frontier, and NaN off it. Identical strategies get the
+    same row, and one that lies exactly on a segment of the frontier stays on it. For DALYs the columns are
+    `daly` and `dalys_averted` in place of `qaly` and `incremental_qaly`. `outcomes` are from `evaluate` or
+    `read_psa`.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.icer_table(outcomes)["icer"].round().to_dict()
+    {'old': nan, 'new': 1333.0}
     """
     table = checked(outcomes)
     cost, health = table.cost.mean(axis=1), table.health.mean(axis=1)

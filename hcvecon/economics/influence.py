@@ -18,8 +18,18 @@ _REDUNDANT = 0.01
 def prcc(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None = None) -> pd.DataFrame:
     """Partial rank correlation of an outcome along draw with each parameter that varies, strongest first.
 
-    A parameter whose ranks follow from those before it, as 1 - p does from p, is left out with a warning,
-    and is listed in the table's `attrs["left_out"]`.
+    A parameter whose ranks follow from those before it, as 1 - p does from p, is left out with a warning, and
+    is listed in the table's `attrs["left_out"]`. `outcome` is along draw, and `parameters` along (draw,
+    parameter), as outcomes have them. `names` chooses some of them.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> worth = np.linspace(-1, 1, 201)
+    >>> draws = {"cost old": 0, "cost new": 0, "qaly old": 1, "qaly new": 1 + worth}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws), pd.DataFrame({"response": (worth + 2) / 4}))
+    >>> hv.prcc(outcomes["qaly"].sel(strategy="new"), outcomes["parameters"]).index.tolist()
+    ['response']
     """
     columns = _varying(outcome, parameters, names)
     ranks = columns.rank().to_numpy()
@@ -58,8 +68,19 @@ def _regressed(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def ancova(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None = None) -> pd.Series:
     """Each parameter's share of an outcome's variance in a linear model, largest first.
 
-    The shares add up to the model's R squared. Variance that correlated parameters have in common is
-    shared between them (relative weights), so the order of the parameters does not matter.
+    The shares add up to the model's R squared. Variance that correlated parameters have in common is shared
+    between them (relative weights), so the order of the parameters does not matter. `outcome` is along draw,
+    and `parameters` along (draw, parameter), as outcomes have them. `names` chooses some of them. The answer
+    is a table by parameter.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> worth = np.linspace(-1, 1, 201)
+    >>> draws = {"cost old": 0, "cost new": 0, "qaly old": 1, "qaly new": 1 + worth}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws), pd.DataFrame({"response": (worth + 2) / 4}))
+    >>> hv.ancova(outcomes["qaly"].sel(strategy="new"), outcomes["parameters"]).round(6).values.tolist()
+    [1.0]
     """
     columns = _varying(outcome, parameters, names)
     scores = ((columns - columns.mean()) / columns.std(ddof=0)).to_numpy() / np.sqrt(len(columns))

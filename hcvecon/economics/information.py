@@ -21,7 +21,18 @@ def evppi(
 ) -> xr.DataArray:
     """The joint value of learning these parameters exactly, along wtp, with the coordinate `standard_error`.
 
-    Incremental cost and health are each regressed on the parameters once, for all thresholds.
+    Incremental cost and health are each regressed on the parameters once, for all thresholds. `outcomes` are
+    from `evaluate` or `read_psa`, and `wtp` is the threshold, or several. `parameters` are the names of those
+    to learn, and the value is multiplied by `population`.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> worth = np.linspace(-1, 1, 201)
+    >>> draws = {"cost old": 0, "cost new": 0, "qaly old": 1, "qaly new": 1 + worth}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws), pd.DataFrame({"response": (worth + 2) / 4}))
+    >>> round(hv.evppi(outcomes, ["response"], [1000]).item())
+    251
     """
     names = list(dict.fromkeys([parameters] if isinstance(parameters, str) else parameters))
     table, prices, inputs = _inputs(outcomes, names, wtp)
@@ -51,6 +62,19 @@ def evsi(
     The `kind` is "share" (of the people studied; the default), "rate" (events in that many person-years) or
     "mean" (of people whose own values have the standard deviation `sd`). Net benefit is regressed on the
     parameter as for `evppi`, and then averaged over what each possible result would leave likely.
+
+    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is the threshold, or several. `parameter` is its
+    name, and `sample_sizes` are those of the studies. The value is multiplied by `population`.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> worth = np.linspace(-1, 1, 201)
+    >>> draws = {"cost old": 0, "cost new": 0, "qaly old": 1, "qaly new": 1 + worth}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws), pd.DataFrame({"response": (worth + 2) / 4}))
+    >>> small, large = hv.evsi(outcomes, "response", [10, 1000], [1000]).values.ravel()
+    >>> bool(0 < small < large)
+    True
     """
     if not isinstance(parameter, str):
         raise InputError(f"EVSI is for one parameter at a time, not {parameter!r}.")

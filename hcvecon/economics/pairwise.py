@@ -28,9 +28,17 @@ def verdict_of(cost: float, health: float, effect: Effect = QALY) -> tuple[float
 def pairwise_icers(outcomes: xr.Dataset, comparator: str | None = None) -> pd.DataFrame:
     """The ratio of mean increments against `comparator` (by default the first strategy), with a 95% interval.
 
-    `verdict` says "dominant" or "dominated" where a ratio would be negative, and `icer` is then NaN.
-    The interval is the wedge of the cost-effectiveness plane that holds 95% of the draws. An end in a
-    dominance quadrant has no number in `lower` or `upper`; `interval` always has it in words.
+    `verdict` says "dominant" or "dominated" where a ratio would be negative, and `icer` is then NaN. The
+    interval is the wedge of the cost-effectiveness plane that holds 95% of the draws. An end in a dominance
+    quadrant has no number in `lower` or `upper`; `interval` always has it in words. `outcomes` are from
+    `evaluate` or `read_psa`.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.pairwise_icers(outcomes)["icer"].round().to_dict()
+    {'new': 1333.0}
     """
     table = checked(outcomes)
     rows = {}
@@ -87,7 +95,18 @@ def _interval(cost: np.ndarray, health: np.ndarray, verdict: str, effect: Effect
 
 
 def monte_carlo_error(outcomes: xr.Dataset, wtp: float, comparator: str | None = None) -> pd.DataFrame:
-    """The headline figures by (quantity, strategy), each with the standard error due to finite draws."""
+    """The headline figures by (quantity, strategy), each with the standard error due to finite draws.
+
+    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is the threshold. `comparator` is by default the
+    first strategy.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.monte_carlo_error(outcomes, 1000).iloc[0].round(6).tolist()
+    [200.0, 100.0]
+    """
     table, prices = checked(outcomes), thresholds(wtp)
     if table.draws < 2 or len(prices) != 1:
         raise InputError("Monte Carlo error needs at least two draws, and one threshold.")

@@ -26,9 +26,10 @@ def _with_bare_labels_as_stages(item: Any) -> None:
 class Cost:
     """A price for each year lived in the compartments that match `where`, or for each `event` there.
 
-    `value` names a parameter, or several to multiply. Users may change them on a saved result,
-    unless a flow uses them too. `where` maps axes to labels, and a bare label or list means stages.
-    With a `lever`, the price is counted in proportion to that lever's value at the time.
+    `value` names a parameter, or several to multiply. Users may change them on a saved result, unless a flow
+    uses them too. `where` maps axes to labels, and a bare label or list means stages. With a `lever`, the
+    price is counted in proportion to that lever's value at the time. Results add it up under its `category`,
+    times `factor`.
 
     >>> Cost("drug", "price", "ill", lever="drug").where
     {'stage': 'ill'}
@@ -68,18 +69,34 @@ class _HealthItem:
 
 
 class Utility(_HealthItem):
-    """QALYs for each year lived in the compartments that match. Entries add up: a loss has `factor=-1`."""
+    """QALYs for each year lived in the compartments that match. Entries add up: a loss has `factor=-1`.
+
+    `value`, `where`, `event`, `factor` and `lever` are as in `Cost`.
+
+    >>> Utility("loss", "ill", factor=-1).where
+    {'stage': 'ill'}
+    """
 
 
 class Disability(_HealthItem):
-    """A disability weight for each year lived in the compartments that match: the YLD of DALYs."""
+    """A disability weight for each year lived in the compartments that match: the YLD of DALYs.
+
+    `value`, `where`, `event`, `factor` and `lever` are as in `Cost`.
+
+    >>> Disability("weight", "cancer").where
+    {'stage': 'cancer'}
+    """
 
 
 class LifeLost(_HealthItem):
     """The years of life lost at each `event`, a death, in the strata that match: the YLL of DALYs.
 
     They are the life expectancy that `value` names, times `factor`; with `value=()`, `factor` itself. They
-    are discounted from the time of death over their whole length, even past the horizon.
+    are discounted from the time of death over their whole length, even past the horizon. `where` and `lever`
+    are as in `Cost`.
+
+    >>> LifeLost((), {"age": "60+"}, "death", factor=15).factor
+    15
     """
 
 

@@ -19,7 +19,13 @@ def events_averted(
 ) -> xr.DataArray:
     """How many fewer of each event than under `comparator` (by default the first strategy), undiscounted.
 
-    It is along strategy, draw and event. `horizon` is one of the result's years.
+    It is along strategy, draw and event. `horizon` is one of the result's years. `result` is from `simulate`
+    or `load`.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> bool(hv.events_averted(result).sel(strategy="treat", event="infection") > 0)
+    True
     """
     described(result)
     return averted_of(until(result, horizon)["events"], comparator)
@@ -48,8 +54,15 @@ def return_on_investment(
     `return_ratio` is their ratio, so 1 breaks even; `lower` and `upper` hold 95% of the draws' own ratios.
     For a cut, in which both are negative, it is the cost brought on by each unit withheld.
 
-    `payback` is the first of the result's times from which savings cover the investment for good, on
-    average; NaN if there is none, or nothing was invested. `chance_of_payback` is by the horizon.
+    `payback` is the first of the result's times from which savings cover the investment for good, on average;
+    NaN if there is none, or nothing was invested. `chance_of_payback` is by the horizon. `result` is from
+    `simulate` or `load`. The answer is a table by strategy.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> returns = hv.return_on_investment(result, investment="treatment")
+    >>> bool(0 < returns.loc["treat", "return_ratio"] < 1)
+    True
     """
     flows = until(yearly(result, perspective=perspective), horizon)
     if investment == PROGRAMME and PROGRAMME not in flows["category"].values:

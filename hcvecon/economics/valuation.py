@@ -54,6 +54,13 @@ def evaluate(
     `horizon` is one of the result's years. With `effect="daly"` the health is `daly`, the sum of `yld`
     and `yll`, and every decision function then works in DALYs averted. The `perspective` is
     "health system", or "societal", which adds the work that is lost as the category `productivity`.
+
+    `result` is from `simulate` or `load`. The `effect` is "qaly" or "daly".
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> hv.evaluate(result, discount=0.05)["qaly"].idxmax("strategy").item()
+    'treat'
     """
     flows = until(yearly(result, parameters, effect, perspective), horizon)
     return present_values(flows, discount, health_discount, compounding)

@@ -30,6 +30,15 @@ def estimate_testing_rate(
     The survey has a row for each person who has not been diagnosed, with `years_since_first_injection` and
     `years_since_last_test` (blank or "never" if there was none). An optional `tested` column of yes or no
     guards against a missing answer passing for "never". `years_to_test` is 1 / rate.
+
+    `survey` is a DataFrame or the path of a table, which may need its `sheet` or `encoding` named. `level` is
+    that of the interval. The answer is a table by group.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> survey = pd.DataFrame({"years_since_first_injection": [5, 5], "years_since_last_test": [1, None]})
+    >>> hv.estimate_testing_rate(survey)["rate"].round(3).item()  # 1 test in 1 + 5 years
+    0.167
     """
     if not 0 < finite(level, "level") < 1:
         raise InputError(f"level must be between 0 and 1, such as 0.95, not {level:g}.")

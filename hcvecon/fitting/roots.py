@@ -25,8 +25,9 @@ def find_roots(
 ) -> Roots:
     """Solve `miss(values, positions) = 0`, to within `tolerance`, for a positive value in each draw.
 
-    `miss` rises with the value, and is asked only about the draws at `positions` that are still open.
-    The bracket `guess` is widened as far as `limits`.
+    `miss` rises with the value, and is asked only about the draws at `positions` that are still open. The
+    bracket `guess` is widened as far as `limits`. `count` is the number of draws. The answer has the
+    `values`, and whether each was `found`.
 
     >>> targets = np.array([4.0, 9.0])
     >>> find_roots(lambda x, i: x**2 - targets[i], 2, (1, 2), (0.1, 10), 1e-12).values.round(6)

@@ -81,6 +81,19 @@ def write_report(
 
     `threshold` and `comparator` replace the study's. `parameters` and the arguments after it go with a PSA
     table, as in `read_psa`. Only the archives of `run_study` hold a one-way analysis.
+
+    `source` is any of those, and `out` is the folder, whose report is replaced only with `overwrite`. The
+    arguments for a table are `parameters`, `effects`, `currency`, `columns`, `effect`, `encoding` and
+    `sheet`. What it returns has the report's `path` and its `summary`.
+
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     "the best choice is “new”" in hv.write_report(outcomes, folder, threshold=5000).summary.replace("\\n", " ")
+    True
     """
     out = folder_named(out)
     if not isinstance(source, xr.Dataset | pd.DataFrame | str | PathLike):

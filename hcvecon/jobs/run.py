@@ -50,6 +50,14 @@ def run_study(
     when all of it is whole. A second run into the same folder is refused. Print what it returns to
     see the headline results. `quick` leaves out the one-way analysis, EVPPI, most figures and the model's
     own tables, and searches for any plan on few draws; the report says so.
+
+    `study` is a study, or whatever `load_study` takes. The PSA has this many `draws` from this `seed`.
+    Finished results in the folder are replaced only with `overwrite`.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run_study("victoria", folder, draws=2, quick=True).path.name
+    'report.html'
     """
     study = study if isinstance(study, Study) else load_study(study)
     study = with_rough_plans(study) if quick else study

@@ -30,9 +30,13 @@ Transform = Callable[[np.ndarray], np.ndarray]
 class Distribution:
     """A family and its spread: `sd` about the parameter's value, a 95% interval, or `alpha` and `beta`.
 
-    A gamma's `beta` is its rate; give `scale` instead for Excel's form. The shares of one Dirichlet each
-    have their count as `alpha`, and the same `group`; a share that was fixed keeps only its group. `min` and
-    `max` truncate any other family, and may name another parameter.
+    A gamma's `beta` is its rate; give `scale` instead for Excel's form. The shares of one Dirichlet each have
+    their count as `alpha`, and the same `group`; a share that was fixed keeps only its group. `min` and `max`
+    truncate any other family, and may name another parameter. The `family` is a name such as "gamma", and
+    `lower_95` and `upper_95` are the ends of that interval.
+
+    >>> print(Distribution("gamma", sd=40))
+    gamma (sd 40)
     """
 
     family: str = "fixed"

@@ -19,7 +19,8 @@ class Schedule:
     lever goes back to its default.
 
     Where a lever's present level is only estimated, and so differs between draws, `today` is the level that
-    the values are reckoned from. Each draw then moves by the same amount from its own level.
+    the values are reckoned from. Each draw then moves by the same amount from its own level. `values` maps
+    years to numbers, and `kind` is "step" or "linear".
 
     >>> Schedule({2015: 1000, 2020: 6000}, "linear").at(2016)
     2000.0
@@ -62,7 +63,11 @@ class Schedule:
         return f"Schedule({{{pairs}}}, {self.kind!r}{ending})"
 
     def at(self, year: float) -> float:
-        """The value in force from `year`."""
+        """The value in force from `year`.
+
+        >>> Schedule({2015: 1000, 2020: 6000}, "step").at(2019)
+        1000.0
+        """
         return float(Profile.of(self).after(np.array([year]))[0][0, 0])
 
 

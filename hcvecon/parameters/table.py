@@ -48,7 +48,15 @@ _BY_UNIT = {
 
 @dataclass(frozen=True)
 class Parameter:
-    """One row of a parameter table. A `calibrated` row has no value: the model finds it in every draw."""
+    """One row of a parameter table. A `calibrated` row has no value: the model finds it in every draw.
+
+    It has a `name`, a `value` in its `unit`, and a `distribution` for the PSA. `low` and `high` are for the
+    one-way analysis. `description` is for readers, `source` says where the value is from, and `status`
+    whether it is published, corrected, borrowed, assumed, calibrated or fitted.
+
+    >>> Parameter("svr", 0.95, "probability", Distribution("beta", sd=0.02), source="a trial").uncertain
+    True
+    """
 
     name: str
     value: float | None

@@ -49,6 +49,14 @@ def simulate(
     stratifications and sums over the rest; the default keeps all. `times` replaces the yearly times, and may
     reach back before the programme. `lazy` gives Dask arrays. A study keeps the draws that it has fitted, so
     a second call on the same draws is quicker.
+
+    `study` is from `load_study`. It is run in this many `draws`, and the same `seed` gives the same ones.
+
+    >>> import hcvecon as hv
+    >>> study = hv.load_study("victoria")
+    >>> result = hv.simulate(study, {"none": {}, "treat": {"courses": 100}}, draws=3)
+    >>> result["prevalence"].dims, result.sizes["draw"]
+    (('strategy', 'draw', 'time'), 3)
     """
     require_study(study)
     numbers = draw_numbers(study, draws, seed)

@@ -38,7 +38,15 @@ _NO_OBSERVATIONS = tidy_observations([])
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """Get one from `load_study`. It never changes: its methods give a new study."""
+    """Get one from `load_study`. It never changes: its methods give a new study.
+
+    It has a `name`, a `model`, the settings in its `design`, its parameters as `rows`, any draws that were
+    `supplied` for them, and its other `tables`.
+
+    >>> import hcvecon as hv
+    >>> hv.load_study("victoria").name
+    'victoria'
+    """
 
     name: str
     model: Model
@@ -109,6 +117,13 @@ class Study:
         A row has `outcome`, `year` and `value`. Its error comes from `lower` and `upper` (95%), or from
         `sample_size`, or else is a default. It may have `end_year` (for a total over a period), `ages`,
         `source`, and `use`, which is "fit" or "check". Parameters with the status `fitted` are fitted to it.
+        The `table` is a DataFrame of such rows.
+
+        >>> import pandas as pd
+        >>> import hcvecon as hv
+        >>> survey = pd.DataFrame({"outcome": ["infected"], "year": [2021], "value": [50_000]})
+        >>> len(hv.load_study("georgia").with_observations(survey).observations)
+        1
         """
         with located("Observations"):
             tables = {**self.tables, OBSERVATIONS: tidy_observations(table, outputs_of(self))}
@@ -117,8 +132,14 @@ class Study:
     def replace(self, /, **changes: Any) -> "Study":
         """Change parameters, options, years, schedules or economic settings, each by its name.
 
-        A parameter that is replaced has that value in every draw, and is no longer calibrated or fitted.
-        If it is one share of a Dirichlet, the other shares divide what it leaves.
+        A parameter that is replaced has that value in every draw, and is no longer calibrated or fitted. If
+        it is one share of a Dirichlet, the other shares divide what it leaves. The `changes` are keywords,
+        and a new study is returned.
+
+        >>> import hcvecon as hv
+        >>> study = hv.load_study("victoria")
+        >>> study.replace(discount=0.05).design.economics.discount
+        0.05
         """
         design, rows, tables = self.design.model_dump(), dict(self.rows), dict(self.tables)
         given = {f"{name}_given": name for name in self.model.levers}
@@ -165,7 +186,14 @@ class Study:
     def with_draws(self, table: pd.DataFrame) -> "Study":
         """Take these parameters' draws from a table with a column for each, such as a posterior.
 
-        Draw i is row i. The point estimate is unchanged.
+        Draw i is row i. The point estimate is unchanged. The `table` is a DataFrame, and a new study is
+        returned.
+
+        >>> import pandas as pd
+        >>> import hcvecon as hv
+        >>> study = hv.load_study("australia").with_draws(pd.DataFrame({"svr": [0.9, 0.99]}))
+        >>> study.parameters.loc["svr", "distribution"]
+        'supplied draws'
         """
         frame = pd.DataFrame(table).drop(columns="draw", errors="ignore")
         if frame.empty or not frame.columns.is_unique:
@@ -174,14 +202,29 @@ class Study:
         return self._with(self.design.model_dump(), self.rows, columns, self.tables, fixed=columns, keep=True)
 
     def correlate(self, first: str, second: str, rank: float) -> "Study":
-        """Give two parameters this rank correlation in the PSA. Each keeps its own distribution."""
+        """Give two parameters this rank correlation in the PSA. Each keeps its own distribution.
+
+        `first` and `second` are their names, and `rank` is from -1 to 1. A new study is returned.
+
+        >>> import hcvecon as hv
+        >>> study = hv.load_study("australia")
+        >>> first, second = study.parameters.query("distribution != 'fixed'").index[:2]
+        >>> study.correlate(first, second, 0.5).design.correlations[0].rank
+        0.5
+        """
         design = self.design.model_dump()
         others = [each for each in design["correlations"] if set(each["between"]) != {first, second}]
         design["correlations"] = [*others, {"between": (first, second), "rank": rank}]
         return self._with(design, self.rows, self.supplied, self.tables, fixed=())
 
     def without_uncertainty(self) -> "Study":
-        """Every parameter at its value in every draw, so that only a stochastic model's draws differ."""
+        """Every parameter at its value in every draw, so that only a stochastic model's draws differ.
+
+        >>> import hcvecon as hv
+        >>> study = hv.load_study("victoria")
+        >>> set(study.without_uncertainty().parameters["distribution"])
+        {'fixed'}
+        """
         rows = {
             name: row if name in self.fitted else dataclasses.replace(row, distribution=Distribution())
             for name, row in self.rows.items()
@@ -365,7 +408,19 @@ def parts_of(text: str) -> dict[str, Any]:
 
 
 def make_study(model: Model, parameters: Iterable[Parameter], /, **design: Any) -> Study:
-    """A study of your own model without files. The keywords are the sections of a study.toml."""
+    """A study of your own model without files. The keywords are the sections of a study.toml.
+
+    `model` is one that you declared, `parameters` lists its rows, and those keywords are the `design`.
+
+    >>> from hcvecon import declare as d
+    >>> model = d.MarkovModel(
+    ...     name="still", states=["alive"], start={"alive": 1}, transitions=lambda values, cycle: {},
+    ...     valuation=lambda setting: [d.Utility("utility")],
+    ... )
+    >>> rows = [d.Parameter("utility", 0.8, "utility", source="an example")]
+    >>> d.make_study(model, rows, calendar={"start_year": 0, "horizon": 2}, strategies={"none": {}})
+    <Study 'still': 1 parameters, strategies ['none']>
+    """
     rows: dict[str, Parameter] = {}
     problems = Problems()
     for row in parameters:

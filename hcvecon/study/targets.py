@@ -12,6 +12,8 @@ class Target:
     """An outcome in a year: at least a relative `fall` from the baseline year, at most a `level`, or
     `at_least` a level, as for the share diagnosed. The year defaults to the study's target year.
 
+    `outcome` is the name of one of the model's outcomes, and `year` is when it is judged.
+
     >>> Target("incidence", 2030, fall=0.8)
     Target(outcome='incidence', year=2030, fall=0.8, level=None, at_least=None)
     """
@@ -34,13 +36,25 @@ class Target:
                 raise InputError(f"A target's level cannot be negative; got {level:g}.")
 
     def limit(self, baseline: Any) -> Any:
-        """The value of the outcome that just meets the target."""
+        """The value of the outcome that just meets the target.
+
+        `baseline` is the outcome in the baseline year.
+
+        >>> Target("incidence", fall=0.75).limit(1000)
+        250.0
+        """
         if self.fall is not None:
             return (1 - self.fall) * baseline
         return self.at_least if self.level is None else self.level
 
     def shortfall(self, value: Any, baseline: Any) -> Any:
-        """How far `value` is from meeting the target, in the outcome's unit; 0 or less if it does."""
+        """How far `value` is from meeting the target, in the outcome's unit; 0 or less if it does.
+
+        `baseline` is the outcome in the baseline year.
+
+        >>> Target("incidence", fall=0.75).shortfall(300, 1000)
+        50.0
+        """
         return (value - self.limit(baseline)) * (1 if self.at_least is None else -1)
 
 

@@ -18,7 +18,7 @@ from hcvecon.wording import about, chance_words
 
 pytestmark = pytest.mark.slow
 HOSTILE = '</script><img src=x onerror="window.ran=1">'
-PATIENCE = 100_000  # milliseconds; the solver may have to be compiled on a busy computer
+PATIENCE = 400_000  # milliseconds; the solver may have to be compiled on a busy computer
 
 
 @pytest.fixture(scope="module")

@@ -20,9 +20,14 @@ from hcvecon.study.study import Study, draw_numbers
 def fit_table(study: Study, draws: int | None = 200, seed: int = 1) -> pd.DataFrame:
     """A row for each observation: `outcome`, `year`, `use`, `observed`, and the model's `median`.
 
-    `lower` and `upper` hold 95% of what the observation could have been, its own error included, and
-    `inside` says whether it is between them. Rows that the model adds, such as the courses given, come last.
-    Any disagreement is logged, and kept in the table's `attrs["warnings"]`.
+    `lower` and `upper` hold 95% of what the observation could have been, its own error included, and `inside`
+    says whether it is between them. Rows that the model adds, such as the courses given, come last. Any
+    disagreement is logged, and kept in the table's `attrs["warnings"]`. The `study` is fitted in this many
+    `draws` from this `seed`, or with None at the point estimate.
+
+    >>> import hcvecon as hv
+    >>> hv.fit_table(hv.load_study("georgia"), draws=None)["use"].iloc[0]
+    'fit'
     """
     require_study(study)
     numbers = draw_numbers(study, draws, seed)

@@ -81,6 +81,16 @@ def fit_abc(
     `levers` is the strategy in force; by default, none. The parameters named in `shares` are scaled, in
     every run and in the posterior, to the sum that they have in the study. `times` is as in `simulate`,
     so it may reach back before the programme.
+
+    The `study` is run `runs` times from this `seed`, and the share `keep` of the runs is kept. The answer is
+    a weighted posterior.
+
+    >>> import hcvecon as hv
+    >>> study = hv.load_study("victoria")
+    >>> prevalence = lambda result: {"then": result["prevalence"].isel(time=0)}
+    >>> priors = {"target_prevalence": ("uniform", 0.3, 0.7)}
+    >>> hv.fit_abc(study, priors, {"then": 0.5}, prevalence, runs=60, keep=0.5).__class__.__name__
+    'Posterior'
     """
     require_study(study)
     numbers = np.arange(whole(runs, "runs", 1, MOST_DRAWS))

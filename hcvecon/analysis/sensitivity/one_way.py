@@ -43,7 +43,13 @@ def one_way(
     that cannot be run, or a programme whose target is out of reach, has NaN and a `note`.
 
     A programme that is sized afresh is a different programme, so a worse input can seem to raise its net
-    benefit. The columns that begin with `fixed_` are for each programme at its size in the base case.
+    benefit. The columns that begin with `fixed_` are for each programme at its size in the base case. `wtp`
+    replaces the `study`'s threshold, and `comparator` is by default its first strategy.
+
+    >>> import hcvecon as hv
+    >>> study = hv.load_study("victoria")
+    >>> hv.one_way(study, {"discount": [0, 0.05]})["setting"].unique().tolist()
+    ['', '0', '0.05']
     """
     require_study(study)
     if parameters is None and cases is None:
@@ -100,7 +106,15 @@ def two_way(
     wtp: float | None = None,
     comparator: str | None = None,
 ) -> xr.Dataset:
-    """The columns of `one_way` over a grid of two inputs, and the `best` strategy at each point."""
+    """The columns of `one_way` over a grid of two inputs, and the `best` strategy at each point.
+
+    `values` maps the two inputs' names to their values. `study`, `wtp` and `comparator` are as in `one_way`.
+
+    >>> import hcvecon as hv
+    >>> study = hv.load_study("victoria")
+    >>> hv.two_way(study, {"discount": [0, 0.05], "horizon": [2050, 2060]}, wtp=50_000)["best"].dims
+    ('discount', 'horizon')
+    """
     require_study(study)
     if (
         not isinstance(values, Mapping)

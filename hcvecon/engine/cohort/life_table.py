@@ -57,12 +57,19 @@ class LifeTable:
 
         `ratio` multiplies the death rate, as a standardised mortality ratio does. `age` and `ratio` may be
         along the draws.
+
+        >>> round(float(LifeTable({0: 0.1}, "an example").probability(50)), 4)
+        0.0952
         """
         hazard = self._hazard_until(np.add(age, years)) - self._hazard_until(age)
         return -np.expm1(-hazard * np.asarray(ratio, float))
 
     def expectancy(self, age: float) -> float:
-        """The years of life that are left on average at this `age`."""
+        """The years of life that are left on average at this `age`.
+
+        >>> round(float(LifeTable({0: 0.1}, "an example").expectancy(50)), 4)
+        10.0
+        """
         edges = np.array([age, *(each for each in self.ages if each > age)], float)
         alive = np.exp(self._hazard_until(age) - self._hazard_until(edges))
         widths, rates = np.diff(edges), np.array(self.rates[-len(edges) :])

@@ -44,8 +44,13 @@ class Compartments:
     `collapse` gives pairs (where, axes): people there are not told apart along those axes.
     `exclude` gives combinations that do not exist.
 
-    Wherever compartments are chosen, a mapping from axis to a label or labels does it, and a bare
-    label or list of labels means stages.
+    Wherever compartments are chosen, a mapping from axis to a label or labels does it, and a bare label or
+    list of labels means stages. `strata` maps further axes, such as age, to their labels.
+
+    >>> from hcvecon import declare as d
+    >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
+    >>> len(model)
+    4
     """
 
     def __init__(
@@ -85,7 +90,14 @@ class Compartments:
     ) -> None:
         """Move people at `rate` per person a year. They keep every label that `to` does not change.
 
-        With `to=None` they leave the population. Results count the flow under each of `events`.
+        With `to=None` they leave the population. Results count the flow under each of `events`. The flow has
+        a `name`, and `source` chooses the compartments that people leave.
+
+        >>> from hcvecon import declare as d
+        >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
+        >>> model.flow("onset", "well", "ill", 0.1, events="case")
+        >>> list(model.events)
+        ['case']
         """
         with located(f"Flow {name!r}"):
             changes = None if to is None else self._changes(to)
@@ -94,28 +106,68 @@ class Compartments:
                 self._add(name, i, destination, i, rate, events)
 
     def entry(self, name: str, to: Where | str, per_year: Quantity, events: Labels = ()) -> None:
-        """Add `per_year` people a year to each compartment that matches `to`."""
+        """Add `per_year` people a year to each compartment that matches `to`.
+
+        The flow has a `name`, and results count it under each of `events`.
+
+        >>> from hcvecon import declare as d
+        >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
+        >>> model.entry("birth", "well", 50, events="birth")
+        >>> list(model.events)
+        ['birth']
+        """
         with located(f"Entry {name!r}"):
             for i in self.select(to).tolist():
                 self._add(name, OUTSIDE, i, i, per_year, events)
 
     def count(self, event: str, per_year: Quantity, where: Where | None = None) -> None:
-        """Count something that moves nobody, such as syringes, in the first stratum that matches."""
+        """Count something that moves nobody, such as syringes, in the first stratum that matches.
+
+        The `event` is its name in results, `per_year` is a formula, and `where` chooses the stratum.
+
+        >>> from hcvecon import declare as d
+        >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
+        >>> model.count("syringe", 300 * d.people(stage="ill"))
+        >>> list(model.events)
+        ['syringe']
+        """
         with located(f"Count {event!r}"):
             self._add(event, OUTSIDE, OUTSIDE, int(self.select(where or {})[0]), per_year, event)
 
     def output(self, name: str, formula: Quantity, units: str, long_name: str) -> None:
-        """Report `formula` at every time of the results. A target can be set on it."""
+        """Report `formula` at every time of the results. A target can be set on it.
+
+        Results have it under its `name`, with these `units` and, for readers, this `long_name`.
+
+        >>> from hcvecon import declare as d
+        >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
+        >>> model.output("ill", d.people(stage="ill"), "people", "people who are ill")
+        >>> list(model.outputs)
+        ['ill']
+        """
         self.outputs[name] = Output(as_expression(formula), units, long_name)
         self.compiled.clear()
 
     def represent(self, weight: Quantity) -> None:
-        """Let each simulated person stand for `weight` real ones, in all totals and results."""
+        """Let each simulated person stand for `weight` real ones, in all totals and results.
+
+        >>> from hcvecon import declare as d
+        >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
+        >>> model.represent(d.by("sex", {"female": 100, "male": 120}))
+        """
         self.weight = as_expression(weight)
         self.compiled.clear()
 
     def select(self, where: Where | Labels) -> np.ndarray:
-        """The positions of the compartments that match. Matching none is an error."""
+        """The positions of the compartments that match. Matching none is an error.
+
+        `where` maps axes to labels, or gives stages.
+
+        >>> from hcvecon import declare as d
+        >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
+        >>> len(model.select({"stage": "ill", "sex": ["female", "male"]}))
+        2
+        """
         checked = self._checked(where)
         key = tuple(checked.items())
         if key not in self._selections:
@@ -128,7 +180,14 @@ class Compartments:
         return self._selections[key].copy()
 
     def state(self, draws: int, *groups: tuple[Where | str, Any]) -> np.ndarray:
-        """People along (draw, compartment), from pairs of one compartment and the people in it."""
+        """People along (draw, compartment), from pairs of one compartment and the people in it.
+
+        `draws` is their number, and the `groups` are the pairs. Every other compartment is empty.
+
+        >>> from hcvecon import declare as d
+        >>> d.Compartments(["well", "ill"]).state(2, ("well", 90), ("ill", [10, 20])).tolist()
+        [[90.0, 10.0], [90.0, 20.0]]
+        """
         state = np.zeros((draws, len(self)))
         for where, number in groups:
             chosen = self.select(where)
@@ -138,12 +197,27 @@ class Compartments:
         return state
 
     def label(self, compartment: int, axis: str) -> str:
+        """The label on one `axis` of the `compartment` at this position.
+
+        >>> from hcvecon import declare as d
+        >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
+        >>> model.label(0, "sex")
+        'female'
+        """
         if axis not in self.axes:
             raise unknown("axis", axis, self.axes)
         return self.addresses[compartment][self._position[axis]]
 
     def groups(self, axes: Sequence[str]) -> tuple[list[Address], list[int]]:
-        """The combinations of labels on these axes that exist, and each compartment's among them."""
+        """The combinations of labels on these axes that exist, and each compartment's among them.
+
+        The `axes` are names, and the answer is that pair.
+
+        >>> from hcvecon import declare as d
+        >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
+        >>> model.groups(["sex"])[0]
+        [('female',), ('male',)]
+        """
         key = tuple(axes)
         if key not in self._groups:
             positions = [self._position[axis] for axis in axes]

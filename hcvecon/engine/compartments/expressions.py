@@ -83,12 +83,24 @@ def _apply(operation: str, *quantities: Quantity, detail: Any = None, axis: str 
 
 
 def parameter(name: str) -> Expression:
-    """A row of the parameter table, or a value that the model's start works out."""
+    """A row of the parameter table, or a value that the model's start works out.
+
+    The answer is a formula for the parameter of this `name`.
+
+    >>> from hcvecon import declare as d
+    >>> rate = d.parameter("infection_rate") * d.share(d.people(stage="ill"), d.people())
+    """
     return Expression("parameter", detail=name)
 
 
 def lever(name: str) -> Expression:
-    """What a strategy sets. It may change over time."""
+    """What a strategy sets. It may change over time.
+
+    The answer is a formula for the lever of this `name`.
+
+    >>> from hcvecon import declare as d
+    >>> rate = d.rationed(d.lever("courses"), d.people(stage="ill"), 2)
+    """
     return Expression("varying", detail=name)
 
 
@@ -99,12 +111,24 @@ def so_far(name: str) -> Expression:
 
 
 def people(weight: Quantity = 1, **where: Labels) -> Expression:
-    """The number of people in the compartments that match, each counted `weight` times."""
+    """The number of people in the compartments that match, each counted `weight` times.
+
+    The keywords `where` map axes to labels. The answer is a formula.
+
+    >>> from hcvecon import declare as d
+    >>> ill = d.people(stage=["F3", "F4"])
+    """
     return Expression("people", (as_expression(weight),), where)
 
 
 def flow_total(name: str, **where: Labels) -> Expression:
-    """People a year in the flows of this name, or counted as this event, out of matching compartments."""
+    """People a year in the flows of this name, or counted as this event, out of matching compartments.
+
+    That is its `name`, and the keywords `where` map axes to labels. The answer is a formula.
+
+    >>> from hcvecon import declare as d
+    >>> incidence = d.flow_total("infection", injecting="current")
+    """
     return Expression("flow total", (as_expression(1),), (name, where))
 
 
@@ -116,12 +140,24 @@ def among(formula: Expression, weight: Quantity) -> Expression:
 
 
 def by(axis: str, cases: Mapping[str, Quantity]) -> Expression:
-    """A value that depends on the compartment that people are leaving: its stage or one of its strata."""
+    """A value that depends on the compartment that people are leaving: its stage or one of its strata.
+
+    `cases` maps each label of the `axis` to a number or a formula.
+
+    >>> from hcvecon import declare as d
+    >>> rate = d.by("sex", {"female": 0.01, "male": d.parameter("risk")})
+    """
     return _apply("by", *cases.values(), detail=(axis, tuple(cases)), axis=axis)
 
 
 def ramp(values: Mapping[float, Quantity], kind: str = "linear") -> Expression:
-    """A schedule whose values are formulas, such as rates calibrated in every draw."""
+    """A schedule whose values are formulas, such as rates calibrated in every draw.
+
+    `values` maps years to formulas, and `kind` is "linear" or "step". The answer is a formula.
+
+    >>> from hcvecon import declare as d
+    >>> rate = d.ramp({1990: d.parameter("early_rate"), 2010: d.parameter("late_rate")})
+    """
     parts = (
         as_expression(value) * Schedule({other: float(other == year) for other in values}, kind)
         for year, value in values.items()
@@ -130,12 +166,24 @@ def ramp(values: Mapping[float, Quantity], kind: str = "linear") -> Expression:
 
 
 def minimum(first: Quantity, second: Quantity) -> Expression:
-    """The smaller of two."""
+    """The smaller of two.
+
+    `first` and `second` are numbers or formulas, and the answer is a formula.
+
+    >>> from hcvecon import declare as d
+    >>> capped = d.minimum(d.lever("tests"), 1000)
+    """
     return _apply("minimum", first, second)
 
 
 def maximum(first: Quantity, second: Quantity) -> Expression:
-    """The larger of two."""
+    """The larger of two.
+
+    `first` and `second` are numbers or formulas, and the answer is a formula.
+
+    >>> from hcvecon import declare as d
+    >>> extra = d.maximum(d.lever("tests") - 1000, 0)
+    """
     return _apply("maximum", first, second)
 
 
@@ -145,25 +193,53 @@ def capped(amount: Quantity, limit: Quantity) -> Expression:
 
 
 def share(part: Quantity, whole: Quantity) -> Expression:
-    """`part / whole`, and 0 where `whole` is 0."""
+    """`part / whole`, and 0 where `whole` is 0.
+
+    `part` and `whole` are numbers or formulas, and the answer is a formula.
+
+    >>> from hcvecon import declare as d
+    >>> prevalence = d.share(d.people(stage="ill"), d.people())
+    """
     return _apply("share", part, whole)
 
 
 def rationed(supply: Quantity, eligible: Quantity, most: Quantity) -> Expression:
-    """The rate per person when a yearly `supply` is shared by the `eligible`, up to `most` each a year."""
+    """The rate per person when a yearly `supply` is shared by the `eligible`, up to `most` each a year.
+
+    >>> from hcvecon import declare as d
+    >>> rate = d.rationed(d.lever("courses"), d.people(stage="ill"), 2)
+    """
     return capped(share(supply, eligible), most)
 
 
 def log(quantity: Quantity) -> Expression:
-    """The natural logarithm."""
+    """The natural logarithm.
+
+    `quantity` is a number or a formula, and the answer is a formula.
+
+    >>> from hcvecon import declare as d
+    >>> rate = -d.log(1 - d.parameter("risk"))
+    """
     return _apply("log", quantity, 0)
 
 
 def exp(quantity: Quantity) -> Expression:
-    """The exponential."""
+    """The exponential.
+
+    `quantity` is a number or a formula, and the answer is a formula.
+
+    >>> from hcvecon import declare as d
+    >>> risk = 1 - d.exp(-d.parameter("rate"))
+    """
     return _apply("exp", quantity, 0)
 
 
 def annual_rate(probability: Quantity) -> Expression:
-    """The constant rate at which an event has this probability within a year."""
+    """The constant rate at which an event has this probability within a year.
+
+    `probability` is a number or a formula, and the answer is a formula.
+
+    >>> from hcvecon import declare as d
+    >>> rate = d.annual_rate(d.parameter("yearly_risk"))
+    """
     return -log(1 - as_expression(probability))

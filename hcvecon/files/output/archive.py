@@ -24,7 +24,17 @@ _NETCDF = threading.RLock()
 
 
 def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
-    """Write a result, outcomes or a search as compressed netCDF. A failure leaves any old file whole."""
+    """Write a result, outcomes or a search as compressed netCDF. A failure leaves any old file whole.
+
+    `result` is any such Dataset, and `path` is the file to write. Nothing is returned.
+
+    >>> import tempfile
+    >>> import xarray as xr
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(xr.Dataset({"cost": 5.0}), f"{folder}/cost.nc")
+    ...     load(f"{folder}/cost.nc")["cost"].item()
+    5.0
+    """
     if not isinstance(result, xr.Dataset):
         raise InputError(f"save takes a Dataset and then a path, not {type(result).__name__}.")
     result = result.compute()  # here, so that Dask's threads never touch the file
@@ -106,7 +116,20 @@ def annotate(path: Path, **attributes: str) -> None:
 
 
 def load(path: str | PathLike[str]) -> xr.Dataset:
-    """Read an archive into memory. The file is closed again, so it can be overwritten."""
+    """Read an archive into memory. The file is closed again, so it can be overwritten.
+
+    `path` is a file that `save` or a run wrote, and the Dataset in it is returned.
+
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     hv.save(outcomes, f"{folder}/psa.nc")
+    ...     hv.load(f"{folder}/psa.nc")["cost"].values.tolist()
+    [[0.0, 0.0], [100.0, 300.0]]
+    """
     with open_archive(Path(path).expanduser()) as archive:
         if archive.nbytes > 0.8 * free_memory():
             raise InputError(

@@ -40,6 +40,15 @@ def read_psa(
     increments. Or it has the costs and `effects` the effects. How each column was read is logged, and
     whatever could be read in two ways is refused. `columns` settles that: it maps "cost", "effect", "draw",
     "strategy" and other roles to headings. `effect` is "qaly", "daly" or "daly averted".
+
+    `currency` labels the costs. A file may need its `encoding` or its `sheet` named.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> outcomes["cost"].mean("draw").to_series().to_dict()
+    {'old': 0.0, 'new': 200.0}
     """
     choices = checked_choices(columns, effect)
     return read_tables(outcomes, parameters, effects, currency, choices, encoding, sheet)[0]

@@ -23,9 +23,16 @@ def country_study(
 ) -> Study:
     """The national model for a country, by name or ISO code, to be fitted to these observations.
 
-    `observations` is as in `Study.with_observations`, and `courses_given` has each past year's courses.
-    The programme starts next January. `changes` are as in `Study.replace`: give local prices, a `currency`
-    and a `threshold` there, and for a region its `total_population`.
+    `observations` is as in `Study.with_observations`, and `courses_given` has each past year's courses. The
+    programme starts next January. `changes` are as in `Study.replace`: give local prices, a `currency` and a
+    `threshold` there, and for a region its `total_population`. `country` is that name or code. The study is
+    returned, and no file is written.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> figures = pd.DataFrame({"outcome": ["infected"], "year": [2023], "value": [125_566]})
+    >>> hv.country_study("MAR", figures, threshold=2000).name
+    'Morocco'
     """
     study = blank_study(country)
     currency = study.design.economics.currency

@@ -51,7 +51,10 @@ def load_study(source: str | PathLike[str] = "australia", *, model: Model | None
     """A bundled study by name, or the one in a folder, a study.toml, a workbook or a saved result.
 
     `model` is for a study of a model that you declared yourself. A folder here that holds a study comes
-    before a bundled study of the same name.
+    before a bundled study of the same name. `source` is that name or path.
+
+    >>> load_study("victoria").model.name
+    'victoria'
     """
     if not isinstance(source, str | PathLike):
         raise InputError(f"Expected a study's name or path, not {source!r}.")

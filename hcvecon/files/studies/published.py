@@ -19,6 +19,11 @@ def validate(study: str | PathLike[str] | Study = "australia") -> pd.DataFrame:
     `difference` is ours less the published centre, and `distance` is that as a share of the centre.
     `recorded` is our own figure when its note was written. `ours_low` and `ours_high` are our interval,
     if the model gives one, and `group` keeps fitted figures apart from unfitted ones.
+
+    `study` is a bundled study's name, or the path of one that has a published.csv.
+
+    >>> bool(validate("victoria")["verdict"].str.startswith("differs").any())
+    False
     """
     folder = study_path(study.name if isinstance(study, Study) else study)
     loaded = study if isinstance(study, Study) else load_study(study)

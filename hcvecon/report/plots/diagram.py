@@ -28,6 +28,13 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
     """The flows of a study's model, or a result's, along one `axis`: by default its stages.
 
     People keep their labels on the other axes, such as age. A flow that leaves every box is named underneath.
+    `source` is the study or the result. It draws on the matplotlib axes `ax`, or on new ones, and returns
+    them.
+
+    >>> import hcvecon as hv
+    >>> study = hv.load_study("victoria")
+    >>> type(hv.plot.diagram(study)).__name__
+    'Axes'
     """
     if isinstance(source, Study):
         arrows = source.model.arrows(source.setting)

@@ -24,7 +24,18 @@ _SPENDING = "spending: "  # how the columns of a budget curve's mix begin
 def plane(
     outcomes: xr.Dataset, comparator: str | None = None, wtp: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The cost-effectiveness plane: draws, means, frontier and threshold (by default the study's)."""
+    """The cost-effectiveness plane: draws, means, frontier and threshold (by default the study's).
+
+    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is that threshold. `comparator` is by default the
+    first strategy. It draws on the matplotlib axes `ax`, or on new ones, and returns them.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.plot.plane(outcomes, wtp=2000).get_xlabel()
+    'QALYs gained over old'
+    """
     table, ax = checked(outcomes), axes_for(ax)
     cost, health = table.increments(comparator)
     entries: Entries = []
@@ -70,8 +81,16 @@ def _threshold_axis(ax: Axes, outcomes: xr.Dataset, prices: np.ndarray, entries:
 def acceptability(outcomes: xr.Dataset, wtp: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
     """Each strategy's chance of being the best, with rings on the one that is best on average.
 
-    `wtp` has the thresholds. By default they run from 0 to twice the study's own or, if it has none, to
-    twice the highest ICER on the frontier.
+    `wtp` has the thresholds. By default they run from 0 to twice the study's own or, if it has none, to twice
+    the highest ICER on the frontier. `outcomes` are from `evaluate` or `read_psa`. It draws on the matplotlib
+    axes `ax`, or on new ones, and returns them.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.plot.acceptability(outcomes).get_ylabel()
+    'Chance of being the best strategy'
     """
     prices, ax = _prices(outcomes, wtp), axes_for(ax)
     curves = decision.ceac(outcomes, prices)
@@ -90,7 +109,18 @@ def acceptability(outcomes: xr.Dataset, wtp: ArrayLike | None = None, ax: Axes |
 def evpi(
     outcomes: xr.Dataset, wtp: ArrayLike | None = None, population: float = 1, ax: Axes | None = None
 ) -> Axes:
-    """The expected value of perfect information against the threshold. `wtp` is as in `acceptability`."""
+    """The expected value of perfect information against the threshold. `wtp` is as in `acceptability`.
+
+    `outcomes` are from `evaluate` or `read_psa`, and the value is multiplied by `population`. It draws on the
+    matplotlib axes `ax`, or on new ones, and returns them.
+
+    >>> import pandas as pd
+    >>> import hcvecon as hv
+    >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
+    >>> outcomes = hv.read_psa(pd.DataFrame(draws))
+    >>> hv.plot.evpi(outcomes).get_xlabel()
+    'Willingness to pay for a QALY'
+    """
     prices, ax = _prices(outcomes, wtp), axes_for(ax)
     ax.plot(prices, decision.evpi(outcomes, prices, population), color=COLOURS[1], linewidth=2)
     scale(ax.yaxis, with_unit("Expected value of perfect information", outcomes.attrs.get("currency", "")))
@@ -108,6 +138,14 @@ def tornado(
     """The `most` influential inputs of a `one_way` table for one strategy (by default the last).
 
     Net benefit is that of the programme as it is sized in the base case. For its size, name the lever.
+    `cases` is that table, `strategy` is a name, and `outcome` is the column to show. It draws on the
+    matplotlib axes `ax`, or on new ones, and returns them.
+
+    >>> import hcvecon as hv
+    >>> study = hv.load_study("victoria")
+    >>> cases = hv.one_way(study, {"discount": [0, 0.05]})
+    >>> len(hv.plot.tornado(cases, outcome="incremental_cost").get_yticks())
+    1
     """
     strategy = strategy_named(strategy, list(dict.fromkeys(cases["strategy"])), default=-1)
     if outcome not in cases.select_dtypes("number"):
@@ -159,7 +197,16 @@ def tornado(
 
 
 def budget(impact: xr.DataArray, strategy: str | None = None, ax: Axes | None = None) -> Axes:
-    """A `budget_impact` for one strategy (by default the last): means by category, and the net total."""
+    """A `budget_impact` for one strategy (by default the last): means by category, and the net total.
+
+    `impact` is what `budget_impact` gave, and `strategy` is a name. It draws on the matplotlib axes `ax`, or
+    on new ones, and returns them.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> hv.plot.budget(hv.budget_impact(result)).get_xlabel()
+    'Year'
+    """
     strategy = strategy_named(strategy, impact["strategy"].values.tolist(), default=-1)
     spent = impact.sel(strategy=strategy).transpose("category", "draw", "year")
     means = spent.mean("draw", skipna=False, keep_attrs=True)
@@ -190,7 +237,17 @@ def budget_bars(means: xr.DataArray, net: np.ndarray, strategy: str, ax: Axes | 
 
 
 def budget_curve(curve: pd.DataFrame, show: str = "health", ax: Axes | None = None) -> Axes:
-    """A `budget_curve` against the budget: the "health" that each sum buys, or the mix of its "spending"."""
+    """A `budget_curve` against the budget: the "health" that each sum buys, or the mix of its "spending".
+
+    `curve` is that table, and `show` says which. It draws on the matplotlib axes `ax`, or on new ones, and
+    returns them.
+
+    >>> import hcvecon as hv
+    >>> study = hv.load_study("victoria")
+    >>> curve = hv.budget_curve(study, [1e6, 2e6], levers=["courses"], draws=2)
+    >>> hv.plot.budget_curve(curve).get_ylabel()
+    'QALYs gained, against no change'
+    """
     if not isinstance(curve, pd.DataFrame) or "health_gain" not in curve:
         raise InputError("This needs a table from budget_curve.")
     if show not in ("health", "spending"):
@@ -212,7 +269,15 @@ def budget_curve(curve: pd.DataFrame, show: str = "health", ax: Axes | None = No
 
 
 def horizons(icers: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """An `icer_by_horizon` on a log scale. A line stops where a strategy is dominant or dominated."""
+    """An `icer_by_horizon` on a log scale. A line stops where a strategy is dominant or dominated.
+
+    `icers` is what that gave. It draws on the matplotlib axes `ax`, or on new ones, and returns them.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> hv.plot.horizons(hv.icer_by_horizon(result)).get_yscale()
+    'log'
+    """
     ax, currency, entries = axes_for(ax), icers.attrs.get("currency", ""), []
     for i, name in enumerate(icers["strategy"].values):
         one = icers.sel(strategy=name)

@@ -28,7 +28,14 @@ def trajectories(
 ) -> Axes:
     """Each strategy's median over time, and lines for `targets` (by default the study's).
 
-    The strategies named in `bands`, by default all, have a band that holds 95% of their draws.
+    The strategies named in `bands`, by default all, have a band that holds 95% of their draws. `result` is
+    from `simulate` or `load`. `outcome` is a name. It draws on the matplotlib axes `ax`, or on new ones, and
+    returns them.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> hv.plot.trajectories(result, "prevalence").get_xlabel()
+    'Year'
     """
     result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
     targets = [targets] if isinstance(targets, Target) else targets
@@ -99,7 +106,16 @@ def burden(
     groups: Mapping[str, Sequence[str]] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Mean people over time, stacked by `groups` of stages (by default the model's), under one strategy."""
+    """Mean people over time, stacked by `groups` of stages (by default the model's), under one strategy.
+
+    `result` is from `simulate` or `load`. `strategy` is a name. It draws on the matplotlib axes `ax`, or on
+    new ones, and returns them.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
+    >>> hv.plot.burden(result, "treat").get_title()
+    'Strategy: treat'
+    """
     result = result.expand_dims([dim for dim in ("strategy", "draw", "stratum") if dim not in result.dims])
     strategy = strategy_named(strategy, result["strategy"].values.tolist())
     people = result["population"].sel(strategy=strategy)
@@ -120,7 +136,16 @@ def burden(
 
 
 def target_chance(needs: xr.Dataset | Mapping[str, xr.Dataset], ax: Axes | None = None) -> Axes:
-    """The chance of reaching a target against courses a year, for one search or several by name."""
+    """The chance of reaching a target against courses a year, for one search or several by name.
+
+    `needs` is from `reach_target`, or maps names to several such. It draws on the matplotlib axes `ax`, or on
+    new ones, and returns them.
+
+    >>> import hcvecon as hv
+    >>> need = hv.reach_target(hv.load_study("australia"), "incidence", draws=4)
+    >>> hv.plot.target_chance(need).get_xlabel()
+    'Courses a year'
+    """
     named = {needs.attrs.get("target", "target"): needs} if isinstance(needs, xr.Dataset) else dict(needs)
     finite = np.concatenate([amounts_of(need) for need in named.values()])
     finite = finite[np.isfinite(finite)]

@@ -28,8 +28,15 @@ def fit(
     """One outcome's past and each strategy's forecast with 95% bands, and its observations with their errors.
 
     The outcome is by default the one most often observed. A survey of some ages has its own, such as
-    `infected_share_18_plus`. The plot ends at `until`, by default 15 years after the programme's start.
-    Given a study in place of a result, it simulates 200 draws with every lever as it is.
+    `infected_share_18_plus`. The plot ends at `until`, by default 15 years after the programme's start. Given
+    a study in place of a result, it simulates 200 draws with every lever as it is. `result` is from
+    `simulate` or `load`. `outcome` is a name. It draws on the matplotlib axes `ax`, or on new ones, and
+    returns them.
+
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("georgia"), {"as now": {}}, by=[])
+    >>> hv.plot.fit(result, "infected").get_ylabel()
+    'People infected'
     """
     if isinstance(result, Study):
         result = simulate(result, {"as now": {}}, draws=200, by=[])

@@ -31,6 +31,12 @@ class Plan:
     names the levers whose limits hold it back.
 
     `deaths_if_late` is how many more deaths there would be if a plan in stages began two years later.
+
+    >>> import hcvecon as hv
+    >>> study = hv.load_study("victoria")
+    >>> plan = hv.best_plan(study, budget=2e6, levers=["courses"], draws=2)
+    >>> list(plan.levers), bool(plan.spending.max() <= 2e6)
+    (['courses'], True)
     """
 
     levers: dict[str, Any]

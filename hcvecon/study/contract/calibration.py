@@ -32,6 +32,17 @@ def fit_equilibrium(
     """A start at the `equilibrium` in which `output` equals the parameter `target`.
 
     The output must rise with the parameter `fit`, which is found in every draw unless it has a value.
+    `model`, `draws`, `state`, `year` and `levers` are as in `equilibrium`.
+
+    >>> from hcvecon import declare as d
+    >>> from hcvecon.parameters.sampling import point_estimate
+    >>> model = d.Compartments(["well", "ill"])
+    >>> model.flow("infection", "well", "ill", d.parameter("infection_rate"))
+    >>> model.flow("recovery", "ill", "well", 0.4)
+    >>> model.output("prevalence", d.share(d.people(stage="ill"), d.people()), "share", "prevalence")
+    >>> draws = point_estimate({}).assign(target_prevalence=np.array([0.2]))
+    >>> d.fit_equilibrium(model, draws, model.state(1, ("well", 100)), 0).draws["infection_rate"].round(4)
+    array([0.1])
     """
 
     def steady(some: Draws, positions: np.ndarray) -> Solution:

@@ -17,7 +17,7 @@ from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.ages import with_age_groups
 from hcvecon.study.contract.arrows import Arrows, arrows_of
-from hcvecon.study.contract.model import Era, Model, ResultLabels, Start
+from hcvecon.study.contract.model import SHARED_ARGUMENTS, Era, Model, ResultLabels, Start
 from hcvecon.study.contract.setting import ModelSetting
 
 
@@ -25,8 +25,20 @@ from hcvecon.study.contract.setting import ModelSetting
 class CompartmentalModel(Model):
     """`declare(setting)` gives the compartments and flows.
 
-    `start(compartments, setting, draws, levers)` calibrates a block of draws and gives their state.
-    Its `levers` are as they stood before the programme, in the form that `solve` takes.
+    `start(compartments, setting, draws, levers)` calibrates a block of draws and gives their state. Its
+    `levers` are as they stood before the programme, in the form that `solve` takes. So `declare` and `start`
+    are functions.
+
+    >>> from hcvecon import declare as d
+    >>> model = d.CompartmentalModel(
+    ...     name="still",
+    ...     levers={},
+    ...     declare=lambda setting: d.Compartments(["alive"]),
+    ...     start=lambda model, setting, draws, levers: d.Start(draws, model.state(draws.size, ("alive", 9))),
+    ...     valuation=lambda setting: [d.Utility(())],
+    ... )
+    >>> model
+    <CompartmentalModel 'still': levers []>
     """
 
     declare: Callable[[ModelSetting], Compartments]
@@ -135,6 +147,9 @@ class CompartmentalModel(Model):
             for era, end in zip(eras, [*(era.year for era in eras[1:]), times[-1]], strict=True)
         ]
         return joined(runs, np.searchsorted(stops, times))
+
+
+CompartmentalModel.__doc__ = f"{CompartmentalModel.__doc__}{SHARED_ARGUMENTS}"
 
 
 def _solved(

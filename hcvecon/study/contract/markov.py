@@ -28,7 +28,7 @@ from hcvecon.errors import InputError, finite, unknown, whole
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.arrows import Arrows, arrows_between
-from hcvecon.study.contract.model import Lever, Model, ResultLabels, Start
+from hcvecon.study.contract.model import SHARED_ARGUMENTS, Lever, Model, ResultLabels, Start
 from hcvecon.study.contract.setting import LONGEST_HORIZON, ModelSetting
 
 TUNNEL = "tunnel"  # the stratification that tells a tunnel's steps apart
@@ -50,6 +50,8 @@ class MarkovModel(Model):
     pairs, with None as `from` for those who begin in a state. `tunnels` gives the number of steps of each
     state that remembers how many cycles people have spent in it; a probability of leaving such a state may be
     a list, with one for each step. `outputs` names groups of states, whose share of the cohort is reported.
+
+    `transitions` is that function.
 
     >>> import hcvecon as hv
     >>> from hcvecon import declare as d
@@ -277,6 +279,9 @@ class MarkovModel(Model):
     def _share(self, counts: np.ndarray, states: Sequence[str]) -> np.ndarray:
         among = sum(counts[:, self._rows.rows[state]].sum(axis=1) for state in dict.fromkeys(states))
         return (among / counts[0].sum(axis=0)).T
+
+
+MarkovModel.__doc__ = f"{MarkovModel.__doc__}{SHARED_ARGUMENTS}"
 
 
 def _listed(states: str | Sequence[str]) -> Sequence[str]:

@@ -22,6 +22,26 @@ from hcvecon.study.contract.setting import ModelSetting
 
 AVERTED: dict[str, Sequence[str]] = {"Infections": ["infection"], "Liver deaths": ["liver death"]}
 
+# The end of `help()` for each kind of model.
+SHARED_ARGUMENTS = """
+    Every model has a `name`, its `levers` by name, and `valuation(setting)`, which lists its costs and
+    utilities. The rest are optional.
+
+    `options` has the choices for each structural option, the default first. `schedules` names the curves that
+    a study must give, `tables` the input tables that it may, and `history` the levers whose past a new study
+    asks for. `check(setting, draws)` refuses inputs that are impossible together.
+
+    For the report, `burden` groups the stages, `cascade` has the steps of care, `averted` the events that the
+    brief counts, and `purchases` the columns of a yearly plan. `figures` and `exhibits` are functions that
+    give the figures to validate and the model's own tables.
+
+    For a fit, `observations` checks a study's and adds the model's own, `doubts` names those that look like
+    slips, and `default_errors` has each outcome's error where none is given.
+
+    `rough` has the keywords of a coarse run, with which a search may aim. `block` is the number of draws in
+    a task, and `replicates` the runs that each case of a random model averages.
+    """
+
 
 @dataclass(frozen=True)
 class Lever:
@@ -31,6 +51,11 @@ class Lever:
     moves in whole `step`s, up to `most` or, if given, to the `ceiling` past which more changes nothing.
     A lever that `carries_on` keeps the last value of its history, if it has one, until a strategy sets it.
     `description` names it for a reader, and `cost` is the category of cost that pays for it.
+
+    It is measured in `unit`, and can be no less than `least`.
+
+    >>> Lever("share", most=1, description="injectors on needle programmes").default
+    0.0
     """
 
     unit: str
@@ -69,6 +94,11 @@ class Start:
     A model may give the state at an earlier `year`; it is then carried on to the programme's start.
     `baseline` holds the outputs in the baseline year, if that is before the state's. `eras` lead up to the
     state, so that results can look back. `settled` says, of draws that were fitted, whose fit converged.
+    `draws` has each parameter's values, with any that the start has worked out.
+
+    >>> from hcvecon.parameters.sampling import point_estimate
+    >>> Start(point_estimate({}), np.array([[90.0, 10.0]]), year=1990).year
+    1990
     """
 
     draws: Draws

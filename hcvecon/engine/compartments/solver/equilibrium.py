@@ -33,9 +33,17 @@ def equilibrium(
 ) -> Solution:
     """The steady state with every lever and schedule held as it stood just before `year`.
 
-    The search sets out from `state` (draw, compartment), which needs someone infected if an epidemic is
-    to be found. A closed population keeps the size that it has there. The answer is what `solve` would
-    give for the one time `year`.
+    The search sets out from `state` (draw, compartment), which needs someone infected if an epidemic is to be
+    found. A closed population keeps the size that it has there. The answer is what `solve` would give for the
+    one time `year`. `model`, `draws`, `levers` and `outputs` are as in `solve`.
+
+    >>> from hcvecon import declare as d
+    >>> from hcvecon.parameters.sampling import point_estimate
+    >>> model = d.Compartments(["well", "ill"])
+    >>> model.flow("onset", "well", "ill", 0.1)
+    >>> model.flow("recovery", "ill", "well", 0.4)
+    >>> d.equilibrium(model, point_estimate({}), model.state(1, ("well", 100)), 0).state.round(2).tolist()
+    [[80.0, 20.0]]
     """
     solve(model, draws, state, [year], levers)  # refuses a bad state or rate, by name
     compiled, timeline = prepare(

@@ -39,6 +39,17 @@ def solve(
     Each lever is a number, a number for each draw, a Schedule or a Profile. An output at a moment of
     change is the one just before it. `detailed` also records population and person-years, and
     `totals` names outputs to add up over time.
+
+    `model` is the Compartments, and `draws` and `levers` are as a model's start is given them. It records the
+    `outputs` and `events` that are named, by these `strata`. `tolerance` bounds each step's error. The answer
+    has the last `state`, and the `outputs` along (draw, time).
+
+    >>> from hcvecon import declare as d
+    >>> from hcvecon.parameters.sampling import point_estimate
+    >>> model = d.Compartments(["well", "ill"])
+    >>> model.flow("onset", "well", "ill", d.annual_rate(0.5))
+    >>> d.solve(model, point_estimate({}), model.state(1, ("well", 100)), [0, 2]).state.round(2).tolist()
+    [[25.0, 75.0]]
     """
     times = np.asarray(times, float)
     if not len(times) or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
