@@ -1,15 +1,19 @@
-"""Every example in the README and the docs, and every notebook, runs."""
+"""Every example in the README and the docs runs and prints what they show, and every notebook runs."""
 
 import inspect
+import io
+import os
 import re
 import shlex
 import sys
 import tomllib
-from contextlib import nullcontext
+from contextlib import nullcontext, redirect_stdout
+from decimal import Decimal
 from pathlib import Path
 from types import SimpleNamespace
 
 import nbformat
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from nbclient import NotebookClient
@@ -22,11 +26,45 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 REFERENCE = (ROOT / "docs" / "reference.md").read_text("utf-8")
+NUMBER = r"(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)"
 
 
 def examples(page):
-    """Console blocks are not among them: .ci/run and test_command_line.py run those."""
-    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    """Each with its language and code, and any block of text straight after it, which is what it prints.
+
+    Console blocks are not among them: .ci/run and test_command_line.py run those.
+    """
+    block = r"((?:(?!```).)*)```"
+    return list(
+        re.finditer(rf"(?sm)^```(python|sh|toml)\n{block}(?:\n\n```text\n{block})?", page.read_text("utf-8"))
+    )
+
+
+def says_the_same(shown, printed):
+    """The same words, and numbers that are within 1% or one in their last digit."""
+    ours, theirs = (re.split(NUMBER, " ".join(text.split())) for text in (shown, printed))
+    if ours[::2] != theirs[::2]:
+        return False
+    for one, other in zip(ours[1::2], theirs[1::2], strict=True):
+        a, b = (Decimal(each.replace(",", "")) for each in (one, other))
+        is_a_year = re.fullmatch(r"(19|20)\d\d(\.0)?", one)
+        last_digit = Decimal(10) ** a.as_tuple().exponent if "." in one else 0
+        if abs(a - b) > (0 if is_a_year else max(abs(a) / 100, last_digit)):
+            return False
+    return True
+
+
+def test_the_comparison_of_outputs_can_fail():
+    shown = "icer 1,000 in 2030\n  chance 0.81"
+    assert says_the_same(shown, "icer 1,009 in 2030 chance 0.82")
+    for before, after in [
+        ("1,000", "1,020"),
+        ("1,000", "-1,000"),
+        ("2030", "2031"),
+        ("0.81", "0.83"),
+        ("icer", "cost"),
+    ]:
+        assert not says_the_same(shown, shown.replace(before, after))
 
 
 def run_commands(example):
@@ -55,13 +93,26 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
         monkeypatch.setitem(
             sys.modules, "dask_jobqueue", SimpleNamespace(SLURMCluster=lambda **_: nullcontext(local))
         )
-    names = {"__name__": "example"}
-    for language, example in examples(page):
-        if language == "python":
-            exec(compile(example, page.name, "exec"), names)
-        else:
-            {"sh": run_commands, "toml": load_settings}[language](example)
+    monkeypatch.setenv("COLUMNS", "130")
+    names, outdated = {"__name__": "example"}, {}
+    for example in examples(page):
+        language, code, shown = example.groups()
+        if language != "python":
+            {"sh": run_commands, "toml": load_settings}[language](code)
+            continue
+        with (
+            redirect_stdout(io.StringIO()) as output,
+            pd.option_context("display.width", 130, "display.max_columns", 20),
+        ):
+            exec(compile(code, page.name, "exec"), names)
+        printed = "".join(f"{line.rstrip()}\n" for line in output.getvalue().splitlines())
+        if shown is not None and not says_the_same(shown, printed):
+            outdated[example[0]] = f"```python\n{code}```\n\n```text\n{printed}```"
     pyplot.close("all")
+    if os.environ.get("HCVECON_REWRITE"):
+        for before, after in outdated.items():
+            page.write_text(page.read_text("utf-8").replace(before, after), "utf-8")
+    assert not outdated, "The page should now have:\n" + "\n\n".join(outdated.values())
 
 
 def public_names():

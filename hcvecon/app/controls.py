@@ -5,7 +5,7 @@ from typing import Any
 
 import hcvecon as hv
 from hcvecon.app.desk import Cells
-from hcvecon.app.filling import noting, typed_number
+from hcvecon.app.filling import noting, typed_amount, typed_number
 from hcvecon.app.form import Form, as_typed
 
 PLAN, BEFORE = "plan", "before"  # the controls, and what they held until a button last set them
@@ -67,7 +67,8 @@ def plan_in(part: Cells, form: Form, study: hv.Study, problems: dict[str, str]) 
 def _level(text: str, study: hv.Study, name: str) -> float:
     lever = study.model.levers[name]
     scaled = lever.unit in IN_HUNDREDTHS
-    if (level := typed_number(text, percent=scaled)) < lever.least:
+    level = typed_number(text, percent=True) if scaled else typed_amount(text, "")
+    if level < lever.least:
         raise hv.InputError(f"It cannot be below {as_typed(lever.least, scaled)}.")
     if level > lever.most:
         raise hv.InputError(f"It cannot be above {as_typed(lever.most, scaled)}.")

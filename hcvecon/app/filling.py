@@ -17,7 +17,8 @@ from hcvecon.app.desk import Cells, Desk
 from hcvecon.app.form import FIGURES, Form, as_typed, form_of
 from hcvecon.errors import Problem
 from hcvecon.files.output.export import write_csv
-from hcvecon.files.reading.numbers import marks_that_fit, parse_number
+from hcvecon.files.reading.numbers import marks_that_fit, parse_number, require_no_thousands_dot
+from hcvecon.files.studies.currencies import require_currency
 from hcvecon.study.observation_columns import COLUMNS
 from hcvecon.study.study import doubtful_observations
 
@@ -51,6 +52,13 @@ def typed_number(text: str, percent: bool = False) -> float:
     if "%" in text and not percent:
         raise hv.InputError("This is not a percentage.")
     return parse_number(text, ".", -2 if percent else 0)
+
+
+def typed_amount(text: str, currency: str) -> float:
+    """A count or a sum of money. 8.000 could be eight thousand, and no currency is converted."""
+    require_no_thousands_dot(text, amount := typed_number(text))
+    require_currency([text], currency)
+    return amount
 
 
 @contextmanager
@@ -111,7 +119,9 @@ def _put_settings(settings: dict[str, Any], cells: Cells, reading: Reading) -> N
     for name in _NUMBERS:
         section, setting = name.split(".")
         with noting(reading.problems, key := f"settings.{name}"):
-            if key in cells:
+            if key in cells and setting == "threshold":
+                economics[setting] = typed_amount(cells[key], economics["currency"])
+            elif key in cells:
                 settings[section][setting] = typed_number(cells[key], percent=setting == "discount")
             elif setting != "threshold":
                 raise hv.InputError("This is needed.")

@@ -12,7 +12,7 @@ import hcvecon as hv
 from hcvecon.app import tasks
 from hcvecon.app.bench import TYPING, Bench, CatchingUp, Shared
 from hcvecon.app.desk import Cells, Desk, Label, drafting, placed
-from hcvecon.app.filling import noting, typed_number
+from hcvecon.app.filling import noting, typed_amount
 from hcvecon.app.uploads import TABLES, plain_name
 from hcvecon.files.psa.account import Account
 from hcvecon.files.psa.choices import MEASURES, checked_choices, columns_from_flags
@@ -60,7 +60,9 @@ def read_psa(desk: Desk, cells: Cells) -> PsaReading:
     others = {holds: table_of(desk, cells, holds) for holds in ("parameters", "effects")}
     currency, threshold = cells.get("psa.currency", "").strip(), None
     with noting(reading.problems, "psa.threshold"):
-        if (text := cells.get("psa.threshold", "").strip()) and (threshold := typed_number(text)) < 0:
+        if (text := cells.get("psa.threshold", "").strip()) and (
+            threshold := typed_amount(text, currency)
+        ) < 0:
             raise hv.InputError("It cannot be negative.")
 
     def attempt(columns: Mapping[str, Any]) -> list[str]:

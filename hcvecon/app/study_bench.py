@@ -9,7 +9,7 @@ from hcvecon.app import controls, tasks
 from hcvecon.app.bench import TYPING, Bench, CatchingUp, Shared
 from hcvecon.app.controls import BEFORE, KEPT, PLAN, part_of, put_at
 from hcvecon.app.desk import Cells, Desk
-from hcvecon.app.filling import Reading, figures_of, noting, observation_rows, read, typed_number
+from hcvecon.app.filling import Reading, figures_of, noting, observation_rows, read, typed_amount
 from hcvecon.app.form import form_of
 from hcvecon.app.worker import WorkCancelled, Worker
 
@@ -161,7 +161,7 @@ class StudyBench(Bench):
         if aim == "budget":
             with noting(problems, "find.budget"):
                 text = self.cells.now.get("find.budget", "").strip()
-                question["budget"] = typed_number(text) if text else "now"
+                question["budget"] = typed_amount(text, study.design.economics.currency) if text else "now"
         elif aim == "value":
             if (threshold := study.design.economics.threshold) is None:
                 problems["find.value"] = "This needs a threshold. Give one under “Your country”."

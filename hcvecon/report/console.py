@@ -1,11 +1,16 @@
 """The brief, and any other table or paragraph, as plain text for a terminal."""
 
+import io
 import re
 import shutil
 import textwrap
 from collections.abc import Sequence
 
 import pandas as pd
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
 from hcvecon.report.document import Report
 from hcvecon.report.words.table import INTERVAL
@@ -45,16 +50,19 @@ def wrapped(text: str, indent: int = 0) -> str:
 
 def table_text(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
     """Cells are never cut or wrapped, so that a row can be searched for; headings wrap to fit them."""
-    columns = []
-    for name, right in zip(cells, numeric, strict=True):
-        body = [_printable(text) for text in cells[name]]
-        heading = textwrap.wrap(str(name), max(map(len, [*body, *str(name).split(), " " * 9])))
-        width = max(map(len, [*heading, *body]))
-        align = str.rjust if right else str.ljust
-        columns.append([[align(line, width) for line in part] for part in (heading, ["-" * width, *body])])
-    depth = max(len(heading) for heading, _ in columns)
-    padded = [[" " * len(body[0])] * (depth - len(heading)) + heading + body for heading, body in columns]
-    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+    table = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False)
+    body = cells.map(_printable)
+    rules = []
+    for name, right in zip(body, numeric, strict=True):
+        heading = textwrap.wrap(str(name), max(map(cell_len, [*body[name], *str(name).split(), " " * 9])))
+        table.add_column(Text("\n".join(heading)), justify="right" if right else "left", no_wrap=True)
+        rules.append("-" * max(map(cell_len, [*heading, *body[name]])))
+    for row in [rules, *body.to_numpy().tolist()]:
+        table.add_row(*map(Text, row))  # as Text, so that brackets in a name are not taken for markup
+    Console(file=(laid_out := io.StringIO()), width=10_000, color_system=None, force_jupyter=False).print(
+        table
+    )
+    return "\n".join(line.rstrip() for line in laid_out.getvalue().splitlines())
 
 
 def fitted(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:

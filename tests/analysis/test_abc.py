@@ -57,6 +57,7 @@ def test_exact_matches_of_a_count_are_all_kept_unchanged():
     assert adjusted(values[kept], offsets[kept], weights, ["logit"]) == pytest.approx(values[:3])
 
 
+@pytest.mark.slow
 def test_known_values_are_recovered_with_honest_intervals(study, posterior):
     random = np.random.default_rng(2)
     truth = pd.DataFrame(

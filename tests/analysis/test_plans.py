@@ -76,6 +76,7 @@ def test_with_one_lever_a_plan_is_the_search(australia):
     assert plan.levers == {"courses": needed, "advanced_share": 0}
 
 
+@pytest.mark.slow
 def test_the_chance_holds_on_fresh_draws_and_is_not_the_searchs_own(study):
     plan = hv.best_plan(study, reach="incidence", chance=0.8, draws=200)
     assert set(plan.levers) == set(MOST)  # `advice` is free, so it is left alone
@@ -120,6 +121,7 @@ def test_target_years_are_for_good(study):
     np.testing.assert_equal(hv.target_years(result, "incidence").values[:, 0], [np.nan, first, np.nan])
 
 
+@pytest.mark.slow
 def test_plans_as_strategies():
     study = town(
         search={"lever": "courses"},
@@ -158,6 +160,7 @@ def test_a_request_that_makes_no_sense_is_explained(study, arguments, message):
         hv.best_plan(study, draws=4, **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effect", ["qaly", "daly"])
 def test_a_national_plan_has_the_spending_and_health_that_a_simulation_gives(georgia, effect):
     study = georgia.replace(effect=effect, horizon=2040)
@@ -188,6 +191,7 @@ def test_a_printed_plan_gives_the_courses_taken_up_and_warns_of_lost_health(stud
     assert "worse for health" in repr(hv.best_plan(treating, budget=10_000, draws=8, levers=["courses"]))
 
 
+@pytest.mark.slow
 def test_a_lever_that_may_not_be_cut_stays_at_its_mean_where_todays_level_is_uncertain(georgia):
     study = georgia.replace(horizon=2030)
     plan = hv.best_plan(study, hv.Target("infected", level=1e7), levers=["injector_tests"], draws=8)

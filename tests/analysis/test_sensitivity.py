@@ -9,6 +9,7 @@ def direct(study):
     return np.array([outcomes["cost"], outcomes["qaly"]]).T
 
 
+@pytest.mark.slow
 def test_each_kind_of_case_is_the_same_as_running_the_changed_study(australia):
     changes = {
         "target_prevalence": [0.4],
@@ -53,6 +54,7 @@ def test_the_study_has_all_of_the_appendixs_cases(australia):
     }
 
 
+@pytest.mark.slow
 def test_a_case_that_fails_or_is_out_of_reach_stays_in_the_table(australia):
     table = (
         hv.one_way(australia, {"target_prevalence": [0.999], "svr": [0.5]})
@@ -65,6 +67,7 @@ def test_a_case_that_fails_or_is_out_of_reach_stays_in_the_table(australia):
     assert np.isfinite(table.loc[("svr", "no treatment"), "cost"])
 
 
+@pytest.mark.slow
 def test_two_way_finds_where_the_choice_changes(australia):
     grid = hv.two_way(australia, {"course_cost": [20_000, 2e6], "utility_mild": [0.6, 0.77, 0.9]})
     assert grid["net_benefit"].dims == ("course_cost", "utility_mild", "strategy")

@@ -77,6 +77,8 @@ def test_what_is_typed_is_what_the_study_holds(desk):
             {"observations.1.value": "", "observations.9.value": "0.4", "observations.9.year": "2019"},
             "observations.9",
         ),
+        ({"settings.economics.threshold": "MAD 20,000"}, "settings.economics.threshold"),
+        ({"settings.economics.threshold": "2.000"}, "settings.economics.threshold"),
         ({"settings.calendar.target_year": "2020"}, "settings.calendar.target_year"),
     ],
 )
@@ -111,7 +113,8 @@ def test_controls_are_in_a_planners_units_and_a_found_plan_goes_round_whole(desk
     assert [part[f"levels.{name}"] for name in plan["levels"]] == ["55.7", "90", "41,193"]
     assert (controls.plan_in(part, form, georgia, problems), problems) == (plan, {})
     controls.plan_in({"levels.linkage": "120", "year": "soon", "name": "as now"}, form, georgia, problems)
-    assert set(problems) == {"plan.levels.linkage", "plan.year", "plan.name"}
+    controls.plan_in({"levels.courses": "8.000"}, form, georgia, problems)
+    assert set(problems) == {"plan.levels.linkage", "plan.year", "plan.name", "plan.levels.courses"}
 
 
 def test_keeping_a_plan_never_replaces_another():

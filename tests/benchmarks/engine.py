@@ -12,7 +12,7 @@ os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import numpy as np  # noqa: E402
-from australia_by_hand import Equations, error  # noqa: E402
+from australia_equations import Equations, error  # noqa: E402
 from measure import against, fastest  # noqa: E402
 
 import hcvecon as hv  # noqa: E402

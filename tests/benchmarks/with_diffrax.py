@@ -4,7 +4,7 @@ import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
-from australia_by_hand import AGES, AT, CELL, MARKET, SHAPE, rate
+from australia_equations import AGES, AT, CELL, MARKET, SHAPE, rate
 
 jax.config.update("jax_enable_x64", True)
 AGEING = np.r_[1 / np.diff(AGES), 0][:, None]

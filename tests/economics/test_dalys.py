@@ -77,6 +77,7 @@ def test_every_decision_is_that_of_the_negated_effect(cohort):
     assert ("DALYs averted", "care") in hv.monte_carlo_error(dalys, wtp).index
 
 
+@pytest.mark.slow
 def test_a_whole_run_speaks_of_dalys_alone(cohort, tmp_path):
     written = hv.run_study(cohort, tmp_path, draws=24)
     page, psa = written.path.read_text("utf-8"), hv.load(tmp_path / "psa.nc")

@@ -1,4 +1,4 @@
-"""Return on investment and events averted, on a model simple enough to work by hand."""
+"""Return on investment and events averted, on a model simple enough to have closed forms."""
 
 import numpy as np
 import pytest

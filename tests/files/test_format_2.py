@@ -18,6 +18,7 @@ def archive():
     return hv.load(FORMAT_2 / "country.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["country", "country.xlsx", "country.nc"])
 def test_a_fitted_study_gives_its_old_fit_and_forecast(source, archive):
     study = hv.load_study(FORMAT_2 / source)
@@ -28,6 +29,7 @@ def test_a_fitted_study_gives_its_old_fit_and_forecast(source, archive):
     xr.testing.assert_allclose(hv.evaluate(result)["daly"], old["daly"], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_an_archive_keeps_its_costs_plans_and_one_way_analysis(archive, tmp_path):
     assert archive.attrs["hcvecon_format"] == 2
     for name in ("cost", "daly"):

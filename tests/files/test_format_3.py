@@ -18,6 +18,7 @@ def archive():
     return hv.load(FORMAT_3 / "country.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["country", "country.xlsx", "country.nc"])
 def test_a_fitted_study_gives_its_old_fit_and_forecast(source, archive):
     study = hv.load_study(FORMAT_3 / source)

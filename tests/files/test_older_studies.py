@@ -16,6 +16,7 @@ FORMAT_1 = Path(__file__).parents[1] / "format-1"
 STUDIES = ["template", "walsall", "needle-sharing", "victoria", "france"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [*STUDIES, "walsall.xlsx", "template.nc", "walsall.nc"])
 def test_a_whole_study_gives_its_old_draws_costs_and_qalys(source):
     archive = hv.load((FORMAT_1 / source).with_suffix(".nc"))

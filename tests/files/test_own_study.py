@@ -23,6 +23,7 @@ def folder(tmp_path):
     return tmp_path / "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workbook", [False, True])
 @pytest.mark.parametrize("name", list(bundled_studies()))
 def test_a_new_study_is_the_one_it_came_from(name, workbook, tmp_path):
@@ -180,6 +181,7 @@ def test_prices_left_in_another_currency_are_pointed_out(folder, caplog):
     assert study.rows["cost_hcc"].status == "assumed"
 
 
+@pytest.mark.slow
 def test_as_now_carries_on_at_the_last_courses_given(folder):
     study = hv.load_study(folder)
     assert "as now" not in hv.simulate(study, by=[])["strategy"]

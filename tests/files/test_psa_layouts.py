@@ -276,6 +276,7 @@ def assert_same(found, psa, layout):
         assert found["parameters"].sel(parameter="p").values == pytest.approx(psa.p, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 @settings(max_examples=3)
 @given(seed=st.integers(0, 10**6), form=st.sampled_from([",", ";", "\t", "xlsx"]))

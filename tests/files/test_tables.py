@@ -70,6 +70,7 @@ def psa_from(tmp_path, rows, parameters=None, **options):
     return hv.read_psa(tmp_path / "psa.csv", parameters and tmp_path / "inputs.csv", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saved", SAVED.values(), ids=SAVED)
 def test_psa_schedule_and_parameter_tables(saved, tmp_path):
     xr.testing.assert_identical(psa_from(tmp_path, saved(LONG)), psa_from(tmp_path, LONG))

@@ -47,6 +47,7 @@ def test_a_known_rate_is_recovered():
     assert found["lower"] < 0.8 < found["upper"] < found["lower"] + 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "level"), [(0.8, 0.95), (0.1, 0.8)])
 def test_intervals_hold_the_truth_as_often_as_they_claim(rate, level):
     answers = survey(np.random.default_rng(2), 600 * 40, rate).assign(survey=np.arange(600).repeat(40))

@@ -26,6 +26,7 @@ def load(tmp_path):
     return from_text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "currency"),
     [

@@ -23,6 +23,7 @@ def edited(command, folder, old, new):
     return code, " ".join(printed.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", list(bundled_studies()))
 def test_a_bundled_study_is_sound_and_inherits_nothing(command, name):
     code, printed = command("check", name)

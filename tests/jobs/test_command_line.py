@@ -69,6 +69,7 @@ def undisturbed(tmp_path_factory):
     return SimpleNamespace(out=out, printed=printed, psa=hv.load(out / "psa.nc"))
 
 
+@pytest.mark.slow
 def test_a_run_prints_the_answer_and_writes_what_the_library_gives(undisturbed):
     study, out = hv.load_study(SMALL), undisturbed.out
     assert sorted(path.name for path in out.iterdir()) == [
@@ -96,10 +97,12 @@ def test_a_run_prints_the_answer_and_writes_what_the_library_gives(undisturbed):
     assert pd.read_csv(out / "tables" / "icer.csv")["Status"].tolist() == [*statuses, "counterfactual"]
 
 
+@pytest.mark.slow
 def test_a_run_writes_every_file_and_column_that_was_released(undisturbed):
     assert lost(promised("files")["format-1"], written(undisturbed.out)) == []
 
 
+@pytest.mark.slow
 def test_finished_results_are_replaced_only_when_asked(undisturbed, command, tmp_path):
     out = shutil.copytree(undisturbed.out, tmp_path / "results")
     before = contents(out)
@@ -132,6 +135,7 @@ def test_a_stopped_run_resumes_to_the_same_numbers(undisturbed, command, tmp_pat
     assert not (out / "unfinished").exists()
 
 
+@pytest.mark.slow
 def test_blocks_of_another_study_or_seed_and_damaged_ones_are_not_used(undisturbed, tmp_path):
     study, block = hv.load_study(SMALL), undisturbed.psa.isel(draw=slice(64))
     numbers, own = block["draw"].values, Checkpoints.of(study, 1, tmp_path)

@@ -11,6 +11,7 @@ import hcvecon as hv
 OLD = Path(__file__).parents[1] / "format-2" / "country"
 
 
+@pytest.mark.slow
 def test_a_hindcast_sees_nothing_from_its_year_on(georgia, command, tmp_path):
     arguments = ("hindcast", "georgia", "--before", 2021.5, "--draws", 3, "--out", tmp_path)
     code, printed = command(*arguments)
@@ -38,6 +39,7 @@ def test_a_hindcast_needs_observations_on_both_sides(georgia, year, message):
         hv.hindcast(georgia, year)
 
 
+@pytest.mark.slow
 def test_the_owner_of_an_older_study_is_told_and_the_advice_works(command, tmp_path, georgia):
     assert "--from THIS_STUDY --update" in " ".join(hv.check_study(OLD).split())
     assert command("new", tmp_path, "--from", OLD, "--update")[0] == 0

@@ -84,6 +84,7 @@ def test_plots_choose_their_own_thresholds():
             assert (prices[0], prices[-1]) == pytest.approx((0, top))
 
 
+@pytest.mark.slow
 def test_a_cohorts_run_shows_its_brief(tmp_path):
     written = hv.run_study(sick_sicker().without_uncertainty(), tmp_path, draws=2, quick=True)
     assert re.search(r"B \$108,000 1\.47 \$73,100", " ".join(written.summary.split()))

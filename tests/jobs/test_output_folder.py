@@ -80,6 +80,7 @@ def failing(monkeypatch, refuses):
     monkeypatch.setattr(os, "replace", unless_refused)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("links", [True, False])
 @pytest.mark.parametrize(
     "locked", ["tables.xlsx", "brief.docx", "tables/evpi.csv", "tables/icer.csv", "report.html"]
@@ -118,6 +119,7 @@ def test_one_job_at_a_time(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_a_report_replaces_its_own_tables_and_shows_what_was_guessed(tmp_path):
     table = pd.DataFrame({"p": [0.1, 0.2], "inc cost": [800, 760], "inc qaly": [0.2, 0]})
     assert "increments" in hv.write_report(table, tmp_path).summary

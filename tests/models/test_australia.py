@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from australia_by_hand import Equations, error
+from australia_equations import Equations, error
 
 import hcvecon as hv
 
@@ -23,6 +23,7 @@ def assert_agrees_with_scipy(result, courses, share, tolerance):
         assert ours[name].values == pytest.approx(values, rel=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["australia", "australia-as-printed"])
 def test_every_reference_figure_is_matched_within_half_a_percent(name):
     table = hv.validate(name)
@@ -38,6 +39,7 @@ def test_the_kernel_agrees_with_scipy_without_treatment(australia, draws):
     assert_agrees_with_scipy(run(australia, draws=draws), 0, 0, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("courses", "share"), PROGRAMMES)
 def test_the_kernel_agrees_with_scipy_with_treatment(australia, courses, share):
     assert_agrees_with_scipy(run(australia, courses, share), courses, share, 1e-3)
@@ -47,6 +49,7 @@ def test_a_two_week_course_is_as_right(australia):
     assert_agrees_with_scipy(run(australia.replace(treatment_weeks=2), 8000, 0.5), 8000, 0.5, 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("courses", "share"), PROGRAMMES[:3])
 def test_yearly_output_values_as_discounting_inside_the_solver_does(australia, courses, share):
     result = hv.simulate(australia, {"none": {}, "it": {"courses": courses, "advanced_share": share}})
@@ -178,6 +181,7 @@ def test_courses_already_given_are_the_same_as_a_strategy_that_gave_them(austral
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scaling", ["published", "conserving"])
 def test_calibration_may_come_after_the_baseline_and_after_courses(australia, scaling):
     years = {"calibration_year": 2022, "start_year": 2022, "baseline_year": 2015}

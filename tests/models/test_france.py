@@ -50,6 +50,7 @@ def total(result, event):
     return result["events"].sel(event=event).sum(["time", "stratum"]).values
 
 
+@pytest.mark.slow
 def test_table_s4(monkeypatch):
     monkeypatch.setattr(import_module("hcvecon.models.france.figures"), "REPLICATES", 8)
     table = hv.validate("france")
@@ -152,6 +153,7 @@ def test_pairing_removes_most_of_the_noise(france):
     assert (first - second).var() < 0.25 * (first.var() + second.var())
 
 
+@pytest.mark.slow
 def test_a_replicate_is_the_same_alone_in_a_batch_and_on_any_scheduler(small, cluster):
     def simulated(draws=20, **options):
         return hv.simulate(small, ONE, draws=draws, seed=7, **options).compute()
@@ -224,6 +226,7 @@ def test_drawn_shares_and_levers_are_checked_too(small):
         hv.simulate(small, {"half": {"treat_from_f0": 0.5}})
 
 
+@pytest.mark.slow
 def test_exhibits_tell_chance_from_parameter_uncertainty(small):
     def tables(study, cases=None):
         psa = hv.simulate(study, draws=4, by=[])

@@ -25,6 +25,7 @@ def events(result, name):
     return result["events"].sel(event=name).sum(["time", "stratum", "draw"]).values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["georgia", "australia-today", "pakistan"])
 def test_every_age_band_stays_on_the_uns_path(name):
     study = hv.load_study(name)
@@ -139,6 +140,7 @@ def test_draws_centre_on_their_values_and_utilities_keep_their_order(georgia):
     assert all(draws[name].min() > 0 for name in sampled if name.startswith("loss_"))
 
 
+@pytest.mark.slow
 def test_fitted_to_2015_australias_interval_holds_the_2018_survey():
     study = hv.load_study("australia-today")
     table = study.observations
@@ -179,6 +181,7 @@ def test_a_study_that_cannot_be_right_is_refused(country, rows, courses, message
         hv.country_study(country, figures(*rows), courses and hv.Schedule({2015: courses}, "step"))
 
 
+@pytest.mark.slow
 def test_a_shortfall_of_courses_is_reported_and_never_rescaled():
     seen = figures(("infected", 2015, 20_000), ("diagnosed_share", 2020, 0.02)).assign(
         lower=[19e3, 0.019], upper=[21e3, 0.021]
@@ -189,6 +192,7 @@ def test_a_shortfall_of_courses_is_reported_and_never_rescaled():
     assert any("cannot match courses of treatment" in each for each in table.attrs["warnings"])
 
 
+@pytest.mark.slow
 def test_a_new_folder_asks_refuses_and_then_runs(command, tmp_path, caplog):
     folder = tmp_path / "mine"
     assert command("new", folder, "--country", "Mongolia")[0] == 0

@@ -14,6 +14,7 @@ def morocco(*rows):
     return hv.country_study("Morocco", table, hv.Schedule({2015: 1000, 2020: 0}, "step"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("row", "message"),
     [
@@ -36,6 +37,7 @@ def test_a_slip_is_refused_until_it_is_confirmed(row, message):
     assert morocco(INFECTED, row | {"confirmed": True}).observations["value"][1] == row["value"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "row",
     [

@@ -83,6 +83,7 @@ def test_todays_tests_follow_risk_and_further_ones_fall_at_random(still):
     np.testing.assert_allclose(result["tests"].values[:, 0, -1], [5e4, 1e5, 2e5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", [1.5, 8])
 def test_known_tests_and_diagnoses_recover_a_known_targeting(known):
     given = hv.Schedule({2016: 500}, "step")

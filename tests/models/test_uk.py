@@ -1,4 +1,4 @@
-"""The UK model: its calibration, its equations by hand, its economics and Table S3."""
+"""The UK model: its calibration, its equations written out again, its economics and Table S3."""
 
 from functools import cache
 
@@ -52,6 +52,7 @@ def test_has_450_equations_and_the_seven_strategies(city):
     assert {name: each.levers for name, each in study.design.strategies.items()} == SCENARIOS
 
 
+@pytest.mark.slow
 @every_city
 def test_every_draw_meets_its_demographic_targets(city):
     draws, first = fitted(city), load(city).setting.calendar.burn_in
@@ -222,6 +223,7 @@ def test_a_calibrated_value_that_the_user_gives_is_kept():
     assert (result["share_on_nsp"] == 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("city", "changes", "draws", "message"),
     [
@@ -283,6 +285,7 @@ def test_a_search_finds_the_least_that_is_enough(target, lever, held, step, fall
     assert short < fall <= enough
 
 
+@pytest.mark.slow
 @every_city
 def test_medians_are_inside_table_s3_and_infection_rates_overlap(city):
     ours = table_s3(StudyAnalyses(load(city)), 64)
@@ -295,6 +298,7 @@ def test_medians_are_inside_table_s3_and_infection_rates_overlap(city):
         assert ours[f"{key} low"] < published["high"][key] and ours[f"{key} high"] > published["low"][key]
 
 
+@pytest.mark.slow
 def test_exhibits_show_the_fit_and_what_the_effect_depends_on():
     study = load("walsall")
     psa = hv.simulate(study, {name: SCENARIOS[name] for name in ("baseline", "no NSP")}, draws=112, by=[])

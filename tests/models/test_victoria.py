@@ -1,4 +1,4 @@
-"""The Victorian model against its reference, its equations by hand, and the docs' copy of it."""
+"""The Victorian model against its reference, its equations written out again, and the docs' copy of it."""
 
 import numpy as np
 import pytest

@@ -37,6 +37,7 @@ def foreign(names="ABCDE"):
     )
 
 
+@pytest.mark.slow
 def test_a_whole_run_and_a_fitted_country():
     assert "Gloom." in checked(clinic.of_a_run())
     assert "comes nearest" in checked(clinic.of_a_country())
@@ -97,6 +98,7 @@ def test_a_long_brief_fits_one_page_in_libreoffice(tmp_path):
     assert len(re.findall(rb"/Type ?/Page\b", (tmp_path / "brief.pdf").read_bytes())) == 1
 
 
+@pytest.mark.slow
 def test_a_model_with_no_outputs_has_a_report_that_speaks_of_no_epidemic(tmp_path):
     result = clinic.point_result()
     design = clinic.clinic(targets={})

@@ -16,6 +16,8 @@ from hcvecon.report.document import ReportTable
 from hcvecon.report.findings import findings_of
 from hcvecon.report.findings.influences import fixed_cases
 
+pytestmark = pytest.mark.slow  # each needs a whole run
+
 
 def reported(source):
     data = report_data(source)

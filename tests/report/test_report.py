@@ -61,6 +61,7 @@ def test_names_in_any_script_are_text_in_the_figures_and_raise_no_warning(tmp_pa
     assert (list(recwarn), [each for each in caplog.records if "matplotlib" in each.name]) == ([], [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "opening"),
     [
@@ -76,6 +77,7 @@ def test_a_table_of_means_without_a_threshold(rows, opening, tmp_path):
         hv.write_report(tmp_path / "means.csv", tmp_path)
 
 
+@pytest.mark.slow
 def test_a_report_on_a_saved_simulation_has_the_librarys_numbers(psa, tmp_path):
     hv.save(psa, tmp_path / "psa.nc")
     report = hv.write_report(tmp_path / "psa.nc", tmp_path, threshold=1000, comparator="mortality target")
@@ -87,6 +89,7 @@ def test_a_report_on_a_saved_simulation_has_the_librarys_numbers(psa, tmp_path):
     assert "infections from injecting only" in " ".join(Page(tmp_path / "report.html").text)
 
 
+@pytest.mark.slow
 def test_every_plot_draws_on_the_axes_it_is_given_whatever_the_labels(australia, psa):
     names = dict(zip(psa["strategy"].values.tolist(), AWKWARD, strict=False))
     result = psa.assign_coords(strategy=AWKWARD[:5])

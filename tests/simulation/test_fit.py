@@ -211,6 +211,7 @@ def test_the_past_can_be_seen_and_is_not_valued(toy):
     assert posterior.fit.loc["early", "mean"] == pytest.approx(0.25, abs=0.01)
 
 
+@pytest.mark.slow
 def test_observations_that_contradict_each_other_are_named(toy, tmp_path, caplog):
     rows = [seen("prevalence", 2010, x, sample_size=2000) for x in (0.2, 0.5)] + [seen("product", 2001, 0.08)]
     study = toy.with_observations(pd.DataFrame(rows))

@@ -139,6 +139,7 @@ def test_a_warm_start_finds_an_allocation_far_from_the_point_estimates(australia
     assert warm["courses"].values.tolist() == search(australia, start, asked)["courses"].values.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["incidence", "mortality", "both"])
 def test_aiming_with_rough_runs_changes_no_answer(australia, target):
     exact = replace(australia, model=replace(australia.model, rough={}))

@@ -55,6 +55,7 @@ def test_a_strategy_never_changes_what_came_before(australia):
     assert late[6] < none[6]
 
 
+@pytest.mark.slow
 def test_the_first_100_of_1000_draws_are_those_of_a_100_draw_run(australia):
     few, many = (hv.simulate(australia, ONE, draws=draws, by=[]) for draws in (100, 1000))
     xr.testing.assert_allclose(many.isel(draw=slice(100)), few, rtol=1e-10, atol=0)
@@ -85,6 +86,7 @@ def test_one_seed_gives_the_same_numbers_on_any_scheduler(australia, cluster):
     xr.testing.assert_allclose(lazy, one["incidence"], rtol=1e-10, atol=0)
 
 
+@pytest.mark.slow
 def test_a_lazy_result_stays_lazy_through_valuation(australia, psa):
     lazy = hv.simulate(australia, draws=40, seed=3, by=["injecting"], lazy=True)
     outcomes = hv.evaluate(lazy)
