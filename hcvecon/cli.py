@@ -79,7 +79,7 @@ def _stopping_at_once() -> Iterator[None]:
     """Ctrl-C ends a run as a kill does, which it survives. Unwinding could hang on a netCDF lock."""
 
     def stop(*_: object) -> None:
-        cursor = "\x1b[?25h" * sys.stderr.isatty()  # the progress bar hides it
+        cursor = "\x1b[?25h" if sys.stderr.isatty() else ""  # the progress bar hides it
         os.write(2, f"{cursor}\nStopped. Finished draws are kept, and the same command resumes.\n".encode())
         os._exit(130)
 
@@ -310,8 +310,9 @@ def main() -> None:
         sys.exit(2)
     except (OSError, MemoryError, RuntimeError, ImportError) as error:
         if _for_want_of_memory(error):
+            detail = f" ({error})" if str(error) else ""
             cause = (
-                f"Out of memory{f' ({error})' * bool(str(error))}. Ask for fewer draws or strata, use fewer "
+                f"Out of memory{detail}. Ask for fewer draws or strata, use fewer "
                 "threads (DASK_NUM_WORKERS=1), or raise the limit that `ulimit -v` shows."
             )
         elif isinstance(error, OSError):

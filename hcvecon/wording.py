@@ -8,6 +8,11 @@ import numpy as np
 _SCALES = ((1e12, " trillion", "tn"), (1e9, " billion", "bn"), (1e6, " million", "m"))
 
 
+def is_a_date(year: float) -> bool:
+    """Whether this is a year of the calendar. Some studies count their years from 0."""
+    return year > 1000
+
+
 def number(value: float) -> str:
     """Whole numbers from 100, and three significant figures below.
 
@@ -69,7 +74,7 @@ def money(value: float, currency: str) -> str:
     >>> money(-2.5e6, "A$"), money(300, "EUR")
     ('-A$2.5 million', 'EUR 300')
     """
-    return "-" * bool(value < 0) + currency + " " * currency[-1:].isalpha() + large(abs(value))
+    return ("-" if value < 0 else "") + currency + " " * currency[-1:].isalpha() + large(abs(value))
 
 
 def percent(share: float) -> str:

@@ -68,7 +68,13 @@ def read_psa(desk: Desk, cells: Cells) -> PsaReading:
     def attempt(columns: Mapping[str, Any]) -> list[str]:
         choices = checked_choices(columns, typed["effect"])
         psa, account = read_tables(
-            table, *others.values(), currency, choices, typed["encoding"], typed["sheet"]
+            table,
+            others["parameters"],
+            others["effects"],
+            currency,
+            choices,
+            typed["encoding"],
+            typed["sheet"],
         )
         reading.roles, reading.account = account.roles.get(first.name, {}), [*account.facts, *account.notes]
         return psa["strategy"].values.tolist()

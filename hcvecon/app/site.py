@@ -77,7 +77,10 @@ def _keep_in_step(input: Inputs, session: Session, bench: Bench) -> None:
     """A tab sends only what its user changes, so one that is out of date can overwrite nothing."""
     shown: dict[str, str] = {}
     bench.cells.set(bench.desk.cells())  # another app may have the same folder open
-    session.on_ended(lambda: bench.tabs.pop(session.id, None) and None)
+
+    @session.on_ended
+    def _closed() -> None:
+        bench.tabs.pop(session.id, None)
 
     @reactive.effect
     def _screen() -> None:

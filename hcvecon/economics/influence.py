@@ -102,9 +102,9 @@ def _varying(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[st
     chosen = parameters["parameter"].values.tolist() if names is None else list(names)
     table = pd.DataFrame(parameter_values(parameters, chosen).T, parameters["draw"].values, chosen)
     values = outcome.to_series()
-    for draw in table.index.symmetric_difference(values.index)[:1]:
+    for draw in table.index.symmetric_difference(values.index):
         raise InputError(f"Draw {draw} is not in both the outcome and the parameters.")
-    for draw in values.index[~np.isfinite(values)][:1]:
+    for draw in values.index[~np.isfinite(values)]:
         raise InputError(f"The outcome is missing in draw {draw}.")
     table = table.loc[:, table.nunique() > 1]
     if table.empty or values.nunique() < 2:

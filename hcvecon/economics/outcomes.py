@@ -121,7 +121,7 @@ def parameter_values(parameters: xr.DataArray, names: Sequence[str]) -> np.ndarr
         if name not in known:
             raise unknown("parameter", name, known)
     values = shared(parameters.sel(parameter=list(names))).transpose("parameter", "draw").values.astype(float)
-    for row, draw in np.argwhere(~np.isfinite(values))[:1]:
+    for row, draw in np.argwhere(~np.isfinite(values)):
         raise InputError(
             f"The parameter {names[row]!r} is missing in draw {parameters['draw'].values[draw]}."
         )

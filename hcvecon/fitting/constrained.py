@@ -44,7 +44,7 @@ def minimised(measure: Measure, first: np.ndarray, tolerance: float, most_steps:
             jac=lambda x: slope(x)[0].copy(),
             method="SLSQP",
             bounds=[(0, 1)] * len(first),
-            constraints=[limits] * (len(at(first)) > 1),
+            constraints=([limits] if len(at(first)) > 1 else []),
             options={"ftol": tolerance, "maxiter": most_steps},
         )
     # The last point need not be the best that was seen.

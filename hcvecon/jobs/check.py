@@ -119,9 +119,9 @@ def _observations(study: Study) -> list[str]:
     return [
         f"{name}: {figure(row.value, share)} (about {figure(lower, share)} to {figure(upper, share)}), "
         + ("to fit" if row.use == "fit" else "only to check")
-        + ", with the default error" * bool(np.isnan([row.upper, row.sample_size]).all())
+        + (", with the default error" if np.isnan([row.upper, row.sample_size]).all() else "")
         + (f", and an error of {row.survey_error:g} beyond sampling" if row.survey_error else "")
-        + f". {row.source}" * bool(row.source)
+        + (f". {row.source}" if row.source else "")
         for row, name, share, lower, upper in zip(
             cast(Any, observed.table).itertuples(),
             observed.descriptions(),

@@ -146,12 +146,13 @@ class QuickLook:
         >>> list(hv.QuickLook(hv.load_study("victoria"), draws=2).find(budget=2e6, hold=0)[0]["levels"])
         ['courses']
         """
-        study, aim = self._study, {"budget": budget, "wtp": wtp}
+        study = self._study
+        aim: dict[str, Any] = {"budget": budget, "wtp": wtp}
         if budget is None and wtp is None:
             if not (targets := reported_targets(study.design)):
                 raise InputError("This study has no target to plan for. Give a budget or a wtp.")
-            aim = {"reach": targets[0]}  # type: ignore[dict-item]
-        plan = best_plan(study, **aim, draws=self._data.draws, seed=_SEED, scale_up=scale_up, hold=hold)  # type: ignore[arg-type]
+            aim = {"reach": targets[0]}
+        plan = best_plan(study, **aim, draws=self._data.draws, seed=_SEED, scale_up=scale_up, hold=hold)
         found = {
             "levels": {name: first for name, (first, _) in plan._levels.items()},
             "afterwards": {name: second for name, (first, second) in plan._levels.items() if second != first},

@@ -96,8 +96,8 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
     cases: Batch[Any] = Batch([], lambda _: None) if quick else cases_and_probes(study)
     say(
         f"{draws:,} draws with seed {seed}"
-        + f", resuming after {done:,} already done" * bool(done)
-        + ", and the one-way analysis" * (not quick)
+        + (f", resuming after {done:,} already done" if done else "")
+        + (", and the one-way analysis" if not quick else "")
     )
     # Compressing would take a tenth of the run, and the digits of a simulation hardly compress.
     with writing(store.folder / "psa.nc", draws, compressed=False) as write:

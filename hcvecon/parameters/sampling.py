@@ -119,13 +119,13 @@ def _draw(
         return np.full(len(numbers), otherwise if given is None else given, float)
 
     least, most = bound(row.distribution.min, -np.inf), bound(row.distribution.max, np.inf)
-    for i in np.flatnonzero(least > most)[:1]:
+    for i in np.flatnonzero(least > most):
         raise InputError(
             f"In draw {numbers[i]} the bounds of {row.name} cross: "
             f"{row.distribution.min} is {least[i]:g} and {row.distribution.max} is {most[i]:g}."
         )
     values = row.distribution.quantile(shares, centre, least, most)
-    for i in np.flatnonzero(~row.allowed.holds(values))[:1]:
+    for i in np.flatnonzero(~row.allowed.holds(values)):
         raise InputError(
             f"Draw {numbers[i]} of {row.name} is {values[i]:g}, but it must be {row.allowed.words}. "
             f"Give its distribution, {row.distribution}, a min and max that it can fill, or choose another."

@@ -19,7 +19,7 @@ from hcvecon.study.contract.setting import Calendar
 from hcvecon.study.design import Curve, StudyDesign, Years
 from hcvecon.study.observed import Observed
 from hcvecon.study.study import parts_of
-from hcvecon.wording import money, rounded
+from hcvecon.wording import is_a_date, money, rounded
 
 LeverLevel = float | Schedule | str  # text stands for a level that differs by draw
 _NO_DESIGN = StudyDesign(model="", calendar=Years(start_year=0, horizon=1))
@@ -95,7 +95,7 @@ class SavedFacts:
     @property
     def dated(self) -> bool:
         """Whether years are those of the calendar, and not counted from 0."""
-        return (self.horizon or 0) > 1000
+        return is_a_date(self.horizon or 0)
 
     def due(self, target: str) -> float | None:
         """The year that a plan has put a target off to, since its own was too soon."""

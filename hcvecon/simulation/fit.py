@@ -171,7 +171,7 @@ def _randomised(study: Study, draws: Draws, seed: int) -> tuple[np.ndarray, np.n
     kept = [np.empty((draws.size, size)) for size in (len(study.fitted), len(observed), len(study.fitted))]
     least = np.full(draws.size, np.inf)
     for attempt in range(MOST_REDRAWS if observed.minimum.any() else 1):
-        numbers, again = draws.numbers[waiting], f" again {attempt}" * bool(attempt)
+        numbers, again = draws.numbers[waiting], (f" again {attempt}" if attempt else "")
         centres = _normals(seed, [name + again for name in study.fitted], numbers)
         noise = (
             _normals(seed, [name + again for name in _streams(observed.table)], numbers) * ~observed.minimum

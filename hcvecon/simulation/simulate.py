@@ -126,7 +126,7 @@ def sizes_at_the_point_estimate(
         for name in sized.levers
         if not sized.on_target[name].all()
     ]
-    return strategies, notes + [ADVICE] * bool(notes)
+    return strategies, notes + ([ADVICE] if notes else [])
 
 
 def _fixed(value: Any, start: float) -> float | Schedule:

@@ -81,7 +81,7 @@ def unsettled(settled: xr.DataArray, point: bool) -> list[str]:
     numbers = settled["draw"].values[~settled.values.astype(bool)]
     if not len(numbers):
         return []
-    shown = ", ".join(map(str, numbers[:MOST_NAMED])) + " and more" * (len(numbers) > MOST_NAMED)
+    shown = ", ".join(map(str, numbers[:MOST_NAMED])) + (" and more" if len(numbers) > MOST_NAMED else "")
     which = (
         "the point estimate" if point else f"{len(numbers):,} of {settled.size:,} draws (numbered {shown})"
     )

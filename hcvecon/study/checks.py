@@ -101,5 +101,5 @@ def checked_goals(model: Model, design: StudyDesign, setting: ModelSetting, targ
 
 def check_chance(chance: float) -> None:
     if not 0 < finite(chance, "chance") <= 1:
-        hint = f" For {chance:g}%, write {chance / 100:g}." * (1 < chance <= 100)
+        hint = f" For {chance:g}%, write {chance / 100:g}." if 1 < chance <= 100 else ""
         raise InputError(f"chance must be above 0 and at most 1, not {chance:g}.{hint}")

@@ -158,7 +158,7 @@ def named(row: Any, words: str = "") -> str:
         if math.isnan(row.end_year)
         else f"between {moment_words(row.year)} and {moment_words(row.end_year)}"
     )
-    return f"{words or row.outcome} {when}" + f" (ages {row.ages})" * bool(row.ages)
+    return f"{words or row.outcome} {when}" + (f" (ages {row.ages})" if row.ages else "")
 
 
 def check_observations(table: pd.DataFrame, labels: ResultLabels, calendar: Calendar) -> None:

@@ -10,7 +10,7 @@ import xarray as xr
 from towns import MOST, PAID, town
 
 import hcvecon as hv
-from hcvecon.simulation.planning import strategies
+from hcvecon.simulation.planning import staged_health, strategies
 from hcvecon.simulation.planning.plans import Planner
 from hcvecon.simulation.planning.stages import Stages, staged
 from hcvecon.simulation.planning.trials import Trials
@@ -315,3 +315,20 @@ def test_the_scorecard_of_a_result(study, plan):
     assert np.isnan(card["year_met"].iloc[0]) and card["year_met"].iloc[2] < 2028
     with pytest.raises(hv.InputError, match="whose times include 2020, 2050"):
         hv.scorecard(result, 2050)
+
+
+def test_todays_spending_is_kept_to_on_draws_that_the_search_did_not_see(study):
+    plan = hv.best_plan(study, budget="now", **STAGES)
+    result = hv.simulate(study, {"as now": {}, "plan": plan}, draws=400, seed=5)
+    usual, own = (hv.yearly_plan(result, name).loc[:2032, "spending"] for name in ("as now", "plan"))
+    assert plan.levers and (own <= np.maximum(usual, usual.iloc[0]) * (1 + 1e-6)).all()
+
+
+def test_the_best_value_is_a_rival_itself_unless_it_is_surely_better(monkeypatch):
+    """Today's testing has another mean in other draws, so the rival's levels would not make it again."""
+    study = town(calendar=YEARS, testing_now=True)
+    rival = hv.best_plan(study, wtp=WTP, levers=["courses", "testing"], **STAGES, seed=2)
+    planner = Planner.of(study, ["courses", "testing"], {}, None, 12, 1)
+    monkeypatch.setattr(staged_health, "_best", lambda rules, *_: rules.ranges.as_now)  # a search that fails
+    assert "testing" in rival.levers
+    assert planner.in_stages_for_value(Stages.of(study, 3, 4, None), WTP, [rival]).levers == rival.levers

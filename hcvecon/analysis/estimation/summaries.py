@@ -60,6 +60,6 @@ def _summarised(result: xr.Dataset, summarise: Summarise, needed: list[str]) -> 
             raise InputError(
                 f"summarise must give one {name} for each draw. Select a time, and sum the rest."
             )
-        for i in np.flatnonzero(~np.isfinite(values))[:1]:
+        for i in np.flatnonzero(~np.isfinite(values)):
             raise InputError(f"In run {numbers[i]}, summarise gave {values[i]} for {name}.")
     return pd.DataFrame(columns, pd.Index(numbers, name="run"))

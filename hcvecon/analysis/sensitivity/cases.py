@@ -50,7 +50,7 @@ def batch_of_cases(study: Study, cases: Sequence[Case]) -> Batch[pd.DataFrame]:
         else:
             alone.append(i)
     groups = [(_abreast, block.tolist()) for block in split(np.array(abreast, int), _ABREAST)]
-    groups += [(_alone, [i]) for i in alone] + [(_revalued, revalued)] * bool(revalued)
+    groups += [(_alone, [i]) for i in alone] + ([(_revalued, revalued)] if revalued else [])
 
     def joined(returned: list[list[pd.DataFrame]]) -> pd.DataFrame:
         tables = dict(zip(chain(*(which for _, which in groups)), chain(*returned), strict=True))

@@ -33,7 +33,7 @@ def layout(form: Form) -> Any:
     who = [_observation(form, row, from_who=True) for row in range(form.from_who)]
     surveys = [tags.p(_SURVEYS), ui.output_ui("surveys"), button("Add a figure", "add")]
     courses = tags.div(*(box(f"courses.{year}", year) for year in form.years), class_="fields years")
-    sections = {
+    sections: dict[str, Any] = {
         "WHO's five figures": who and [tags.p(_WHO), tags.div(*who, class_="rows-of-figures")],
         "Surveys and your own counts": form.outcomes and surveys,
         "Courses of treatment given each year": form.years and [tags.p(_COURSES), courses],

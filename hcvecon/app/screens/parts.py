@@ -147,7 +147,7 @@ def serve_results(bench: Bench, wanted: Callable[[], Path | None], draws: Callab
                 "This run is from before your latest changes. Run again to take them in.", class_="stale"
             )
         files = {name: label for name, (label, path) in DOWNLOADS.items() if (folder / path).exists()}
-        again = None
+        again: Any = None
         if folder == wanted() and draws():
             command = tags.code(f"hcvecon run study --draws {draws()}")
             again = [" Unzip the study, and ", command, " gives the same numbers."]

@@ -85,7 +85,7 @@ def publish(draft: Path, out: Path, names: Collection[str]) -> None:
 
 
 def _free_name(out: Path, name: str) -> str:
-    names = (f"{name.removesuffix('.csv')} (yours{f' {i}' * (i > 1)}).csv" for i in count(1))
+    names = (f"{name.removesuffix('.csv')} (yours{f' {i}' if i > 1 else ''}).csv" for i in count(1))
     return next(each for each in names if not (out / each).exists())
 
 

@@ -57,7 +57,9 @@ def find_table(
         return sum(map(bool, cells)) > 1 and any(names_draws(cell) or cell in choices.draw for cell in cells)
 
     # A sheet may have a summary above its draws, so a header that names the draws is looked for first.
-    tests = [lambda cells: has_draws(cells) and has_measures(cells), has_measures] * (holds == "outcomes")
+    tests = (
+        [lambda cells: has_draws(cells) and has_measures(cells), has_measures] if holds == "outcomes" else []
+    )
     for is_header in [*tests, has_draws]:
         with suppress(NoHeader):
             return flattened(file.table(partial(last_before_numbers, is_header), _EXPECTED), account)

@@ -89,7 +89,9 @@ def health_measure(
         said = [text for text in around if re.search(r"(?i)(?<![a-z])dalys?(?![a-z])", text)]
         if said and not choices.effect and not any(re.search("(?i)qaly", text) for text in around):
             kind, averted = "daly", bool(re.search("(?i)avert|avoid", said[0]))
-            account.note(f"The effects were taken as DALYs{' averted' * averted} because of {said[0]!r}.")
+            account.note(
+                f"The effects were taken as DALYs{' averted' if averted else ''} because of {said[0]!r}."
+            )
     if choices.effect and kind not in ("effect", choices.effect[:4]):
         raise InputError(
             f"{table.name}: {heading.text!r} holds {kind.upper()}s, but effect is {choices.effect!r}."

@@ -115,7 +115,7 @@ def _require_pairs(groups: _Groups, names: list[str], tables: Mapping[str, FileT
     averted = any(groups["effect"][name][0].heading.relative for name in names if "effect" in groups)
     if strict or (names != [""] and (len(names) < 2 or misspelt or averted)):
         for measure, other in (MEASURES, MEASURES[::-1]):
-            for heading in lone[measure][:1]:
+            for heading in lone[measure]:
                 raise InputError(
                     f"The strategy {heading.name!r} is in the {measure}s of {tables[measure].name} "
                     f"({heading.text!r}) but not in the {other}s of {tables[other].name}. If it is not a "

@@ -102,7 +102,7 @@ def read_tables(
         _note_roles(layout, inputs, account)
     title = Path(outcomes).name if isinstance(outcomes, str | PathLike) else "PSA"
     psa = _dataset(frames, inputs, kind, {"currency": currency, "title": title, "analysis": "PSA"})
-    draws = f"{len(inputs):,} draw{'s' * (len(inputs) > 1)}"
+    draws = "1 draw" if len(inputs) == 1 else f"{len(inputs):,} draws"
     account.facts[:0] = [
         f"Read {parts[0].name} as {draws} of {listing(frames['cost'])}.",
         f"Costs: {listing(heading.text for heading in headings['cost'])}",

@@ -48,7 +48,7 @@ def _wide(
     counted = draw is None or choices.by_row_order
     draws = pd.RangeIndex(1, len(table) + 1) if draw is None or counted else draw_labels(table, draw)
     for row in np.flatnonzero(draws.duplicated()).tolist():
-        hint = f" If a column names the strategies, say {way_out(strategy='HEADING')}." * bool(columns)
+        hint = f" If a column names the strategies, say {way_out(strategy='HEADING')}." if columns else ""
         table.problems.add(table.place(row), f"Draw {draws[row]} appears twice.{hint}")
     table.problems.raise_any()
     table.about = lambda row: f"draw {draws[row]}"

@@ -66,7 +66,7 @@ def usual_table(path: Path, name: str, given: Any, required: bool) -> Place | No
         }
     usual = [present[each] for each in present if each.casefold() == name]
     if usual or required:
-        return beside(path, usual[0] if usual else name + ".csv" * (path.suffix.lower() != ".xlsx"))
+        return beside(path, usual[0] if usual else name + (".csv" if path.suffix.lower() != ".xlsx" else ""))
     for each in (present[each] for each in present if name[:-1] in each.casefold()):
         logging.getLogger("hcvecon").warning(
             f"{each} is not read. To use it, put {name} = {each!r} in {path.name}."

@@ -139,7 +139,7 @@ def _parameter_rows(study: Study) -> pd.DataFrame:
         }
         rows.append(
             {column: _tidy(cells.get(column)) for column in COLUMNS}
-            | {"to do": "replace with yours" * (name in local)}
+            | {"to do": ("replace with yours" if name in local else "")}
         )
     return pd.DataFrame(rows, dtype=object)[["name", "value", "to do", *COLUMNS[2:]]]
 
@@ -192,10 +192,16 @@ def _tidy(value: Any) -> Any:
 def _advice(study: Study, section: str) -> str:
     model = study.model
     more = {
-        "calendar": " Your prevalence and population sizes are those of calibration_year."
-        * (not model.observations),
-        "tables": " The demography is from the UN's World Population Prospects 2024 (CC BY 3.0 IGO)."
-        * ("demography" in model.tables),
+        "calendar": (
+            " Your prevalence and population sizes are those of calibration_year."
+            if not model.observations
+            else ""
+        ),
+        "tables": (
+            " The demography is from the UN's World Population Prospects 2024 (CC BY 3.0 IGO)."
+            if "demography" in model.tables
+            else ""
+        ),
         "options": "".join(
             f" {name}: {' or '.join(map(repr, each))}." for name, each in model.options.items()
         ),
@@ -207,8 +213,11 @@ def _advice(study: Study, section: str) -> str:
 
 def _commented(study: Study, settings: dict[str, Any]) -> str:
     parts = [
-        "# Start with observations.csv, which says where each figure is found, and courses_given.csv.\n"
-        * (OBSERVATIONS in settings)
+        (
+            "# Start with observations.csv, which says where each figure is found, and courses_given.csv.\n"
+            if OBSERVATIONS in settings
+            else ""
+        )
         + "# Fill in the rows of parameters.csv marked 'replace with yours', giving each your own source.\n"
         "# Then check [calendar] and [economics] below, and run `hcvecon check` and `hcvecon run` on "
         "this folder.\n"

@@ -114,7 +114,7 @@ def _name_unread(table: FileTable, read: set[tuple[int, int]], problems: Problem
         if not texts or key_of(heading) == "todo":
             continue
         partly = any(position == column for _, position in read)
-        where = f" (in row {table.row_numbers[min(texts)]}, for one)" * partly
+        where = f" (in row {table.row_numbers[min(texts)]}, for one)" if partly else ""
         unread.append(repr(heading or f"column {column + 1}") + where)
         multiplies = key_of(heading) in ("scale", "multiplier", "factor")
         for row, text in texts.items():

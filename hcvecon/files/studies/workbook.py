@@ -95,6 +95,6 @@ def setting_rows(settings: dict[str, Any], sections: tuple[str, ...] = ()) -> It
         if isinstance(value, dict) and value:
             yield from setting_rows(value, (*sections, key))
         else:
-            nothing = ["none"] * (sections == ("strategies",))
+            nothing = ["none"] if sections == ("strategies",) else []
             for each in value if isinstance(value, list) else nothing if value == {} else [value]:
                 yield " / ".join((*sections, key)), each

@@ -111,7 +111,7 @@ def written_distribution(text: str, value: float | None, mark: str | None) -> tu
 
 def _ways(family: str, names: list[str]) -> list[list[str]]:
     """The names that the arguments may have. Papers call a gamma's rate and its scale alike beta."""
-    logged = "log" * (family == "lognormal")
+    logged = "log" if family == "lognormal" else ""
     names = [{"mu": f"mean{logged}", "sigma": f"sd{logged}"}.get(name, name) for name in names]
     if "uniform" in family:
         names = [{"alpha": "min", "beta": "max"}.get(name, name) for name in names]

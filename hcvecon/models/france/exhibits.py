@@ -70,7 +70,9 @@ def _headline(found: Mapping[str, xr.DataArray], first: str, then: str) -> str:
         f"{number(prevalence[best])}% under “{best}”, which also "
         f"{'cuts' if complications[best] < 0 else 'raises'} liver failure and cancer over {then} by "
         f"{number(abs(complications[best]))}%."
-    ) * (best != prevalence.index[0])
+        if best != prevalence.index[0]
+        else ""
+    )
 
 
 def _course(psa: xr.Dataset) -> TableOrFigure:

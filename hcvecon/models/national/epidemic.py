@@ -69,7 +69,10 @@ def add_liver_disease(model: Compartments) -> None:
 
     pace = parameter("progression")
     for stage, worse in pairwise(FIBROSIS):
-        fibrosis, events = pace * parameter(f"{stage}_to_{worse}".lower()), ["cirrhosis"] * (worse == "F4")
+        fibrosis, events = (
+            pace * parameter(f"{stage}_to_{worse}".lower()),
+            (["cirrhosis"] if worse == "F4" else []),
+        )
         model.flow("fibrosis", {"care": INFECTED, "liver": stage}, {"liver": worse}, fibrosis, events)
     for stage, event in (("DC", "decompensation"), ("HCC", "liver cancer")):
         onset = pace * rate(f"f4_to_{stage.lower()}") * after_cure(f"cured_{stage.lower()}_relative_risk")

@@ -163,7 +163,7 @@ def _check_courses(setting: ModelSetting, row: Any, people: float, place: str, p
     if (given := courses_between(setting, since, start)) > count * (1.5 + 0.1 * (start - row.year)):
         problems.add(
             place,
-            f"The courses given{f' from {since:g}' * math.isfinite(since)} come to {given:,.0f} by "
+            f"The courses given{f' from {since:g}' if math.isfinite(since) else ''} come to {given:,.0f} by "
             f"{start:g}, which is more than the people ever infected: this figure allows about "
             f"{count:,.0f}. Each row of courses is a number for one year, not a running total, and the "
             "last row holds until start_year.",

@@ -63,7 +63,7 @@ def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapp
         rises[:, free.index("new_injectors")] = _recruitment(first, draws)[1]
     roots = find_joint_roots(miss, rises, np.log(LARGEST_FACTOR), TOLERANCE)
     logs, missed = roots.values, roots.miss
-    for i in np.flatnonzero(~roots.found)[:1]:
+    for i in np.flatnonzero(~roots.found):
         # One target out of reach drags the others with it, so all that were badly missed are named.
         unmet = [
             (name, _FITTED[name][1], gap)
@@ -107,7 +107,7 @@ def _first_guesses(
         possible = (prevalence > 0) & (prevalence < 1)
         for end in ("first", "last"):
             reported = draws[f"{virus}_infections_{end}"]
-            for i in np.flatnonzero(possible & (found == 0) & (reported > 0))[:1]:
+            for i in np.flatnonzero(possible & (found == 0) & (reported > 0)):
                 raise InputError(
                     f"{virus}_infections_{end} = {reported[i]:g} cannot be calibrated for "
                     f"{draws.name_of(i)}: "

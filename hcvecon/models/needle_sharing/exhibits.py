@@ -83,7 +83,7 @@ def _headline(periods: list[xr.Dataset], as_run: str) -> str:
     # HIV takes off in only some simulations, so its mean alone would overstate what is known.
     hiv = averted_of(periods[0]["events"]).sel(strategy=as_run, event=INFECTION["hiv"]).values
     lower, upper = np.quantile(hiv, [0.025, 0.975])
-    doubt = f" (95% interval for HIV {about(lower)} to {about(upper)})" * (hiv.size > 1)
+    doubt = f" (95% interval for HIV {about(lower)} to {about(upper)})" if hiv.size > 1 else ""
     return (
         f"Against “{periods[0]['strategy'].values[0]}”, the programmes as they are run avert "
         f"{about(averted['Hepatitis C'])} hepatitis C and {about(averted['HIV'])} HIV infections by "

@@ -98,7 +98,7 @@ def _prevalence_by_frequency(draws: Draws, virus: str, shares: np.ndarray, leavi
         return (shares[i] * steady(risk, i)).sum(axis=1) / overall[i, 0] - 1
 
     roots = find_roots(miss, len(between), (1e-5, 1e-2), (1e-300, 1e12), tolerance=1e-10)
-    for i in between[~roots.found][:1]:
+    for i in between[~roots.found]:
         raise InputError(
             f"{virus}_prevalence = {overall[i, 0]:g} is out of reach for {draws.name_of(i)}: "
             "too many injectors are at a frequency of 0 injections a year."

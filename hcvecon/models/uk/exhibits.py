@@ -121,7 +121,7 @@ def _fit(model: CompartmentalModel, analyses: Analyses, parameters: xr.DataArray
         group: f"{label.capitalize()} injectors" for group, label in zip(GROUPS, DURATIONS, strict=True)
     }
     drawn = "the range of the targets that they drew from the surveys"
-    unfitted = ". The later prevalence is not fitted" * (setting.options["transmission"] == "constant")
+    unfitted = ". The later prevalence is not fitted" if setting.options["transmission"] == "constant" else ""
     figures = [
         ("prevalence and coverage", services, "Injectors (%)", 100, drawn + unfitted),
         ("injecting duration", durations, "Injectors (%)", 100, "the ranges of the surveys"),

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from hcvecon.study.observed import outcome_words
-from hcvecon.wording import large, sentence_case, with_unit
+from hcvecon.wording import is_a_date, large, sentence_case, with_unit
 
 # Okabe and Ito's colours, which stay distinct under colour blindness; dashes repeat the difference.
 COLOURS = ("#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#B8A900")
@@ -73,7 +73,7 @@ def scale(axis: Axis, label: str, kind: str = "number") -> None:
 
 def time_axis(ax: Axes, years: np.ndarray) -> None:
     """Some studies count years from 0 rather than by the calendar."""
-    scale(ax.xaxis, "Year" if years[-1] > 1000 else "Years from the start", "year")
+    scale(ax.xaxis, "Year" if is_a_date(years[-1]) else "Years from the start", "year")
 
 
 def outcome_label(values: xr.DataArray) -> str:

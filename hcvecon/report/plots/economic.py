@@ -48,7 +48,7 @@ def plane(
     frontier = [table.position(name) for name in icer_table(outcomes).query("status == 'frontier'").index]
     corners = health.mean(axis=1)[frontier], cost.mean(axis=1)[frontier]
     line = ax.plot(*corners, color="black", linewidth=1, zorder=3)
-    entries += [(line[0], "frontier")] * (len(frontier) > 1)
+    entries += [(line[0], "frontier")] if len(frontier) > 1 else []
     ax.axhline(0, color="#999999", linewidth=0.8)
     ax.axvline(0, color="#999999", linewidth=0.8)
     if (wtp := outcomes.attrs.get("threshold") if wtp is None else wtp) is not None:

@@ -16,7 +16,7 @@ from hcvecon.report.plots import canvas
 from hcvecon.report.plots.canvas import GUIDE, axes_for, band, legend, line_style, literal, scale
 from hcvecon.study.study import parts_of
 from hcvecon.study.targets import Target, goals_of
-from hcvecon.wording import number, percent, sentence_case
+from hcvecon.wording import is_a_date, number, percent, sentence_case
 
 
 def trajectories(
@@ -84,7 +84,7 @@ def people_in(people: xr.DataArray, where: Mapping[str, Any]) -> xr.DataArray:
 def cascade(people: xr.DataArray, steps: Mapping[str, Any], year: float, ax: Axes | None = None) -> Axes:
     """The cascade of care at the start, and in `year` under each strategy, from the mean people by stage."""
     ax, first = axes_for(ax), people["time"].values[0]
-    start, end = ("at the start", f"year {year:g}") if first < 1000 else (f"in {first:g}", f"in {year:g}")
+    start, end = (f"in {first:g}", f"in {year:g}") if is_a_date(first) else ("at the start", f"year {year:g}")
     groups = [(start, people.isel(strategy=0, time=0), "#bbbbbb")]
     for i, name in enumerate(people["strategy"].values):
         groups.append((f"{end}: {name}", people.sel(strategy=name, time=year), canvas.colour(i)))

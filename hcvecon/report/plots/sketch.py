@@ -1,6 +1,7 @@
 """Small plots over time as plain SVG shapes. Matplotlib takes too long to follow a slider."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -39,10 +40,10 @@ def sketch(curves: Curves, title: str, year: float, share: bool) -> Sketch:
     levels = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, max(tops) or 1)
     years = MaxNLocator(4, steps=[1, 2, 5, 10], integer=True).tick_values(times[0], times[-1])
 
-    def across(when: np.ndarray | float) -> np.ndarray:
+    def across(when: np.ndarray | float) -> Any:
         return np.interp(when, [times[0], times[-1]], [LEFT, RIGHT]).round(1)
 
-    def up(values: np.ndarray | float) -> np.ndarray:
+    def up(values: np.ndarray | float) -> Any:
         return np.interp(values, [0, levels[-1]], [BOTTOM, TOP]).round(1)
 
     def points(when: np.ndarray, values: np.ndarray) -> str:

@@ -9,7 +9,7 @@ from hcvecon.report.saved import LeverLevel, SavedFacts
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.design import StudyDesign
 from hcvecon.study.targets import goals_of
-from hcvecon.wording import about, in_a_sentence, listed, percent, with_unit
+from hcvecon.wording import about, in_a_sentence, is_a_date, listed, percent, with_unit
 
 _SHARES = ("share", "probability", "annual probability")
 
@@ -49,7 +49,7 @@ def target_words(
             level = percent(goal.limit(0)) if units == "share" else f"{about(goal.limit(0))} {units}".strip()
             parts.append(f"{outcome} at or {'below' if goal.at_least is None else 'above'} {level}")
         year = goal.year or calendar.target
-        deadlines.append(f" by {year:g}" if year > 1000 else f" within {year - calendar.start:g} years")
+        deadlines.append(f" by {year:g}" if is_a_date(year) else f" within {year - calendar.start:g} years")
     when = deadlines[0] if timed else ""
     if len(set(deadlines)) > 1:
         parts, when = [part + deadline for part, deadline in zip(parts, deadlines, strict=True)], ""

@@ -100,7 +100,9 @@ def _gains(facts: SavedFacts, plan: PlanFigures) -> dict[str, str]:
     if plan.deaths_averted is not None:
         deaths = sentence_case(f"{facts.design.plan.deaths}s")
         figures[f"{deaths} averted by {facts.horizon:g}"] = table.averted(round(plan.deaths_averted[1]))
-    return figures | {f"Cost per {facts.effect.per}": verdict(facts, plan.value, "cell")}
+    return figures | {
+        f"Cost per {facts.effect.per}, by {facts.horizon:g}": verdict(facts, plan.value, "cell")
+    }
 
 
 def _answer(facts: SavedFacts, found: WhatIf, plan: PlanFigures) -> list[str]:

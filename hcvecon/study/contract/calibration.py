@@ -72,7 +72,7 @@ def calibrated(
     if target not in draws:
         raise unknown("parameter", target, draws)
     wanted = draws[target]
-    for i in np.flatnonzero(wanted <= 0)[:1]:
+    for i in np.flatnonzero(wanted <= 0):
         raise InputError(
             f"{target} = {wanted[i]:g} cannot be calibrated for {draws.name_of(i)}: it must be above 0."
         )
@@ -83,7 +83,7 @@ def calibrated(
         return found / unit[positions] - wanted[positions] / unit[positions]
 
     roots = find_roots(miss, draws.size, guess, limits, within or TOLERANCE)
-    for i in np.flatnonzero(~roots.found)[:1]:
+    for i in np.flatnonzero(~roots.found):
         raise InputError(
             f"{target} = {wanted[i]:g} cannot be calibrated for {draws.name_of(i)}: the nearest that the "
             f"model comes is {wanted[i] + roots.miss[i] * unit[i]:.3g}, with {fit} = {roots.values[i]:.3g}. "

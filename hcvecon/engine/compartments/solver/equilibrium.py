@@ -61,7 +61,7 @@ def equilibrium(
         return leap(compiled.tables, system, inputs[positions], people, *space)
 
     people = np.ascontiguousarray(state[:, compiled.live], float)
-    for position, compartment in _settle(advance, people)[:1]:
+    for position, compartment in _settle(advance, people):
         raise InputError(
             f"No equilibrium was found for {draws.name_of(position)}: the number of people in "
             f"{', '.join(model.addresses[compiled.live[compartment]])} does not settle. Too much treatment "

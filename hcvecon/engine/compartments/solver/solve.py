@@ -102,7 +102,7 @@ def solve(
 def _raise_faults(
     recording: Recording, compiled: CompiledModel, draws: Draws, outputs: Sequence[str]
 ) -> None:
-    for position in np.flatnonzero(recording.faults[:, 0] != SOLVED)[:1]:
+    for position in np.flatnonzero(recording.faults[:, 0] != SOLVED):
         fault, year = recording.faults[position]
         if fault == STALLED:
             cause = (
