@@ -97,6 +97,9 @@ def read_psa(desk: Desk, cells: Cells) -> PsaReading:
         except hv.InputError:
             if not corrections:
                 raise
+        for heading, (role, _) in reading.roles.items():  # a strategy may be renamed without more ado
+            if role in MEASURES and (name := cells.get(f"name.{heading}", "").strip()):
+                corrections.setdefault(heading, (role, name))
         if corrections:
             unaided, reading.roles, reading.account = reading.roles, {}, []
             strategies = attempt(columns := _corrected(unaided, corrections) | flags)

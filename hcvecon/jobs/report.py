@@ -111,9 +111,14 @@ def write_report(
             isinstance(given, Path) and given.suffix.lower() not in _ARCHIVES
         ):
             choices = checked_choices(columns, effect)
+            files = [
+                Path(x).expanduser() for x in (given, parameters, effects) if isinstance(x, str | PathLike)
+            ]
             given, account = read_tables(given, parameters, effects, currency or "", choices, encoding, sheet)
-            # A guess belongs beside the answer that it moves.
-            given.attrs["notes"] = json.dumps(logged := account.notes)
+            logged = account.notes
+            for file in files:  # a brief is passed round, and its readers need not see the author's folders
+                logged = [note.replace(str(file), file.name) for note in logged]
+            given.attrs["notes"] = json.dumps(logged)  # a guess belongs beside the answer that it moves
         elif (
             parameters is not None or effects is not None or any([currency, columns, effect, encoding, sheet])
         ):

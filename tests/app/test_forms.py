@@ -209,6 +209,8 @@ def test_one_corrected_column_leaves_the_others_as_they_were_read(tmp_path):
     )
     psa = hv.read_psa(pd.read_csv(io.StringIO(text)), columns=mended.options["columns"])
     assert psa["cost"].values.tolist() == [[10, 12], [70, 74]] and mended.roles["bill B"] == ("cost", "B")
+    renamed = read_psa(desk, desk.cells() | {"name.cost B": "new", "name.qaly B": "new"})
+    assert renamed.options["columns"]["effect"] == {"A": "qaly A", "new": "qaly B"}
     assert "Two columns" in read_psa(desk, desk.cells() | {"role.bill B": "cost", "name.bill B": "B"}).refusal
 
 

@@ -133,3 +133,9 @@ def test_a_report_replaces_its_own_tables_and_shows_what_was_guessed(tmp_path):
         "tables",
         "tables.xlsx",
     ]
+
+
+def test_a_brief_names_a_table_without_its_folders(tmp_path):
+    (tmp_path / "psa.csv").write_text("cost a,cost b,qaly a,qaly b,note\n1,5,1,2,x\n2,7,1,3,y\n")
+    page = hv.write_report(tmp_path / "psa.csv", tmp_path / "out").path.read_text("utf-8")
+    assert "columns of psa.csv were not used" in page and str(tmp_path) not in page

@@ -124,6 +124,11 @@ def test_a_plan_that_is_found_is_the_one_that_the_controls_then_give(look):
 def test_the_brief_sets_out_a_given_plan(result):
     answer = " ".join(build_report(report_data(result)).brief.answer)
     assert f"It costs {pounds(hv.yearly_plan(result, 'mine').loc[:2028, 'spending'].sum())} in all" in answer
+    first, last = (hv.scorecard(result, year)["chance"]["mine", "incidence"] for year in (2025, 2028))
+    assert (
+        f"Its chance of the target is {chance_words(first)} in 2025, and {chance_words(last)} in 2028"
+        in answer
+    )
     assert "“Mine” means more" in answer and "“Small” spends" in answer
 
 

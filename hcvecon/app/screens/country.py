@@ -138,7 +138,7 @@ def serve(bench: StudyBench) -> None:
         if (reading := bench.reading()) is None:
             return tags.p("Saved. Reading your figures…")
         if reading.study is None:
-            marked = ["Correct the boxes that are marked in red."] if reading.problems else []
+            marked = [f"Marked in red: {each}" for each in reading.problems.values()]
             return [tags.h2("Before the fit"), tags.ul(*map(tags.li, [*marked, *reading.general]))]
         return [
             tags.h2("Ready to fit"),

@@ -76,9 +76,9 @@ def serve(bench: StudyBench) -> None:
         year = f"{bench.study.setting.calendar.target:g}"
         return [
             tags.div(
-                box(f"{PLAN}.scale_up", "Years to build up", hint=SHAPE["scale_up"][0]),
+                box(f"{PLAN}.scale_up", "Build-up, years", hint=SHAPE["scale_up"][0]),
                 box(f"{PLAN}.year", "Target year", hint=year),
-                box(f"{PLAN}.hold", "Years to keep it up", hint=SHAPE["hold"][0]),
+                box(f"{PLAN}.hold", "Keep up, years", hint=SHAPE["hold"][0]),
                 class_="fields shape",
             ),
             *(_slider(name, lever) for name, lever in each.items()),

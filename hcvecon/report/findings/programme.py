@@ -96,8 +96,9 @@ def _programme(data: ReportData, name: str) -> Programme:
     totals = run.spending.sel(strategy=name, year=table.index.to_numpy(float)).sum("year", skipna=False)
     raised, lowered = _moved(data, name)
     chances = usual_chance = averted = None
-    if plan.year is not None and plan.reach in run.chance_by_year:
-        yearly = run.chance_by_year[plan.reach].sel(time=slice(plan.year, plan.year + (plan.hold or 0)))
+    target = next(iter(data.design.reported_targets), None) if plan.given else plan.reach
+    if plan.year is not None and target in run.chance_by_year:
+        yearly = run.chance_by_year[target].sel(time=slice(plan.year, plan.year + (plan.hold or 0)))
         own = yearly.sel(strategy=name).values
         chances, usual_chance = (own[0], own[-1]), yearly.sel(strategy=data.comparator).values[0]
     if (deaths := _deaths(data)) is not None:

@@ -16,7 +16,8 @@ from hcvecon.wording import about, chance_words, listed, percent, sentence_case
 
 def set_out(found: Findings, plan: Programme) -> list[str]:
     """The year, where carrying on leads, what to do and when it works; then its cost and what comes back."""
-    facts, opening = found.facts, " ".join([*headline(found.facts, plan.search), _carrying_on(found, plan)])
+    facts, aimed = found.facts, next((each for each in found.programmes if each.search.reach), plan)
+    opening = " ".join([*headline(facts, aimed.search), _carrying_on(found, plan)])
     if not (plan.raised or plan.lowered):
         return [f"{opening} “{sentence_case(plan.strategy)}” is therefore to carry on."]
     return [
@@ -30,14 +31,12 @@ def aside(found: Findings, plan: Programme) -> list[str]:
     """What the answer must say of a plan that it does not set out."""
     facts, name = found.facts, f"“{sentence_case(plan.strategy)}”"
     spends = f"{name} spends {facts.money(plan.total['spending'])} on the programme."
-    if plan.search.reach and found.leading and found.leading.search.given:
-        return [*headline(facts, plan.search), spends]
+    if plan.search.given or (plan.search.reach and found.leading and found.leading.search.given):
+        return [spends]
     if not (plan.raised or plan.lowered):
-        if plan.search.given:
-            return [f"{name} is the same as carrying on."]
         why = "nothing may be cut, and no money is left over" if plan.search.wtp is None else "no change pays"
         return [f"{name} is the same as carrying on, because {why}."]
-    if (plan.search.wtp is None and not plan.search.given) or not plan.criteria:
+    if plan.search.wtp is None or not plan.criteria:
         return []
     return [spends, _criteria(facts, plan)]
 
@@ -117,7 +116,7 @@ def _what_to_do(found: Findings, plan: Programme) -> str:
 
 def _when(facts: SavedFacts, plan: Programme) -> list[str]:
     search = plan.search
-    if search.reach is None:
+    if search.reach is None and not (search.given and plan.chances and facts.draws > 1):
         return [_criteria(facts, plan)] if plan.criteria else []
     if search.left_out:
         return [f"It is sized for a chance of {percent(search.chance_asked)} of the rest of the target."]
