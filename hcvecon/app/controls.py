@@ -1,6 +1,7 @@
 """A plan as its controls hold it, in a planner's units, and as the library takes it."""
 
 from collections.abc import Mapping
+from decimal import ROUND_CEILING, Decimal
 from typing import Any
 
 import hcvecon as hv
@@ -78,11 +79,17 @@ def _level(text: str, study: hv.Study, name: str) -> float:
 def part_for(plan: Mapping[str, Any], name: str, form: Form) -> dict[str, str]:
     """The controls for a plan that was found."""
     levels = {
-        f"{stage}.{lever}": as_typed(float(f"{level:.12g}"), form.levers[lever] in IN_HUNDREDTHS)
+        f"{stage}.{lever}": as_typed(_rounded_up(level), form.levers[lever] in IN_HUNDREDTHS)
         for stage in ("levels", "afterwards")
         for lever, level in plan[stage].items()
     }
     return {"name": name, **levels, **{key: f"{plan[key]:.0f}" for key in ("scale_up", "year", "hold")}}
+
+
+def _rounded_up(level: float) -> float:
+    """To four figures or a whole number. Up, so that a level which goes back to today's is not a cut."""
+    exact = Decimal(f"{level:.12g}")
+    return float(exact.quantize(Decimal(1).scaleb(min(exact.adjusted() - 3, 0)), ROUND_CEILING))
 
 
 def plans_in(cells: Cells, form: Form, study: hv.Study) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:

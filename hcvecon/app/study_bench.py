@@ -157,7 +157,7 @@ class StudyBench(Bench):
     def _find(self, aim: str) -> None:
         study, figures, problems = self._require_sound(), self._figures, dict[str, str]()
         plan = next(iter(self.plans()[0].values()))
-        question: dict[str, Any] = {"scale_up": plan["scale_up"], "hold": plan["hold"]}
+        question: dict[str, Any] = {key: plan[key] for key in ("scale_up", "year", "hold")}
         if aim == "budget":
             with noting(problems, "find.budget"):
                 text = self.cells.now.get("find.budget", "").strip()

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
 from hcvecon.analysis.outlook import outlook
-from hcvecon.analysis.plans import best_plan
 from hcvecon.analysis.yearly_plan import purchases_of
 from hcvecon.errors import InputError, located
 from hcvecon.report.data import report_data
@@ -23,6 +22,7 @@ from hcvecon.report.saved import SavedPlan
 from hcvecon.report.sections import model
 from hcvecon.report.words import what_if as words
 from hcvecon.simulation.kept_fits import joined_draws
+from hcvecon.simulation.planning.asking import Question, answer
 from hcvecon.simulation.planning.plan import record_of
 from hcvecon.simulation.planning.plans import Planner
 from hcvecon.simulation.planning.stages import Stages, at_levels, staged
@@ -32,6 +32,7 @@ from hcvecon.study.design import PlanRequest, Strategy
 from hcvecon.study.study import Study
 
 SHAPE = {"scale_up": 3, "hold": 10}  # of a plan that does not say
+CHANCE = 0.8  # that a plan for a target is given
 _KEYS = ("levels", "afterwards", "scale_up", "year", "hold")
 _SEED = 1  # a study's plans at given levels are reckoned from today's in these draws
 
@@ -132,35 +133,48 @@ class QuickLook:
     def find(
         self,
         *,
-        budget: float | str | None = None,
+        budget: float | Literal["now"] | None = None,
         wtp: float | None = None,
         scale_up: int = 3,
+        year: float | None = None,
         hold: int = 10,
     ) -> tuple[dict[str, Any], str]:
         """The plan that `best_plan` finds on these draws, as `compare` takes it, and what to know about it.
 
         It is for a yearly `budget`, or for the best value at `wtp`, or else for the study's first target.
-        `scale_up` and `hold` are as in `best_plan`.
+        `scale_up` and `hold` are as in `best_plan`, and `year` replaces the study's target year.
 
         >>> import hcvecon as hv
         >>> list(hv.QuickLook(hv.load_study("victoria"), draws=2).find(budget=2e6, hold=0)[0]["levels"])
         ['courses']
         """
-        study = self._study
-        aim: dict[str, Any] = {"budget": budget, "wtp": wtp}
-        if budget is None and wtp is None:
-            if not (targets := reported_targets(study.design)):
-                raise InputError("This study has no target to plan for. Give a budget or a wtp.")
-            aim = {"reach": targets[0]}
-        plan = best_plan(study, **aim, draws=self._data.draws, seed=_SEED, scale_up=scale_up, hold=hold)
+        study, reach = self._study, None
+        if budget is None and wtp is None and not (reach := next(iter(reported_targets(study.design)), None)):
+            raise InputError("This study has no target to plan for. Give a budget or a wtp.")
+        check_given_levels(study.model, study.design.calendar, _request({"levels": {}, "year": year}))
+        year = study.setting.calendar.target if year is None else year
+        asked = Question(
+            reach=reach,
+            chance=CHANCE,
+            budget=budget,
+            wtp=wtp,
+            scale_up=scale_up,
+            year=year,
+            hold=hold,
+            levers=None,
+            until=None,
+            draws=self._data.draws,
+            seed=_SEED,
+        )
+        plan = answer(study, asked, others=[])
         found = {
             "levels": {name: first for name, (first, _) in plan._levels.items()},
             "afterwards": {name: second for name, (first, second) in plan._levels.items() if second != first},
             "scale_up": scale_up,
-            "year": study.setting.calendar.target if plan.year is None else plan.year,
+            "year": year if plan.year is None else plan.year,
             "hold": plan._asked["hold"],
         }
-        return found, words.search_words(self._data, SavedPlan(**record_of(plan)), moves=bool(plan.levers))
+        return found, words.search_words(self._data, SavedPlan(**record_of(plan)), year, bool(plan.levers))
 
     @cached_property
     def _misses(self) -> int:

@@ -112,6 +112,10 @@ def test_controls_are_in_a_planners_units_and_a_found_plan_goes_round_whole(desk
     part = controls.part_for(plan, "mine", form)
     assert [part[f"levels.{name}"] for name in plan["levels"]] == ["55.7", "90", "41,193"]
     assert (controls.plan_in(part, form, georgia, problems), problems) == (plan, {})
+    untidy = controls.part_for(
+        plan | {"levels": {"general_tests": 21_799.3, "recall": 0.652341}}, "mine", form
+    )
+    assert (untidy["levels.general_tests"], untidy["levels.recall"]) == ("21,800", "65.24")
     controls.plan_in({"levels.linkage": "120", "year": "soon", "name": "as now"}, form, georgia, problems)
     controls.plan_in({"levels.courses": "8.000"}, form, georgia, problems)
     assert set(problems) == {"plan.levels.linkage", "plan.year", "plan.name", "plan.levels.courses"}

@@ -121,6 +121,12 @@ def test_a_plan_that_is_found_is_the_one_that_the_controls_then_give(look):
     assert f"It costs {pounds(best.spending.sum().item())} in all" in look.compare({"found": plan}).text
 
 
+def test_a_search_is_for_the_year_that_is_asked(look):
+    later, too_soon = look.find(year=2033, hold=3), look.find(year=2021, hold=3)
+    assert later[0]["year"] == 2033 and "No plan" not in later[1]
+    assert too_soon[0]["year"] > 2021 and "No plan has a chance of 80% by 2021" in too_soon[1]
+
+
 def test_the_brief_sets_out_a_given_plan(result):
     answer = " ".join(build_report(report_data(result)).brief.answer)
     assert f"It costs {pounds(hv.yearly_plan(result, 'mine').loc[:2028, 'spending'].sum())} in all" in answer

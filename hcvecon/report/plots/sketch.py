@@ -11,7 +11,7 @@ from hcvecon.report.plots.canvas import colour
 from hcvecon.wording import large, percent
 
 WIDTH, HEIGHT = 300, 170
-LEFT, RIGHT, TOP, BOTTOM = 56, 284, 8, 148
+LEFT, RIGHT, TOP, BOTTOM = 60, 284, 8, 148
 DASHES = ("5 3", "none", "8 3", "2 2", "8 2 2 2", "1 3", "12 3")
 BANDED = 2  # the comparator and the first plan
 

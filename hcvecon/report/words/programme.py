@@ -17,7 +17,7 @@ from hcvecon.wording import about, chance_words, listed, percent, sentence_case
 def set_out(found: Findings, plan: Programme) -> list[str]:
     """The year, where carrying on leads, what to do and when it works; then its cost and what comes back."""
     facts, aimed = found.facts, next((each for each in found.programmes if each.search.reach), plan)
-    opening = " ".join([*headline(facts, aimed.search), _carrying_on(found, plan)])
+    opening = " ".join([*headline(facts, aimed.search, facts.calendar.target), _carrying_on(found, plan)])
     if not (plan.raised or plan.lowered):
         return [f"{opening} “{sentence_case(plan.strategy)}” is therefore to carry on."]
     return [
@@ -50,7 +50,7 @@ def _deaths(facts: SavedFacts, count: float) -> str:
     return f"{facts.design.plan.deaths}{'' if _whole(abs(count)) == '1' else 's'}"
 
 
-def headline(facts: SavedFacts, search: SavedPlan) -> list[str]:
+def headline(facts: SavedFacts, search: SavedPlan, year_asked: float) -> list[str]:
     if search.reach is None:
         return []
     aim, chance = (
@@ -67,7 +67,7 @@ def headline(facts: SavedFacts, search: SavedPlan) -> list[str]:
         )
     if search.reached:
         return [f"{sentence_case(aim)} can be met by {search.year:g}."]
-    soon = f"No plan has a chance of {chance} by {facts.calendar.target:g}."
+    soon = f"No plan has a chance of {chance} by {year_asked:g}."
     return [f"{sentence_case(aim)} can be met by {search.year:g}.", soon]
 
 

@@ -58,8 +58,8 @@ def fit_verdict(misses: int) -> str:
     return "The model matches every figure that it was fitted to."
 
 
-def search_words(facts: SavedFacts, search: SavedPlan, moves: bool) -> str:
-    said = programme.headline(facts, search)
+def search_words(facts: SavedFacts, search: SavedPlan, year: float, moves: bool) -> str:
+    said = programme.headline(facts, search, year)
     if not moves:
         said.append("The search found nothing better than carrying on, within the study's rules for plans.")
     elif search.reach:
