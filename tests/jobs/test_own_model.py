@@ -10,7 +10,7 @@ import hcvecon as hv
 from hcvecon.files.output.checkpoints import Checkpoints
 from hcvecon.files.studies.model_file import study_with_model
 
-CODE = "\n\n".join(code for _, code in examples(ROOT / "docs" / "own-model.md")[:4])
+CODE = "\n\n".join(example[2] for example in examples(ROOT / "docs" / "own-model.md")[:4])
 TORNADO = "The inputs that most move the net benefit"
 
 

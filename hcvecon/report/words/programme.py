@@ -10,13 +10,15 @@ from hcvecon.report.findings.programme import Outlay, Programme
 from hcvecon.report.saved import SavedFacts, SavedPlan
 from hcvecon.report.words.names import lever_name, target_words
 from hcvecon.report.words.verdicts import verdict
-from hcvecon.simulation.planning.plan import LATE
+from hcvecon.simulation.planning.plan import LATE_IN_WORDS
 from hcvecon.wording import about, chance_words, listed, percent, sentence_case
 
 
 def set_out(found: Findings, plan: Programme) -> list[str]:
     """The year, where carrying on leads, what to do and when it works; then its cost and what comes back."""
-    facts, aimed = found.facts, next((each for each in found.programmes if each.search.reach), plan)
+    facts, aimed = found.facts, plan
+    if plan.search.given:  # the answer still opens with when the target can be met, if another plan shows it
+        aimed = next((x for x in found.programmes if x.search.reach and not x.search.left_out), plan)
     opening = " ".join([*headline(facts, aimed.search, facts.calendar.target), _carrying_on(found, plan)])
     if not (plan.raised or plan.lowered):
         return [f"{opening} “{sentence_case(plan.strategy)}” is therefore to carry on."]
@@ -166,7 +168,7 @@ def _lives(facts: SavedFacts, plan: Programme) -> list[str]:
         return []
     said = [deaths_averted(facts, plan.deaths_averted, plan.counted_to)]
     if (late := round(plan.search.deaths_if_late or 0)) > 1:
-        said.append(f"Starting {LATE} years late would cost about {about(late)} lives.")
+        said.append(f"Starting {LATE_IN_WORDS} late would cost about {about(late)} lives.")
     return said
 
 

@@ -13,7 +13,7 @@ from hcvecon.study.contract.display import panel
 from hcvecon.study.design import plain
 from hcvecon.wording import about, chance_words, lever_words, money, rounded
 
-LATE = 2  # years by which a plan is put off, to count what a late start would cost
+LATE, LATE_IN_WORDS = 2, "two years"  # by which a plan is put off, to count what a late start would cost
 
 
 @dataclass(frozen=True, repr=False)

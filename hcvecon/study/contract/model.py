@@ -24,12 +24,12 @@ AVERTED: dict[str, Sequence[str]] = {"Infections": ["infection"], "Liver deaths"
 
 # The end of `help()` for each kind of model.
 SHARED_ARGUMENTS = """
-    Every model has a `name`, its `levers` by name, and `valuation(setting)`, which lists its costs and
-    utilities. The rest are optional.
+    Every model has a `name`, its `levers` by name, and a `valuation`, the function of the setting that lists
+    its costs and utilities. The rest are optional.
 
     `options` has the choices for each structural option, the default first. `schedules` names the curves that
     a study must give, `tables` the input tables that it may, and `history` the levers whose past a new study
-    asks for. `check(setting, draws)` refuses inputs that are impossible together.
+    asks for. `check` is given the setting and the draws, and refuses inputs that are impossible together.
 
     For the report, `burden` groups the stages, `cascade` has the steps of care, `averted` the events that the
     brief counts, and `purchases` the columns of a yearly plan. `figures` and `exhibits` are functions that
