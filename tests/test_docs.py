@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import logging
 import os
 import re
 import shlex
@@ -67,6 +68,21 @@ def test_the_comparison_of_outputs_can_fail():
         assert not says_the_same(shown, shown.replace(before, after))
 
 
+def run_python(code, names):
+    """What it prints, and the warnings that it logs, which a page may show or leave out."""
+    log, warnings = logging.getLogger("hcvecon"), logging.StreamHandler(io.StringIO())
+    wide = pd.option_context("display.width", 130, "display.max_columns", 20)
+    log.addHandler(warnings)
+    try:
+        with redirect_stdout(io.StringIO()) as output, wide:
+            exec(code, names)
+    finally:
+        log.removeHandler(warnings)
+    return "".join(
+        f"{line.rstrip()}\n" for line in output.getvalue().splitlines()
+    ), warnings.stream.getvalue()
+
+
 def run_commands(example):
     for program, *arguments in map(shlex.split, example.splitlines()):
         assert program == "hcvecon"
@@ -100,13 +116,8 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
         if language != "python":
             {"sh": run_commands, "toml": load_settings}[language](code)
             continue
-        with (
-            redirect_stdout(io.StringIO()) as output,
-            pd.option_context("display.width", 130, "display.max_columns", 20),
-        ):
-            exec(compile(code, page.name, "exec"), names)
-        printed = "".join(f"{line.rstrip()}\n" for line in output.getvalue().splitlines())
-        if shown is not None and not says_the_same(shown, printed):
+        printed, warned = run_python(code, names)
+        if shown is not None and not any(says_the_same(shown, each) for each in (printed, warned + printed)):
             outdated[example[0]] = f"```python\n{code}```\n\n```text\n{printed}```"
     pyplot.close("all")
     if os.environ.get("HCVECON_REWRITE"):

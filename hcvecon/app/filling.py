@@ -27,7 +27,7 @@ SPREAD_EVENLY = (
     "The courses given are a total that was spread evenly over its years, and then taken to go on."
 )
 _NUMBERS = ("economics.threshold", "economics.discount", "calendar.start_year", "calendar.target_year")
-_RANGE = ("sd", "lower_95", "upper_95", "min", "max", "low", "high")
+_RANGE = ("sd", "lower_95", "upper_95", "min", "max", "low", "high", "scale")
 
 
 @dataclass
@@ -142,6 +142,8 @@ def _put_inputs(path: Path, form: Form, cells: Cells, reading: Reading) -> list[
             if before and value > 0 and quantity.unit.startswith("currency"):
                 ends = {x: float(row[x]) for x in _RANGE if marks_that_fit(row[x])}
                 row |= {name: f"{end * value / before:.12g}" for name, end in ends.items()}
+                if row["distribution"] == "gamma" and row["beta"]:  # which is its rate
+                    row["beta"] = f"{float(row['beta']) * before / value:.12g}"
             # As typed, since the reader knows what a currency sign or a point among thousands means.
             row["value"] = repr(value) if quantity.unit == "share" else text
             row["source"] = source or "Given by the user"

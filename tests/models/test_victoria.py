@@ -80,7 +80,7 @@ def test_an_impossible_prevalence_is_refused(victoria, target):
 def test_the_docs_model_gives_the_bundled_numbers(victoria, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = {}
-    exec("\n".join(code for _, code in examples(PAGE)), page)
+    exec("\n".join(example[2] for example in examples(PAGE)), page)
     bundled = hv.simulate(victoria, {"baseline": {}, "25 courses": {"courses": 25}}, draws=200, seed=1)
     for name in ("population", "events", "prevalence", "incidence"):
         np.testing.assert_allclose(page["psa"][name], bundled[name], rtol=1e-9)
