@@ -48,7 +48,7 @@ def plan_in(part: Cells, form: Form, study: hv.Study, problems: dict[str, str]) 
             with noting(problems, f"{PLAN}.{key}"):
                 plan[stage][lever] = _level(part[key], study, lever)
     years = study.design.calendar
-    last = int(years.horizon) - 1
+    last = int(years.horizon)
     usual = f"{min(years.target_year or last, last):.0f}"
     for key, (text, least, most) in (SHAPE | {"year": (usual, int(years.start_year), last)}).items():
         text = part.get(key, text)

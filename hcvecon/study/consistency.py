@@ -173,8 +173,8 @@ def check_given_levels(model: Model, years: Years, plan: PlanRequest) -> None:
         raise InputError("Only a plan that is given its levels takes a year, or levels for afterwards.")
     if plan.afterwards and not plan.hold:
         raise InputError("The levels for afterwards are for the years of the hold, and this plan has none.")
-    if plan.year is not None and not years.start_year <= plan.year < years.horizon:
-        raise InputError(f"The year must be from {years.start_year:g} to before {years.horizon:g}.")
+    if plan.year is not None and not years.start_year <= plan.year <= years.horizon:
+        raise InputError(f"The year must be from {years.start_year:g} to {years.horizon:g}.")
     check_levers(model, plan.levels or {})
     check_levers(model, plan.afterwards)
 

@@ -138,6 +138,10 @@ def test_the_brief_sets_out_a_given_plan(result):
     assert "“Mine” means more" in answer and "“Small” spends" in answer
 
 
+def test_a_plan_can_be_judged_at_the_horizon(look):
+    assert "in 2040, against" in look.compare({"long": {"levels": {"courses": 90}, "year": 2040}}).text
+
+
 def test_a_plans_name_stays_text(look):
     page = Page(text=look.compare({HOSTILE: MINE, "small": SMALL}).html)
     assert HOSTILE in page.words and "img" not in page.tags
