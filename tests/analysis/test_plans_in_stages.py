@@ -10,7 +10,7 @@ import xarray as xr
 from towns import MOST, PAID, town
 
 import hcvecon as hv
-from hcvecon.simulation.planning import staged_health, strategies
+from hcvecon.simulation.planning import staged_health, staged_target, strategies
 from hcvecon.simulation.planning.plans import Planner
 from hcvecon.simulation.planning.stages import Stages, staged
 from hcvecon.simulation.planning.trials import Trials
@@ -332,3 +332,13 @@ def test_the_best_value_is_a_rival_itself_unless_it_is_surely_better(monkeypatch
     monkeypatch.setattr(staged_health, "_best", lambda rules, *_: rules.ranges.as_now)  # a search that fails
     assert "testing" in rival.levers
     assert planner.in_stages_for_value(Stages.of(study, 3, 4, None), WTP, [rival]).levers == rival.levers
+
+
+def test_a_search_that_ends_on_testing_without_courses_is_given_some(monkeypatch):
+    study = town(calendar=YEARS, plan=RULES)
+    # Along the first and then the second levels of courses, testing and needles.
+    monkeypatch.setattr(staged_target, "searched", lambda *_: np.array([1, 1, 1, 0, 1, 1.0]))
+    plan = hv.best_plan(study, reach=hv.Target("incidence", fall=0.3), levers=list(MOST), **STAGES)
+    taken = hv.yearly_plan(hv.simulate(study, {"plan": plan}, draws=DRAWS), "plan")["courses"].loc[2029:2032]
+    assert plan.levers["testing"].at(2032) > 0.33
+    assert taken.min() > 0 and taken.max() < plan.levers["courses"].at(2032)

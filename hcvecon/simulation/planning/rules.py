@@ -1,5 +1,6 @@
 """What a plan in stages must keep to, whatever it is for. An optimiser exploits all that is not forbidden."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from hcvecon.simulation.planning.ranges import programme_costs
 from hcvecon.simulation.planning.stages import StagedRanges
 from hcvecon.simulation.planning.trials import Trials, Tried
+from hcvecon.study.contract.model import Start
 
+NEXT_TO_NONE = 1e-3  # of the most courses that may be offered
 BENT_RULE = 0.1  # a plan that breaks a rule by more than this is no answer
 
 
@@ -28,6 +31,25 @@ class Rules:
         usual = self.as_now.deaths[:, : tried.deaths.shape[1]].mean()  # a search may use only the first draws
         return float(tried.deaths.mean() / usual - 1 - 1e-6) if usual else -1.0
 
+    def with_courses(self, positions: np.ndarray, blocks: Sequence[Start]) -> np.ndarray:
+        """The same plan, but with enough courses in any stage that pays to find people and offers none.
+
+        Where none are offered none are taken, so `broken` cannot see that people are waiting.
+        """
+        offer, ranges = self.trials.study.design.plan.offer, self.ranges
+        if offer is None or offer.lever not in ranges.names:
+            return positions
+        for i in sorted(set(ranges.places(offer.lever))):
+            if ranges.values(positions)[i] >= NEXT_TO_NONE * ranges.most[i]:
+                continue
+            stage, own = ranges.in_force(offer.lever, self.trials.years) == i, np.arange(len(positions)) == i
+            ample = self.trials(np.where(own, 1.0, positions), blocks)
+            if self._finding(ample, positions)[stage].any():
+                needed = (1 + offer.least_spare) * ample.courses[0].mean(axis=0)[stage].max()
+                enough = ranges.positions(np.clip(needed, ranges.least, ranges.most))
+                positions = np.where(own, enough, positions)
+        return positions
+
     def _offer(self, tried: Tried, positions: np.ndarray) -> list[np.ndarray]:
         offer, ranges, years = self.trials.study.design.plan.offer, self.ranges, self.trials.years
         if offer is None or offer.lever not in ranges.names:
@@ -38,7 +60,9 @@ class Rules:
             levels[np.searchsorted(steps, years, "right") - 1, 0],
             ranges.in_force(offer.lever, years),
         )
-        one = 1e-3 * ranges.most[level[0]]  # keeps the ratios finite where nothing is offered or taken
+        one = (
+            NEXT_TO_NONE * ranges.most[level[0]]
+        )  # keeps the ratios finite where nothing is offered or taken
         unused = [
             np.log(
                 (values[i] + one)

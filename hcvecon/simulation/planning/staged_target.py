@@ -151,7 +151,7 @@ def _cheapest(
         return ranges.as_now
     first, some = ranges.as_now + FIRST_GUESS * (utmost - ranges.as_now), blocks[:BLOCKS_FOR_THE_MIX]
     scale = trials(first, some[:1]).cost.mean() or 1.0
-    found = ranges.without_trifles(searched(trials, some, first, score, telling))
+    found = rules.with_courses(ranges.without_trifles(searched(trials, some, first, score, telling)), some)
     # The search aims at an average of the draws near the chance. The last step is to the chance itself.
     if excess(found) <= 0:
         steps = [(found, ranges.as_now + 0.8 * (found - ranges.as_now))]
