@@ -59,7 +59,7 @@ class Draws(Mapping[str, np.ndarray]):
         added = {name: np.broadcast_to(np.asarray(v, float), self.size) for name, v in values.items()}
         return Draws({**self.columns, **added}, self.numbers, self.seed)
 
-    def name_of(self, position: int) -> str:
+    def name_of(self, position: int | np.integer) -> str:
         """How an error message refers to one of these draws."""
         return "the point estimate" if self.seed is None else f"draw {self.numbers[position]}"
 

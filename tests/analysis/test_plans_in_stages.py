@@ -10,8 +10,9 @@ import xarray as xr
 from towns import MOST, PAID, town
 
 import hcvecon as hv
-from hcvecon.simulation.planning import staged_health, staged_target, strategies
+from hcvecon.simulation.planning import staged_health, strategies
 from hcvecon.simulation.planning.plans import Planner
+from hcvecon.simulation.planning.rules import Rules
 from hcvecon.simulation.planning.stages import Stages, staged
 from hcvecon.simulation.planning.trials import Trials
 
@@ -334,11 +335,16 @@ def test_the_best_value_is_a_rival_itself_unless_it_is_surely_better(monkeypatch
     assert planner.in_stages_for_value(Stages.of(study, 3, 4, None), WTP, [rival]).levers == rival.levers
 
 
-def test_a_search_that_ends_on_testing_without_courses_is_given_some(monkeypatch):
+def test_a_stage_that_pays_for_testing_and_offers_no_courses_is_given_some():
     study = town(calendar=YEARS, plan=RULES)
-    # Along the first and then the second levels of courses, testing and needles.
-    monkeypatch.setattr(staged_target, "searched", lambda *_: np.array([1, 1, 1, 0, 1, 1.0]))
-    plan = hv.best_plan(study, reach=hv.Target("incidence", fall=0.3), levers=list(MOST), **STAGES)
-    taken = hv.yearly_plan(hv.simulate(study, {"plan": plan}, draws=DRAWS), "plan")["courses"].loc[2029:2032]
-    assert plan.levers["testing"].at(2032) > 0.33
-    assert taken.min() > 0 and taken.max() < plan.levers["courses"].at(2032)
+    planner = Planner.of(study, ["courses", "testing"], {}, None, DRAWS, 1)
+    ranges = staged(study, planner.ranges, planner.blocks, Stages.of(study, 3, 4, None))
+    trials = Trials(study, ranges, spending=True)
+    rules = Rules(trials, ranges, trials(ranges.as_now, planner.blocks))
+    # The positions are the first levels of courses and testing, and then their second levels.
+    assert rules.with_courses(np.array([1, 1, 0, 0.0]), planner.blocks).tolist() == [1, 1, 0, 0]
+    levers = ranges.strategy(rules.with_courses(np.array([1, 1, 0, 1.0]), planner.blocks))
+    taken = hv.yearly_plan(hv.simulate(study, {"plan": levers}, draws=DRAWS), "plan")["courses"].loc[
+        2029:2032
+    ]
+    assert taken.min() > 0 and 1.2 < levers["courses"].at(2032) / taken.max() < 1.75
