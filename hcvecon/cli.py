@@ -75,6 +75,17 @@ def _say(message: str) -> None:
 
 
 @contextmanager
+def _loading() -> Iterator[None]:
+    """The libraries' many objects last to the end, so searching them for garbage would only take time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextmanager
 def _stopping_at_once() -> Iterator[None]:
     """Ctrl-C ends a run as a kill does, which it survives. Unwinding could hang on a netCDF lock."""
 
@@ -122,8 +133,9 @@ def run(
     ] = False,
 ) -> None:
     """Search the targets, run the PSA, and write archives, tables and a report. A stopped run resumes."""
-    from hcvecon.jobs.cluster import cluster
-    from hcvecon.jobs.run import QUICK_DRAWS, run_study
+    with _loading():
+        from hcvecon.jobs.cluster import cluster
+        from hcvecon.jobs.run import QUICK_DRAWS, run_study
 
     chosen = _chosen(context, study, model, changes)
     draws = QUICK_DRAWS if quick and not _given(context, "draws") else draws
@@ -300,7 +312,9 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a currency sign
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    # Searching the libraries' many objects for garbage, as they load and at exit, would take a second.
+    # A thread that has finished some compiled work should not wait 5 ms for one that is running Python.
+    sys.setswitchinterval(2e-4)
+    # Searching the libraries' many objects for garbage, again and again and at exit, would take a second.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from concurrent.futures import Future
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
@@ -10,14 +11,24 @@ import xarray as xr
 from hcvecon.economics.effects import QALY
 from hcvecon.economics.valuation import evaluate
 from hcvecon.simulation.fit import begin
-from hcvecon.simulation.results import past_outcomes
+from hcvecon.simulation.kept_fits import FittedDraws
+from hcvecon.simulation.results import fit_and_past, past_outcomes
 from hcvecon.simulation.search import TargetSearch, programme_times, search, target_search_of, warmed
 from hcvecon.simulation.simulate import Simulation, own_strategies
-from hcvecon.study.contract.model import Start
 from hcvecon.study.study import Study
 
 RECENT = 15  # years
 _SEARCH = ("reached", "nearest", "fall", "level")
+
+
+def with_past(study: Study, seed: int, numbers: np.ndarray | None) -> FittedDraws:
+    """These draws at the programme's start, with enough of their past for the brief's figure."""
+    start = begin(study, numbers, seed)
+    past = fit_and_past(study, start)
+    if start.eras and not past:
+        outcomes = list(study.model.layout(study.setting, ()).outputs)
+        past = {"past_outcomes": past_outcomes(study, start, outcomes, RECENT)}
+    return FittedDraws(start, past)
 
 
 @dataclass(frozen=True)
@@ -25,21 +36,17 @@ class Evaluation:
     simulation: Simulation
     searches: Mapping[str, TargetSearch]
     notes: Sequence[str]
+    begun: dict[int, Future[FittedDraws]] = field(default_factory=dict)  # from `head_start`
 
     def __call__(self, numbers: np.ndarray) -> xr.Dataset:
-        start = begin(self.simulation.study, numbers, self.simulation.seed)
-        return self.run(
-            start, {name: search(self.simulation.study, start, each) for name, each in self.searches.items()}
-        )
+        study, early = self.simulation.study, self.begun.pop(numbers[0], None)
+        fitted = early.result() if early else with_past(study, self.simulation.seed, numbers)
+        return self.run(fitted, {name: search(study, fitted.start, x) for name, x in self.searches.items()})
 
-    def run(self, start: Start, searched: Mapping[str, xr.Dataset]) -> xr.Dataset:
-        result = self.simulation.run(start, searched).assign_attrs(
-            self.simulation.attributes(start.draws.seed, self.notes)
+    def run(self, fitted: FittedDraws, searched: Mapping[str, xr.Dataset]) -> xr.Dataset:
+        result = self.simulation.run(fitted.start, searched, fitted.past).assign_attrs(
+            self.simulation.attributes(fitted.start.draws.seed, self.notes)
         )
-        if start.eras and "past_outcomes" not in result:  # for the brief's figure
-            result["past_outcomes"] = past_outcomes(
-                self.simulation.study, start, result["outcome"].values.tolist(), RECENT
-            )
         outcomes = evaluate(result, effect=QALY.name)
         result = result.assign({name: outcomes[name] for name in ("cost", "qaly", "cost_by_category")})
         if (effect := self.simulation.study.design.economics.effect) != QALY.name:
@@ -49,12 +56,14 @@ class Evaluation:
 
 def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, Evaluation]:
     """The main job at the point estimate with every stratum, and the same job for a block of draws."""
-    start = begin(study, None, seed)
+    fitted = with_past(study, seed, None)
+    start = fitted.start
     searches = {name: target_search_of(study, name) for name in study.design.search.targets}
     searched = {name: search(study, start, asked) for name, asked in searches.items()}
     strategies, notes = own_strategies(study, start, searched)
     times = programme_times(study, study.setting.calendar.horizon)
-    point = Evaluation(Simulation(study, strategies, times, None, seed), searches, notes).run(start, searched)
+    every_stratum = Evaluation(Simulation(study, strategies, times, None, seed), searches, notes)
+    point = every_stratum.run(fitted, searched)
     near = {name: warmed(study, start, asked, searched[name]) for name, asked in searches.items()}
     study.worked_out["searches"] = near
     return point, Evaluation(Simulation(study, strategies, times, study.design.by, seed), near, notes)

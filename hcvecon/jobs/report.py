@@ -4,7 +4,8 @@ import json
 import shutil
 from collections.abc import Collection, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import xarray as xr
 
 from hcvecon.errors import InputError
 from hcvecon.files.output.archive import open_archive
-from hcvecon.files.output.export import write_csv, write_workbook
+from hcvecon.files.output.export import workbook_file, write_csv
 from hcvecon.files.output.lock import claimed
 from hcvecon.files.output.manifest import with_manifest
 from hcvecon.files.output.publishing import REPORT, UNFINISHED, publish, require_room
@@ -22,6 +23,8 @@ from hcvecon.files.output.safely import folder_named, make_folder, replacing
 from hcvecon.files.psa.choices import checked_choices
 from hcvecon.files.psa.header import Source
 from hcvecon.files.psa.psa_table import read_tables
+from hcvecon.jobs.second_core import shared_out
+from hcvecon.jobs.written import WrittenReport
 from hcvecon.report.build import build_report
 from hcvecon.report.console import report_text
 from hcvecon.report.data import report_data
@@ -31,28 +34,6 @@ from hcvecon.report.word import word_file
 from hcvecon.simulation.progress import busy
 
 _ARCHIVES = (".nc", ".nc4")
-
-
-@dataclass(frozen=True, repr=False)
-class WrittenReport:
-    """The `path` of report.html, and a `summary` of it in plain text. A notebook shows it as its brief."""
-
-    path: Path
-    summary: str
-    _unlogged: str = ""  # the summary without the notes on a table, which were logged as it was read
-    _brief: str | None = None
-
-    def __repr__(self) -> str:
-        return (
-            f"{self._unlogged or self.summary}\n\n"
-            f"The report is {self.path}; brief.docx, tables.xlsx and tables/ are beside it."
-        )
-
-    def _repr_html_(self) -> str | None:
-        return self._brief
-
-    def __fspath__(self) -> str:
-        return str(self.path)
 
 
 def written_report(report: Report, out: Path, logged: Collection[str] = ()) -> WrittenReport:
@@ -135,16 +116,28 @@ def write_report(
     return written_report(report, out, logged)
 
 
+def report_on_run(draft: Path, out: Path) -> WrittenReport:
+    """Write the report beside the archives in `draft`, all of which will be moved to `out`."""
+    with open_archive(draft / "psa.nc") as psa:
+        report = build_report(report_data(psa))
+    write_files(report, draft)
+    return written_report(report, out)
+
+
 def write_files(report: Report, draft: Path) -> None:
     """Write to a folder of our own, from which `publish` takes them."""
-    page, tables = report_html(report), {table.name: table.frame for table in report.tables()}
+    charts, tables = report.charts(), {table.name: table.frame for table in report.tables()}
+    word, *images, workbook = shared_out(
+        [partial(word_file, report.brief), *(x.as_svg for x in charts), partial(workbook_file, tables)]
+    )
+    for chart, image in zip(charts, images, strict=True):
+        chart.svg = image
     shutil.rmtree(draft / "tables", ignore_errors=True)
     make_folder(draft / "tables")
     paths = {name: draft / "tables" / f"{name}.csv" for name in tables}
     for name, table in tables.items():
         write_csv(table, paths[name])
-    write_workbook(tables, draft / "tables.xlsx")
-    with replacing(draft / "brief.docx") as file:
-        file.write_bytes(word_file(report.brief))
-    with replacing(draft / "report.html") as file:
-        file.write_text(with_manifest(page, list(paths.values())), encoding="utf-8")
+    page = with_manifest(report_html(report), list(paths.values())).encode()
+    for name, contents in (("tables.xlsx", workbook), ("brief.docx", word), ("report.html", page)):
+        with replacing(draft / name) as file:
+            file.write_bytes(contents)

@@ -4,6 +4,7 @@ import logging
 import shutil
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 from os import PathLike
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hcvecon.analysis.evaluation import Evaluation, point_estimate
+from hcvecon.analysis.evaluation import Evaluation, point_estimate, with_past
 from hcvecon.analysis.for_the_report import cases_and_probes, supplement_of
 from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, writing
@@ -21,12 +22,10 @@ from hcvecon.files.output.lock import claimed
 from hcvecon.files.output.publishing import RESULTS, require_room
 from hcvecon.files.output.safely import folder_named, make_folder
 from hcvecon.files.studies.load import load_study
-from hcvecon.jobs.report import WrittenReport, write_files, written_report
-from hcvecon.report.build import build_report
-from hcvecon.report.data import report_data
-from hcvecon.report.document import Report
+from hcvecon.jobs.written import WrittenReport
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.blocks import free_memory, split, stream_blocks
+from hcvecon.simulation.head_start import head_start
 from hcvecon.simulation.planning.strategies import plans_as_text, restore_plans, with_rough_plans
 from hcvecon.simulation.progress import busy
 from hcvecon.study.study import MOST_DRAWS, Study, doubtful_observations, draw_numbers, draws_of
@@ -67,14 +66,13 @@ def run_study(
     with claimed(out), busy("Running the study"):
         require_room(out, RESULTS, overwrite)
         store = Checkpoints.of(study, seed, out)
-        report = _work_out(study, numbers, seed, store, quick)
-        write_files(report, store.folder)
+        written = _work_out(study, numbers, seed, store, quick)
         store.publish(overwrite)
-    return written_report(report, out)
+    return written
 
 
-def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, quick: bool) -> Report:
-    """The point estimate, the draws and the one-way analysis, with their archives in the store's folder."""
+def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, quick: bool) -> WrittenReport:
+    """The point estimate, the draws, the one-way analysis and the report, all in the store's folder."""
     draws, say = len(numbers), logging.getLogger("hcvecon").info
     for some in split(numbers, _SAMPLED_AT_ONCE):  # a bad draw should not wait for its turn to be found
         draws_of(study, some, seed)
@@ -84,16 +82,19 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
     # A search can end elsewhere on another computer, and one archive must never hold two plans as one.
     if (plans := store.plans()) is not None:
         restore_plans(study, plans)
-    point, evaluation = point_estimate(study, seed)
-    _require_resources(point, evaluation, draws, store)
-    make_folder(store.folder)
-    if plans is None:
-        store.begin_with(plans_as_text(study))
-
     blocks = split(numbers, study.model.block)
-    waiting = [block for block in blocks if not store.has(block)]
-    done = draws - sum(map(len, waiting))
-    cases: Batch[Any] = Batch([], lambda _: None) if quick else cases_and_probes(study)
+    waiting = [block for block in blocks if plans is None or not store.has(block)]
+    with head_start(partial(with_past, study, seed), waiting) as begun:
+        point, evaluation = point_estimate(study, seed)
+        _require_resources(point, evaluation, draws, store)
+        make_folder(store.folder)
+        if plans is None:
+            store.begin_with(plans_as_text(study))
+        cases: Batch[Any] = Batch([], lambda _: None) if quick else cases_and_probes(study)
+        # Here, because its libraries take a second to load and the other core now has work to do.
+        from hcvecon.jobs.report import report_on_run
+
+    evaluation, done = replace(evaluation, begun=begun), draws - sum(map(len, waiting))
     say(
         f"{draws:,} draws with seed {seed}"
         + (f", resuming after {done:,} already done" if done else "")
@@ -108,8 +109,7 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
         supplement = supplement_of(study, point, psa, one_way).as_text()
     annotate(store.folder / "psa.nc", findings=supplement)
     save(point.assign_attrs(findings=supplement), store.folder / "point.nc")
-    with open_archive(store.folder / "psa.nc") as psa:
-        return build_report(report_data(psa))
+    return report_on_run(store.folder, store.out)
 
 
 def _side_by_side(

@@ -4,7 +4,6 @@ import io
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -60,13 +59,14 @@ class ReportTable:
         return [replace(self, frame=frame.iloc[:, [0, *group]]) for group in groups]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Chart:
     caption: str
     draw: Callable[[Figure], object]
     height: float = 4.4
     width: float = 6.4
     narrow: "Chart | None" = None  # the same, laid out for a phone
+    svg: bytes = field(default=b"", init=False, repr=False)  # once it has been drawn
 
     def saved(self, style: Mapping[Any, Any], **options: Any) -> bytes:
         with matplotlib.rc_context({**_STYLE, **style}), warnings.catch_warnings():
@@ -79,9 +79,10 @@ class Chart:
             figure.savefig(file, **options)
         return file.getvalue()
 
-    @cached_property
-    def svg(self) -> bytes:
-        return self.saved({}, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+    def as_svg(self) -> bytes:
+        if not self.svg:
+            self.svg = self.saved({}, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+        return self.svg
 
 
 def chart(
@@ -136,3 +137,8 @@ class Report:
     def tables(self) -> list[ReportTable]:
         parts = chain(self.brief.tables, *self.evidence.values(), *self.appendix.values())
         return [part for part in parts if isinstance(part, ReportTable) and part.in_files]
+
+    def charts(self) -> list[Chart]:
+        own = [self.brief.figure, self.brief.figure and self.brief.figure.narrow]
+        parts = chain(own, *self.evidence.values(), *self.appendix.values())
+        return [part for part in parts if isinstance(part, Chart)]

@@ -14,7 +14,7 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.tests["table"] = lambda part: isinstance(part, ReportTable)
 _TEMPLATES.tests["chart"] = lambda part: isinstance(part, Chart)
 # SVG goes in an image of its own, where no label can reach the page.
-_TEMPLATES.filters["image"] = lambda chart: "data:image/svg+xml;base64," + b64encode(chart.svg).decode()
+_TEMPLATES.filters["image"] = lambda chart: "data:image/svg+xml;base64," + b64encode(chart.as_svg()).decode()
 
 
 def report_html(report: Report) -> str:

@@ -123,7 +123,7 @@ def _add_row(grid: Any, texts: list[str], numbers: list[bool], bold: int) -> Any
         row.cells[0].merge(row.cells[-1])
     for i, (cell, text, number) in enumerate(zip(row.cells, texts, numbers, strict=False)):
         paragraph = cell.paragraphs[0]
-        paragraph.style = "Table Text"
+        paragraph._p.style = "TableText"  # its id: to look up its name for each cell is slow
         paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if number else WD_ALIGN_PARAGRAPH.LEFT
         paragraph.add_run(_text(text)).bold = i < bold
     return row

@@ -24,7 +24,6 @@ from hcvecon.study.study import Study, draws_of
 
 Case = Mapping[str, Any]
 _DISCOUNTING = {"discount", "health_discount", "compounding", "threshold"}
-_ABREAST = 32
 
 
 def _check(study: Study, case: Case) -> None:
@@ -49,7 +48,7 @@ def batch_of_cases(study: Study, cases: Sequence[Case]) -> Batch[pd.DataFrame]:
             abreast.append(i)
         else:
             alone.append(i)
-    groups = [(_abreast, block.tolist()) for block in split(np.array(abreast, int), _ABREAST)]
+    groups = [(_abreast, block.tolist()) for block in split(np.array(abreast, int), study.model.block)]
     groups += [(_alone, [i]) for i in alone] + ([(_revalued, revalued)] if revalued else [])
 
     def joined(returned: list[list[pd.DataFrame]]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Writes tables as CSV and xlsx in which text stays text."""
 
+import io
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -28,8 +29,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         guarded.to_csv(draft, index=False, encoding="utf-8-sig", lineterminator="\n")
 
 
-def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """One sheet for each table."""
+def workbook_file(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """An xlsx file with one sheet for each table."""
     book = openpyxl.Workbook()
     book.remove(book.worksheets[0])
     wrapped = Alignment(wrap_text=True)
@@ -49,8 +50,8 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
             longest = max(len(value) if isinstance(value, str) else 14 for value in column)
             sheet.column_dimensions[get_column_letter(j)].width = min(60, max(10, longest + 2))
         sheet.freeze_panes = "B2"
-    with replacing(path) as draft:
-        book.save(draft)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
 
 
 def _for_excel(value: Any) -> Any:

@@ -9,8 +9,8 @@ import pandas as pd
 import tomli_w
 
 from hcvecon.errors import InputError
-from hcvecon.files.output.export import write_csv, write_workbook
-from hcvecon.files.output.safely import filling
+from hcvecon.files.output.export import workbook_file, write_csv
+from hcvecon.files.output.safely import filling, replacing
 from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.country import blank_study
 from hcvecon.files.studies.load import ABOUT, load_study
@@ -104,7 +104,8 @@ def _written(
         section = rows["setting"].str.partition(" / ")[0]
         rows["advice"] = section.map(lambda name: _advice(study, name)).where(~section.duplicated(), "")
         first = {name: tables[name] for name in (OBSERVATIONS, "parameters") if name in tables}
-        write_workbook({**first, "settings": rows, **tables}, folder / "study.xlsx")
+        with replacing(folder / "study.xlsx") as file:
+            file.write_bytes(workbook_file({**first, "settings": rows, **tables}))
         return [folder / "study.xlsx"]
     (folder / "study.toml").write_text(_commented(study, settings), encoding="utf-8")
     for name, table in tables.items():
