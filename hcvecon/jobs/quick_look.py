@@ -172,7 +172,7 @@ class QuickLook:
             "afterwards": {name: second for name, (first, second) in plan._levels.items() if second != first},
             "scale_up": scale_up,
             "year": year if plan.year is None else plan.year,
-            "hold": plan._asked["hold"],
+            "hold": plan._asked.hold,
         }
         return found, words.search_words(self._data, SavedPlan(**record_of(plan)), year, bool(plan.levers))
 

@@ -1,19 +1,17 @@
 """What a run would refuse only once it had begun, as far as that can be told without solving the model."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hcvecon.economics.prices import Disability, LifeLost
 from hcvecon.errors import InputError, Problems
-from hcvecon.simulation.planning.plans import budget_by_year
-from hcvecon.simulation.planning.stages import Stages, years_to_try
+from hcvecon.simulation.planning.asking import check_question
+from hcvecon.simulation.planning.strategies import left_out, question_of
 from hcvecon.simulation.search import target_search_of
-from hcvecon.study.design import Curve, PlanRequest, live
+from hcvecon.study.design import live
 from hcvecon.study.study import Study, draws_of
-from hcvecon.study.targets import goals_of
 
 DRAWS_TRIED = 1000  # as many as a run takes by default
 
@@ -33,8 +31,8 @@ def require_runnable(study: Study) -> None:
             _check_search(study, target, {})
     for name, strategy in design.strategies.items():
         with problems.at(f"strategies.{name}"):
-            if strategy.plan:
-                _check_plan(study, strategy.plan)
+            if strategy.plan and not left_out(study, strategy):
+                check_question(study, question_of(study, name, strategy.plan))
             elif strategy.reach:
                 _check_search(study, strategy.reach, live(strategy.levers))
     for label, changes in design.cases.items():
@@ -48,21 +46,3 @@ def _check_search(study: Study, target: str, held: dict[str, Any]) -> None:
     name = target_search_of(study, target, levers=held).lever
     if not study.model.levers[name].ceiling and math.isinf(study.model.levers[name].most):
         raise InputError(f"{name} has no upper limit in this model, so it cannot be searched.")
-
-
-def _check_plan(study: Study, plan: PlanRequest) -> None:
-    start = study.setting.calendar.start
-    if isinstance(plan.until, float) and plan.until <= start:
-        raise InputError(f"until ({plan.until:g}) must be after the programme's start ({start:g}).")
-    if isinstance(plan.budget, float) and plan.budget < 0:
-        raise InputError("A budget cannot be negative.")
-    if isinstance(plan.wtp, float) and plan.wtp < 0:
-        raise InputError("A wtp cannot be negative.")
-    calendar = study.setting.calendar
-    until = calendar.target if plan.until == "target" else plan.until
-    stages = Stages.of(study, plan.scale_up, plan.hold, until, plan.year)
-    if plan.reach and (plan.scale_up, plan.hold) != (None, None):
-        due = max(goal.year or calendar.target for goal in goals_of(study.design, plan.reach))
-        years_to_try(study, replace(stages, year=due))
-    if isinstance(plan.budget, Curve):
-        budget_by_year(plan.budget.schedule, np.arange(start, min(stages.end or np.inf, calendar.horizon)))

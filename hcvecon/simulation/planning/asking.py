@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from hcvecon.errors import InputError, finite
 from hcvecon.parameters.schedule import Schedule
-from hcvecon.simulation.planning.plan import Plan
-from hcvecon.simulation.planning.plans import Budget, Planner
-from hcvecon.simulation.planning.stages import Stages
+from hcvecon.simulation.planning.plan import Plan, asked_as
+from hcvecon.simulation.planning.plans import Budget, Planner, budget_by_year, check_until, checked_budget
+from hcvecon.simulation.planning.stages import Stages, years_to_try
 from hcvecon.study.checks import check_chance, checked_goals
 from hcvecon.study.design import live
 from hcvecon.study.study import Study
@@ -39,44 +41,62 @@ class Question:
 
     @property
     def in_stages(self) -> bool:
-        return (self.scale_up, self.hold, self.wtp) != (None, None, None) or isinstance(self.budget, Schedule)
+        shaped = any(each is not None for each in (self.scale_up, self.hold, self.wtp, self.levels))
+        return shaped or isinstance(self.budget, Schedule)
+
+    def stages(self, study: Study) -> Stages:
+        return Stages.of(study, self.scale_up, self.hold, self.until, self.year)
 
 
-def answer(study: Study, asked: Question, others: Sequence[Plan] | None = None) -> Plan:
-    """A study's plan is given the `others` found so far, so that the best value is never worse."""
-    stages = Stages.of(study, asked.scale_up, asked.hold, asked.until, asked.year)
-    held, goals = asked.held, []
-    shape = {"in_stages": asked.in_stages, "scale_up": asked.scale_up, "hold": asked.hold}
+def check_question(study: Study, asked: Question) -> list[Target]:
+    """Refuse all that can be refused without running the model. Gives the goals, if it is for a target."""
+    check_until(study, asked.until)
+    stages, calendar = asked.stages(study), study.setting.calendar
     if asked.levels is not None:
-        planner = Planner.of(study, (), held, asked.until, asked.draws, asked.seed)
-        plan = planner.in_stages_at(stages, asked.levels, asked.afterwards)
-        return replace(plan, _asked=shape | {"in_stages": True} | plan._asked)
+        return []
     if [each is None for each in (asked.reach, asked.budget, asked.wtp)].count(False) != 1:
         raise InputError("A plan needs either a target to reach or a budget or a wtp, and not both or all.")
     if asked.reach is not None:
         goals = checked_goals(study.model, study.design, study.setting, asked.reach)
         check_chance(asked.chance)
-        if isinstance(asked.reach, str):
-            held = {**live(study.design.targets[asked.reach].levers), **held}
-    elif isinstance(asked.budget, str) and asked.budget != "now":
+        if asked.in_stages:
+            years_to_try(study, replace(stages, year=max(goal.year or stages.year for goal in goals)))
+        return list(goals)
+    if asked.budget is None:
+        if finite(asked.wtp, "wtp") < 0:
+            raise InputError("wtp is what a unit of health is worth, so it cannot be negative.")
+    elif isinstance(asked.budget, Schedule):
+        budget_by_year(asked.budget, np.arange(calendar.start, min(stages.end or np.inf, calendar.horizon)))
+    elif not isinstance(asked.budget, str):
+        checked_budget(asked.budget)
+    elif asked.budget != "now":
         raise InputError(f"A budget is a number, a Schedule or 'now', not {asked.budget!r}.")
-    elif asked.wtp is None and not isinstance(asked.budget, str | Schedule):
-        finite(asked.budget, "budget")
-    planner = Planner.of(study, asked.levers, held, asked.until, asked.draws, asked.seed)
-    plan = _searched(planner, asked, stages, goals, others)
-    return replace(plan, _asked=shape | plan._asked)
+    return []
 
 
-def _searched(
-    planner: Planner, asked: Question, stages: Stages, goals: Sequence[Target], others: Sequence[Plan] | None
-) -> Plan:
+def answer(study: Study, asked: Question, others: Sequence[Plan] | None = None) -> Plan:
+    """A study's plan is given the `others` found so far, so that the best value is never worse."""
+    goals, held = check_question(study, asked), asked.held
+    if isinstance(asked.reach, str):
+        held = {**live(study.design.targets[asked.reach].levers), **held}
+    if asked.levels is None:
+        planner = Planner.of(study, asked.levers, held, asked.until, asked.draws, asked.seed)
+        plan = _searched(planner, asked, goals, others)
+    else:
+        planner = Planner.of(study, (), held, asked.until, asked.draws, asked.seed)
+        plan = planner.in_stages_at(asked.stages(study), asked.levels, asked.afterwards)
+    return asked_as(plan, in_stages=asked.in_stages, scale_up=asked.scale_up)
+
+
+def _searched(planner: Planner, asked: Question, goals: list[Target], others: Sequence[Plan] | None) -> Plan:
+    stages = asked.stages(planner.study)
     if goals:
         if asked.in_stages:
             plan = planner.in_stages_for_target(stages, goals, asked.chance, check=others is None)
         else:
             plan = planner.for_target(goals, asked.chance)
         named = asked.reach if isinstance(asked.reach, str) else None
-        return replace(plan, _asked=plan._asked | {"reach": named, "chance_asked": asked.chance})
+        return asked_as(plan, reach=named, chance_asked=asked.chance)
     if asked.wtp is not None:
         stages = replace(stages, year=max([stages.year, *(each.year or 0 for each in others or ())]))
         return planner.in_stages_for_value(stages, asked.wtp, others or ())
@@ -84,4 +104,4 @@ def _searched(
     if asked.in_stages or isinstance(asked.budget, Schedule):
         return planner.in_stages_for_budget(stages, asked.budget)
     budget = planner.spending_now() if isinstance(asked.budget, str) else asked.budget
-    return replace(planner.for_budget(budget)[0], _asked={"budget": budget})
+    return asked_as(planner.for_budget(budget)[0], budget=budget)

@@ -1,7 +1,7 @@
 """A plan that has been found: its levers, what it costs, and what it can be expected to achieve."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,21 @@ from hcvecon.study.design import plain
 from hcvecon.wording import about, chance_words, lever_words, money, rounded
 
 LATE, LATE_IN_WORDS = 2, "two years"  # by which a plan is put off, to count what a late start would cost
+
+
+@dataclass(frozen=True)
+class Asked:
+    """What a result records of the question that a plan answers."""
+
+    reach: str | None = None  # the target's name, if it has one
+    chance_asked: float = 0.8
+    budget: float | None = None
+    budgets: list[float] = field(default_factory=list)  # by year; `budget` is the first
+    wtp: float | None = None
+    given: bool = False  # whether its levels were given, and not searched for
+    in_stages: bool = False
+    scale_up: int | None = None
+    hold: int | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +72,7 @@ class Plan:
     _draws: int = 0
     _courses: np.ndarray = field(default_factory=lambda: np.zeros(1))
     _levels: dict[str, tuple[float, float]] = field(default_factory=dict)  # of a plan in stages, by lever
-    _asked: dict[str, Any] = field(default_factory=dict)  # what a result records of how it was chosen
+    _asked: Asked = field(default_factory=Asked)
 
     def __repr__(self) -> str:
         levers = [f"{name}: {lever_words(plain(value))}" for name, value in self.levers.items()]
@@ -102,11 +117,15 @@ class Plan:
         return lines
 
 
+def asked_as(plan: Plan, **question: Any) -> Plan:
+    return replace(plan, _asked=replace(plan._asked, **question))
+
+
 def record_of(plan: Plan) -> dict[str, Any]:
     """Its levers, and what a report says of how it was chosen."""
     own = ("levers", "reached", "chance", "earliest_year", "binding", "until", "year", "left_out")
     return {
-        **{"reach": None, "chance_asked": 0.8, "budget": None, **plan._asked},
+        **asdict(plan._asked),
         **{key: getattr(plan, key) for key in (*own, "deaths_if_late")},
         "categories": plan.spending_by_category["category"].values.tolist(),
     }

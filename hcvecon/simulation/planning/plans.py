@@ -13,7 +13,7 @@ from hcvecon.parameters.schedule import Schedule
 from hcvecon.simulation.kept_fits import fitted_draws
 from hcvecon.simulation.planning.best_use import best_use
 from hcvecon.simulation.planning.cheapest import at_chance, cheapest
-from hcvecon.simulation.planning.plan import LATE, Plan
+from hcvecon.simulation.planning.plan import LATE, Asked, Plan, asked_as
 from hcvecon.simulation.planning.ranges import LeverRanges, programme_costs, ranges_of
 from hcvecon.simulation.planning.staged_health import best_value, most_health
 from hcvecon.simulation.planning.staged_target import cheapest_in_stages
@@ -50,8 +50,7 @@ class Planner:
         """`names` are the levers that may move. None stands for the study's usual ones."""
         calendar, count = study.setting.calendar, whole(draws, "draws", 1, MOST_DRAWS // 2)
         draw_numbers(study, count, seed)
-        if until is not None and finite(until, "until") <= calendar.start:
-            raise InputError(f"until ({until:g}) must be after the programme's start ({calendar.start:g}).")
+        check_until(study, until)
         for name in names or ():
             if name not in study.model.levers:
                 raise unknown("lever", name, study.model.levers)
@@ -65,7 +64,7 @@ class Planner:
 
     def for_budget(self, budget: float, smaller: np.ndarray | None = None) -> tuple[Plan, np.ndarray]:
         trials = Trials(self.study, self.ranges, spending=True, health=True)
-        positions = best_use(trials, self.blocks, _not_negative(budget), smaller)
+        positions = best_use(trials, self.blocks, checked_budget(budget), smaller)
         return self._described(self.ranges, positions), positions
 
     def for_target(self, goals: Sequence[Target], chance: float) -> Plan:
@@ -99,7 +98,7 @@ class Planner:
             earliest_year=np.nan if found.left_out else year if found.postponed else None,
             year=year if found.goals else None,
             left_out=[goal.outcome for goal in found.left_out],
-            _asked={"hold": found.ranges.stages.hold},
+            _asked=Asked(hold=found.ranges.stages.hold),
         )
 
     def in_stages_for_budget(self, stages: Stages, budget: Budget) -> Plan:
@@ -111,14 +110,12 @@ class Planner:
             usual = self._as_now(ranges.until, health=False).spending[0].sum(axis=2)
             yearly = np.where(usual.mean(axis=0) > usual[:, 0].mean(), usual, usual[:, :1])
         else:
-            yearly = np.full(len(Trials(self.study, ranges).years), _not_negative(budget))
+            yearly = np.full(len(Trials(self.study, ranges).years), checked_budget(budget))
         plan = self._described(ranges, most_health(self.study, ranges, self.blocks, yearly))
         budgets = np.atleast_2d(yearly).mean(axis=0).tolist()
-        return replace(plan, _asked={"budget": budgets[0], "budgets": budgets})
+        return asked_as(plan, budget=budgets[0], budgets=budgets, hold=stages.hold)
 
     def in_stages_for_value(self, stages: Stages, wtp: float, rivals: Sequence[Plan] = ()) -> Plan:
-        if finite(wtp, "wtp") < 0:
-            raise InputError(f"wtp is what a unit of health is worth, so it cannot be {wtp:g}.")
         ranges = staged(self.study, self.ranges, self.blocks, stages)
         known = [ranges.positions_of(each.levers) for each in rivals]
         positions = best_value(self.study, ranges, self.blocks, wtp, known)
@@ -126,16 +123,15 @@ class Planner:
         for rival, theirs in zip(rivals, known, strict=True):
             if positions is theirs:  # its levers are reckoned from today's levels in other draws than these
                 plan = self._outcome(rival.levers, rival.until, in_stages=True)
-        return replace(plan, _asked={"wtp": float(wtp)})
+        return asked_as(plan, wtp=float(wtp), hold=stages.hold)
 
     def in_stages_at(
         self, stages: Stages, levels: Mapping[str, float], afterwards: Mapping[str, float]
     ) -> Plan:
         """Nothing is searched for, so the rules for plans do not apply."""
         strategy = {**at_levels(self.study, self.blocks, stages, levels, afterwards), **self.ranges.held}
-        return replace(
-            self._outcome(strategy, stages.end, in_stages=True), year=stages.year, _asked={"given": True}
-        )
+        plan = replace(self._outcome(strategy, stages.end, in_stages=True), year=stages.year)
+        return asked_as(plan, given=True, hold=stages.hold)
 
     def spending_now(self) -> float:
         """The mean programme spending in the first year, with every lever as it is."""
@@ -194,13 +190,19 @@ class Planner:
         )
 
 
+def check_until(study: Study, until: float | None) -> None:
+    start = study.setting.calendar.start
+    if until is not None and finite(until, "until") <= start:
+        raise InputError(f"until ({until:g}) must be after the programme's start ({start:g}).")
+
+
 def budget_by_year(budget: Schedule, years: np.ndarray) -> np.ndarray:
     if budget.years[0] > years[0] or (budget.until or np.inf) <= years[-1]:
         raise InputError(f"The budget must cover every year of the plan, {years[0]:g} to {years[-1]:g}.")
-    return np.array([_not_negative(budget.at(year)) for year in years])
+    return np.array([checked_budget(budget.at(year)) for year in years])
 
 
-def _not_negative(budget: float) -> float:
+def checked_budget(budget: float) -> float:
     if finite(budget, "budget") < 0:
         raise InputError(f"A budget of {budget:g} is below what cannot be avoided: it cannot be negative.")
     return budget

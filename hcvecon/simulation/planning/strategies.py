@@ -47,12 +47,12 @@ def plans_of(study: Study) -> dict[str, dict[str, Any]]:
             with located(f"The plan {name!r}"):
                 # A plan at given levels need not keep the rules, so it is no rival to one that must.
                 rivals = [plan for other, plan in found.items() if requests[other].levels is None]
-                found[name] = answer(study, _question(study, name, requests[name]), rivals)
+                found[name] = answer(study, question_of(study, name, requests[name]), rivals)
         study.worked_out["plans"] = {name: record_of(found[name]) for name in requests}
     return study.worked_out["plans"]
 
 
-def _question(study: Study, name: str, asked: PlanRequest) -> Question:
+def question_of(study: Study, name: str, asked: PlanRequest) -> Question:
     meant: dict[str, Any] = {"seed": PLANNING_SEED, "held": live(study.design.strategies[name].levers)}
     if asked.levels is not None:  # nothing is chosen on these draws, and they are those of a quick look
         meant["seed"] = 1
