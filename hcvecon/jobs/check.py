@@ -95,7 +95,7 @@ def _years(study: Study) -> list[str]:
         f"and targets are for {calendar.target:g}."
     )
     return [
-        *(study.model.overview()[0] if study.model.cycle_length else [opening]),
+        study.model.counting or opening,
         f"Strategies start in {calendar.start:g}, and costs and health count until {calendar.horizon:g}.",
     ]
 

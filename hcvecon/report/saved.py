@@ -85,6 +85,8 @@ class SavedFacts:
     cascade: dict[str, Any]
     diagram: dict[str, Any]
     versions: dict[str, str]
+    cycle: float | None  # its length in years, for a Markov cohort
+    counting: str
     replicates: int
     seed: int | None
 
@@ -161,6 +163,8 @@ def saved_facts(source: xr.Dataset, outcomes: xr.Dataset) -> SavedFacts:
         cascade=saved("cascade"),
         diagram=saved("diagram"),
         versions=saved("versions"),
+        cycle=outcomes.attrs.get("cycle"),
+        counting=attrs.get("counting", ""),
         replicates=int(attrs.get("replicates", 1)),
         seed=attrs.get("seed"),
     )

@@ -36,6 +36,7 @@ def provenance(study: Study, seed: int | None) -> dict[str, Any]:
         "lever_labels": json.dumps(
             {name: [lever.description, lever.unit, lever.cost] for name, lever in study.model.levers.items()}
         ),
+        **({"counting": study.model.counting} if study.model.counting else {}),
         "replicates": study.model.replicates,
         "diagram": json.dumps(study.model.arrows(study.setting)),
         "cascade": json.dumps(study.model.cascade),

@@ -26,7 +26,7 @@ def test_a_study_and_its_model_show_themselves(australia):
     shown = text_of(study._repr_html_())
     for words in ("The threshold is $70,000 a QALY.", "AB a 1; b 1", "cost_b 13,000 currency per year"):
         assert words in shown
-    assert "Cycle: 1 year. Correction: half-cycle. States (4)" in text_of(study.model._repr_html_())
+    assert "1 year, counted with the half-cycle correction. States (4)" in text_of(study.model._repr_html_())
     assert "courses a year" in text_of(australia.model._repr_html_())
     assert len(repr(australia.model)) < 200
 
@@ -70,7 +70,7 @@ def test_python_does_what_new_check_and_list_do(tmp_path, capsys):
 def test_a_cohort_goes_to_files_and_back(tmp_path):
     study = sick_sicker()
     hv.new_study(tmp_path, study)
-    assert "A Markov cohort. Cycle: 1 year." in hv.check_study(tmp_path, model=study.model)
+    assert "a Markov cohort in cycles of 1 year" in hv.check_study(tmp_path, model=study.model)
     again = hv.load_study(tmp_path, model=study.model)
     assert hv.evaluate(hv.simulate(again, draws=3)).equals(hv.evaluate(hv.simulate(study, draws=3)))
 
@@ -90,7 +90,7 @@ def test_a_cohorts_run_shows_its_brief(tmp_path):
     assert re.search(r"B \$108,000 1\.47 \$73,100", " ".join(written.summary.split()))
     assert "$73,100" in text_of(written._repr_html_())
     page = written.path.read_text("utf-8")
-    assert "in cycles of a year" in page
+    assert "in cycles of 1 year, counted with the half-cycle correction. Totals" in page
     assert "epidemic" not in text_of(page)
 
 

@@ -7,7 +7,12 @@ import numpy as np
 from hcvecon.errors import InputError, unknown
 from hcvecon.parameters.schedule import Profile
 
-CORRECTIONS = ("half-cycle", "start", "end", "simpson")
+CORRECTIONS = {
+    "half-cycle": "with the half-cycle correction",
+    "start": "at the start of each cycle",
+    "end": "at the end of each cycle",
+    "simpson": "by Simpson's rule",
+}
 SAME_TIME = 1e-6  # years; about half a minute
 
 

@@ -60,7 +60,7 @@ def strategy_table(data: ReportData) -> StrategyTable:
     spent = data.run.spent["cost"].sum("category", skipna=False).sel(time=slice(None, last))
     years = spent["interval"].sum().item()
     yearly = (against(spent, data.comparator).sum("time") / years).to_series()[data.others].to_dict()
-    if "cycle" in data.outcomes.attrs:
+    if data.cycle:
         # A cohort pays early and saves late, so its undiscounted mean can be a saving where it costs more.
         yearly = {}
     averted = {}

@@ -98,11 +98,8 @@ def methods(data: ReportData) -> list[Part]:
         f"{percent(used['health_discount'])}, with {used['compounding']} compounding. Nothing after the "
         "horizon counts, which understates lasting gains.",
     ]
-    if cycle := used.get("cycle"):
-        length = "a year" if cycle == 1 else f"{cycle:.4g} years"
-        settings.append(
-            f"The model is a Markov cohort, in cycles of {length}. Totals are for the whole cohort."
-        )
+    if data.cycle:
+        settings.append(f"{data.counting} Totals are for the whole cohort.".lstrip())
     settings += [f"Option {name}: {choice}." for name, choice in design.options.items()]
     for kind, curves in (("Schedule", design.schedules), ("Before the programme,", design.history)):
         for name, curve in curves.items():

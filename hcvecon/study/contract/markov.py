@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.engine.cohort.cycles import (
+    CORRECTIONS,
     SAME_TIME,
     checked_correction,
     count_times,
@@ -137,14 +138,13 @@ class MarkovModel(Model):
         return f"<MarkovModel {self.name!r}: states {list(self.states)}, levers {list(self.levers)}>"
 
     def overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
-        correction = self.correction if isinstance(self.correction, str) else "weights of its own"
         columns = {"people at the start": dict(self.start), "steps in its tunnel": dict(self.tunnels)}
         states = pd.DataFrame(columns, pd.Index(self.states, name="state"))
         events = {
             name: ", ".join(f"{source} to {to}" if source else f"beginning in {to}" for source, to in moves)
             for name, moves in self._counted.items()
         }
-        return [f"A Markov cohort. Cycle: {cycle_words(self.cycle)}. Correction: {correction}."], {
+        return [self.counting], {
             "States": states,
             "Events": pd.DataFrame({"moves": events}).rename_axis("event"),
             **super().overview()[1],
@@ -153,6 +153,11 @@ class MarkovModel(Model):
     @property
     def cycle_length(self) -> float:
         return float(self.cycle)
+
+    @property
+    def counting(self) -> str:
+        how = CORRECTIONS[self.correction] if isinstance(self.correction, str) else "with weights of its own"
+        return f"The model is a Markov cohort in cycles of {cycle_words(self.cycle)}, counted {how}."
 
     def check_setting(self, setting: ModelSetting, parameters: Collection[str]) -> None:
         calendar = setting.calendar

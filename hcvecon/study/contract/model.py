@@ -180,6 +180,11 @@ class Model(ABC):
         """The years between two counts, in a model that moves in cycles."""
         return None
 
+    @property
+    def counting(self) -> str:
+        """A sentence on how such a model is counted, for `check` and the report's methods."""
+        return ""
+
     def times(self, setting: ModelSetting, last: float) -> np.ndarray:
         """The times of a result that ends at `last`: every whole year from the programme's start."""
         return np.append(np.arange(setting.calendar.start, last - 1e-9), last)
