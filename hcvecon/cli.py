@@ -315,7 +315,7 @@ def main() -> None:
     # A thread that has finished some compiled work should not wait 5 ms for one that is running Python.
     sys.setswitchinterval(2e-4)
     # Searching the libraries' many objects for garbage, again and again and at exit, would take a second.
-    gc.set_threshold(50_000)
+    gc.set_threshold(50_000, 50)
     atexit.register(gc.freeze)
     try:
         app()

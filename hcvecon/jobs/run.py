@@ -118,8 +118,10 @@ def _side_by_side(
     """Evaluate the blocks of draws and `keep` each, and give the result of the cases.
 
     They take turns. Draws are mostly compiled code and cases are half Python, which only one thread can run.
+    The blocks keep one turn ahead, so that there are still cases to run while the last of them is written.
     """
-    jobs = [each for pair in zip_longest(blocks, cases.tasks) for each in pair if each is not None]
+    turns = zip_longest(blocks, [None, *cases.tasks])
+    jobs = [each for pair in turns for each in pair if each is not None]
     returned = {}
 
     def receive(position: int, result: Any) -> None:

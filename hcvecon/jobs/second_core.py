@@ -9,7 +9,10 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import NoReturn
 
+from hcvecon.simulation.blocks import cores_allowed
+
 Job = Callable[[], bytes]
+LONGEST_LIFE = 120  # seconds; a copy that outlived a killed run would keep its folder locked
 
 
 def shared_out(jobs: Sequence[Job]) -> list[bytes]:
@@ -49,12 +52,14 @@ def shared_out(jobs: Sequence[Job]) -> list[bytes]:
 
 def _has_a_second_core() -> bool:
     """Only Linux can copy a process safely. A new one would spend longer loading than it could save."""
-    return sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
+    return sys.platform == "linux" and cores_allowed() > 1
 
 
 def _from_the_last(jobs: Sequence[Job], results: Connection) -> NoReturn:
     try:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        for each in (signal.SIGINT, signal.SIGALRM):
+            signal.signal(each, signal.SIG_DFL)
+        signal.alarm(LONGEST_LIFE)
         for job in reversed(jobs):
             results.send_bytes(job())
     finally:

@@ -1,5 +1,6 @@
 """Begins a run's first blocks of draws on the core that its point estimate leaves idle."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -8,7 +9,8 @@ from typing import TypeVar
 import dask
 import numpy as np
 from dask.base import get_scheduler
-from dask.system import CPU_COUNT
+
+from hcvecon.simulation.blocks import cores_allowed
 
 Made = TypeVar("Made")
 MOST_BLOCKS = 8  # they wait in memory
@@ -36,4 +38,6 @@ def head_start(
 
 def _has_a_thread_to_spare() -> bool:
     """Not if the user has chosen a cluster or another scheduler, or has asked for one thread."""
-    return get_scheduler() is None and (dask.config.get("num_workers", None) or CPU_COUNT) > 1
+    # Dask loads `distributed` to look for a cluster, which is slow; and without it there can be none.
+    chosen = get_scheduler() if "distributed" in sys.modules else dask.config.get("scheduler", None)
+    return chosen is None and cores_allowed() > 1

@@ -4,8 +4,8 @@ Ours is timed from sampling to discounted costs and QALYs. Theirs is handed the 
 out each matrix once for all cycles. It calls its published weights "simpson".
 """
 
+import os
 import sys
-import time
 from pathlib import Path
 
 import dask
@@ -38,8 +38,8 @@ def matrices(row, strategy):
     return CohortSpec(matrix, np.array(costs), np.array(utilities))
 
 
-def ours():
-    return hv.evaluate(hv.simulate(study, draws=DRAWS))
+def ours(lazy):
+    return hv.evaluate(hv.simulate(study, draws=DRAWS, lazy=lazy)).compute()
 
 
 def theirs(draws):
@@ -51,20 +51,25 @@ def theirs(draws):
 
 
 def cpu_seconds(work, *arguments):
-    began = time.process_time()
-    made = work(*arguments)
-    return time.process_time() - began, made
+    """In all, and the part that the operating system took, which is mostly to hand out memory."""
+    before, made, after = os.times(), work(*arguments), os.times()
+    system = after.system - before.system
+    return after.user - before.user + system, system, made
 
 
 if __name__ == "__main__":
     dask.config.set(scheduler="synchronous")
     hv.simulate(study, draws=2)  # so that loading the libraries is not timed
-    ratios = []
+    whole, lazily = [], []
     for _ in range(REPEATS):
-        our_time, outcomes = cpu_seconds(ours)
-        their_time, found = cpu_seconds(theirs, outcomes["parameters"].to_pandas().rename_axis("iteration"))
-        for name, table in (("cost", found.costs_wide()), ("qaly", found.effects_wide())):
-            np.testing.assert_allclose(table[outcomes["strategy"].values].T, outcomes[name], rtol=1e-12)
-        print(f"{DRAWS:,} draws: hcvecon {our_time:.2f} s, heormodel {their_time:.2f} s of processor time")
-        ratios.append(their_time / our_time)
-    sys.exit(not against("Times as fast", np.median(ratios), least=5))
+        for lazy, ratios in ((False, whole), (True, lazily)):
+            our_time, system, outcomes = cpu_seconds(ours, lazy)
+            draws = outcomes["parameters"].to_pandas().rename_axis("iteration")
+            their_time, _, found = cpu_seconds(theirs, draws)
+            for name, table in (("cost", found.costs_wide()), ("qaly", found.effects_wide())):
+                np.testing.assert_allclose(table[outcomes["strategy"].values].T, outcomes[name], rtol=1e-12)
+            print(f"{lazy=}: hcvecon {our_time:.2f} s (system {system:.2f} s), heormodel {their_time:.2f} s")
+            ratios.append(their_time / our_time)
+    met = against("Times as fast, keeping every trace", np.median(whole), least=5)
+    met &= against("Times as fast, keeping only outcomes as heormodel does", np.median(lazily), least=5)
+    sys.exit(not met)

@@ -17,11 +17,11 @@ def fastest(work, repeats=3):
     return min(times)
 
 
-def in_new_process(*arguments, **environment):
+def in_new_process(*arguments, python=sys.executable, **environment):
     """Seconds and peak megabytes of `python ARGUMENTS` (Linux)."""
     began = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, env=os.environ | environment
+        [python, *map(str, arguments)], stdout=subprocess.DEVNULL, env=os.environ | environment
     )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)

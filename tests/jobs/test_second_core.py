@@ -4,9 +4,11 @@ import os
 import time
 from functools import partial
 
+import dask
 import psutil
 import pytest
 
+import hcvecon as hv
 from hcvecon.jobs import second_core
 from hcvecon.jobs.second_core import shared_out
 
@@ -64,3 +66,19 @@ def test_all_is_done_here_if_no_process_can_be_made(monkeypatch):
 
     monkeypatch.setattr(os, "fork", refused)
     assert shared_out([lambda: b"a", lambda: b"b"]) == [b"a", b"b"]
+
+
+def test_no_copy_is_made_for_a_user_who_asks_for_one_core(monkeypatch):
+    monkeypatch.setattr(os, "fork", lambda: pytest.fail("a copy was made"), raising=False)
+    with dask.config.set(num_workers=1):
+        assert shared_out([lambda: b"a", lambda: b"b"]) == [b"a", b"b"]
+
+
+@pytest.mark.slow
+@with_a_copy
+def test_a_report_is_the_same_from_one_core_or_two(tmp_path):
+    result, pages = hv.simulate(hv.load_study("victoria"), draws=24), []
+    for cores in (1, 2):
+        with dask.config.set(num_workers=cores):
+            pages.append(hv.write_report(result, tmp_path / str(cores)).path.read_text("utf-8"))
+    assert pages[0] == pages[1] and pages[0].count("data:image/svg+xml") > 5

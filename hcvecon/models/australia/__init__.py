@@ -29,7 +29,7 @@ MODEL = CompartmentalModel(
         "after transplant": {"stage": ["LT1", "LT2"]},
     },
     rough=ROUGH,
-    block=128,
+    block=256,
     history=("courses",),
     schedules=("drug_market",),
     levers={
