@@ -1,6 +1,7 @@
 """Labels a block of runs as a Dataset."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def run_strategies(
         run, valued = run_with_amounts(
             model, setting, start, levers, times[times >= begun], items, layout, outputs
         )
-        runs.append(run)
+        runs.append(replace(run, person_years_waited=None, events_waited=None))  # large, and done with
         amounts.append(valued)
     baseline = [start.baseline.get(name, runs[0].outputs[name][:, 0]) for name in layout.outputs]
     if times[0] < begun:  # no strategy changes the past

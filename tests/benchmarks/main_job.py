@@ -2,15 +2,36 @@
 
 import sys
 import tempfile
+import time
 from pathlib import Path
 
+import numpy as np
 from distributed import LocalCluster
-from measure import against, fastest, in_new_process
+from measure import against, in_new_process
 
 import hcvecon as hv
 
 COMPILE = "import hcvecon as hv; hv.simulate(hv.load_study('australia'), {'none': {}})"
 LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "processes": True, "dashboard_address": "127.0.0.1:0"}
+
+
+def two_workers(draws):
+    """The two clusters take turns, so that a change in the computer's speed falls on both."""
+    study = hv.load_study("australia")
+
+    def seconds(cluster, draws):
+        with cluster.get_client():
+            began = time.perf_counter()
+            hv.reach_target(study, "both", draws=draws)
+            return time.perf_counter() - began
+
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as one,
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as two,
+    ):
+        _warm_up, *turns = [[seconds(each, n) for each in (one, two)] for n in [1000, *[draws] * 3]]
+    slow, quick = np.sum(turns, axis=0)
+    return slow / quick
 
 
 def main(scratch):
@@ -30,14 +51,8 @@ def main(scratch):
     quick = in_new_process("-m", "hcvecon", "run", "--quick", "--out", scratch / "quick")
     met.append(against("--quick over the whole run, time", quick[0] / small[0], most=0.6))
 
-    study, seconds = hv.load_study("australia"), []
-    for workers in (1, 2):
-        with (
-            LocalCluster(n_workers=workers, threads_per_worker=1, **LOOPBACK) as cluster,
-            cluster.get_client(),
-        ):
-            seconds.append(fastest(lambda: hv.reach_target(study, "both", draws=1000), 2))
-    met.append(against("Two workers over one, searching 1,000 draws", seconds[0] / seconds[1], least=1.7))
+    for draws in (1000, 10_000):
+        met.append(against(f"Two workers over one, searching {draws:,} draws", two_workers(draws), least=1.7))
     return all(met)
 
 
