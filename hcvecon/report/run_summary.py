@@ -15,7 +15,7 @@ from hcvecon.study.observed import Observed
 from hcvecon.study.study import parts_of
 from hcvecon.study.targets import goals_of
 
-_BYTES_AT_ONCE = 60e6
+_BYTES_AT_ONCE = 30e6
 MOST_DRAWS_PLOTTED = 1000  # more would not move a band by the width of its line
 SHOWN_OUTCOMES = 3  # a model lists its headline outcomes first
 

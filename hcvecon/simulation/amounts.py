@@ -20,6 +20,7 @@ class Amounts(NamedTuple):
     amounts: np.ndarray  # already times the item's lever, if it has one
     earliness: np.ndarray  # their mean years ahead of the interval's middle
     lever_weights: dict[int, np.ndarray]  # by item that has a lever: its mean over them, along (draw, time)
+    without_levers: dict[int, np.ndarray]  # the same items' amounts, before they were times their levers
 
 
 def run_with_amounts(
@@ -61,7 +62,7 @@ def run_with_amounts(
         plain = {i: np.add.reduceat(each, firsts, axis=1) for i, each in plain.items()}
         run = joined([run], kept)
     weights = {i: amounts[:, :, i] / (each + (each == 0)) for i, each in plain.items()}
-    return run, Amounts(amounts, _divided(early, amounts), weights)
+    return run, Amounts(amounts, _divided(early, amounts), weights, plain)
 
 
 def _accrued(

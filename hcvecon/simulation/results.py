@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hcvecon.economics.prices import quantity
 from hcvecon.engine.compartments.solver.solution import Solution, joined
 from hcvecon.errors import InputError
 from hcvecon.parameters.schedule import Profile
@@ -32,8 +31,9 @@ def run_strategies(
     items = model.valuation(setting)
     asked, whole = model.layout(setting, by), model.layout(setting)
     dropped = set(whole.strata_axes) - set(asked.strata_axes)
-    orphaned = {number: item for number, item in enumerate(items) if dropped & set(item.where)}
-    needed = {axis for item in orphaned.values() for axis in item.where if axis in dropped}
+    # A price can need a stratum that is not kept. The run then has it, and the result keeps that quantity.
+    orphaned = [number for number, item in enumerate(items) if dropped & set(item.where)]
+    needed = {axis for number in orphaned for axis in items[number].where if axis in dropped}
     layout = model.layout(setting, [*asked.strata_axes, *needed])
 
     profiles = [model.lever_profiles(setting, start.draws, levers) for levers in strategies.values()]
@@ -43,27 +43,33 @@ def run_strategies(
         run, valued = run_with_amounts(
             model, setting, start, levers, times[times >= begun], items, layout, outputs
         )
-        runs.append(replace(run, person_years_waited=None, events_waited=None))  # large, and done with
+        run = replace(run, person_years_waited=None, events_waited=None)  # large, and done with
+        runs.append(_summed(run, layout, asked) if orphaned else run)
         amounts.append(valued)
     baseline = [start.baseline.get(name, runs[0].outputs[name][:, 0]) for name in layout.outputs]
     if times[0] < begun:  # no strategy changes the past
-        record = {"outputs": outputs, "events": layout.events, "strata": layout.strata_axes}
+        record = {"outputs": outputs, "events": asked.events, "strata": asked.strata_axes}
         before = model.look_back(setting, start, profiles[0], times[times <= begun], **record, detailed=True)
         runs = [joined([before, run]) for run in runs]
-    result = _labelled(
-        study, start, layout, times, dict(zip(strategies, runs, strict=True)), profiles, baseline
-    )
+    named = dict(zip(strategies, runs, strict=True))
+    result = _labelled(study, start, asked, times, named, profiles, baseline)
     result = result.assign({**_for_valuing(amounts, len(times), bool(model.cycle_length)), **past})
-    if not orphaned:
-        return result
-    priced = xr.Variable.concat([quantity(result, item) for item in orphaned.values()], "priced_item")
-    priced.attrs = {
+    return result.assign(priced=_priced(amounts, orphaned, len(times), asked)) if orphaned else result
+
+
+def _priced(amounts: Sequence[Amounts], items: list[int], times: int, kept: ResultLabels) -> xr.DataArray:
+    """The person-years or events that these items apply to. They are 0 before the programme."""
+    draws, valued, _ = amounts[0].amounts.shape
+    priced = np.zeros((len(amounts), draws, times, len(items)))
+    for strategy, each in enumerate(amounts):
+        for i, item in enumerate(items):
+            priced[strategy, :, -valued:, i] = each.without_levers.get(item, each.amounts[:, :, item])
+    about = {
         "units": "person-years or count",
         "long_name": "quantities priced by a stratum that is not kept",
+        "cells": len(kept.strata) * len(kept.stages),  # so that a selection of them can be told
     }
-    priced.attrs["cells"] = len(asked.strata) * len(asked.stages)  # so that a selection of them can be told
-    summed = _summed(result, layout, asked).assign(priced=priced.transpose(..., "priced_item"))
-    return summed.assign_coords(priced_item=list(orphaned))
+    return xr.DataArray(priced, {"priced_item": items}, (*_CELL[:3], "priced_item"), attrs=about)
 
 
 def _for_valuing(amounts: Sequence[Amounts], times: int, in_cycles: bool) -> dict[str, xr.DataArray]:
@@ -207,11 +213,13 @@ def _labels(dim: str, axes: Sequence[str], labels: Sequence[tuple[str, ...]]) ->
     return {**coords, dim: [", ".join(label) or "all" for label in labels]}
 
 
-def _summed(result: xr.Dataset, fine: ResultLabels, coarse: ResultLabels) -> xr.Dataset:
+def _summed(run: Solution, fine: ResultLabels, coarse: ResultLabels) -> Solution:
     kept = [fine.strata_axes.index(axis) for axis in coarse.strata_axes]
     belongs = np.array([coarse.strata.index(tuple(label[i] for i in kept)) for label in fine.strata])
     membership = np.eye(len(coarse.strata))[:, belongs]
-    summed = result.drop_dims(["stratum"])
-    for name in ("population", "person_years", "events"):
-        summed[name] = (result[name].dims, membership @ result[name].values, result[name].attrs)
-    return summed.assign_coords(_labels("stratum", coarse.strata_axes, coarse.strata))
+    return replace(
+        run,
+        population=membership @ run.population,
+        person_years=membership @ run.person_years,
+        events=membership @ run.events,
+    )
