@@ -10,7 +10,7 @@ from hcvecon.errors import InputError, Problems
 from hcvecon.simulation.planning.asking import check_question
 from hcvecon.simulation.planning.strategies import left_out, question_of
 from hcvecon.simulation.search import target_search_of
-from hcvecon.study.design import live
+from hcvecon.study.design import with_schedules
 from hcvecon.study.study import Study, draws_of
 
 DRAWS_TRIED = 1000  # as many as a run takes by default
@@ -34,7 +34,7 @@ def require_runnable(study: Study) -> None:
             if strategy.plan and not left_out(study, strategy):
                 check_question(study, question_of(study, name, strategy.plan))
             elif strategy.reach:
-                _check_search(study, strategy.reach, live(strategy.levers))
+                _check_search(study, strategy.reach, with_schedules(strategy.levers))
     for label, changes in design.cases.items():
         with problems.at(f"cases.{label}"):
             if not set(changes) <= set(study.rows):  # reading the study has checked the others

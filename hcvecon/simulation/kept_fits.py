@@ -119,7 +119,7 @@ class _Shelf:
 
 
 def _shelf_of(study: Study) -> _Shelf:
-    return study.kept_here.setdefault("fitted draws", _Shelf())
+    return study.local_cache.setdefault("fitted draws", _Shelf())
 
 
 def joined_draws(parts: Sequence[Any]) -> Any:

@@ -12,7 +12,7 @@ from hcvecon.errors import InputError
 from hcvecon.fitting.bisection import closer_guess, fewest
 from hcvecon.study.checks import check_levers, checked_goals
 from hcvecon.study.contract.model import Start
-from hcvecon.study.design import live
+from hcvecon.study.design import with_schedules
 from hcvecon.study.study import Study
 from hcvecon.study.targets import Target
 
@@ -54,7 +54,9 @@ def target_search_of(
         raise InputError(f"{lever} is the lever being searched, so it cannot also be held fixed.")
     if isinstance(target, str):
         held = {
-            name: value for name, value in live(design.targets[target].levers).items() if name != lever
+            name: value
+            for name, value in with_schedules(design.targets[target].levers).items()
+            if name != lever
         } | held
     free = {name: values for name, values in design.search.allocation.items() if name not in {lever, *held}}
     return TargetSearch(

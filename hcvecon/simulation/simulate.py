@@ -23,7 +23,7 @@ from hcvecon.simulation.sizing import size_strategies
 from hcvecon.study.agreement import fit_warnings
 from hcvecon.study.checks import LONGEST_HORIZON, check_levers
 from hcvecon.study.contract.model import Start
-from hcvecon.study.design import plain
+from hcvecon.study.design import as_written
 from hcvecon.study.strict_json import json_text
 from hcvecon.study.study import Study, draw_numbers
 
@@ -178,7 +178,7 @@ class Simulation:
         """`plans` are the records of any that were given as strategies, besides the study's own."""
         plans = {**self.study.worked_out.get("plans", {}), **(plans or {})}
         described = {
-            name: {k: "per draw" if isinstance(v, xr.DataArray) else plain(v) for k, v in levers.items()}
+            name: {k: "per draw" if isinstance(v, xr.DataArray) else as_written(v) for k, v in levers.items()}
             for name, levers in (self.strategies or {}).items()
         }
         return {

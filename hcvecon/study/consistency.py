@@ -12,7 +12,15 @@ from hcvecon.parameters.table import Parameter, sampling_order
 from hcvecon.study.checks import calendar_of, check_chance, check_levers, check_target
 from hcvecon.study.contract.model import Model, ResultLabels
 from hcvecon.study.contract.setting import ModelSetting
-from hcvecon.study.design import Economics, Planning, PlanRequest, Strategy, StudyDesign, Years, live
+from hcvecon.study.design import (
+    Economics,
+    Planning,
+    PlanRequest,
+    Strategy,
+    StudyDesign,
+    Years,
+    with_schedules,
+)
 from hcvecon.study.targets import goals_of
 
 _RESERVED = {
@@ -86,7 +94,7 @@ def _check_setting(model: Model, design: StudyDesign, problems: Problems) -> Non
             problems.add("schedules", unknown("schedule", name, model.schedules))
         if min(curve.values.values()) < 0:
             problems.add(f"schedules.{name}", "No value can be negative.")
-    for name, schedule in live(design.history).items():
+    for name, schedule in with_schedules(design.history).items():
         with problems.at("history"):
             check_levers(model, {name: schedule})
             late = [year for year in schedule.years if year >= design.calendar.start_year]
@@ -126,7 +134,7 @@ def _check_sampling(
 
 
 def _check_strategy(model: Model, design: StudyDesign, name: str, strategy: Strategy) -> None:
-    check_levers(model, live(strategy.levers))
+    check_levers(model, with_schedules(strategy.levers))
     if strategy.reach is not None and strategy.reach not in design.targets:
         raise unknown("target", strategy.reach, design.targets)
     if strategy.chance is not None:
@@ -157,7 +165,7 @@ def _check_strategy(model: Model, design: StudyDesign, name: str, strategy: Stra
             if (
                 given.top_up
                 or (given.plan and (given.plan.until or given.plan.scale_up or given.plan.hold))
-                or any(isinstance(value, Schedule) for value in live(given.levers).values())
+                or any(isinstance(value, Schedule) for value in with_schedules(given.levers).values())
             ):
                 raise InputError(
                     f"A top-up needs strategies that stay the same over time; {other!r} does not."
@@ -200,7 +208,7 @@ def _check_against_model(
         problems.add("by", unknown("stratification", name, layout.strata_axes))
     for name, named in design.targets.items():
         with problems.at(f"targets.{name}"):
-            check_levers(model, {named.lever or design.search.lever: 0, **live(named.levers)})
+            check_levers(model, {named.lever or design.search.lever: 0, **with_schedules(named.levers)})
             for goal in goals_of(design, name):
                 check_target(goal, setting.calendar, layout)
     for name, strategy in design.strategies.items():

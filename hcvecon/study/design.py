@@ -208,7 +208,7 @@ class Strategy(Section):
     def fixed_levers(self, history: Mapping[str, Schedule], start: float) -> dict[str, Any]:
         """The levers that it sets without any search."""
         carried = {lever: past.at(start) for lever, past in history.items() if self.carry_on}
-        return carried | live(self.levers)
+        return carried | with_schedules(self.levers)
 
 
 class Correlation(Section):
@@ -277,7 +277,7 @@ def _in_words(fault: Any) -> str:
     return f"{wanted}, not {fault['input']!r}.{hint}"
 
 
-def plain(value: Any) -> Any:
+def as_written(value: Any) -> Any:
     """A schedule in the form that a study file has it; anything else as it is."""
     if isinstance(value, Schedule):
         ending = {key: x for key, x in (("until", value.until), ("today", value.today)) if x is not None}
@@ -285,6 +285,6 @@ def plain(value: Any) -> Any:
     return value.item() if getattr(value, "shape", None) == () else value
 
 
-def live(values: dict[str, Any]) -> dict[str, Any]:
+def with_schedules(values: dict[str, Any]) -> dict[str, Any]:
     """The same values with each schedule as a Schedule."""
     return {name: value.schedule if isinstance(value, Curve) else value for name, value in values.items()}

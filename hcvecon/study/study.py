@@ -24,7 +24,7 @@ from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.display import panel
 from hcvecon.study.contract.model import Model
 from hcvecon.study.contract.setting import ModelSetting
-from hcvecon.study.design import Economics, StudyDesign, Years, live, parse_design, plain
+from hcvecon.study.design import Economics, StudyDesign, Years, as_written, parse_design, with_schedules
 from hcvecon.study.foreign_prices import own_warnings, price_warnings, relabelled
 from hcvecon.study.in_words import setting_words, strategy_words
 from hcvecon.study.observations import check_observations, tidy_observations
@@ -74,7 +74,7 @@ class Study:
 
     def __dir__(self) -> list[str]:
         """What a notebook offers on Tab. The caches are the package's own."""
-        return [name for name in super().__dir__() if name not in ("worked_out", "kept_here")]
+        return [name for name in super().__dir__() if name not in ("worked_out", "local_cache")]
 
     @property
     def levers(self) -> pd.DataFrame:
@@ -154,18 +154,18 @@ class Study:
         for name, value in changes.items():
             with problems.at():
                 if name in rows:
-                    rows[name] = rows[name].fixed_at(plain(value))
+                    rows[name] = rows[name].fixed_at(as_written(value))
                 elif name in self.model.tables:
                     with located(name):
                         tables[name] = self.model.tables[name].tidy(value)
                 elif name in given or name in self.model.schedules:
                     if not isinstance(value, Schedule):
                         raise InputError(f"{name} must be a Schedule, not {value!r}.")
-                    design[sections.get(name, "history")][given.get(name, name)] = plain(value)
+                    design[sections.get(name, "history")][given.get(name, name)] = as_written(value)
                 elif name == "effect":
                     design["economics"][name] = effect_named(value).name
                 elif name in sections:
-                    design[sections[name]][name] = plain(value)
+                    design[sections[name]][name] = as_written(value)
                 elif name in self.model.levers:
                     raise InputError(f"{name} is a lever: set it in a strategy, not on the study.")
                 else:
@@ -260,8 +260,8 @@ class Study:
         return ModelSetting(
             calendar_of(design.calendar),
             options,
-            live(design.schedules),
-            live(design.history),
+            with_schedules(design.schedules),
+            with_schedules(design.history),
             tables,
             tuple(dict.fromkeys(groups)),
             {name: row.value for name, row in self.rows.items() if row.value is not None},
@@ -289,12 +289,12 @@ class Study:
         return {}
 
     @cached_property
-    def kept_here(self) -> dict[Any, Any]:
+    def local_cache(self) -> dict[Any, Any]:
         """The same for what is too large to send to a cluster's workers."""
-        return vars(self).setdefault("kept_here", {})  # so that two threads cannot each make one
+        return vars(self).setdefault("local_cache", {})  # so that two threads cannot each make one
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "kept_here"}
+        return {name: value for name, value in vars(self).items() if name != "local_cache"}
 
 
 def checked(study: Study) -> Study:
@@ -436,5 +436,5 @@ def _plain_tree(value: Any) -> Any:
     return (
         {key: _plain_tree(each) for key, each in value.items()}
         if isinstance(value, Mapping)
-        else plain(value)
+        else as_written(value)
     )

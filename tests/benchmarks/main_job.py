@@ -45,10 +45,12 @@ def main(scratch):
     )
     met.append(against("1,000 draws, seconds", small[0], most=60))
     met.append(against("1,000 draws, MB", small[1], most=2000))
+    print(f"10,000 draws: {large[0]:.0f} s and {large[1]:.0f} MB")
     met.append(against("10,000 over 1,000 draws, time", large[0] / small[0], most=11))
     met.append(against("10,000 over 1,000 draws, memory", large[1] / small[1], most=1.3))
 
     quick = in_new_process("-m", "hcvecon", "run", "--quick", "--out", scratch / "quick")
+    print(f"--quick: {quick[0]:.1f} s and {quick[1]:.0f} MB")
     met.append(against("--quick over the whole run, time", quick[0] / small[0], most=0.6))
 
     for draws in (1000, 10_000):

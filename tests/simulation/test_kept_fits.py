@@ -103,7 +103,7 @@ def test_they_stay_within_their_bound_and_out_of_pickles(study, fitted, monkeypa
         hv.simulate(study, draws=8, seed=2)
     assert len(fitted) == 4 + 8 + 4
     assert sum(shelf.sizes.values()) <= kept_fits.MOST_BYTES
-    assert pickle.loads(cloudpickle.dumps(study)).kept_here == {}
+    assert pickle.loads(cloudpickle.dumps(study)).local_cache == {}
 
 
 def test_threads_that_share_a_study_agree(study):

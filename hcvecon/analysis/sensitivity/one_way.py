@@ -19,7 +19,7 @@ from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.planning.strategies import plans_of, with_levers_fixed
 from hcvecon.simulation.simulate import require_study, sizes_at_the_point_estimate
-from hcvecon.study.design import live
+from hcvecon.study.design import with_schedules
 from hcvecon.study.study import Study
 
 BASE = "base case"
@@ -96,7 +96,7 @@ def one_way_batch(
 def usual_cases(study: Study) -> tuple[list[str], dict[str, Case]]:
     """The parameters that have a range, and the study's named cases."""
     parameters = [name for name, row in study.rows.items() if name not in study.fitted and _ends(study, row)]
-    return parameters, {label: live(changes) for label, changes in study.design.cases.items()}
+    return parameters, {label: with_schedules(changes) for label, changes in study.design.cases.items()}
 
 
 def two_way(

@@ -38,7 +38,7 @@ def over_numbers(opening: Iterable[Row]) -> int | None:
     ]
     if full[:1] == [0] and all(map(looks_numeric, texts[0])) and not _are_names(texts):
         return 0
-    for i in [i for i in full if i][:1]:
+    if i := next(filter(None, full), 0):
         above, headings = rows[i - 1]
         # One heading with a comma in it, over numbers with decimal commas, is a table split the wrong way.
         split = len(headings) > 1 or usual > 1 or "," not in texts[i - 1][0]

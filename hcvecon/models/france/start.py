@@ -28,7 +28,8 @@ def check(setting: ModelSetting, draws: Draws) -> None:
     problems, people = Problems(), np.round(draws["population"])
 
     def require(holds: np.ndarray, message: str, values: np.ndarray) -> None:
-        for i in np.flatnonzero(~holds)[:1]:
+        if not holds.all():
+            i = holds.argmin()
             problems.add("", f"{message}, but in {draws.name_of(i)} it is {values[i]:,.7g}.")
 
     for names in (CARE_SHARES.values(), LIVER_SHARES.values()):

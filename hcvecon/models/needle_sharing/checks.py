@@ -14,7 +14,8 @@ def check(setting: ModelSetting, draws: Draws) -> None:
     problems, calendar = Problems(), setting.calendar
 
     def require(name: str, holds: np.ndarray, rule: str) -> None:
-        for i in np.flatnonzero(~holds)[:1]:
+        if not holds.all():
+            i = holds.argmin()
             problems.add("", f"{name} is {draws[name][i]:g} for {draws.name_of(i)}, but {rule}.")
 
     group, span = draws["group_size"], draws["last_reported_year"] - calendar.calibration
@@ -39,10 +40,9 @@ def check(setting: ModelSetting, draws: Draws) -> None:
         together = draws[f"{virus}_msm"] + draws[f"{virus}_women"]
         require(f"{virus}_women", together <= 1, f"with {virus}_msm that makes a share above 1")
     injections = sum(draws[f"share_{name}"] * draws[f"injections_{name}"] for name in FREQUENCIES)
-    for i in np.flatnonzero(injections == 0)[:1]:
-        problems.add(
-            "", f"Nobody injects in {draws.name_of(i)}: check the share and injections at each frequency."
-        )
+    if not np.all(injections):
+        draw = draws.name_of(np.argmin(injections))
+        problems.add("", f"Nobody injects in {draw}: check the share and injections at each frequency.")
     supply = setting.schedules["syringes_distributed"]
     if min(supply.values) == 0:
         year = supply.years[supply.values.index(0)]

@@ -81,7 +81,8 @@ def check(setting: ModelSetting, draws: Draws) -> None:
             problems.add(f"schedules.{name}", "It must end at 1 by start_year, when the lever takes over.")
 
     def require(holds: np.ndarray, message: str) -> None:
-        for i in np.flatnonzero(~holds)[:1]:
+        if not holds.all():
+            i = holds.argmin()
             problems.add("", f"{message}, for {draws.name_of(i)}.")
 
     for when in ("", "later_"):

@@ -174,9 +174,10 @@ def _payback(data: ReportData, costs: xr.DataArray, name: str) -> float:
 def _criteria(data: ReportData, name: str, end: float) -> dict[str, float]:
     """The first year from which each is met in half of the draws, for as long as the plan lasts."""
     assert data.run is not None and data.run.planning is not None
-    found = {}
-    for target in data.design.reported_targets[:1]:
-        for part in data.design.targets[target].all_of or [target]:
-            chance = data.run.planning.chance_by_year[part].sel(strategy=name, time=slice(end))
-            found[part] = first_for_good(chance.values >= LIKELY, chance["time"].values).item()
+    if not data.design.reported_targets:
+        return {}
+    target, found = data.design.reported_targets[0], {}
+    for part in data.design.targets[target].all_of or [target]:
+        chance = data.run.planning.chance_by_year[part].sel(strategy=name, time=slice(end))
+        found[part] = first_for_good(chance.values >= LIKELY, chance["time"].values).item()
     return found

@@ -12,7 +12,7 @@ from hcvecon.report.findings.influences import fixed_beyond_interval
 from hcvecon.report.findings.strategies import usual
 from hcvecon.report.run_summary import reported_targets
 from hcvecon.report.saved import LeverLevel, SavedPlan, levels_of
-from hcvecon.study.design import live
+from hcvecon.study.design import with_schedules
 from hcvecon.study.observed import Observed
 from hcvecon.study.targets import goals_of
 
@@ -55,7 +55,9 @@ def need(data: ReportData, target: str) -> TargetNeed:
         outcome = point["hardest"].item() if "hardest" in point else ""
         why = data.supplement.out_of_reach.get(target, {})
         shortfall = Shortfall(outcome, point["fall"].item(), point["level"].item(), **why)
-    levels = {name: usual(data, name) for name in data.levers} | live(data.design.targets[target].levers)
+    levels = {name: usual(data, name) for name in data.levers} | with_schedules(
+        data.design.targets[target].levers
+    )
     searched = (lever, *data.design.search.allocation)
     lower, upper = summary[["lower", "upper"]].tolist()
     return TargetNeed(

@@ -9,7 +9,7 @@ from hcvecon.report.plots import epidemic
 from hcvecon.report.run_summary import SHOWN_OUTCOMES
 from hcvecon.report.sections.economics import by_strategy
 from hcvecon.report.words.names import basis, quoted, setting, spaced, span
-from hcvecon.study.design import plain
+from hcvecon.study.design import as_written
 from hcvecon.wording import lever_words, sentence_case
 
 
@@ -39,7 +39,7 @@ def _strategies(data: ReportData, found: Findings) -> list[Part]:
     if not data.strategies:
         return []
     rows = [
-        (name, "; ".join(f"{spaced(k)} {lever_words(plain(x))}" for k, x in levers.items()) or "nothing")
+        (name, "; ".join(f"{spaced(k)} {lever_words(as_written(x))}" for k, x in levers.items()) or "nothing")
         for name, levers in data.strategies.items()
     ]
     text = "Each strategy is the same in every draw, since a planner must choose before uncertainty resolves."

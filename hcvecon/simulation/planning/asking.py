@@ -12,7 +12,7 @@ from hcvecon.simulation.planning.plan import Plan, asked_as
 from hcvecon.simulation.planning.plans import Budget, Planner, budget_by_year, check_until, checked_budget
 from hcvecon.simulation.planning.stages import Stages, years_to_try
 from hcvecon.study.checks import check_chance, checked_goals
-from hcvecon.study.design import live
+from hcvecon.study.design import with_schedules
 from hcvecon.study.study import Study
 from hcvecon.study.targets import Target
 
@@ -78,7 +78,7 @@ def answer(study: Study, asked: Question, others: Sequence[Plan] | None = None) 
     """A study's plan is given the `others` found so far, so that the best value is never worse."""
     goals, held = check_question(study, asked), asked.held
     if isinstance(asked.reach, str):
-        held = {**live(study.design.targets[asked.reach].levers), **held}
+        held = {**with_schedules(study.design.targets[asked.reach].levers), **held}
     if asked.levels is None:
         planner = Planner.of(study, asked.levers, held, asked.until, asked.draws, asked.seed)
         plan = _searched(planner, asked, goals, others)

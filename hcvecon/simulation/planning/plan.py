@@ -10,7 +10,7 @@ import xarray as xr
 
 from hcvecon.economics.effects import QALY, Effect
 from hcvecon.study.contract.display import panel
-from hcvecon.study.design import plain
+from hcvecon.study.design import as_written
 from hcvecon.wording import about, chance_words, lever_words, money, rounded
 
 LATE, LATE_IN_WORDS = 2, "two years"  # by which a plan is put off, to count what a late start would cost
@@ -75,11 +75,11 @@ class Plan:
     _asked: Asked = field(default_factory=Asked)
 
     def __repr__(self) -> str:
-        levers = [f"{name}: {lever_words(plain(value))}" for name, value in self.levers.items()]
+        levers = [f"{name}: {lever_words(as_written(value))}" for name, value in self.levers.items()]
         return "\n  ".join(["Plan", *(levers or ["no lever is moved"]), *self._findings()])
 
     def _repr_html_(self) -> str:
-        levels = {name: lever_words(plain(value)) for name, value in self.levers.items()}
+        levels = {name: lever_words(as_written(value)) for name, value in self.levers.items()}
         spending = self.spending_by_category.to_series().unstack(sort=False).round()
         tables = {
             "Levers": pd.DataFrame({"level": levels}).rename_axis("lever"),

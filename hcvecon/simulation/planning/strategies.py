@@ -9,7 +9,7 @@ from hcvecon.errors import located
 from hcvecon.simulation.planning.asking import Question, answer
 from hcvecon.simulation.planning.plan import Plan, record_of
 from hcvecon.simulation.planning.trials import ROUGH_DRAWS
-from hcvecon.study.design import PlanRequest, Strategy, live, plain
+from hcvecon.study.design import PlanRequest, Strategy, as_written, with_schedules
 from hcvecon.study.study import Study
 
 # Not the seed of the run, so that a study has the same plans in every run, and no run judges a plan on the
@@ -53,28 +53,31 @@ def plans_of(study: Study) -> dict[str, dict[str, Any]]:
 
 
 def question_of(study: Study, name: str, asked: PlanRequest) -> Question:
-    meant: dict[str, Any] = {"seed": PLANNING_SEED, "held": live(study.design.strategies[name].levers)}
+    meant: dict[str, Any] = {
+        "seed": PLANNING_SEED,
+        "held": with_schedules(study.design.strategies[name].levers),
+    }
     if asked.levels is not None:  # nothing is chosen on these draws, and they are those of a quick look
         meant["seed"] = 1
     if asked.until == "target":
         meant["until"] = study.setting.calendar.target
     if asked.wtp == "threshold":
         meant["wtp"] = study.design.economics.threshold
-    return Question(**live(dict(asked)) | meant)
+    return Question(**with_schedules(dict(asked)) | meant)
 
 
 def plans_as_text(study: Study) -> str:
     """The study's plans as JSON, from which `restore_plans` gives the same to the last digit."""
     plans = plans_of(study).items()
     return json.dumps(
-        {name: x | {"levers": {k: plain(v) for k, v in x["levers"].items()}} for name, x in plans}
+        {name: x | {"levers": {k: as_written(v) for k, v in x["levers"].items()}} for name, x in plans}
     )
 
 
 def restore_plans(study: Study, text: str) -> None:
     """Take these as the study's plans, so that they are not searched for again."""
     study.worked_out["plans"] = {
-        name: plan | {"levers": live(Strategy.model_validate({"levers": plan["levers"]}).levers)}
+        name: plan | {"levers": with_schedules(Strategy.model_validate({"levers": plan["levers"]}).levers)}
         for name, plan in json.loads(text).items()
     }
 
@@ -82,7 +85,7 @@ def restore_plans(study: Study, text: str) -> None:
 def with_levers_fixed(study: Study, strategies: dict[str, dict[str, Any]]) -> Study:
     """The study with these strategies no longer searched for, but set to these lever values."""
     fixed = {
-        name: Strategy.model_validate({"levers": {k: plain(v) for k, v in levers.items()}})
+        name: Strategy.model_validate({"levers": {k: as_written(v) for k, v in levers.items()}})
         for name, levers in strategies.items()
     }
     design = study.design.model_copy(update={"strategies": study.design.strategies | fixed})

@@ -89,8 +89,8 @@ def _settle(
         once = advance(before, moving)
         twice = people[moving] = advance(once, moving)
         first, second = once - before, twice - once
-        for i in np.flatnonzero(~(np.isfinite(twice) & (twice >= 0)).all(axis=1))[:1]:
-            return [(moving[i], int(twice[i].argmin()))]
+        if (wrong := np.flatnonzero(~(np.isfinite(twice) & (twice >= 0)).all(axis=1))).size:
+            return [(moving[wrong[0]], int(twice[wrong[0]].argmin()))]
         restless = np.abs(second).sum(axis=1) > TOLERANCE * np.maximum(twice.sum(axis=1), least[moving])
         if not restless.any():
             return []
