@@ -73,8 +73,9 @@ def write_report(
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
     >>> outcomes = hv.read_psa(pd.DataFrame(draws))
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     hv.write_report(outcomes, folder, threshold=5000).path.name
-    'report.html'
+    ...     written = hv.write_report(outcomes, folder, threshold=5000)
+    >>> written.path.name, "the best choice is “new”" in " ".join(written.summary.split())
+    ('report.html', True)
     """
     out = folder_named(out)
     if not isinstance(source, xr.Dataset | pd.DataFrame | str | PathLike):

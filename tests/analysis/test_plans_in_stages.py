@@ -235,7 +235,7 @@ def test_a_plan_keeps_the_studys_rules(kind):
         ({"reach": "incidence", "hold": 4, "until": 2030}, "must last until 2032"),
         ({"reach": "incidence", "scale_up": 2.5}, "scale_up"),
         ({"reach": "incidence", "wtp": 5}, "not both"),
-        ({"wtp": -1}, "cannot be negative"),
+        ({"wtp": -1}, "cannot be -1"),
         ({"budget": "today"}, "a number, a Schedule or 'now'"),
         ({"budget": hv.Schedule({2022: 5e4}, "step")}, "every year of the plan, 2020 to 2033"),
         ({"budget": 100, "scale_up": 3}, "below what cannot be avoided"),

@@ -64,7 +64,7 @@ def check_question(study: Study, asked: Question) -> list[Target]:
         return list(goals)
     if asked.budget is None:
         if finite(asked.wtp, "wtp") < 0:
-            raise InputError("wtp is what a unit of health is worth, so it cannot be negative.")
+            raise InputError(f"wtp cannot be {asked.wtp:g}: what health is worth cannot be negative.")
     elif isinstance(asked.budget, Schedule):
         budget_by_year(asked.budget, np.arange(calendar.start, min(stages.end or np.inf, calendar.horizon)))
     elif not isinstance(asked.budget, str):
