@@ -10,9 +10,8 @@ import xarray as xr
 
 from hcvecon.economics.effects import QALY
 from hcvecon.economics.valuation import evaluate
-from hcvecon.simulation.fit import begin
-from hcvecon.simulation.kept_fits import FittedDraws
-from hcvecon.simulation.results import fit_and_past, past_outcomes
+from hcvecon.simulation.kept_fits import FittedDraws, fitted_afresh
+from hcvecon.simulation.results import past_outcomes
 from hcvecon.simulation.search import TargetSearch, programme_times, search, target_search_of, warmed
 from hcvecon.simulation.simulate import Simulation, own_strategies
 from hcvecon.study.study import Study
@@ -23,12 +22,11 @@ _SEARCH = ("reached", "nearest", "fall", "level")
 
 def with_past(study: Study, seed: int, numbers: np.ndarray | None) -> FittedDraws:
     """These draws at the programme's start, with enough of their past for the brief's figure."""
-    start = begin(study, numbers, seed)
-    past = fit_and_past(study, start)
-    if start.eras and not past:
-        outcomes = list(study.model.layout(study.setting, ()).outputs)
-        past = {"past_outcomes": past_outcomes(study, start, outcomes, RECENT)}
-    return FittedDraws(start, past)
+    fitted = fitted_afresh(study, seed, numbers)
+    if fitted.past or not fitted.start.eras:
+        return fitted
+    outcomes = list(study.model.layout(study.setting, ()).outputs)
+    return FittedDraws(fitted.start, {"past_outcomes": past_outcomes(study, fitted.start, outcomes, RECENT)})
 
 
 @dataclass(frozen=True)

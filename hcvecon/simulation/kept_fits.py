@@ -45,12 +45,12 @@ class FittedDraws:
 def fitted_draws(study: Study, numbers: np.ndarray | None, seed: int) -> FittedDraws:
     """As `begin`, fitting only those of the draws that the study has not kept."""
     if not study.fitted:  # quick, and a model that is still being written must always be run as it now is
-        return _afresh(study, seed, numbers)
+        return fitted_afresh(study, seed, numbers)
     shelf, key = _shelf_of(study), _key(study, None if numbers is None else seed)
     wanted = np.zeros(1, int) if numbers is None else numbers
     places = shelf.find(key, wanted)
     if missing := [number for number in wanted.tolist() if number not in places]:
-        made = _afresh(study, seed, None if numbers is None else np.array(missing))
+        made = fitted_afresh(study, seed, None if numbers is None else np.array(missing))
         shelf.put(key, made)
         places |= _places(made)
     runs = groupby((places[number] for number in wanted.tolist()), key=lambda place: place[0])
@@ -69,7 +69,7 @@ def fitted_starts(study: Study, numbers: np.ndarray, seed: int, size: int) -> li
     return [replace((made.get(i) or work(block)).start, eras=()) for i, block in enumerate(blocks)]
 
 
-def _afresh(study: Study, seed: int, numbers: np.ndarray | None) -> FittedDraws:
+def fitted_afresh(study: Study, seed: int, numbers: np.ndarray | None) -> FittedDraws:
     with busy("Fitting the point estimate") if numbers is None else nullcontext():
         start = begin(study, numbers, seed)
     return FittedDraws(start, fit_and_past(study, start))

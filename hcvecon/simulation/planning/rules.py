@@ -60,9 +60,8 @@ class Rules:
             levels[np.searchsorted(steps, years, "right") - 1, 0],
             ranges.in_force(offer.lever, years),
         )
-        one = (
-            NEXT_TO_NONE * ranges.most[level[0]]
-        )  # keeps the ratios finite where nothing is offered or taken
+        # Keeps the ratios finite where nothing is offered or taken.
+        one = NEXT_TO_NONE * ranges.most[level[0]]
         unused = [
             np.log(
                 (values[i] + one)
