@@ -46,10 +46,17 @@ def started(out, *arguments, **options):
     )
 
 
-def wait_for_a_block(process, out):
-    while not list(out.glob("unfinished/*/draws-*.nc")):
+def wait_for(process, sign):
+    """What `sign` returns, as soon as that is not empty."""
+    while not (seen := sign()):
         assert process.poll() is None, process.stdout.read()
         time.sleep(0.005)
+    return seen
+
+
+def wait_for_the_first_block(process, out):
+    """Blocks finish in any order, and a run of fewer draws has no use for the later ones."""
+    wait_for(process, lambda: list(out.glob("unfinished/*/draws-0-*.nc")))
 
 
 def contents(folder):
@@ -120,7 +127,7 @@ def test_a_stopped_run_resumes_to_the_same_numbers(undisturbed, command, tmp_pat
     out = tmp_path / "results"
     # A shell that runs tests in the background would otherwise pass on its deafness to Ctrl-C.
     process = started(out, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
-    wait_for_a_block(process, out)
+    wait_for_the_first_block(process, out)
     process.send_signal(signal.SIGSTOP)  # so that it cannot finish while a second run tries the folder
     code, printed = command("run", SMALL, "--out", out, "--overwrite")
     process.send_signal(signal.SIGCONT)
@@ -184,8 +191,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(undisturbed, sched
         client.wait_for_workers(2, timeout=60)
         pids, out = client.run(os.getpid), tmp_path / "results"
         process = started(out, "--scheduler", scheduler)
-        wait_for_a_block(process, out)
-        busy = [worker for worker, tasks in client.processing().items() if tasks]
+        wait_for(process, lambda: list(out.glob("unfinished/*/plans.json")))  # the draws come next
+        busy = wait_for(process, lambda: [worker for worker, tasks in client.processing().items() if tasks])
         os.kill(pids[busy[0]], signal.SIGKILL)
         printed = process.communicate()[0]
     assert process.returncode == 0, printed
@@ -196,7 +203,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(undisturbed, sched
 @pytest.mark.slow
 @pytest.mark.parametrize(("lost", "message"), [("workers", "no workers for 2 s"), ("scheduler", "was lost")])
 def test_a_run_whose_cluster_is_gone_says_so_and_keeps_its_blocks(
-    scheduler, command, tmp_path, lost, message
+    undisturbed, scheduler, command, tmp_path, lost, message
 ):
     with Client(scheduler, timeout=60, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=60)
@@ -204,11 +211,12 @@ def test_a_run_whose_cluster_is_gone_says_so_and_keeps_its_blocks(
         group = os.getpgid(worker if lost == "workers" else client.run_on_scheduler(os.getpid))
     patience = os.environ | {"DASK_HCVECON__WORKER_WAIT": "2"}
     process = started(out, "--scheduler", scheduler, "--draws", 20_000, env=patience)
-    wait_for_a_block(process, out)
+    wait_for_the_first_block(process, out)
     os.killpg(group, signal.SIGKILL)
     printed = process.communicate(timeout=90)[0]
     assert (process.returncode, message in printed, "Traceback" in printed) == (1, True, False), printed
     assert "resuming after" in command("run", SMALL, "--draws", DRAWS, "--out", out)[1]
+    xr.testing.assert_equal(hv.load(out / "psa.nc"), undisturbed.psa)
 
 
 def test_waiting_for_workers_is_announced_and_has_an_end(caplog):
