@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.economics.effects import QALY
-from hcvecon.errors import InputError, unknown
+from hcvecon.errors import InputError
 
 TREATMENT = "treatment"  # the cost category that holds the price of a course
 PROGRAMME = "programme"  # the one that holds a prevention programme's own cost
@@ -176,37 +176,3 @@ def described(result: xr.Dataset) -> tuple[list[Item], dict[str, Any]]:
     # Format 1 named no kinds, and had only these two.
     kinds = [item.pop("kind", "Cost" if "category" in item else "Utility") for item in settings["items"]]
     return [_KINDS[kind](**item) for kind, item in zip(kinds, settings.pop("items"), strict=True)], settings
-
-
-def quantity(result: xr.Dataset, item: Item) -> xr.Variable:
-    """The person-years or events that an item prices, along time.
-
-    Variables, not DataArrays: their labels are known to agree, and aligning them is most of the work.
-    """
-    if item.event is None:
-        amounts = result.variables["person_years"]
-    elif item.event in (events := result.variables["event"].values.tolist()):
-        amounts = result.variables["events"].isel(event=events.index(item.event))
-    else:
-        raise unknown("event", item.event, events)
-    chosen: dict[Any, np.ndarray] = {}
-    for axis, given in item.where.items():
-        if axis not in result.variables or not result.variables[axis].dims:
-            raise InputError(
-                f"Valuing {item.value or item.event} needs the {axis!r} coordinate, which is not there."
-            )
-        labels = result.variables[axis]
-        chosen[labels.dims[0]] = chosen.get(labels.dims[0], True) & np.isin(labels.values, given)
-    amounts = amounts.isel({dim: _without_copying(mask) for dim, mask in chosen.items()})
-    dims = [dim for dim in ("stratum", "stage") if dim in amounts.dims]
-    if all(amounts.sizes[dim] == 1 for dim in dims):
-        return amounts.squeeze(dims)
-    return amounts.sum(dims, skipna=False)
-
-
-def _without_copying(mask: np.ndarray) -> np.ndarray | slice:
-    """Labels that stand side by side, as a slice."""
-    places = np.flatnonzero(mask)
-    if places.size and places[-1] - places[0] + 1 == places.size:
-        return slice(places[0], places[-1] + 1)
-    return mask

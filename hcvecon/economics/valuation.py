@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hcvecon.economics.accrued import Accrued, accrued_in
 from hcvecon.economics.discounting import Discounting
 from hcvecon.economics.effects import DALY, QALY, effect_named, effect_of
 from hcvecon.economics.prices import (
@@ -20,7 +21,6 @@ from hcvecon.economics.prices import (
     is_counted,
     is_societal,
     names_in,
-    quantity,
     worth,
 )
 from hcvecon.errors import InputError, finite, unknown
@@ -138,17 +138,17 @@ def yearly(
     if perspective is not None:
         settings["perspective"] = _checked_perspective(perspective, items, values)
     like = result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore")
-    names, nothing = values["parameter"].values.tolist(), xr.zeros_like(like.variable)
+    names = values["parameter"].values.tolist()
     used = {name for item in items for name in names_in(item)}
     by_name = {name: values.variable.isel(parameter=names.index(name)) for name in used}
     one = xr.ones_like(values.variable.isel(parameter=0))
     parts: dict[str, dict[Any, xr.Variable]] = {}  # by variable, and by its category or the item's number
     expectancies, careers = [], []
 
-    def add(name: str, kind: object, amount: xr.Variable, number: int) -> None:
-        added = {name: amount}
-        if "earliness" in result:  # format 1 has none, and takes each interval's amounts as evenly spread
-            added[name + _EARLY] = amount * result.variables["earliness"].isel(item=number)
+    def add(name: str, kind: object, accrued: Accrued, value: Any) -> None:
+        added = {name: accrued.amount * value}
+        if accrued.early is not None:
+            added[name + _EARLY] = accrued.early * value
         for each, more in added.items():
             kinds = parts.setdefault(each, {})
             kinds[kind] = kinds[kind] + more if kind in kinds else more
@@ -157,22 +157,24 @@ def yearly(
         if not is_counted(item, measure.name, settings.get("perspective", "")):
             continue
         value, years = worth(item, by_name)
-        amount = _amount(result, item, number) * value
+        accrued = accrued_in(result, item, number, in_cycles="cycle" in settings)
         if isinstance(item, LifeLost):
-            add("deaths", number, amount, number)
+            add("deaths", number, accrued, value)
             expectancies.append(one * years)
         elif not isinstance(item, Cost):
-            add(health, "", amount, number)
+            add(health, "", accrued, value)
         elif years is None:
-            add("cost", item.category, amount, number)
+            add("cost", item.category, accrued, value)
         else:
-            add("yearly_output", number, amount, number)
-            add("cost", item.category, amount * years, number)
+            add("yearly_output", number, accrued, value)
+            add("cost", item.category, accrued, value * years)
             careers.append((years, item.category))
-    variables: dict[str, Any] = {health: nothing, "parameters": values}
-    for name, kinds in ({"cost": {"none": nothing}} | parts).items():
-        dim = _KINDS_ALONG.get(name.removesuffix(_EARLY))
-        own = list(kinds.values())
+    for name in {"cost", health} - set(parts):
+        parts[name] = {"none": xr.zeros_like(like.variable)}
+    variables: dict[str, Any] = {"parameters": values}
+    categories = list(parts["cost"])
+    for name in sorted(parts):
+        dim, own = _KINDS_ALONG.get(name.removesuffix(_EARLY)), list(parts.pop(name).values())  # to free them
         variables[name] = xr.Variable.concat(own, dim).transpose(..., dim) if dim else own[0]
     if expectancies:
         variables["life_expectancy"] = xr.Variable.concat(expectancies, "death")
@@ -182,22 +184,7 @@ def yearly(
     provenance = {key: result.attrs[key] for key in ("title", "seed", "analysis") if key in result.attrs}
     settings["effect"] = measure.name
     attrs = {**provenance, **{key: value for key, value in settings.items() if value is not None}}
-    return xr.Dataset(variables, {**like.coords, "category": list(parts.get("cost", ["none"]))}, attrs)
-
-
-def _amount(result: xr.Dataset, item: Item, number: int) -> xr.Variable:
-    """The person-years or events that the item with this number applies to, times its lever if it has one."""
-    kept = result["priced_item"].values.tolist() if "priced_item" in result.coords else []
-    if number in kept:  # where `by` summed over a stratum that a price needs, simulate kept its quantity
-        amount = result.variables["priced"].isel(priced_item=kept.index(number))
-    else:
-        amount = quantity(result, item)
-    if not item.lever:
-        return amount
-    levered = result["levered_item"].values.tolist() if "lever_weight" in result else []
-    if number not in levered:
-        raise InputError(f"Valuing what depends on {item.lever} needs the result's lever_weight.")
-    return amount * result.variables["lever_weight"].isel(levered_item=levered.index(number))
+    return xr.Dataset(variables, {**like.coords, "category": categories}, attrs)
 
 
 def perspectives(result: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset | None]:

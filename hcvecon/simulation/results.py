@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hcvecon.engine.cohort.cycles import SAME_TIME
 from hcvecon.engine.compartments.solver.solution import Solution, joined
 from hcvecon.errors import InputError
 from hcvecon.parameters.schedule import Profile
@@ -35,13 +36,16 @@ def run_strategies(
     orphaned = [number for number, item in enumerate(items) if dropped & set(item.where)]
     needed = {axis for number in orphaned for axis in items[number].where if axis in dropped}
     layout = model.layout(setting, [*asked.strata_axes, *needed])
+    # A cohort's counts say when its person-years fell. A record of that would double the result's size.
+    closing = model.closing_weights(setting, times)
+    recorded = {i: item for i, item in enumerate(items) if closing is None or item.event or i in orphaned}
 
     profiles = [model.lever_profiles(setting, start.draws, levers) for levers in strategies.values()]
     begun, outputs = setting.calendar.start, list(layout.outputs)
     runs, amounts = [], []
     for levers in profiles:
         run, valued = run_with_amounts(
-            model, setting, start, levers, times[times >= begun], items, layout, outputs
+            model, setting, start, levers, times[times >= begun], list(recorded.values()), layout, outputs
         )
         run = replace(run, person_years_waited=None, events_waited=None)  # large, and done with
         runs.append(_summed(run, layout, asked) if orphaned else run)
@@ -53,16 +57,24 @@ def run_strategies(
         runs = [joined([before, run]) for run in runs]
     named = dict(zip(strategies, runs, strict=True))
     result = _labelled(study, start, asked, times, named, profiles, baseline)
-    result = result.assign({**_for_valuing(amounts, len(times), bool(model.cycle_length)), **past})
-    return result.assign(priced=_priced(amounts, orphaned, len(times), asked)) if orphaned else result
+    added = _for_valuing(amounts, list(recorded), len(times), bool(model.cycle_length))
+    if orphaned:
+        added["priced"] = _priced(amounts, list(recorded), orphaned, len(times), asked)
+    if closing is not None:
+        about = {"units": "years", "long_name": "part of the interval that the count at its end stands for"}
+        weights = np.tile(closing[:, None], start.draws.size).T  # laid out as the counts are
+        added["closing_weight"] = xr.DataArray(weights, dims=("draw", "time"), attrs=about)
+    return result.assign({**added, **past})
 
 
-def _priced(amounts: Sequence[Amounts], items: list[int], times: int, kept: ResultLabels) -> xr.DataArray:
-    """The person-years or events that these items apply to. They are 0 before the programme."""
+def _priced(
+    amounts: Sequence[Amounts], recorded: list[int], items: list[int], times: int, kept: ResultLabels
+) -> xr.DataArray:
+    """The person-years or events that these `items` apply to. They are 0 before the programme."""
     draws, valued, _ = amounts[0].amounts.shape
     priced = np.zeros((len(amounts), draws, times, len(items)))
     for strategy, each in enumerate(amounts):
-        for i, item in enumerate(items):
+        for i, item in enumerate(map(recorded.index, items)):
             priced[strategy, :, -valued:, i] = each.without_levers.get(item, each.amounts[:, :, item])
     about = {
         "units": "person-years or count",
@@ -72,8 +84,12 @@ def _priced(amounts: Sequence[Amounts], items: list[int], times: int, kept: Resu
     return xr.DataArray(priced, {"priced_item": items}, (*_CELL[:3], "priced_item"), attrs=about)
 
 
-def _for_valuing(amounts: Sequence[Amounts], times: int, in_cycles: bool) -> dict[str, xr.DataArray]:
-    """What valuation needs beside the person-years and events. It is 0 before the programme."""
+def _for_valuing(
+    amounts: Sequence[Amounts], recorded: list[int], times: int, in_cycles: bool
+) -> dict[str, xr.DataArray]:
+    """What valuing the items with the `recorded` numbers needs. It is 0 before the programme."""
+    if not recorded:
+        return {}
     draws, valued, items = amounts[0].earliness.shape
     # A cohort's discounting is exact, so it needs every digit. Elsewhere this is a small correction.
     earliness = np.zeros((len(amounts), items, times, draws), float if in_cycles else np.float32).swapaxes(
@@ -87,13 +103,13 @@ def _for_valuing(amounts: Sequence[Amounts], times: int, in_cycles: bool) -> dic
     text = "how far ahead of the interval's middle each valued quantity accrued, on average"
     found = {
         "earliness": xr.DataArray(
-            earliness, dims=(*_CELL[:3], "item"), attrs={"units": "years", "long_name": text}
+            earliness, {"item": recorded}, (*_CELL[:3], "item"), attrs={"units": "years", "long_name": text}
         )
     }
     if weights.size:
         found["lever_weight"] = xr.DataArray(
             weights,
-            {"levered_item": list(amounts[0].lever_weights)},
+            {"levered_item": [recorded[i] for i in amounts[0].lever_weights]},
             (*_CELL[:3], "levered_item"),
             attrs={"units": "as each lever", "long_name": "mean of the lever that a valued quantity follows"},
         )
@@ -111,8 +127,10 @@ def _labelled(
 ) -> xr.Dataset:
     model = study.model
     shape = (len(times), start.draws.size)
+    # A cohort's levers change as a cycle ends, and a time that is late by a rounding error must not see that.
+    ends = times - SAME_TIME if model.cycle_length else times
     in_force = [
-        [np.broadcast_to(each.before(times), shape) for each in levers.values()] for levers in profiles
+        [np.broadcast_to(each.before(ends), shape) for each in levers.values()] for levers in profiles
     ]
     for name in set(study.rows) - set(start.draws):
         raise InputError(f"{name} has no value, and the {model.name} model does not calibrate it.")

@@ -26,7 +26,7 @@ from hcvecon.study.targets import goals_of
 _RESERVED = {
     *("population", "person_years", "events", "levers", "baseline", "parameters", "priced", "cost", "qaly"),
     *("daly", "strategy", "draw", "time", "interval", "stratum", "stage", "event", "lever", "outcome"),
-    *("parameter", "earliness", "lever_weight"),
+    *("parameter", "earliness", "lever_weight", "closing_weight"),
 }
 
 

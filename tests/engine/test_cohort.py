@@ -281,6 +281,22 @@ def test_a_lever_holds_through_the_cycle_that_it_opens():
         assert hv.evaluate(result)["cost"].item() == pytest.approx(100 * sum(held))
 
 
+@pytest.mark.parametrize("times", [None, 0.1 * np.arange(7)])  # its 0.3 and 0.6 are late by a rounding error
+def test_what_follows_a_lever_is_valued_from_the_counts_alone(times):
+    items = [d.Cost("drug", "price", "well", lever="drug"), d.Utility((), "well")]
+    model = {"cycle": 0.1, "correction": "simpson", "levers": {"drug": d.Lever("doses")}}
+    study = cohort(lambda v, k: {("well", "dead"): 0.2}, (), items, 0.6, 0.5, **model)
+    doses = hv.Schedule({0: 1, 0.3: 3}, "step", until=0.6)
+    result = hv.simulate(study, {"dosed": {"drug": doses}}, times=times)
+    assert not {"earliness", "lever_weight"} & set(result)
+    worth = 0.1 * 0.8 ** np.arange(7) * 1.5 ** (-0.1 * np.arange(7))
+    cycles = worth[:-1] * np.tile([1 / 3, 2 / 3], 3) + worth[1:] * np.tile([2 / 3, 1 / 3], 3)
+    assert hv.evaluate(result)["cost"].item() == pytest.approx(100 * cycles @ [1, 1, 1, 3, 3, 3], rel=1e-12)
+    for name in ("population", "closing_weight", "levers"):
+        with pytest.raises(hv.InputError, match="variables were left out"):
+            hv.evaluate(result.drop_vars(name))
+
+
 @pytest.mark.parametrize("cycle", [1 / 12, 0.3, 2])
 def test_the_budget_is_by_year_whatever_the_cycle(cycle):
     items = [d.Cost("drug", "price", "well", lever="drug")]

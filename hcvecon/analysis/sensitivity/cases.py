@@ -71,7 +71,7 @@ def _revalued(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
         for row, i in zip(values, chosen, strict=True):
             for name in set(cases[i]) - _DISCOUNTING:
                 row[:, names.index(name)] = cases[i][name]
-        repeated = result.drop_vars("population").isel(draw=np.tile(np.arange(size), len(chosen)))
+        repeated = result.isel(draw=np.tile(np.arange(size), len(chosen)))
         repeated["parameters"] = repeated["parameters"].copy(data=values.reshape(-1, len(names)))
         outcomes = evaluate(
             repeated.assign_coords(draw=np.arange(len(chosen) * size)),

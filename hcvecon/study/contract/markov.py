@@ -154,6 +154,12 @@ class MarkovModel(Model):
     def cycle_length(self) -> float:
         return float(self.cycle)
 
+    def closing_weights(self, setting: ModelSetting, times: np.ndarray) -> np.ndarray | None:
+        at = cycles_until(np.asarray(times, float), setting.calendar.start, self.cycle, "A time")
+        if not np.array_equal(at, np.arange(len(at))):
+            return None
+        return np.append(0, self.cycle * end_weights(self.correction, at[-1])[1])
+
     @property
     def counting(self) -> str:
         how = CORRECTIONS[self.correction] if isinstance(self.correction, str) else "with weights of its own"

@@ -180,6 +180,13 @@ class Model(ABC):
         """The years between two counts, in a model that moves in cycles."""
         return None
 
+    def closing_weights(self, setting: ModelSetting, times: np.ndarray) -> np.ndarray | None:
+        """The years that the count at each time stands for in the cycle that it closes.
+
+        They are None unless the model moves in cycles and these are all of its times.
+        """
+        return None
+
     @property
     def counting(self) -> str:
         """A sentence on how such a model is counted, for `check` and the report's methods."""

@@ -1,0 +1,89 @@
+"""Reads from a result the person-years or events that a price or utility applies to, and when they fell."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from hcvecon.economics.prices import Item
+from hcvecon.errors import InputError, unknown
+
+
+class Accrued(NamedTuple):
+    """In the interval that ends at each time, and already times the item's lever if it has one."""
+
+    amount: xr.Variable
+    early: xr.Variable | None  # the amount times its mean years ahead of the interval's middle
+
+
+def accrued_in(result: xr.Dataset, item: Item, number: int, in_cycles: bool) -> Accrued:
+    """For the item with this `number` among those that the result describes."""
+    earliness = _recorded(result, "earliness", number)
+    if in_cycles and earliness is None:
+        return _from_counts(result, item)
+    # Where `by` summed over a stratum that a price needs, simulate kept its quantity.
+    amount = _recorded(result, "priced", number)
+    if amount is None:
+        amount = _quantity(result, item)
+    if item.lever:
+        if (weight := _recorded(result, "lever_weight", number)) is None:
+            raise InputError(f"Valuing what depends on {item.lever} needs the result's lever_weight.")
+        amount = amount * weight
+    # Format 1 has no earliness, and takes each interval's amounts as evenly spread.
+    return Accrued(amount, None if earliness is None else amount * earliness)
+
+
+def _recorded(result: xr.Dataset, name: str, number: int) -> xr.Variable | None:
+    """This item's part of a variable that is kept by item, if it has one."""
+    if name not in result:
+        return None
+    (dim,) = (each for each in result.variables[name].dims if str(each).endswith("item"))
+    numbers = result[dim].values.tolist()
+    return result.variables[name].isel({dim: numbers.index(number)}) if number in numbers else None
+
+
+def _from_counts(result: xr.Dataset, item: Item) -> Accrued:
+    """A cohort's years in a cycle are counted at its two ends, and its levers hold through the cycle."""
+    if item.event or not {"population", "closing_weight", "levers"} <= set(result):
+        raise InputError("Some of this cohort's variables were left out, and valuing it needs them all.")
+    amount, cycle = _quantity(result, item), result.variables["interval"]
+    early = amount * (cycle / 2)
+    early -= _quantity(result, item, "population") * (result.variables["closing_weight"] * cycle)
+    if not item.lever:
+        return Accrued(amount, early)
+    level = result["levers"].sel(lever=item.lever).variable
+    return Accrued(amount * level, early * level)
+
+
+def _quantity(result: xr.Dataset, item: Item, people: str = "person_years") -> xr.Variable:
+    """The `people` or events that an item prices, along time.
+
+    Variables, not DataArrays: their labels are known to agree, and aligning them is most of the work.
+    """
+    if item.event is None:
+        amounts = result.variables[people]
+    elif item.event in (events := result.variables["event"].values.tolist()):
+        amounts = result.variables["events"].isel(event=events.index(item.event))
+    else:
+        raise unknown("event", item.event, events)
+    chosen: dict[Any, np.ndarray] = {}
+    for axis, given in item.where.items():
+        if axis not in result.variables or not result.variables[axis].dims:
+            raise InputError(
+                f"Valuing {item.value or item.event} needs the {axis!r} coordinate, which is not there."
+            )
+        labels = result.variables[axis]
+        chosen[labels.dims[0]] = chosen.get(labels.dims[0], True) & np.isin(labels.values, given)
+    amounts = amounts.isel({dim: _without_copying(mask) for dim, mask in chosen.items()})
+    dims = [dim for dim in ("stratum", "stage") if dim in amounts.dims]
+    if all(amounts.sizes[dim] == 1 for dim in dims):
+        return amounts.squeeze(dims)
+    return amounts.sum(dims, skipna=False)
+
+
+def _without_copying(mask: np.ndarray) -> np.ndarray | slice:
+    """Labels that stand side by side, as a slice."""
+    places = np.flatnonzero(mask)
+    if places.size and places[-1] - places[0] + 1 == places.size:
+        return slice(places[0], places[-1] + 1)
+    return mask
