@@ -98,7 +98,7 @@ def budget_curve(
     planner, positions, rows = Planner.of(study, _names(levers), {}, until, draws, seed), None, []
     for amount in amounts:
         plan, positions = planner.for_budget(amount, positions)
-        spending = plan.spending_by_category.mean("year").to_series().add_prefix("spending: ")
+        spending = plan.spending_by_category.mean("year", skipna=False).to_series().add_prefix("spending: ")
         values = dict(zip(planner.ranges.names, planner.ranges.values(positions).round(9), strict=True))
         rows.append({"health_gain": plan.health_gain, "cost": plan.cost, **values, **spending})
     table = pd.DataFrame(rows, pd.Index(amounts, name="budget"))

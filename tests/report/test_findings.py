@@ -732,3 +732,20 @@ def test_a_fitted_observation_counts_as_ten_that_are_only_checked(checks, first)
     table, series = observed.table.assign(use=["fit"] + ["check"] * checks), ["fitted"] + ["checked"] * checks
     made_up = replace(observed, table=table, series=series, minimum=np.zeros(checks + 1, bool))
     assert observed_series(made_up)[0] == first
+
+
+def test_a_cost_or_event_that_is_not_a_number_is_not_counted_as_nothing():
+    data = clinic.at_the_point()
+    spent = data.run.spent.where(data.run.spent["category"] != "treatment")
+    events = data.run.events.where(data.run.events["time"] != TARGET)
+    table = strategy_table(replace(data, run=replace(data.run, spent=spent, events=events)))
+    assert np.isnan([table.yearly_cost["more"], table.averted["Infections"]["more"]]).all()
+
+
+def test_an_input_that_never_varies_is_weighed_by_its_gap_and_equal_swings_keep_their_order():
+    swing = np.tile([-1, 1], 18)
+    data = sampled(swing, steady=np.full(36, 130), varying=120 + swing)
+    data = replace(data, rows={name: d.Parameter(name, 100, "number") for name in ("steady", "varying")})
+    weights = Sensitivity([Influence("steady", 1), Influence("varying", 1)], None, [])
+    assert list(cautions(data, weights).drifts) == ["steady", "varying"]
+    assert [x.name for x in sensitivity(made_up_cases(z=(40, 80), a=(40, 80))).influences] == ["z", "a"]

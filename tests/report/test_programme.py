@@ -12,6 +12,7 @@ import hcvecon as hv
 from hcvecon.report.build import build_report
 from hcvecon.report.data import report_data
 from hcvecon.report.findings import findings_of
+from hcvecon.report.findings.programme import carrying_on, leading, programmes
 from hcvecon.report.words import programme
 from hcvecon.wording import about, chance_words
 
@@ -90,6 +91,70 @@ def test_the_findings_are_the_results(result, data):
         if hv.scorecard(result, year)["chance"]["value", "incidence"] >= 0.5
     ]
     assert value.criteria == {"incidence": likely[0]}
+
+
+def target_plan(data, levels=None, costs=None, **search):
+    """With other `levels`, other yearly `costs` over the comparator's, or another record of its search."""
+    planning = data.run.planning
+    if costs is not None:
+        own = planning.payer_costs * 0
+        own.loc[{"strategy": "target", "time": slice(2046 - len(costs), None)}] = costs
+        planning = replace(planning, payer_costs=own)
+    changed = {
+        "strategies": data.strategies | ({"target": levels} if levels else {}),
+        "plans": {"target": data.plans["target"].model_copy(update=search)},
+    }
+    return programmes(replace(data, run=replace(data.run, planning=planning), **changed))[0]
+
+
+def test_a_lever_is_raised_or_lowered_if_it_leaves_todays_level_in_any_year(data):
+    levels = [0.3, 0.31, 0.29, hv.Schedule({2020: 0.5, 2023: 0.1}, "step")]
+    moved = [target_plan(data, {"testing": each}) for each in levels]
+    assert [(len(each.raised), len(each.lowered)) for each in moved] == [(0, 0), (1, 0), (0, 1), (1, 1)]
+
+
+@pytest.mark.parametrize(("costs", "year"), [([5, -6], 2045), ([5, -4.5], None), ([5, -6, 2], None)])
+def test_a_plan_pays_back_only_if_it_is_ahead_at_the_horizon(data, costs, year):
+    assert target_plan(data, costs=costs).payback == year
+
+
+def test_a_plan_with_no_hold_no_year_or_no_end(result, data):
+    chance = hv.scorecard(result, 2025)["chance"]["target", "incidence"]
+    assert (target_plan(data, hold=0).chances, target_plan(data, year=None).chances) == (
+        (chance, chance),
+        None,
+    )
+    assert target_plan(data, until=None, year=None).counted_to == 2045
+    no_deaths = data.design.model_copy(update={"plan": data.design.plan.model_copy(update={"deaths": None})})
+    assert target_plan(replace(data, design=no_deaths)).deaths_averted is None
+
+
+def test_value_and_the_usual_chance_are_the_comparators_in_the_plans_year(result, data):
+    plan = target_plan(replace(data, comparator="same money"))
+    pair = hv.pairwise_icers(hv.evaluate(result), "same money").loc["target"]
+    assert (plan.value.cost, plan.value.health) == pytest.approx(
+        pair[["incremental_cost", "incremental_qaly"]]
+    )
+    chances = [hv.scorecard(result, year)["chance"]["value", "incidence"] for year in (2022, 2023)]
+    assert target_plan(replace(data, comparator="value"), year=2022).usual_chance == chances[0] != chances[1]
+
+
+def test_without_a_plan_for_a_target_the_best_choice_leads_if_it_does_more(data):
+    _, value, same = programmes(data)
+    assert [leading([same, value], best) for best in ("value", "same money", "as now")] == [value, None, None]
+    assert findings_of(data).plans == []
+
+
+def test_a_failed_draw_is_not_hidden(data):
+    def failed(values):
+        return values.where(values["draw"] != 3)
+
+    planning = replace(data.run.planning, spending=failed(data.run.planning.spending))
+    broken = replace(data, run=replace(data.run, plotted=failed(data.run.plotted), planning=planning))
+    plan = target_plan(broken)
+    assert np.isnan(
+        [*plan.interval, carrying_on(broken, plan).now, findings_of(broken).panels[0].target[1]]
+    ).all()
 
 
 def test_the_answer_says_each_figure_in_its_place_and_in_order(data):

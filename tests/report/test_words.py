@@ -2,16 +2,15 @@
 
 import re
 from dataclasses import replace
-from functools import cache
 
 import clinic
 import numpy as np
 import pytest
+from made_up import SEARCH, facts, figures, made_up, plain
 
 import hcvecon as hv
 from hcvecon import declare as d
 from hcvecon.economics.effects import DALY
-from hcvecon.report.findings import findings_of
 from hcvecon.report.findings.choice import Comparison
 from hcvecon.report.findings.influences import CaseResult, Influence, Sensitivity
 from hcvecon.report.findings.strategies import LeverChange, StrategyRow
@@ -25,32 +24,6 @@ from hcvecon.study.foreign_prices import price_warnings
 STEADY = Comparison(600, 3, (Comparison(150, 1), Comparison(250, 1)))
 SHAKY = Comparison(401, 10, (Comparison(-5, 1), Comparison(912, 1)), unstable=True)
 NEED = TargetNeed("deaths", "courses", 4720, 4120, 4950, 0, {}, [], None)
-SEARCH = {"reach": "deaths", "chance_asked": 0.8, "budget": None, "until": None, "categories": []}
-SEARCH |= {"reached": True, "chance": 0.9, "earliest_year": None, "binding": []}
-
-
-@cache
-def plain():
-    found = findings_of(clinic.at_the_point())
-    return replace(found, cautions=replace(found.cautions, cut_short=False))
-
-
-def made_up(design=(), **parts):
-    """The clinic's findings, with a part replaced, or with some of its fields if they come as a dict."""
-    found = plain()
-    parts = {k: replace(getattr(found, k), **x) if isinstance(x, dict) else x for k, x in parts.items()}
-    found = replace(found, **parts)
-    return replace(
-        found, facts=replace(found.facts, design=found.facts.design.model_copy(update=dict(design)))
-    )
-
-
-def facts(design=(), **changes):
-    return made_up(design, facts=changes).facts
-
-
-def figures(text):
-    return re.findall(r"-?£?\d[\d,.]*(?<![.,])%?", text)
 
 
 def planned(**search):
@@ -526,3 +499,11 @@ def test_finer_points_of_wording():
     }
     calendar = plain().facts.design.calendar.model_copy(update={"baseline_year": 2015})
     assert "from 2015 levels" in names.goal(facts({"targets": targets, "calendar": calendar}), "c")
+
+
+def test_a_cohorts_table_says_that_it_has_totals_if_it_compares_anything():
+    def caption(rows):
+        return table.strategy_table(made_up(table={"rows": rows, "yearly_cost": {}, "chances": {}})).caption
+
+    rows = plain().table.rows
+    assert ["whole cohort" in caption(rows[:count]) for count in (1, 2)] == [False, True]

@@ -117,7 +117,7 @@ class NationalFigures(Mapping[str, float]):
 
 def _spending(result: xr.Dataset, last: float) -> np.ndarray:
     spent = evaluate(result, 0, horizon=last)["cost_by_category"].sel(category=programme_in(result))
-    return spent.sum("category").values[1]
+    return spent.sum("category", skipna=False).values[1]
 
 
 def _productivity(result: xr.Dataset, last: float) -> np.ndarray:

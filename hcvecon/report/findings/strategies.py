@@ -59,7 +59,8 @@ def strategy_table(data: ReportData) -> StrategyTable:
     last = max([data.calendar.target, *(plan.until for plan in data.plans.values() if plan.until)])
     spent = data.run.spent["cost"].sum("category", skipna=False).sel(time=slice(None, last))
     years = spent["interval"].sum().item()
-    yearly = (against(spent, data.comparator).sum("time") / years).to_series()[data.others].to_dict()
+    in_all = against(spent, data.comparator).sum("time", skipna=False)
+    yearly = (in_all / years).to_series()[data.others].to_dict()
     if data.cycle:
         # A cohort pays early and saves late, so its undiscounted mean can be a saving where it costs more.
         yearly = {}
@@ -124,7 +125,7 @@ def _changes(data: ReportData, strategy: str) -> list[LeverChange]:
 def _courses_taken(data: ReportData, strategy: str) -> float | None:
     assert data.run is not None
     events = list({item.event for item in data.costs if item.category == TREATMENT and item.event})
-    first = data.run.events.sel(strategy=strategy, event=events).isel(time=1).sum("event")
+    first = data.run.events.sel(strategy=strategy, event=events).isel(time=1).sum("event", skipna=False)
     taken = (first / first["interval"]).item()
     offered = data.run.levers.sel(strategy=strategy, lever=COURSES).values[-1]
     return taken if events and taken < FEW_TAKEN * offered else None

@@ -88,7 +88,7 @@ def plan_result(data: ReportData, strategy: str) -> PlanResult:
     chance = plan.chance
     if plan.reach in data.run.chances and data.draws > 1:
         chance = data.run.chances[plan.reach].sel(strategy=strategy).item()
-    first = data.run.spent["cost"].sel(category=plan.categories).sum("category").isel(time=1)
+    first = data.run.spent["cost"].sel(category=plan.categories).sum("category", skipna=False).isel(time=1)
     spending = (first / first["interval"]).to_series()
     return PlanResult(strategy, plan, chance, spending[strategy], spending[data.comparator])
 

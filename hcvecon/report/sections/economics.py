@@ -131,7 +131,10 @@ def budget(data: ReportData) -> list[Part]:
     for later in (years[FIRST_YEARS:YEARS_DRAWN], years[YEARS_DRAWN:]):
         if len(later):
             periods[f"{later[0]:g} to {later[-1]:g}" if len(later) > 1 else f"{later[0]:g}"] = later
-    totals = {name: net.sel(year=each).sum("year") for name, each in {**periods, "Total": years}.items()}
+    totals = {
+        name: net.sel(year=each).sum("year", skipna=False)
+        for name, each in {**periods, "Total": years}.items()
+    }
     summary = by_strategy(xr.concat(list(totals.values()), pd.Index(list(totals), name="years")), "years")
     table = by_strategy(net, "year")
     first = means.sel(strategy=data.focus).transpose("category", "year")[:, :YEARS_DRAWN]

@@ -36,11 +36,16 @@ def aside(found: Findings, plan: Programme) -> list[str]:
     if plan.search.given or (plan.search.reach and found.leading and found.leading.search.given):
         return [spends]
     if not (plan.raised or plan.lowered):
-        why = "nothing may be cut, and no money is left over" if plan.search.wtp is None else "no change pays"
-        return [f"{name} is the same as carrying on, because {why}."]
+        return [f"{name} is the same as carrying on, because {_why_no_change(plan.search)}."]
     if plan.search.wtp is None or not plan.criteria:
         return []
     return [spends, _criteria(facts, plan)]
+
+
+def _why_no_change(search: SavedPlan) -> str:
+    if search.reach:
+        return "no change brings its target nearer" if search.left_out else "that already meets its target"
+    return "nothing may be cut, and no money is left over" if search.wtp is None else "no change pays"
 
 
 def _whole(count: float) -> str:
