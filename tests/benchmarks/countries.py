@@ -69,7 +69,11 @@ def main(draws=DRAWS):
         f"{found['incidence'].median():+.0%}"
     )
     print(found[["inside", "inside with its error", "contradicted"]].mean().round(3).to_string())
-    return against("Largest error in the number infected", found["infected"].abs().max(), most=0.1)
+    # The last three marks are what the fit of format 2 gave, in whole percentages.
+    met = against("Largest error in the number infected", found["infected"].abs().max(), most=0.1)
+    met &= against("Median error in incidence", round(found["incidence"].abs().median(), 2), most=0.36)
+    met &= against("Share with incidence inside", round(found["inside"].mean(), 2), least=0.95)
+    return met & against("Countries with a fitted figure missed", found["contradicted"].sum(), most=1)
 
 
 if __name__ == "__main__":

@@ -741,6 +741,21 @@ def test_a_cost_or_event_that_is_not_a_number_is_not_counted_as_nothing():
     table = strategy_table(replace(data, run=replace(data.run, spent=spent, events=events)))
     assert np.isnan([table.yearly_cost["more"], table.averted["Infections"]["more"]]).all()
 
+    planned = report_data(clinic.with_plan(clinic.point_result()))
+    broken = replace(planned, run=replace(planned.run, spent=planned.run.spent * np.nan))
+    assert np.isnan(plan_result(broken, "more").spending)
+
+    saving = over_time(data, "cost", [4.5] + [-1] * 9)
+    present = saving.run.present.where(saving.run.present["category"] != "treatment")
+    saving = replace(saving, run=replace(saving.run, present=saving.run.present.assign(cost=present["cost"])))
+    saving = replace(saving, outcomes=data.outcomes.assign(cost=-data.outcomes["cost"]))
+    assert cautions(saving, NO_INFLUENCES).saving_year is None
+
+    many = clinic.with_courses()
+    events = many.run.events.where(many.run.events["event"] != "cure")
+    rows = strategy_table(replace(many, run=replace(many.run, events=events))).rows
+    assert [row.changes[0].taken for row in rows if row.name == "many"] == [None]
+
 
 def test_an_input_that_never_varies_is_weighed_by_its_gap_and_equal_swings_keep_their_order():
     swing = np.tile([-1, 1], 18)

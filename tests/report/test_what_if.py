@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from made_up import facts
+from made_up import SEARCH, facts
 from pytest import approx
 
 from hcvecon.analysis.outlook import Outlook
 from hcvecon.report.findings.what_if import TriedPlan, outcomes_needed, what_if
+from hcvecon.report.saved import SavedPlan
 from hcvecon.report.words import what_if as words
 from hcvecon.study.design import NamedTarget, Planning
 
@@ -133,3 +134,29 @@ def test_a_budget_line_that_a_plan_stops_is_still_shown():
         "£0",
         "£35",
     ]
+
+
+def test_a_budget_line_that_only_the_plan_has_is_shown():
+    mine = replace(MINE, outlook=replace(MINE.outlook, yearly=MINE.outlook.yearly.assign(unused=7)))
+    assert said(mine).tables["Where the money goes"].frame.loc[1].tolist() == ["Unused", "£7", "£35", "£0"]
+
+
+def test_no_plan_is_called_the_best_value_if_none_moves_a_lever():
+    still = replace(MINE, moves=False)
+    assert "best value" not in said(still, still).tables["Side by side"].caption
+
+
+def test_a_search_says_what_it_looked_for():
+    def about(moves=True, **search):
+        return words.search_words(known(), SavedPlan(**SEARCH | search), 2024, moves)
+
+    assert "cheapest plan found with a chance of 80%. It was chosen on these 41" in about(year=2024)
+    assert about(reach=None, wtp=900).endswith("highest net benefit at £900 a QALY.")
+    assert about(reach=None, budget=70).endswith("most health from £70 a year.")
+    assert about(moves=False, reach=None, budget=70).startswith("The search found nothing better")
+
+
+def test_a_curves_title_has_its_units():
+    outputs = {"a": ("deaths a year", "deaths"), "b": ("people", "the ill"), "c": ("per 100,000", "cases")}
+    titles = [words.curve_title(known(outputs=outputs), name) for name in [*outputs, "spending"]]
+    assert titles == ["Deaths a year", "The ill", "Cases (per 100,000)", "Spending a year (£)"]

@@ -507,3 +507,8 @@ def test_a_cohorts_table_says_that_it_has_totals_if_it_compares_anything():
 
     rows = plain().table.rows
     assert ["whole cohort" in caption(rows[:count]) for count in (1, 2)] == [False, True]
+
+
+def test_a_target_that_is_put_off_has_only_its_new_year():
+    late = facts(plans={"more": SavedPlan(**SEARCH | {"reached": False}, year=2035)})
+    assert figures(names.goal(late, "deaths")) == ["55%", "2035"]
