@@ -187,6 +187,10 @@ def test_a_shortfall_of_courses_is_reported_and_never_rescaled():
         lower=[19e3, 0.019], upper=[21e3, 0.021]
     )
     study = hv.country_study("Georgia", seen, hv.Schedule({2015: 6000, 2020: 6000, 2021: 0}, "step"))
+    # Left free, testing can find people for every course, and rounding decides which figure the fit gives up.
+    study = study.replace(
+        general_testing=1e-3, injector_testing=1e-3, campaign=1e-3, outreach=1.0, test_targeting=1.0
+    )
     table = hv.fit_table(study, None)
     assert table.query("outcome == 'treatments'")["observed"].tolist() == [6000] * 6
     assert any("cannot match courses of treatment" in each for each in table.attrs["warnings"])
