@@ -35,6 +35,7 @@ def in_turns(study, old, scratch):
 def largest_difference(scratch):
     """In any number of the older run's PSA, as a share of the largest of its variable."""
     new, old = (xr.load_dataset(scratch / name / "psa.nc") for name in ("new", "old"))
+    old = old.assign_coords(item=range(old.sizes["item"]))  # 0.1.0 left its items unnumbered
     xr.testing.assert_equal(new["needed"], old["needed"])
     numbers = {name: each for name, each in old.data_vars.items() if each.dtype.kind == "f"}
     assert all(new[name].isnull().equals(each.isnull()) for name, each in numbers.items())
