@@ -2,8 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -34,11 +33,10 @@ class Evaluation:
     simulation: Simulation
     searches: Mapping[str, TargetSearch]
     notes: Sequence[str]
-    begun: dict[int, Future[FittedDraws]] = field(default_factory=dict)  # from `head_start`
 
     def __call__(self, numbers: np.ndarray) -> xr.Dataset:
-        study, early = self.simulation.study, self.begun.pop(numbers[0], None)
-        fitted = early.result() if early else with_past(study, self.simulation.seed, numbers)
+        study = self.simulation.study
+        fitted = with_past(study, self.simulation.seed, numbers)
         return self.run(fitted, {name: search(study, fitted.start, x) for name, x in self.searches.items()})
 
     def run(self, fitted: FittedDraws, searched: Mapping[str, xr.Dataset]) -> xr.Dataset:

@@ -5,7 +5,6 @@ import shutil
 from collections.abc import Collection, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,6 @@ from hcvecon.files.output.safely import folder_named, make_folder, replacing
 from hcvecon.files.psa.choices import checked_choices
 from hcvecon.files.psa.header import Source
 from hcvecon.files.psa.psa_table import read_tables
-from hcvecon.jobs.second_core import shared_out
 from hcvecon.jobs.written import WrittenReport
 from hcvecon.report.build import build_report
 from hcvecon.report.console import report_text
@@ -127,12 +125,8 @@ def report_on_run(draft: Path, out: Path) -> WrittenReport:
 
 def write_files(report: Report, draft: Path) -> None:
     """Write to a folder of our own, from which `publish` takes them."""
-    charts, tables = report.charts(), {table.name: table.frame for table in report.tables()}
-    word, *images, workbook = shared_out(
-        [partial(word_file, report.brief), *(x.as_svg for x in charts), partial(workbook_file, tables)]
-    )
-    for chart, image in zip(charts, images, strict=True):
-        chart.svg = image
+    tables = {table.name: table.frame for table in report.tables()}
+    word, workbook = word_file(report.brief), workbook_file(tables)
     shutil.rmtree(draft / "tables", ignore_errors=True)
     make_folder(draft / "tables")
     paths = {name: draft / "tables" / f"{name}.csv" for name in tables}

@@ -4,7 +4,6 @@ import logging
 import shutil
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 from os import PathLike
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hcvecon.analysis.evaluation import Evaluation, point_estimate, with_past
+from hcvecon.analysis.evaluation import Evaluation, point_estimate
 from hcvecon.analysis.for_the_report import cases_and_probes, supplement_of
 from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, writing
@@ -25,7 +24,6 @@ from hcvecon.files.studies.load import load_study
 from hcvecon.jobs.written import WrittenReport
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.blocks import free_memory, split, stream_blocks
-from hcvecon.simulation.head_start import head_start
 from hcvecon.simulation.planning.strategies import plans_as_text, restore_plans, with_rough_plans
 from hcvecon.simulation.progress import busy
 from hcvecon.study.study import MOST_DRAWS, Study, doubtful_observations, draw_numbers, draws_of
@@ -84,17 +82,13 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
         restore_plans(study, plans)
     blocks = split(numbers, study.model.block)
     waiting = [block for block in blocks if plans is None or not store.has(block)]
-    with head_start(partial(with_past, study, seed), waiting) as begun:
-        point, evaluation = point_estimate(study, seed)
-        _require_resources(point, evaluation, draws, store)
-        make_folder(store.folder)
-        if plans is None:
-            store.begin_with(plans_as_text(study))
-        cases: Batch[Any] = Batch([], lambda _: None) if quick else cases_and_probes(study)
-        # Here, because its libraries take a second to load and the other core now has work to do.
-        from hcvecon.jobs.report import report_on_run
-
-    evaluation, done = replace(evaluation, begun=begun), draws - sum(map(len, waiting))
+    point, evaluation = point_estimate(study, seed)
+    _require_resources(point, evaluation, draws, store)
+    make_folder(store.folder)
+    if plans is None:
+        store.begin_with(plans_as_text(study))
+    cases: Batch[Any] = Batch([], lambda _: None) if quick else cases_and_probes(study)
+    done = draws - sum(map(len, waiting))
     say(
         f"{draws:,} draws with seed {seed}"
         + (f", resuming after {done:,} already done" if done else "")
@@ -105,6 +99,8 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
         one_way = _side_by_side(evaluation, waiting, _in_order(blocks, waiting, store, write), cases)
 
     say("The report")
+    from hcvecon.jobs.report import report_on_run  # here, so that a refusal need not wait for its libraries
+
     with open_archive(store.folder / "psa.nc") as psa:
         supplement = supplement_of(study, point, psa, one_way).as_text()
     annotate(store.folder / "psa.nc", findings=supplement)

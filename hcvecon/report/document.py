@@ -137,8 +137,3 @@ class Report:
     def tables(self) -> list[ReportTable]:
         parts = chain(self.brief.tables, *self.evidence.values(), *self.appendix.values())
         return [part for part in parts if isinstance(part, ReportTable) and part.in_files]
-
-    def charts(self) -> list[Chart]:
-        own = [self.brief.figure, self.brief.figure and self.brief.figure.narrow]
-        parts = chain(own, *self.evidence.values(), *self.appendix.values())
-        return [part for part in parts if isinstance(part, Chart)]

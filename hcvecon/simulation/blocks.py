@@ -9,7 +9,6 @@ import numpy as np
 import psutil
 from dask.base import get_scheduler
 from dask.callbacks import Callback
-from dask.system import CPU_COUNT
 
 from hcvecon.errors import InputError
 from hcvecon.simulation.cluster_queue import run_on_cluster
@@ -31,11 +30,6 @@ def free_memory() -> float:
             if (most := process.rlimit(limit)[0]) != psutil.RLIM_INFINITY:
                 room.append(most - taken)
     return max(min(room), 0)
-
-
-def cores_allowed() -> int:
-    """Those that this process has, unless the user has asked Dask for another number."""
-    return dask.config.get("num_workers", None) or CPU_COUNT
 
 
 def split(numbers: np.ndarray, size: int) -> list[np.ndarray]:
