@@ -16,8 +16,8 @@ from hcvecon.app.filling import noting, typed_amount
 from hcvecon.app.uploads import TABLES, plain_name
 from hcvecon.files.psa.account import Account
 from hcvecon.files.psa.choices import MEASURES, checked_choices, columns_from_flags
-from hcvecon.files.psa.header import find_table
 from hcvecon.files.psa.psa_table import read_tables
+from hcvecon.files.psa.source import find_table
 
 MOST_COLUMNS = 200  # that the page lists
 ROLES = ("cost", "effect", "draw", "strategy", "parameters", "ignore")

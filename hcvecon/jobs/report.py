@@ -20,8 +20,8 @@ from hcvecon.files.output.manifest import with_manifest
 from hcvecon.files.output.publishing import REPORT, UNFINISHED, publish, require_room
 from hcvecon.files.output.safely import folder_named, make_folder, replacing
 from hcvecon.files.psa.choices import checked_choices
-from hcvecon.files.psa.header import Source
 from hcvecon.files.psa.psa_table import read_tables
+from hcvecon.files.psa.source import Source
 from hcvecon.jobs.written import WrittenReport
 from hcvecon.report.build import build_report
 from hcvecon.report.console import report_text

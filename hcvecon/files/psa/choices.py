@@ -70,9 +70,9 @@ def checked_choices(columns: Mapping[str, Any] | None, effect: str | None) -> Co
         elif role == "where":
             choices.where = {tidy(heading): tidy(value) for heading, value in given.items()}
         elif role in MEASURES:
-            choices.measures[role] = [(heading, None) for heading in _texts(given)]
+            choices.measures[role] = [(heading, None) for heading in _list_texts(given)]
         else:
-            setattr(choices, role, _texts(given))
+            setattr(choices, role, _list_texts(given))
     if effect is not None:
         choices.effect = re.sub(r"[\W_]+", " ", str(effect).casefold()).replace("alys", "aly")
         if choices.effect not in _EFFECTS:
@@ -80,7 +80,7 @@ def checked_choices(columns: Mapping[str, Any] | None, effect: str | None) -> Co
     return choices
 
 
-def _texts(given: Any) -> list[str]:
+def _list_texts(given: Any) -> list[str]:
     several = isinstance(given, Iterable) and not isinstance(given, str)
     return [tidy(each) for each in (given if several else [given])]
 
@@ -105,5 +105,5 @@ def columns_from_flags(flags: Iterable[str]) -> dict[str, Any]:
         if name:
             columns.setdefault(role, {})[name] = value
         else:
-            columns[role] = [*_texts(columns[role]), value] if role in columns else value
+            columns[role] = [*_list_texts(columns[role]), value] if role in columns else value
     return columns

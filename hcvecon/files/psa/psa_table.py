@@ -12,15 +12,12 @@ import xarray as xr
 from hcvecon.errors import InputError, unknown
 from hcvecon.files.psa.account import Account, listing, way_out
 from hcvecon.files.psa.choices import MEASURES, ROW_ORDER, ColumnChoices, checked_choices
-from hcvecon.files.psa.comparator import Frames, with_comparator
-from hcvecon.files.psa.differences import summary_rows, without_differences
-from hcvecon.files.psa.header import Source, find_table
-from hcvecon.files.psa.inputs import results_among
-from hcvecon.files.psa.layout import TableLayout, layouts_of
-from hcvecon.files.psa.long_rows import rows_where, without_rows
-from hcvecon.files.psa.matching import match_draws, require_same
-from hcvecon.files.psa.meaning import health_measure, require_clear_sign, require_like_with_like, signed
-from hcvecon.files.psa.values import TableValues, values_in
+from hcvecon.files.psa.columns import TableLayout, find_layouts
+from hcvecon.files.psa.measures import apply_sign, identify_effect, require_clear_sign, require_like_with_like
+from hcvecon.files.psa.rows import find_unlabelled_summaries, select_rows, skip_rows
+from hcvecon.files.psa.source import Source, find_table
+from hcvecon.files.psa.strategies import Frames, add_comparator, drop_differences
+from hcvecon.files.psa.values import TableValues, find_results, match_draws, read_values, require_same
 
 
 def read_psa(
@@ -73,12 +70,12 @@ def read_tables(
     }
     choices.require_columns(list(found.values()))
     first = next(iter(found))
-    found[first] = without_rows(found[first], choices)
-    found = {holds: rows_where(table, choices) for holds, table in found.items()}
+    found[first] = skip_rows(found[first], choices)
+    found = {holds: select_rows(table, choices) for holds, table in found.items()}
     tables = {measure: found.get("outcomes") or found[f"{measure}s"] for measure in MEASURES}
-    layouts = layouts_of(tables, choices, account)
+    layouts = find_layouts(tables, choices, account)
     layouts += [] if parameters is None else [TableLayout(found["parameters"], None, {})]
-    parts = [values_in(layout, choices, account) for layout in layouts]
+    parts = [read_values(layout, choices, account) for layout in layouts]
     match_draws(parts, account)
     frames = {m: part.frames[m] for part in parts for m in MEASURES if m in part.frames}
     require_same(
@@ -88,20 +85,20 @@ def read_tables(
     chosen = {measure: list(each.values()) for layout in layouts for measure, each in layout.columns.items()}
     headings = {measure: [column.heading for column in each] for measure, each in chosen.items()}
     require_like_with_like(headings, choices, account)
-    kind, averted = health_measure(tables["effect"], chosen["effect"], choices, account)
+    kind, averted = identify_effect(tables["effect"], chosen["effect"], choices, account)
     if kind == "daly" and not (choices.effect or averted):
         require_clear_sign(frames["effect"], headings["effect"][0])
-    frames["cost"] = signed(frames["cost"], headings["cost"], "cost", False, account)
-    frames["effect"] = signed(frames["effect"], headings["effect"], kind, averted, account)
-    frames = with_comparator(_strategies_alone(frames, choices, account), headings, averted, choices, account)
+    frames["cost"] = apply_sign(frames["cost"], headings["cost"], "cost", False, account)
+    frames["effect"] = apply_sign(frames["effect"], headings["effect"], kind, averted, account)
+    frames = add_comparator(_keep_strategies(frames, choices, account), headings, averted, choices, account)
     if not any(part.labelled for part in parts) and not choices.by_row_order:
-        frames = _draws_alone(frames, account)
+        frames = _keep_draws(frames, account)
 
-    inputs = _parameters(parts, frames, parameters is not None, choices, account)
+    inputs = _choose_parameters(parts, frames, parameters is not None, choices, account)
     for layout in layouts:
         _note_roles(layout, inputs, account)
     title = Path(outcomes).name if isinstance(outcomes, str | PathLike) else "PSA"
-    psa = _dataset(frames, inputs, kind, {"currency": currency, "title": title, "analysis": "PSA"})
+    psa = _build_dataset(frames, inputs, kind, {"currency": currency, "title": title, "analysis": "PSA"})
     draws = "1 draw" if len(inputs) == 1 else f"{len(inputs):,} draws"
     account.facts[:0] = [
         f"Read {parts[0].name} as {draws} of {listing(frames['cost'])}.",
@@ -122,17 +119,17 @@ def _note_roles(layout: TableLayout, inputs: pd.DataFrame, account: Account) -> 
         account.took(layout.table, layout.strategy, "strategy")
 
 
-def _strategies_alone(frames: Frames, choices: ColumnChoices, account: Account) -> Frames:
+def _keep_strategies(frames: Frames, choices: ColumnChoices, account: Account) -> Frames:
     for name in choices.strategies:
         if name not in frames["cost"]:
             raise unknown("strategy", name, frames["cost"])
     kept = list(dict.fromkeys(choices.strategies))
-    kept = kept or without_differences(frames["cost"], frames["effect"], account)
+    kept = kept or drop_differences(frames["cost"], frames["effect"], account)
     return {measure: frame[kept] for measure, frame in frames.items()}
 
 
-def _draws_alone(frames: Frames, account: Account) -> Frames:
-    if not (rows := summary_rows(np.hstack(list(frames.values())))):
+def _keep_draws(frames: Frames, account: Account) -> Frames:
+    if not (rows := find_unlabelled_summaries(np.hstack(list(frames.values())))):
         return frames
     after = f", and so were the {len(rows) - 1} after it" if len(rows) > 1 else ""
     account.note(
@@ -142,13 +139,13 @@ def _draws_alone(frames: Frames, account: Account) -> Frames:
     return {measure: frame.drop(frame.index[rows]) for measure, frame in frames.items()}
 
 
-def _parameters(
+def _choose_parameters(
     parts: list[TableValues], frames: Frames, apart: bool, choices: ColumnChoices, account: Account
 ) -> pd.DataFrame:
     """A table of parameters has the say. Without one, they are the inputs that stand beside the outcomes."""
     inputs = parts[-1 if apart else 0].frames["parameters"].loc[frames["cost"].index]
     if not (apart or choices.parameters):
-        inputs = inputs.drop(columns=results_among(inputs, frames["cost"], frames["effect"]))
+        inputs = inputs.drop(columns=find_results(inputs, frames["cost"], frames["effect"]))
     if apart and inputs.empty:
         raise InputError(f"{parts[-1].name} has no column of numbers besides its draws.")
     if passed := [name for part in parts for name in part.frames["parameters"] if name not in inputs]:
@@ -160,7 +157,7 @@ def _parameters(
     return inputs
 
 
-def _dataset(frames: Frames, inputs: pd.DataFrame, kind: str, attrs: dict[str, str]) -> xr.Dataset:
+def _build_dataset(frames: Frames, inputs: pd.DataFrame, kind: str, attrs: dict[str, str]) -> xr.Dataset:
     cost = frames["cost"]
     about = {"cost": (cost, attrs["currency"]), kind: (frames["effect"][cost.columns], f"{kind.upper()}s")}
     psa = xr.Dataset(

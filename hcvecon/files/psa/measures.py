@@ -1,4 +1,4 @@
-"""What the numbers in a column stand for: their scale, their sign, and QALYs or DALYs."""
+"""What a PSA table's costs and effects stand for: their scale, currency and sign, and QALYs or DALYs."""
 
 import re
 from pathlib import Path
@@ -8,8 +8,8 @@ import pandas as pd
 
 from hcvecon.errors import InputError
 from hcvecon.files.psa.account import Account, listing, way_out
-from hcvecon.files.psa.candidates import Column
 from hcvecon.files.psa.choices import ColumnChoices
+from hcvecon.files.psa.columns import Column
 from hcvecon.files.psa.headings import Heading, is_derived, read_heading
 from hcvecon.files.reading.table import FileTable
 from hcvecon.files.reading.units import money_scale_in
@@ -21,7 +21,7 @@ _UNCLEAR = re.compile(
 _HARMS = re.compile(r"(?i)deaths?|cases|infections|events|admissions|\byl[ld]s?\b|burden")
 
 
-def scaled(
+def read_measure(
     table: FileTable, column: Column, mark: str | None, choices: ColumnChoices, account: Account
 ) -> np.ndarray:
     """A measure's column in single units of money or health."""
@@ -75,7 +75,7 @@ def require_like_with_like(
         account.note(f"Some headings say that they are discounted. Check that {unmarked} are too.")
 
 
-def health_measure(
+def identify_effect(
     table: FileTable, columns: list[Column], choices: ColumnChoices, account: Account
 ) -> tuple[str, bool]:
     """Whether the effects are "qaly" or "daly", and whether the table's words say that DALYs are averted."""
@@ -113,7 +113,7 @@ def health_measure(
     return kind, averted or choices.effect == "daly averted"
 
 
-def signed(
+def apply_sign(
     frame: pd.DataFrame, headings: list[Heading], kind: str, averted: bool, account: Account
 ) -> pd.DataFrame:
     """Costs spent, QALYs lived and DALYs suffered; a saving, a loss or a DALY averted has the other sign."""

@@ -1,19 +1,29 @@
-"""Turns the ways in which a measure can stand apart from its column into plain headings."""
+"""Finds a PSA table in a file or DataFrame, and gives each of its columns a heading of one line."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from hcvecon.errors import InputError
 from hcvecon.files.psa.account import Account
-from hcvecon.files.psa.draw_labels import is_summary, names_draws
+from hcvecon.files.psa.choices import ColumnChoices
 from hcvecon.files.psa.headings import read_heading
+from hcvecon.files.psa.rows import is_summary, names_draws
 from hcvecon.files.reading.cells import key_of, looks_numeric, tidy
-from hcvecon.files.reading.table import FileTable
+from hcvecon.files.reading.headers import is_data, last_before_numbers, over_numbers
+from hcvecon.files.reading.table import FileTable, NoHeader, open_file
 from hcvecon.files.reading.units import read_unit
 
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+_SHEETS = {"costs": "cost", "effects": "effect|[qd]aly", "parameters": "param|input", "outcomes": "psa"}
+_EXPECTED = "a row of headings, such as draw, strategy, cost and qaly, over rows of numbers"
 _NAMES_OF_VALUES = (
     "outcome",
     "measure",
@@ -27,16 +37,62 @@ _NAMES_OF_VALUES = (
 )
 
 
-def flattened(table: FileTable, account: Account) -> FileTable:
-    return _upright(_spread(_with_blocks(_with_row_below(_with_row_above(table))), account), account)
+def find_table(
+    source: Source,
+    holds: str,
+    choices: ColumnChoices,
+    sheet: str | None,
+    encoding: str | None,
+    account: Account,
+) -> FileTable:
+    """`holds` is outcomes, costs, effects or parameters."""
+    if isinstance(source, pd.DataFrame):
+        return flatten_headings(FileTable.of_labelled_frame(source, f"the DataFrame of {holds}"), account)
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"Expected a path or a DataFrame for the {holds}, not a {type(source).__name__}.")
+    file = open_file(Path(source).expanduser(), sheet, encoding)
+    titled = {
+        name: rows for name, rows in file.candidates.items() if re.search(_SHEETS[holds], name.casefold())
+    }
+    if holds != "outcomes" and len(titled) == 1:
+        file = replace(file, candidates=titled)
+    named = {key_of(heading) for each in choices.measures.values() for heading, _ in each}
+
+    def has_measures(cells: Sequence[str]) -> bool:
+        if named and named <= set(map(key_of, cells)):
+            return True
+        worded = [cell for cell in cells if re.search(r"[^\W\deE]|^[eE]", cell)]
+        return {read_heading(cell).measure for cell in worded} >= {"cost", "effect"} and not is_data(cells)
+
+    def has_draws(cells: Sequence[str]) -> bool:
+        return sum(map(bool, cells)) > 1 and any(names_draws(cell) or cell in choices.draw for cell in cells)
+
+    # A sheet may have a summary above its draws, so a header that names the draws is looked for first.
+    tests = (
+        [lambda cells: has_draws(cells) and has_measures(cells), has_measures] if holds == "outcomes" else []
+    )
+    for is_header in [*tests, has_draws]:
+        with suppress(NoHeader):
+            return flatten_headings(file.table(partial(last_before_numbers, is_header), _EXPECTED), account)
+    table = file.table(over_numbers, _EXPECTED)
+    if not any(table.headings):
+        table.headings = [f"column {i + 1}" for i in range(len(table.headings))]
+        account.note(f"{table.name} has no headings, so its first row is a draw.")
+    return flatten_headings(table, account)
 
 
-def _carried_right(cells: Sequence[str]) -> list[str]:
+def flatten_headings(table: FileTable, account: Account) -> FileTable:
+    return _transpose_table(
+        _pivot_values(_name_blocks(_join_row_below(_join_row_above(table))), account), account
+    )
+
+
+def _fill_merged_cells(cells: Sequence[str]) -> list[str]:
     """A merged cell is saved in its first column alone."""
     return pd.Series([cell or None for cell in cells], dtype="string").ffill().fillna("").tolist()
 
 
-def _with_row_above(table: FileTable) -> FileTable:
+def _join_row_above(table: FileTable) -> FileTable:
     """Strategies in one row, over a row of cost, QALYs, cost, QALYs; or measures over strategies."""
     width = len(table.headings)
     above = [*(table.above[-1] if table.above else []), *[""] * width][:width]
@@ -44,7 +100,7 @@ def _with_row_above(table: FileTable) -> FileTable:
     if len(set(filled)) == len(filled) or sum(map(bool, above)) < 2:
         return table
     headings = []
-    for own, over, under in zip(above, _carried_right(above), table.headings, strict=True):
+    for own, over, under in zip(above, _fill_merged_cells(above), table.headings, strict=True):
         if not under or names_draws(under):
             headings.append(under or own)
         elif filled.count(under) == 1 and not read_heading(under).kind:
@@ -54,7 +110,7 @@ def _with_row_above(table: FileTable) -> FileTable:
     return replace(table, headings=headings, above=table.above[:-1])
 
 
-def _with_row_below(table: FileTable) -> FileTable:
+def _join_row_below(table: FileTable) -> FileTable:
     """A second line of the header, with units, or with the strategies under each measure."""
     below = [tidy(column[0]) for column in table.cells]
     units = [not (unit := read_unit(cell)).rest and bool(unit.power) for cell in below]
@@ -65,20 +121,22 @@ def _with_row_below(table: FileTable) -> FileTable:
         return table
     spans = any(under and not over for over, under in zip(table.headings[1:], below[1:], strict=True))
     headings = []
-    for over, under in zip(_carried_right(table.headings) if spans else table.headings, below, strict=True):
+    for over, under in zip(
+        _fill_merged_cells(table.headings) if spans else table.headings, below, strict=True
+    ):
         is_unit = not read_unit(under).rest and not spans and table.headings.count(over) == 1
         if not under or names_draws(under):
             headings.append(under or over)
         else:
             headings.append(f"{over} ({under})" if is_unit or read_heading(under).kind else f"{over} {under}")
-    return _with_row_below(replace(table.take(range(1, len(table))), headings=headings))
+    return _join_row_below(replace(table.take(range(1, len(table))), headings=headings))
 
 
 def _is_word(cell: str) -> bool:
     return cell.casefold() not in ("", "na", "nan", "-", "n/a") and not cell.startswith(("#", "="))
 
 
-def _with_blocks(table: FileTable) -> FileTable:
+def _name_blocks(table: FileTable) -> FileTable:
     """Amua opens each block of strategies with an empty column that is headed by their measure."""
     headings, block = [], ""
     for heading, cells in zip(table.headings, table.cells, strict=True):
@@ -96,7 +154,7 @@ def _with_blocks(table: FileTable) -> FileTable:
     )
 
 
-def _upright(table: FileTable, account: Account) -> FileTable:
+def _transpose_table(table: FileTable, account: Account) -> FileTable:
     """A table on its side has its measures, or its strategies, down the first column."""
     first = table.text(0)[:200]
     measures = {read_heading(text).measure for text in first} >= {"cost", "effect"}
@@ -117,7 +175,7 @@ def _upright(table: FileTable, account: Account) -> FileTable:
     )
 
 
-def _spread(table: FileTable, account: Account) -> FileTable:
+def _pivot_values(table: FileTable, account: Account) -> FileTable:
     """A column of values beside a column that says what each is, as R's pivot_longer and melt leave it."""
     keys = [key_of(read_heading(heading).name) for heading in table.headings]
     name = next((keys.index(each) for each in _NAMES_OF_VALUES if each in keys), None)

@@ -1,14 +1,15 @@
-"""The labels by which the rows of PSA tables are matched, and the rows that are not draws."""
+"""Which rows of a PSA table are draws, and how they are labelled."""
 
 import re
 
+import numpy as np
 import pandas as pd
 
-from hcvecon.errors import InputError
+from hcvecon.errors import InputError, unknown
 from hcvecon.files.psa.account import Account, listing, way_out
 from hcvecon.files.psa.choices import ColumnChoices
 from hcvecon.files.psa.headings import read_heading
-from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric
+from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric, number_in
 from hcvecon.files.reading.table import FileTable
 
 _DRAW = ("draw", "iteration", "simulation", "sim", "sample", "run", "iter")
@@ -27,6 +28,10 @@ _STATISTIC = (
 _SUMMARY = re.compile(
     rf"(?<![^\W_])(?:{_STATISTIC})(?![^\W_])|^[\d.,]+ ?%$|^[pq] ?\d+[.,]\d+$|^[\d.,]+th\b", re.IGNORECASE
 )
+_RATE = re.compile(r"dr|disc(?:ount(?:ed|ing)?)?(?:rate)?")
+_DIVIDES = re.compile(r"(?:grp|group|subgroup|state|patient|category|perspective|horizon|year)(?:id)?")
+_FEWEST_BEFORE_A_MEAN = 3
+_NOT_DISCOUNTED = ("no", "false", "undiscounted", "none")
 
 
 def names_draws(heading: str) -> bool:
@@ -37,7 +42,7 @@ def is_summary(label: str) -> bool:
     return bool(_SUMMARY.search(label))
 
 
-def draw_column(table: FileTable, choices: ColumnChoices, repeats: bool) -> int | None:
+def find_draw_column(table: FileTable, choices: ColumnChoices, repeats: bool) -> int | None:
     """With `repeats`, each draw has a row for each strategy, so a count of the rows is not the draw."""
     if named := table.named(choices.draw):
         return next(iter(named))
@@ -72,7 +77,7 @@ def _holds_draws(table: FileTable, column: int, repeats: bool) -> bool:
     return counts and len(labels) >= fewest and (repeats or unique)
 
 
-def without_summaries(
+def drop_summary_rows(
     table: FileTable, draw: int | None, strategy: int | None, account: Account
 ) -> FileTable:
     """Rows of means, deviations and percentiles are known by their labels, wherever those stand."""
@@ -108,7 +113,7 @@ def _is_word(cell: str) -> bool:
     return bool(re.search(r"[a-zA-Z]{2}", cell)) and not (is_missing(cell) or looks_numeric(cell))
 
 
-def draw_labels(table: FileTable, column: int) -> pd.Index:
+def read_draw_labels(table: FileTable, column: int) -> pd.Index:
     """Whole numbers if all are, however a spreadsheet has dressed them; otherwise text."""
     labels = table.text(column)
     numbers = {label: number for label in set(labels) if (number := whole(label)) is not None}
@@ -126,3 +131,98 @@ def whole(label: str) -> int | None:
     if found := re.fullmatch(r"'?(\d{1,3}(?:[,.\s']\d{3}){1,4}|\d{1,15})(?:[.,]0{1,2})?", label):
         return int(re.sub(r"\D", "", found[1]))
     return int(float(label)) if re.fullmatch(r"\d[eE]\+?0?\d", label) else None  # R writes 100000 as 1e+05
+
+
+def skip_rows(table: FileTable, choices: ColumnChoices) -> FileTable:
+    numbers, skipped = list(map(str, table.row_numbers)), set(choices.skip_rows)
+    for number in sorted(skipped - set(numbers)):
+        raise InputError(f"{table.name} has no row {number} to skip. Count rows as its messages do.")
+    if skipped == set(numbers):
+        raise InputError(f"Every row of {table.name} is to be skipped.")
+    return table.take([row for row, number in enumerate(numbers) if number not in skipped])
+
+
+def select_rows(table: FileTable, choices: ColumnChoices) -> FileTable:
+    for heading, wanted in choices.where.items():
+        for column in table.named([heading]):
+            texts = table.text(column)
+            same = {text for text in set(texts) if _parse_value(text) == _parse_value(wanted)}
+            if not same:
+                raise InputError(
+                    f"{table.name}, column {heading!r}: {unknown('value', wanted, dict.fromkeys(texts))}"
+                )
+            table = table.take([row for row, text in enumerate(texts) if text in same])
+    return table
+
+
+def _parse_value(text: str) -> float | str:
+    return number_in(text, "," if "," in text else ".", False) if looks_numeric(text) else text.casefold()
+
+
+def keep_totals(table: FileTable, keys: list[int], used: set[int], account: Account) -> FileTable:
+    """Of a strategy's several rows in a draw, keep the total over categories and the discounted one."""
+    for column, heading in enumerate(table.headings):
+        if column in used or not _has_repeats(table, keys):
+            continue
+        texts = table.text(column)
+        values = list(dict.fromkeys(texts))
+        if _RATE.fullmatch(key_of(heading)):
+            kept = [value for value in values if _parse_value(value) not in (0, *_NOT_DISCOUNTED)]
+        else:
+            kept = [value for value in values if value.casefold() in ("total", "overall", "discounted")]
+        if len(kept) == 1 and len(values) > 1:
+            account.note(
+                f"Only the rows of {table.name} where {heading!r} is {kept[0]!r} were used, "
+                f"and not {listing(value for value in values if value != kept[0])}."
+            )
+            table = table.take([row for row, text in enumerate(texts) if text == kept[0]])
+    return table
+
+
+def _has_repeats(table: FileTable, columns: list[int]) -> bool:
+    return len(set(zip(*map(table.text, columns), strict=True))) < len(table)
+
+
+def require_one_row(table: FileTable, index: pd.MultiIndex, used: set[int], labelled: bool) -> None:
+    """Name the column that tells repeated rows apart. Without labels, they would pass for more draws."""
+    twice = index.duplicated()
+    groups = index if labelled else index.get_level_values(1)
+    if not groups.has_duplicates:
+        return
+    for column, heading in enumerate(table.headings):
+        if column in used or not heading or read_heading(heading).kind:
+            continue
+        texts = pd.Series(table.text(column))
+        varies = texts.groupby(groups.factorize()[0]).nunique() > 1
+        named = _DIVIDES.fullmatch(key_of(heading)) or _RATE.fullmatch(key_of(heading))
+        worded = not any(map(looks_numeric, set(texts))) and texts.all()
+        if varies.all() and (labelled or named or worded):
+            raise InputError(
+                f"{table.name} has several rows for a strategy in one draw, for {heading!r} of "
+                f"{listing(texts)}. Choose one with {way_out(where={heading: texts[0]})}; if they are parts "
+                f"of a total, add them with {way_out(sum=[heading])}."
+                + ("" if labelled else f" If these are the draws, say {way_out(draw=heading)}.")
+            )
+    for row in twice.nonzero()[0].tolist():
+        table.problems.add(
+            table.place(row), f"Strategy {index[row][1]!r} appears twice in draw {index[row][0]}."
+        )
+    table.problems.raise_any()
+
+
+def find_unlabelled_summaries(numbers: np.ndarray) -> list[int]:
+    """Where rows have no labels: a first that is the mean of the rest, or the last few from such a mean."""
+    varying, count = numbers[:, np.ptp(numbers, axis=0) > 0], len(numbers)
+    if varying.shape[1] < 2 or count <= _FEWEST_BEFORE_A_MEAN:
+        return []
+    for row in range(max(_FEWEST_BEFORE_A_MEAN, count - 8), count):
+        if _sums_up(varying[row], varying[:row]):
+            return list(range(row, count))
+    return [0] if _sums_up(varying[0], varying[1:]) else []
+
+
+def _sums_up(row: np.ndarray, draws: np.ndarray) -> bool:
+    # A mean may be saved as it was shown, to a few decimals.
+    places = np.array([len(np.format_float_positional(x).partition(".")[2]) for x in row])
+    room = np.clip(0.5 * 10.0**-places, 1e-6 * draws.std(axis=0), 0.05 * draws.std(axis=0))
+    return any((np.abs(row - whole) <= room).all() for whole in (draws.mean(axis=0), draws.sum(axis=0)))
