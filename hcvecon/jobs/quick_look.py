@@ -28,7 +28,7 @@ from hcvecon.simulation.planning.plans import Planner
 from hcvecon.simulation.planning.stages import Stages, at_levels, staged
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.consistency import check_given_levels
-from hcvecon.study.design import PlanRequest, Strategy
+from hcvecon.study.design import PlanSpec, Strategy
 from hcvecon.study.study import Study
 
 SHAPE = {"scale_up": 3, "hold": 10}  # of a plan that does not say
@@ -208,13 +208,13 @@ class QuickLook:
         return outlook(self._study, self._draws, dict(levers), outcomes_needed(self._data), purchases)
 
 
-def _request(plan: Mapping[str, Any]) -> PlanRequest:
+def _request(plan: Mapping[str, Any]) -> PlanSpec:
     if not isinstance(plan, Mapping) or "levels" not in plan or set(plan) - set(_KEYS):
         raise InputError(
             f"It needs levels, such as {{'levels': {{'courses': 500}}}}, and takes only {_KEYS}."
         )
     try:
-        return PlanRequest.model_validate({**SHAPE, **plan})
+        return PlanSpec.model_validate({**SHAPE, **plan})
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"{fault['loc'][-1]}: {fault['msg']}.") from None

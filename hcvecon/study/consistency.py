@@ -15,7 +15,7 @@ from hcvecon.study.contract.setting import ModelSetting
 from hcvecon.study.design import (
     Economics,
     Planning,
-    PlanRequest,
+    PlanSpec,
     Strategy,
     StudyDesign,
     Years,
@@ -176,7 +176,7 @@ def _check_strategy(model: Model, design: StudyDesign, name: str, strategy: Stra
             )
 
 
-def check_given_levels(model: Model, years: Years, plan: PlanRequest) -> None:
+def check_given_levels(model: Model, years: Years, plan: PlanSpec) -> None:
     if plan.levels is None and (plan.afterwards or plan.year is not None):
         raise InputError("Only a plan that is given its levels takes a year, or levels for afterwards.")
     if plan.afterwards and not plan.hold:

@@ -140,7 +140,7 @@ class TopUp(Section):
     years: Annotated[float, Field(strict=True, gt=0)]
 
 
-class PlanRequest(Section):
+class PlanSpec(Section):
     """A mix of levers for a target, a budget or the best value, as `best_plan` finds it.
 
     Or a plan in stages at given `levels`, which it keeps through `year`, and at those for `afterwards` then.
@@ -202,7 +202,7 @@ class Strategy(Section):
     top_up: TopUp | None = None
     carry_on: bool = False
     chance: Number | None = None
-    plan: PlanRequest | None = None
+    plan: PlanSpec | None = None
     counterfactual: bool | None = None  # if not said, a report judges by what the strategy does
 
     def fixed_levers(self, history: Mapping[str, Schedule], start: float) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """A study's design in plain words, for `check` and for a notebook."""
 
 from hcvecon.economics.effects import effect_named
-from hcvecon.study.design import PlanRequest, Strategy, StudyDesign
+from hcvecon.study.design import PlanSpec, Strategy, StudyDesign
 from hcvecon.wording import lever_words, money, percent
 
 
@@ -38,7 +38,7 @@ def strategy_words(strategy: Strategy) -> str:
     return "; ".join(parts) or "sets no lever"
 
 
-def _plan_words(plan: PlanRequest) -> str:
+def _plan_words(plan: PlanSpec) -> str:
     if plan.levels is not None:
         aim = (
             ", ".join(f"{name} {lever_words(value)}" for name, value in plan.levels.items())

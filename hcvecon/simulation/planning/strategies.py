@@ -9,7 +9,7 @@ from hcvecon.errors import located
 from hcvecon.simulation.planning.asking import Question, answer
 from hcvecon.simulation.planning.plan import Plan, record_of
 from hcvecon.simulation.planning.trials import ROUGH_DRAWS
-from hcvecon.study.design import PlanRequest, Strategy, as_written, with_schedules
+from hcvecon.study.design import PlanSpec, Strategy, as_written, with_schedules
 from hcvecon.study.study import Study
 
 # Not the seed of the run, so that a study has the same plans in every run, and no run judges a plan on the
@@ -17,14 +17,14 @@ from hcvecon.study.study import Study
 PLANNING_SEED = 2**62
 
 
-def _request(study: Study, strategy: Strategy) -> PlanRequest | None:
+def _request(study: Study, strategy: Strategy) -> PlanSpec | None:
     """A strategy that asks one lever for a chance of its target is a plan too."""
     if strategy.plan or strategy.chance is None or strategy.reach is None:
         return strategy.plan
     lever = study.design.targets[strategy.reach].lever or study.design.search.lever
     fixed = {*strategy.levers, *study.design.targets[strategy.reach].levers}
     levers = [lever, *(name for name in study.design.search.allocation if name not in fixed)]
-    return PlanRequest(reach=strategy.reach, chance=strategy.chance, levers=levers)
+    return PlanSpec(reach=strategy.reach, chance=strategy.chance, levers=levers)
 
 
 def left_out(study: Study, strategy: Strategy) -> bool:
@@ -52,7 +52,7 @@ def plans_of(study: Study) -> dict[str, dict[str, Any]]:
     return study.worked_out["plans"]
 
 
-def question_of(study: Study, name: str, asked: PlanRequest) -> Question:
+def question_of(study: Study, name: str, asked: PlanSpec) -> Question:
     meant: dict[str, Any] = {
         "seed": PLANNING_SEED,
         "held": with_schedules(study.design.strategies[name].levers),
