@@ -14,9 +14,8 @@ from hcvecon.simulation.gather import gather
 from hcvecon.simulation.kept_fits import fitted_draws
 from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.search import TargetSearch, search, target_search_of, warmed
-from hcvecon.simulation.simulate import require_study
 from hcvecon.study.checks import check_chance
-from hcvecon.study.study import Study, draw_numbers
+from hcvecon.study.study import Study, copy_for_job, draw_numbers
 from hcvecon.study.targets import Target
 
 
@@ -43,7 +42,7 @@ def reach_target(
     >>> hv.reach_target(hv.load_study("australia"), "incidence")["courses"].round(-2).item()
     4700.0
     """
-    require_study(study)
+    study = copy_for_job(study)
     numbers = draw_numbers(study, draws, seed)
     asked = target_search_of(study, target, lever, levers)
     point = fitted_draws(study, None, seed).start

@@ -11,8 +11,7 @@ from hcvecon.errors import InputError, finite
 from hcvecon.simulation.planning.asking import Question, Reach, answer
 from hcvecon.simulation.planning.plan import Plan
 from hcvecon.simulation.planning.plans import Budget, Planner
-from hcvecon.simulation.simulate import require_study
-from hcvecon.study.study import Study
+from hcvecon.study.study import Study, copy_for_job
 
 
 def best_plan(
@@ -50,7 +49,7 @@ def best_plan(
     >>> len(plan.levers["courses"].values), bool(plan.spending.max() <= 2e6)
     (3, True)
     """
-    require_study(study)
+    study = copy_for_job(study)
     asked = Question(
         reach=reach,
         chance=chance,
@@ -91,7 +90,7 @@ def budget_curve(
     >>> curve["health_gain"].is_monotonic_increasing
     True
     """
-    require_study(study)
+    study = copy_for_job(study)
     amounts = sorted({finite(each, "Each budget") for each in np.ravel(budgets).tolist()})
     if not amounts:
         raise InputError("Give at least one budget.")

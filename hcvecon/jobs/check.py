@@ -19,7 +19,7 @@ from hcvecon.study.contract.model import Model
 from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.in_words import strategy_words
 from hcvecon.study.observations import NOTES
-from hcvecon.study.study import Study, doubtful_observations
+from hcvecon.study.study import Study, copy_for_job, doubtful_observations
 from hcvecon.wording import exact, lever_words, money, percent
 
 OLDER_FIT = (
@@ -46,7 +46,7 @@ def check_study(study: Study | str | PathLike[str], *, model: Model | None = Non
     >>> print(check_study("victoria").splitlines()[1])
     A study of the victoria model. No errors were found.
     """
-    study = study if isinstance(study, Study) else load_study(study, model=model)
+    study = copy_for_job(study if isinstance(study, Study) else load_study(study, model=model))
     require_runnable(study)
     design, still_inherited = study.design, _inherited(study)
     sections = {

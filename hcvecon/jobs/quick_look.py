@@ -29,7 +29,7 @@ from hcvecon.simulation.planning.stages import Stages, at_levels, staged
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.consistency import check_given_levels
 from hcvecon.study.design import PlanSpec, Strategy
-from hcvecon.study.study import Study
+from hcvecon.study.study import Study, copy_for_job
 
 SHAPE = {"scale_up": 3, "hold": 10}  # of a plan that does not say
 CHANCE = 0.8  # that a plan for a target is given
@@ -54,6 +54,8 @@ class Shown:
 class QuickLook:
     """What the app shows of a `study`, from its first few `draws`. Making one fits them.
 
+    A model of your own is fitted again for each question, since you may have edited it.
+
     A plan here is a mapping, as a study file's `plan` with given levels is. It has `levels` by lever, and
     may have the years to `scale_up` (3), the `year` that it runs through (the study's target year), the
     years of its `hold` (10), and the levels for `afterwards`, in the hold.
@@ -65,6 +67,18 @@ class QuickLook:
     """
 
     def __init__(self, study: Study, draws: int = 64) -> None:
+        self._given = study, draws
+        self._fit_draws()
+
+    def _refit_own_model(self) -> None:
+        """A user's model may have been edited since the last question."""
+        if not self._study.model.bundled:
+            self._fit_draws()
+
+    def _fit_draws(self) -> None:
+        study, draws = copy_for_job(self._given[0]), self._given[1]
+        for name in ("levers", "_misses"):
+            vars(self).pop(name, None)
         own = [name for name, each in study.design.strategies.items() if each == Strategy()]
         self._study, self._comparator = study, own[0] if own else "as now"
         self._result = simulate(study, {self._comparator: {}}, draws=draws, seed=_SEED, by=[])
@@ -98,6 +112,7 @@ class QuickLook:
         >>> hv.QuickLook(hv.load_study("victoria"), draws=2).fit()
         This study has no observations to fit the model to.
         """
+        self._refit_own_model()
         parts = model.fit(self._data)
         verdict = words.fit_verdict(self._misses) if parts else words.NO_OBSERVATIONS
         html = piece_html("fit", words.status(self._data), verdict, parts)
@@ -115,6 +130,7 @@ class QuickLook:
         """
         if not isinstance(plans, Mapping) or not plans or self._comparator in plans:
             raise InputError(f"Give at least one plan by its name, and call none {self._comparator!r}.")
+        self._refit_own_model()
         facts, tried = self._data, [self._tried(name, plan) for name, plan in plans.items()]
         baselines = dict(zip(facts.outputs, self._result["baseline"].values.T, strict=True))
         found = what_if(facts, baselines, self._tried(self._comparator, {"levels": {}}), tried)
@@ -148,6 +164,7 @@ class QuickLook:
         >>> list(hv.QuickLook(hv.load_study("victoria"), draws=2).find(budget=2e6, hold=0)[0]["levels"])
         ['courses']
         """
+        self._refit_own_model()
         study, reach = self._study, None
         if budget is None and wtp is None and not (reach := next(iter(reported_targets(study.design)), None)):
             raise InputError("This study has no target to plan for. Give a budget or a wtp.")

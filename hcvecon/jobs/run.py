@@ -23,10 +23,11 @@ from hcvecon.files.output.safely import folder_named, make_folder
 from hcvecon.files.studies.load import load_study
 from hcvecon.jobs.written import WrittenReport
 from hcvecon.simulation.batch import Batch
-from hcvecon.simulation.blocks import free_memory, split, stream_blocks
+from hcvecon.simulation.blocks import free_memory, map_blocks, split, stream_blocks
 from hcvecon.simulation.planning.strategies import plans_as_text, restore_plans, with_rough_plans
 from hcvecon.simulation.progress import busy
-from hcvecon.study.study import MOST_DRAWS, Study, doubtful_observations, draw_numbers, draws_of
+from hcvecon.study.study import MOST_DRAWS, Study, copy_for_job, doubtful_observations, draw_numbers, draws_of
+from hcvecon.wording import listed
 
 QUICK_DRAWS = 64
 _SAMPLED_AT_ONCE = 10_000
@@ -43,9 +44,10 @@ def run_study(
 ) -> WrittenReport:
     """All that `hcvecon run` does, for any study: searches, PSA, one-way analysis, archives and report.
 
-    A run that was stopped resumes. Everything is made in a folder of its own, and moved into `out` only
-    when all of it is whole. A second run into the same folder is refused. Print what it returns to
-    see the headline results. `quick` leaves out the one-way analysis, EVPPI, most figures and the model's
+    A run that was stopped resumes, unless the study or the model has changed. Everything is made in a folder
+    of its own, and moved into `out` only when all of it is whole. A second run into the same folder is
+    refused. Print what it returns to see the headline results.
+    `quick` leaves out the one-way analysis, EVPPI, most figures and the model's
     own tables, and searches for any plan on few draws; the report says so.
 
     `study` is a study, or whatever `load_study` takes. The PSA has this many `draws` from this `seed`.
@@ -57,7 +59,7 @@ def run_study(
     'report.html'
     """
     study = study if isinstance(study, Study) else load_study(study)
-    study = with_rough_plans(study) if quick else study
+    study = copy_for_job(with_rough_plans(study) if quick else study)
     out = folder_named(out)
     numbers = draw_numbers(study, whole(draws, "draws", 1, MOST_DRAWS), seed)
     assert numbers is not None
@@ -77,15 +79,16 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
     for doubt in doubtful_observations(study):  # now, while the run can still be stopped
         logging.getLogger("hcvecon").warning(doubt)
     say(f"{study.design.title or study.name}: the point estimate")
-    # A search can end elsewhere on another computer, and one archive must never hold two plans as one.
-    if (plans := store.plans()) is not None:
+    # A search can end elsewhere on another computer, so its plans are taken as they were saved. Not those
+    # of a user's model, though: an edit can change the best plan and leave the saved plan's draws alone.
+    if study.model.bundled and (plans := store.plans()) is not None:
         restore_plans(study, plans)
-    blocks = split(numbers, study.model.block)
-    waiting = [block for block in blocks if plans is None or not store.has(block)]
     point, evaluation = point_estimate(study, seed)
     _require_resources(point, evaluation, draws, store)
     make_folder(store.folder)
-    if plans is None:
+    blocks = split(numbers, study.model.block)
+    waiting = _blocks_to_run(evaluation, blocks, store)
+    if len(waiting) == len(blocks):
         store.begin_with(plans_as_text(study))
     cases: Batch[Any] = Batch([], lambda _: None) if quick else cases_and_probes(study)
     done = draws - sum(map(len, waiting))
@@ -106,6 +109,28 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
     annotate(store.folder / "psa.nc", findings=supplement)
     save(point.assign_attrs(findings=supplement), store.folder / "point.nc")
     return report_on_run(store.folder, store.out)
+
+
+def _blocks_to_run(evaluation: Evaluation, blocks: list[np.ndarray], store: Checkpoints) -> list[np.ndarray]:
+    """Those that are not saved, or all of them if the first and last saved ones now come out otherwise."""
+    log = logging.getLogger("hcvecon")
+    missing = [not store.has(block) for block in blocks]
+    saved = [block for block, absent in zip(blocks, missing, strict=True) if not absent]
+    if not saved:
+        for folder, changed in store.other_runs().items():
+            log.warning(
+                f"This run starts afresh, because {listed(changed)} changed after the last one was stopped. "
+                f"That run's draws are still in {folder}, which you may delete."
+            )
+        return blocks
+    sample = [saved[0], saved[-1]][: len(saved)]
+    if all(map(store.agrees_with, map_blocks(evaluation, sample, "Checking the saved draws"))):
+        return [block for block, absent in zip(blocks, missing, strict=True) if absent]
+    log.warning(
+        "This run starts afresh, because the draws that were saved come out differently when they are run "
+        "again. Something that the model reads has changed, or they were run on another kind of computer."
+    )
+    return blocks
 
 
 def _side_by_side(

@@ -22,4 +22,5 @@ def bundled_model(name: str) -> Model:
             "or load_study(..., model=...)."
         )
     model: Model = import_module(f"{__name__}.{_MODULES[name]}").MODEL
+    vars(model)["bundled"] = True
     return model

@@ -1,11 +1,10 @@
 """Keeps a study's fitted draws, so that a second run or a plan on the same draws does not fit them again.
 
-A study never changes, and each of its methods gives a new one, which starts with nothing kept. A draw's fit
-depends on the study, the seed and its number alone, so it serves any later block that has that number.
+They are kept on the study of `copy_for_job`, so a user's model keeps them for one job only. A draw's fit
+depends on that study, the seed and its number alone, so it serves any later block that has that number.
 What is kept stays in this process: it is not sent to a cluster's workers.
 """
 
-import hashlib
 import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
@@ -21,7 +20,6 @@ from hcvecon.simulation.blocks import map_blocks, split
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.progress import busy
 from hcvecon.simulation.results import fit_and_past
-from hcvecon.study.contract.fingerprint import fingerprint
 from hcvecon.study.contract.model import Start
 from hcvecon.study.study import Study
 
@@ -44,14 +42,14 @@ class FittedDraws:
 
 def fitted_draws(study: Study, numbers: np.ndarray | None, seed: int) -> FittedDraws:
     """As `begin`, fitting only those of the draws that the study has not kept."""
-    if not study.fitted:  # quick, and a model that is still being written must always be run as it now is
+    if not study.fitted:  # too quick to be worth keeping
         return fitted_afresh(study, seed, numbers)
-    shelf, key = _shelf_of(study), _key(study, None if numbers is None else seed)
+    cache, key = _cache_of(study), None if numbers is None else seed
     wanted = np.zeros(1, int) if numbers is None else numbers
-    places = shelf.find(key, wanted)
+    places = cache.find(key, wanted)
     if missing := [number for number in wanted.tolist() if number not in places]:
         made = fitted_afresh(study, seed, None if numbers is None else np.array(missing))
-        shelf.put(key, made)
+        cache.put(key, made)
         places |= _places(made)
     runs = groupby((places[number] for number in wanted.tolist()), key=lambda place: place[0])
     return joined_draws([block.take(np.array([position for _, position in run])) for block, run in runs])
@@ -60,12 +58,12 @@ def fitted_draws(study: Study, numbers: np.ndarray | None, seed: int) -> FittedD
 def fitted_starts(study: Study, numbers: np.ndarray, seed: int, size: int) -> list[Start]:
     """The draws in blocks of `size`, without their past. Those not yet kept are fitted side by side."""
     fitted_draws(study, None, seed)  # the point estimate's fit must exist before the study is sent anywhere
-    blocks, shelf, key = split(numbers, size), _shelf_of(study), _key(study, seed)
-    missing = [i for i, block in enumerate(blocks) if len(shelf.find(key, block)) < len(block)]
+    blocks, cache = split(numbers, size), _cache_of(study)
+    missing = [i for i, block in enumerate(blocks) if len(cache.find(seed, block)) < len(block)]
     work = partial(fitted_draws, study, seed=seed)
     made = dict(zip(missing, map_blocks(work, [blocks[i] for i in missing], "Preparing draws"), strict=True))
     for each in made.values() if study.fitted else ():
-        shelf.put(key, each)  # needed only if a cluster's workers made them
+        cache.put(seed, each)  # needed only if a cluster's workers made them
     return [replace((made.get(i) or work(block)).start, eras=()) for i, block in enumerate(blocks)]
 
 
@@ -75,11 +73,6 @@ def fitted_afresh(study: Study, seed: int, numbers: np.ndarray | None) -> Fitted
     return FittedDraws(start, fit_and_past(study, start))
 
 
-def _key(study: Study, seed: int | None) -> Hashable:
-    """A user's model is the one part of a study that can change, when its functions read a variable."""
-    return seed, hashlib.sha256(fingerprint(study.model).encode()).digest()
-
-
 Places = dict[int, tuple[FittedDraws, int]]  # by a draw's number: its block, and its position there
 
 
@@ -87,7 +80,7 @@ def _places(block: FittedDraws) -> Places:
     return {number: (block, i) for i, number in enumerate(block.start.draws.numbers.tolist())}
 
 
-class _Shelf:
+class _DrawCache:
     """One study's draws by seed. It is locked only to look and to add, never while a fit runs."""
 
     def __init__(self) -> None:
@@ -118,8 +111,8 @@ class _Shelf:
             self.sizes[key] = self.sizes.get(key, 0) + size
 
 
-def _shelf_of(study: Study) -> _Shelf:
-    return study.local_cache.setdefault("fitted draws", _Shelf())
+def _cache_of(study: Study) -> _DrawCache:
+    return study.local_cache.setdefault("fitted draws", _DrawCache())
 
 
 def joined_draws(parts: Sequence[Any]) -> Any:

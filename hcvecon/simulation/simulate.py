@@ -25,7 +25,7 @@ from hcvecon.study.checks import LONGEST_HORIZON, check_levers
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import as_written
 from hcvecon.study.strict_json import json_text
-from hcvecon.study.study import Study, draw_numbers
+from hcvecon.study.study import Study, copy_for_job, draw_numbers
 
 Strategies = Mapping[str, Mapping[str, Any]]
 ADVICE = "To cost the best that can be done, give that strategy a chance, such as chance = 0.5."
@@ -47,8 +47,8 @@ def simulate(
     `strategies` maps names to a Plan, or to lever values, each a number, a Schedule, or a DataArray along
     draw; the default is the study's own. `draws=None` is the point estimate. `by` keeps those
     stratifications and sums over the rest; the default keeps all. `times` replaces the yearly times, and may
-    reach back before the programme. `lazy` gives Dask arrays. A study keeps the draws that it has fitted, so
-    a second call on the same draws is quicker.
+    reach back before the programme. `lazy` gives Dask arrays. A study of a bundled model keeps the draws that
+    it has fitted, so a second call on them is quicker. A model of your own is run afresh in every call.
 
     `study` is from `load_study`. It is run in this many `draws`, and the same `seed` gives the same ones.
 
@@ -58,7 +58,7 @@ def simulate(
     >>> result["prevalence"].dims, result.sizes["draw"]
     (('strategy', 'draw', 'time'), 3)
     """
-    require_study(study)
+    study = copy_for_job(study)
     numbers = draw_numbers(study, draws, seed)
     by = None if by is None else [str(name) for name in np.atleast_1d(by)]
     study.model.layout(study.setting, by)
@@ -86,11 +86,6 @@ def simulate(
     for warning in () if lazy else fit_warnings(result, study.rows):
         logging.getLogger("hcvecon").warning(warning)
     return result
-
-
-def require_study(study: object) -> None:
-    if not isinstance(study, Study):
-        raise InputError(f"Expected a study, not {study!r}. Get one with load_study.")
 
 
 def own_strategies(

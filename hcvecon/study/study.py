@@ -225,8 +225,9 @@ class Study:
         >>> set(study.without_uncertainty().parameters["distribution"])
         {'fixed'}
         """
+        fitted = copy_for_job(self).fitted
         rows = {
-            name: row if name in self.fitted else dataclasses.replace(row, distribution=Distribution())
+            name: row if name in fitted else dataclasses.replace(row, distribution=Distribution())
             for name, row in self.rows.items()
         }
         return self._with(
@@ -285,7 +286,7 @@ class Study:
 
     @cached_property
     def worked_out(self) -> dict[Any, Any]:
-        """Long computations that depend on the study alone, kept so that each is done once."""
+        """Long computations, kept so that each is done once. Use it only on the study of `copy_for_job`."""
         return {}
 
     @cached_property
@@ -294,7 +295,27 @@ class Study:
         return vars(self).setdefault("local_cache", {})  # so that two threads cannot each make one
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "local_cache"}
+        return {name: value for name, value in vars(self).items() if name not in ("local_cache", "_last_job")}
+
+
+def copy_for_job(study: Study) -> Study:
+    """The study that one job works on, and which keeps its fit and its plans. Every job begins here.
+
+    A user's functions can read anything, so each job gets a new copy, with nothing kept. A bundled model
+    depends on the study's inputs alone, so the last job's copy serves for as long as those are the same.
+    A job that is part of another shares its copy.
+    """
+    if not isinstance(study, Study):
+        raise InputError(f"Expected a study, not {study!r}. Get one with load_study.")
+    if study.model.job:
+        return study
+    copy = dataclasses.replace(study, model=study.model.copy_for_job())
+    if not study.model.bundled:
+        return copy
+    inputs, last = as_text(study), vars(study).get("_last_job")  # a table can be edited in place
+    if last is None or last[0] != inputs:
+        last = vars(study)["_last_job"] = inputs, copy
+    return last[1]
 
 
 def checked(study: Study) -> Study:
@@ -305,7 +326,8 @@ def checked(study: Study) -> Study:
 
 
 def check_parts(study: Study) -> None:
-    check_study(study.model, study.design, study.rows, study.supplied, partial(_all_ages, study))
+    model = study.model.copy_for_job()
+    check_study(model, study.design, study.rows, study.supplied, partial(_all_ages, study))
 
 
 def check_evidence(study: Study) -> None:

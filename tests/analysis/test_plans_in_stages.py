@@ -278,7 +278,9 @@ def test_a_resumed_run_uses_the_plans_that_it_began_with(tmp_path, monkeypatch):
     from hcvecon.files.output.checkpoints import Checkpoints
 
     def fresh():
-        return town(calendar=YEARS, strategies=PLANNED, block=4)
+        study = town(calendar=YEARS, strategies=PLANNED, block=4)
+        vars(study.model)["bundled"] = True  # a user's plans are searched for again
+        return study
 
     hv.run_study(fresh(), tmp_path / "unbroken", draws=12, quick=True)
     put, done = Checkpoints.put, []

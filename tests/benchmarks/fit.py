@@ -11,7 +11,7 @@ import numpy as np
 from measure import against
 
 import hcvecon as hv
-from hcvecon.simulation.fit import begin, misfit_of, values_at
+from hcvecon.simulation.fit import begin, misfit_of, point_fit, values_at
 from hcvecon.study.study import draws_of
 
 WALKERS, STEPS, DRAWS = 48, 5000, 1000
@@ -44,7 +44,7 @@ def by_mcmc(study):
         WALKERS, len(study.fitted), log_posterior, vectorize=True, moves=emcee.moves.DEMove()
     )
     sampler.random_state = np.random.RandomState(1).get_state()
-    first = study.worked_out["point fit"].values + 0.05 * random.normal(size=(WALKERS, len(study.fitted)))
+    first = point_fit(study).values + 0.05 * random.normal(size=(WALKERS, len(study.fitted)))
     warm = sampler.run_mcmc(first, STEPS // 5)  # its burn-in is not held against it
     sampler.reset()
     began = time.process_time()

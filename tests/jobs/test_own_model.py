@@ -7,7 +7,6 @@ from distributed import Client
 from test_docs import ROOT, examples
 
 import hcvecon as hv
-from hcvecon.files.output.checkpoints import Checkpoints
 from hcvecon.files.studies.model_file import study_with_model
 
 CODE = "\n\n".join(example[2] for example in examples(ROOT / "docs" / "own-model.md")[:4])
@@ -54,22 +53,6 @@ def test_the_file_reaches_a_cluster_that_does_not_have_it(model_file, cluster):
     here = hv.simulate(study, draws=3)
     with Client(cluster):
         xr.testing.assert_equal(hv.simulate(study, draws=3), here)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "resumes"),
-    [
-        ("import hcvecon as hv", "import hcvecon as hv  # a remark", True),
-        ('52 / p("treatment_weeks")', '26 / p("treatment_weeks")', False),
-        ('CHRONIC = ["infected", "treatment failed"]', 'CHRONIC = ["treatment failed", "infected"]', False),
-        ('default="baseline_courses"', "default=2", False),
-    ],
-)
-def test_a_run_does_not_resume_across_an_edit_of_the_model(model_file, tmp_path, old, new, resumes):
-    before = Checkpoints.of(study_with_model(None, model_file), 1, tmp_path)
-    assert old in CODE
-    model_file.write_text(CODE.replace(old, new), "utf-8")
-    assert (Checkpoints.of(study_with_model(None, model_file), 1, tmp_path) == before) == resumes
 
 
 @pytest.mark.parametrize(

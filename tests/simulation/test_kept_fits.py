@@ -1,4 +1,4 @@
-"""A study keeps its fitted draws, and what it gives from them is what a fresh study would give."""
+"""A study of a bundled model keeps its fitted draws, and gives from them what a fresh study would."""
 
 import copy
 import dataclasses
@@ -14,8 +14,7 @@ import xarray as xr
 import hcvecon as hv
 from hcvecon import declare as d
 from hcvecon.simulation import kept_fits
-
-ILL = {"people": 100}
+from hcvecon.study.study import copy_for_job
 
 
 def declare(setting):
@@ -27,7 +26,7 @@ def declare(setting):
 
 
 def start(model, setting, draws, levers):
-    return d.Start(draws, model.state(draws.size, ("well", 900), ("ill", ILL["people"])), 2000)
+    return d.Start(draws, model.state(draws.size, ("well", 900), ("ill", 100)), 2000)
 
 
 def survey(value):
@@ -40,6 +39,7 @@ def study():
     model = d.CompartmentalModel(
         name="toy", declare=declare, start=start, valuation=lambda setting: [], levers=levers, block=4
     )
+    vars(model)["bundled"] = True  # it stands in for the national model, which is slow to fit
     rows = [
         d.Parameter("onset", 0.1, "per year", d.Distribution("gamma", sd=0.05), source="A", status="fitted"),
         d.Parameter("recovery", 0.2, "per year", d.Distribution("gamma", sd=0.02), source="A"),
@@ -65,7 +65,7 @@ def fitted(monkeypatch):
 
 def test_each_draw_is_fitted_once_for_runs_searches_and_plans(study, fitted):
     hv.simulate(study, draws=2)
-    starts = kept_fits.fitted_starts(study, np.arange(5), 1, 3)
+    starts = kept_fits.fitted_starts(copy_for_job(study), np.arange(5), 1, 3)
     what_if = hv.simulate(study, {"cure": {"cure": 0.5}}, draws=6, times=[2001, 2006])
     hv.reach_target(study, hv.Target("prevalence", fall=0.2), lever="cure", draws=6)
     assert sorted(fitted) == list(range(6))
@@ -76,14 +76,14 @@ def test_each_draw_is_fitted_once_for_runs_searches_and_plans(study, fitted):
     assert onsets.tolist() == afresh["parameters"].sel(parameter="onset").values[:5].tolist()
 
 
-def test_nothing_kept_serves_another_seed_study_or_model(study, monkeypatch):
+def test_nothing_kept_serves_another_seed_or_study(study):
     def onsets(study, seed=1):
         return tuple(hv.simulate(study, draws=2, seed=seed)["parameters"].values[:, 0])
 
     rows = {**study.rows, "recovery": study.rows["recovery"].fixed_at(0.4)}
     found = [onsets(study), onsets(study, 2), onsets(study.replace(recovery=0.3))]
     found += [onsets(study.with_observations(survey(0.3))), onsets(dataclasses.replace(study, rows=rows))]
-    monkeypatch.setitem(ILL, "people", 20)
+    study.tables["observations"].loc[0, "value"] = 0.25
     assert len({*found, onsets(study)}) == 6
 
 
@@ -97,13 +97,14 @@ def test_changing_a_result_leaves_the_kept_draws_alone(study):
 
 def test_they_stay_within_their_bound_and_out_of_pickles(study, fitted, monkeypatch):
     hv.simulate(study, draws=4)
-    shelf = kept_fits._shelf_of(study)
-    monkeypatch.setattr(kept_fits, "MOST_BYTES", 1.5 * sum(shelf.sizes.values()))
+    cache = kept_fits._cache_of(copy_for_job(study))
+    monkeypatch.setattr(kept_fits, "MOST_BYTES", 1.5 * sum(cache.sizes.values()))
     for _ in range(2):
         hv.simulate(study, draws=8, seed=2)
     assert len(fitted) == 4 + 8 + 4
-    assert sum(shelf.sizes.values()) <= kept_fits.MOST_BYTES
-    assert pickle.loads(cloudpickle.dumps(study)).local_cache == {}
+    assert sum(cache.sizes.values()) <= kept_fits.MOST_BYTES
+    for each in (study, copy_for_job(study)):
+        assert copy_for_job(pickle.loads(cloudpickle.dumps(each))).local_cache == {}
 
 
 def test_threads_that_share_a_study_agree(study):

@@ -12,9 +12,8 @@ from hcvecon.simulation.fit import begin
 from hcvecon.simulation.gather import gather
 from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.results import fit_variables
-from hcvecon.simulation.simulate import require_study
 from hcvecon.study.agreement import agreement, fit_warnings
-from hcvecon.study.study import Study, draw_numbers
+from hcvecon.study.study import Study, copy_for_job, draw_numbers
 
 
 def fit_table(study: Study, draws: int | None = 200, seed: int = 1) -> pd.DataFrame:
@@ -29,7 +28,7 @@ def fit_table(study: Study, draws: int | None = 200, seed: int = 1) -> pd.DataFr
     >>> hv.fit_table(hv.load_study("georgia"), draws=None)["use"].iloc[0]
     'fit'
     """
-    require_study(study)
+    study = copy_for_job(study)
     numbers = draw_numbers(study, draws, seed)
     if not len(study.observed):
         raise InputError("This study has no observations. Give it some with study.with_observations(table).")

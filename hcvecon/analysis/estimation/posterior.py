@@ -14,8 +14,7 @@ from hcvecon.analysis.estimation.summaries import Summarise, summaries_of
 from hcvecon.errors import InputError, finite, unknown, whole
 from hcvecon.fitting.abc import adjusted, nearest, runs_kept
 from hcvecon.parameters.sampling import uniforms
-from hcvecon.simulation.simulate import require_study
-from hcvecon.study.study import MOST_DRAWS, Study
+from hcvecon.study.study import MOST_DRAWS, Study, copy_for_job
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,14 +91,14 @@ def fit_abc(
     >>> hv.fit_abc(study, priors, {"then": 0.5}, prevalence, runs=60, keep=0.5).__class__.__name__
     'Posterior'
     """
-    require_study(study)
+    job = copy_for_job(study)
     numbers = np.arange(whole(runs, "runs", 1, MOST_DRAWS))
     data, count = _checked(observed, runs, keep)
     if not callable(summarise):
         raise InputError("summarise must be a function that takes a result and gives our figures.")
     prior = prior_draws(study, priors, numbers, whole(seed, "seed", 0, 2**63 - 1), shares)
     summaries = summaries_of(
-        study.with_draws(prior), levers or {}, summarise, list(data.index), runs, seed, times
+        job.with_draws(prior), levers or {}, summarise, list(data.index), runs, seed, times
     )
     return _posterior(study, tuple(shares), prior, summaries, data, count)
 

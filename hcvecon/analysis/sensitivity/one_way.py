@@ -18,9 +18,9 @@ from hcvecon.parameters.table import Parameter
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.planning.strategies import plans_of, with_levers_fixed
-from hcvecon.simulation.simulate import require_study, sizes_at_the_point_estimate
+from hcvecon.simulation.simulate import sizes_at_the_point_estimate
 from hcvecon.study.design import with_schedules
-from hcvecon.study.study import Study
+from hcvecon.study.study import Study, copy_for_job
 
 BASE = "base case"
 _FIXED = " (as sized in the base case)"
@@ -51,7 +51,7 @@ def one_way(
     >>> hv.one_way(study, {"discount": [0, 0.05]})["setting"].unique().tolist()
     ['', '0', '0.05']
     """
-    require_study(study)
+    study = copy_for_job(study)
     if parameters is None and cases is None:
         parameters, cases = usual_cases(study)
     return one_way_batch(study, parameters, cases, wtp, comparator).run(_RUNNING)
@@ -115,7 +115,7 @@ def two_way(
     >>> hv.two_way(study, {"discount": [0, 0.05], "horizon": [2050, 2060]}, wtp=50_000)["best"].dims
     ('discount', 'horizon')
     """
-    require_study(study)
+    study = copy_for_job(study)
     if (
         not isinstance(values, Mapping)
         or len(values) != 2

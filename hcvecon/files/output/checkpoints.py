@@ -1,10 +1,14 @@
 """Finished blocks of a run, kept on disk so that the same run can go on after it is stopped."""
 
 import hashlib
+import inspect
 import json
+import linecache
 import shutil
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +19,7 @@ from hcvecon.files.output.archive import load, writing
 from hcvecon.files.output.publishing import RESULTS, UNFINISHED, publish, require_room
 from hcvecon.files.output.safely import replacing
 from hcvecon.simulation.provenance import versions
-from hcvecon.study.contract.fingerprint import fingerprint
+from hcvecon.study.contract.model import Model
 from hcvecon.study.study import Study, as_text
 
 
@@ -26,18 +30,45 @@ def source_digest() -> bytes:
     return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).digest()
 
 
+def model_source(model: Model) -> str:
+    """The text of the files, or a notebook's cells, that define a user's model's functions.
+
+    It cannot tell what else they read. Running saved draws again does that.
+    """
+    texts = set()
+    for given in () if model.bundled else (getattr(model, each.name) for each in fields(model)):
+        function = given.func if isinstance(given, partial) else given
+        with suppress(TypeError):  # not a function written in Python
+            file = inspect.getfile(inspect.unwrap(function))
+            linecache.checkcache(file)
+            texts.add("".join(linecache.getlines(file)))
+    return "".join(sorted(texts))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
 @dataclass(frozen=True)
 class Checkpoints:
-    """A folder under the results that belongs to one study, seed and build."""
+    """A folder under the results that belongs to one study, seed, model and build."""
 
     out: Path
-    key: str
+    identity: Mapping[str, str]  # a digest of each of those, by what a message calls it
 
     @staticmethod
     def of(study: Study, seed: int, out: Path) -> "Checkpoints":
-        identity = f"{seed} {versions()} {as_text(study)}".encode() + source_digest()
-        identity += fingerprint(study.model).encode()
-        return Checkpoints(out, hashlib.sha256(identity).hexdigest()[:16])
+        parts = {
+            "the seed": str(seed),
+            "the study": as_text(study),
+            "the model's file": model_source(study.model),
+            "the installed software": versions() + source_digest().hex(),
+        }
+        return Checkpoints(out, {name: _digest(text) for name, text in parts.items()})
+
+    @property
+    def key(self) -> str:
+        return _digest(json.dumps(self.identity))
 
     @property
     def folder(self) -> Path:
@@ -60,6 +91,31 @@ class Checkpoints:
             path.unlink()
         with replacing(self.folder / "plans.json") as file:
             file.write_text(plans, encoding="utf-8")
+        with replacing(self.folder / "identity.json") as file:
+            file.write_text(json.dumps(self.identity), encoding="utf-8")
+
+    def other_runs(self) -> dict[Path, list[str]]:
+        """The folders of other stopped runs that saved some draws, each with what has changed since."""
+        found = {}
+        for folder in sorted(
+            {path.parent for path in self.folder.parent.glob("*/draws-*.nc")} - {self.folder}
+        ):
+            try:
+                theirs = json.loads((folder / "identity.json").read_text("utf-8"))
+                found[folder] = [name for name, digest in self.identity.items() if theirs[name] != digest]
+            except (OSError, ValueError, KeyError):  # earlier versions wrote no such file
+                found[folder] = ["the installed software"]
+        return found
+
+    def agrees_with(self, block: xr.Dataset) -> bool:
+        """Whether a block that has been run again is as it was saved, but for rounding."""
+        saved = self.get(block["draw"].values)
+        try:
+            xr.testing.assert_allclose(saved, block, rtol=1e-9, atol=1e-12)
+        except AssertionError:
+            return False
+        # The archive takes its attributes, such as how results are valued, from its first block.
+        return all(np.array_equal(saved.attrs.get(name, ()), value) for name, value in block.attrs.items())
 
     def has(self, numbers: np.ndarray) -> bool:
         """Whether this block is there, whole, and of this run."""

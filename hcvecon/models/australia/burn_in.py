@@ -8,7 +8,7 @@ import numpy as np
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver.solve import Solution, solve
 from hcvecon.errors import InputError
-from hcvecon.models.australia.flows import CHRONIC, CURRENT, FORMER, NEWCOMER, compartments
+from hcvecon.models.australia.flows import CHRONIC, CURRENT, FORMER, NEWCOMER, burn_in_compartments
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.calibration import calibrated
@@ -30,7 +30,7 @@ def burn_in(
     **solving: Any,
 ) -> Solution:
     """From the first year to the calibration year, with outputs at both and at `years` between."""
-    model, calendar = compartments(setting, "published"), setting.calendar
+    model, calendar = burn_in_compartments(setting), setting.calendar
     times = sorted({calendar.burn_in, *years, calendar.calibration})
     return solve(model, draws, _first_state(model, draws), times, levers, outputs=outputs, **solving)
 
@@ -57,7 +57,7 @@ def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapp
     if setting.options["scaling"] == "conserving":
         state[:, model.select(CURRENT)] *= draws["current_weight"][:, None]
         state[:, model.select(FORMER)] *= draws["former_weight"][:, None]
-    grown = compartments(setting, "published")
+    grown = burn_in_compartments(setting)
     return Start(
         draws,
         state,
@@ -111,7 +111,7 @@ def _calibrated(
     setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The infection rate, and the people that it leads to in the calibration year."""
-    state = np.empty((draws.size, len(compartments(setting, "published"))))
+    state = np.empty((draws.size, len(burn_in_compartments(setting))))
     tried = np.full(draws.size, np.nan)  # the rate that each state is for
     missed = np.ones(draws.size)
 

@@ -38,12 +38,16 @@ WEEKS_A_YEAR = 52
 
 def declare(setting: ModelSetting) -> Compartments:
     """The model from the calibration year on."""
-    return compartments(setting, setting.options["scaling"])
+    return _compartments(setting, setting.options["scaling"])
 
 
-@lru_cache(maxsize=16)
-def compartments(setting: ModelSetting, scaling: str) -> Compartments:
-    """The model under one scaling. The burn-in always runs under the published one."""
+@lru_cache(maxsize=16)  # every step of a calibration runs it
+def burn_in_compartments(setting: ModelSetting) -> Compartments:
+    """The burn-in always runs under the published scaling."""
+    return _compartments(setting, "published")
+
+
+def _compartments(setting: ModelSetting, scaling: str) -> Compartments:
     strata = {"injecting": INJECTING, "treatment": FAILURE, "age": AGES}
     model = Compartments(STAGES, strata)
     market = setting.schedules["drug_market"]

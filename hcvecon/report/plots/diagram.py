@@ -14,7 +14,7 @@ from matplotlib.patches import FancyArrowPatch
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.plots.canvas import COLOURS, axes_for, legend, literal
 from hcvecon.study.contract.arrows import Arrows
-from hcvecon.study.study import Study
+from hcvecon.study.study import Study, copy_for_job
 from hcvecon.wording import listed
 
 WIDTH = 84  # characters that fit across a figure
@@ -37,7 +37,8 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
     'Axes'
     """
     if isinstance(source, Study):
-        arrows = source.model.arrows(source.setting)
+        study = copy_for_job(source)
+        arrows = study.model.arrows(study.setting)
     elif not isinstance(source, xr.Dataset) or not (arrows := json.loads(source.attrs.get("diagram", "{}"))):
         raise InputError("A diagram needs a study, or a result that this version of hcvecon simulated.")
     axis = next(iter(arrows)) if axis is None else axis

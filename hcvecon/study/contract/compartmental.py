@@ -48,10 +48,17 @@ class CompartmentalModel(Model):
         return f"<CompartmentalModel {self.name!r}: levers {list(self.levers)}>"
 
     def compartments(self, setting: ModelSetting) -> Compartments:
-        return _declared(self.declare, setting)
+        """The compartments and flows, declared afresh, so that the caller may add to them."""
+        return with_age_groups(_declare(self.declare, replace(setting, age_groups=())), setting.age_groups)
+
+    def _shared_compartments(self, setting: ModelSetting) -> Compartments:
+        """The same, with the solver's tables. A user's `declare` can read anything, so it lasts one job."""
+        if not (self.bundled or self.job):
+            return self.compartments(setting)
+        return _declare_once(self.declare, setting, "" if self.bundled else self.job)
 
     def layout(self, setting: ModelSetting, strata: Sequence[str] | None = None) -> ResultLabels:
-        model = self.compartments(setting)
+        model = self._shared_compartments(setting)
         for name in set(strata or ()) - set(model.strata_axes):
             raise unknown("stratification", name, model.strata_axes)
         kept = tuple(name for name in model.strata_axes if strata is None or name in strata)
@@ -60,10 +67,10 @@ class CompartmentalModel(Model):
         return ResultLabels(model.stage_axes, stages, kept, model.groups(kept)[0], model.events, outputs)
 
     def arrows(self, setting: ModelSetting) -> Arrows:
-        return arrows_of(self.compartments(setting))
+        return arrows_of(self._shared_compartments(setting))
 
     def inputs(self, setting: ModelSetting) -> set[str]:
-        return set(inputs_of(self.compartments(setting))[0])
+        return set(inputs_of(self._shared_compartments(setting))[0])
 
     def events_set_by_levers(self, setting: ModelSetting) -> set[str]:
         @cache
@@ -73,13 +80,13 @@ class CompartmentalModel(Model):
 
         return {
             event
-            for flow in self.compartments(setting).flows
+            for flow in self._shared_compartments(setting).flows
             if has_lever(flow.rate)
             for event in flow.events
         }
 
     def opening(self, setting: ModelSetting, draws: Draws) -> Start:
-        model, calendar = self.compartments(setting), setting.calendar
+        model, calendar = self._shared_compartments(setting), setting.calendar
         # A lever's default may be a calibrated value, which does not exist until the start has run.
         pending = {
             lever.default: np.nan
@@ -102,7 +109,11 @@ class CompartmentalModel(Model):
         return replace(start, year=year, eras=[*earlier, Era(model, start.state, year)])
 
     def begin(self, setting: ModelSetting, draws: Draws) -> Start:
-        model, calendar, start = self.compartments(setting), setting.calendar, self.opening(setting, draws)
+        model, calendar, start = (
+            self._shared_compartments(setting),
+            setting.calendar,
+            self.opening(setting, draws),
+        )
         year = start.eras[-1].year
         times = sorted({year, max(year, calendar.baseline), calendar.start})
         levers = self.lever_profiles(setting, start.draws)
@@ -120,7 +131,7 @@ class CompartmentalModel(Model):
         times: np.ndarray,
         **record: Any,
     ) -> Solution:
-        return _solved(self.compartments(setting), start.draws, start.state, times, levers, **record)
+        return _solved(self._shared_compartments(setting), start.draws, start.state, times, levers, **record)
 
     def look_back(
         self,
@@ -166,10 +177,16 @@ def _solved(
     return solve(model, draws, state, times, {**levers, **totals}, **record)
 
 
-@lru_cache(maxsize=16)
-def _declared(declare: Callable[[ModelSetting], Compartments], setting: ModelSetting) -> Compartments:
-    if setting.age_groups:
-        return with_age_groups(_declared(declare, replace(setting, age_groups=())), setting.age_groups)
+def _declare(declare: Callable[[ModelSetting], Compartments], setting: ModelSetting) -> Compartments:
     if not isinstance(model := declare(setting), Compartments):
         raise InputError(f"declare must return the Compartments, not {model!r}.")
     return model
+
+
+@lru_cache(maxsize=16)
+def _declare_once(
+    declare: Callable[[ModelSetting], Compartments], setting: ModelSetting, job: str
+) -> Compartments:
+    if not setting.age_groups:
+        return _declare(declare, setting)
+    return with_age_groups(_declare_once(declare, replace(setting, age_groups=()), job), setting.age_groups)

@@ -1,9 +1,10 @@
 """What the analysis asks of any model, compartmental or not."""
 
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -160,6 +161,17 @@ class Model(ABC):
     rough: Mapping[str, Any] = field(default_factory=dict)
     block: int = 64  # draws to a task
     replicates: int = 1  # if chance plays a part, the runs to average in each case of a one-way analysis
+    # Neither of these passes through `dataclasses.replace`, so a changed copy of a bundled model is a user's.
+    bundled: bool = field(default=False, init=False)  # so its functions read nothing but their arguments
+    job: str = field(default="", init=False)  # the job that this copy was made for, if any
+
+    def copy_for_job(self) -> Self:
+        """A copy for one job, which may keep what the model's functions give until that job ends."""
+        if self.job:
+            return self
+        copy = replace(self)
+        vars(copy).update(bundled=self.bundled, job=uuid.uuid4().hex)
+        return copy
 
     def _repr_html_(self) -> str:
         return panel(f"The {self.name} model", *self.overview())
