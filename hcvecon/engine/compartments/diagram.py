@@ -120,19 +120,26 @@ class Compartments:
             for i in self.select(to).tolist():
                 self._add(name, OUTSIDE, i, i, per_year, events)
 
-    def count(self, event: str, per_year: Quantity, where: Where | None = None) -> None:
-        """Count something that moves nobody, such as syringes, in the first stratum that matches.
+    def count(
+        self, event: str, per_year: Quantity, where: Where | None = None, *, per_person: bool = False
+    ) -> None:
+        """Count something that moves nobody, such as tests or syringes.
 
-        The `event` is its name in results, `per_year` is a formula, and `where` chooses the stratum.
+        The `event` is its name in results. With `per_person`, the formula `per_year` is a rate for everyone
+        who matches `where`, and each is counted in their own stratum. Otherwise it is a total, all of which
+        is kept in the first stratum that matches.
 
         >>> from hcvecon import declare as d
         >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
-        >>> model.count("syringe", 300 * d.people(stage="ill"))
+        >>> model.count("syringe", 300, {"stage": "ill"}, per_person=True)
         >>> list(model.events)
         ['syringe']
         """
         with located(f"Count {event!r}"):
-            self._add(event, OUTSIDE, OUTSIDE, int(self.select(where or {})[0]), per_year, event)
+            chosen, rate = self.select(where or {}).tolist(), as_expression(per_year)
+            for place in chosen if per_person else chosen[:1]:
+                end = place if per_person else OUTSIDE
+                self._add(event, end, end, place, rate, event)
 
     def output(self, name: str, formula: Quantity, units: str, long_name: str) -> None:
         """Report `formula` at every time of the results. A target can be set on it.

@@ -26,7 +26,7 @@ def add_injecting(model: Compartments) -> None:
     dying = parameter("injecting_death") * _against_now("ost", "ost_death_risk")
     model.flow("injecting death", INJECTORS, None, dying, "injecting death")
     for service, event in (("nsp", "year on a needle programme"), ("ost", "year on opioid substitution")):
-        model.count(event, lever(f"{service}_coverage") * people(injecting="current"), INJECTORS)
+        model.count(event, lever(f"{service}_coverage"), INJECTORS, per_person=True)
 
 
 def _against_now(service: str, relative_risk: str) -> Expression:
@@ -52,7 +52,7 @@ def add_infection(model: Compartments, births: Expression) -> None:
     model.flow("infection", "cured", "undiagnosed", force * (1 - clears), ["infection", "reinfection"])
     model.flow("clearance", "never", "cleared", force * clears)
     # The price of infection control is that of halving the risk.
-    model.count("year of infection control", 2 * lever("infection_control") * people())
+    model.count("year of infection control", 2 * lever("infection_control"), per_person=True)
 
     passed_on = parameter("mother_to_child") * people(care=INFECTED, age=MOTHERS) / people(age=MOTHERS)
     newborn = {**UNINFECTED, "age": AGES[0]}

@@ -8,6 +8,7 @@ import numpy as np
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.expressions import (
     Expression,
+    Where,
     by,
     capped,
     flow_total,
@@ -45,9 +46,7 @@ def add_testing(model: Compartments, setting: ModelSetting) -> None:
     """Everyone tested pays for an antibody test, and all with antibodies for an RNA test."""
     in_prison = _prison(model)
     of_injectors = past_testing.until_the_lever(setting, "injector_tests", lever("injector_tests"))
-    for kind, care in (("antibody", [*TESTABLE, "lost"]), ("RNA", [*TESTABLE[1:], "lost"])):
-        tested = of_injectors * people(care=care, injecting="current")
-        model.count(f"injector {kind} test", tested, {"injecting": "current"})
+    _count_tests(model, "injector", of_injectors, {"care": [*TESTABLE, "lost"], "injecting": "current"})
     retesting = by("injecting", {"not": 0, "current": of_injectors}) + in_prison
 
     finding = _routine(model, setting) + retesting + _screening(model, "older") + _screening(model, "younger")
@@ -59,7 +58,20 @@ def add_testing(model: Compartments, setting: ModelSetting) -> None:
     model.flow("return", lost, "lost", retesting * (1 - linked), "positive test")
     # Linkage above today's takes a service in one visit, which links all of the positives whom it sees.
     served = share(maximum(linked - parameter("linkage_now"), 0), 1 - parameter("linkage_now"))
-    model.count("one-visit linkage", served * flow_total("positive test"))
+    for tested, rate in ((unaware, finding), (lost, retesting)):
+        model.count("one-visit linkage", served * rate, tested, per_person=True)
+
+
+def _count_tests(model: Compartments, route: str, rate: Expression, tested: Where) -> None:
+    """Of the people tested at this rate, those with antibodies and no place in care have an RNA test too."""
+    model.count(f"{route} antibody test", rate, tested, per_person=True)
+    model.count(f"{route} RNA test", rate, {**tested, "care": [*TESTABLE[1:], "lost"]}, per_person=True)
+
+
+def _count_rna_tests(model: Compartments, route: str, uninfected: Expression, finding: Expression) -> None:
+    """Where tests reach the undiagnosed at another rate than adults who have cleared the virus."""
+    for care, rate in ((["cleared", "cured"], uninfected), ("undiagnosed", finding)):
+        model.count(f"{route} RNA test", rate, {"care": care, "age": ADULTS}, per_person=True)
 
 
 def antibody_tests() -> Expression:
@@ -80,9 +92,10 @@ def _routine(model: Compartments, setting: ModelSetting) -> Expression:
     at_random = maximum(every - today, 0) * past_testing.from_year(setting.calendar.start)
     aimed = (every - at_random) * share(testable, testable + (targeting - 1) * unaware)
     finding = at_random + targeting * aimed
-    model.count("general antibody test", every * testable)
-    uninfected = (at_random + aimed) * people(care=["cleared", "cured"], age=ADULTS)
-    model.count("general RNA test", uninfected + finding * unaware)
+    # Those with no antibodies are reached as the cleared and the cured are.
+    rate = by("care", {**dict.fromkeys(SUSCEPTIBLE, at_random + aimed), "undiagnosed": finding})
+    model.count("general antibody test", rate, {"care": TESTABLE, "age": ADULTS}, per_person=True)
+    _count_rna_tests(model, "general", at_random + aimed, finding)
     return finding
 
 
@@ -99,9 +112,9 @@ def _screening(model: Compartments, group: str) -> Expression:
     tests, adults = lever(name) * pace, people(belongs, age=ADULTS)
     # Each test goes to someone who has not had one. If the group shrinks, the tested leave it like the rest.
     finding = belongs * share(tests, adults * (1 - done / maximum(adults, at_first)))
-    model.count(f"{group} adult antibody test", tests)
-    uninfected = share(tests, adults) * people(belongs, care=["cleared", "cured"], age=ADULTS)
-    model.count(f"{group} adult RNA test", uninfected + people(finding, care="undiagnosed", age=ADULTS))
+    each = belongs * share(tests, adults)
+    model.count(f"{group} adult antibody test", each, {"age": ADULTS}, per_person=True)
+    _count_rna_tests(model, f"{group} adult", each, finding)
     return finding
 
 
@@ -117,8 +130,7 @@ def _prison(model: Compartments) -> Expression:
     of_others = share(tests - of_injectors * injectors, others)
     rate = by("injecting", {"current": of_injectors, "not": of_others})
     rate *= by("age", {age: float(age in INJECTING_AGES) for age in ADULTS})
-    model.count("prison antibody test", tests)
-    model.count("prison RNA test", people(rate, care=[*TESTABLE[1:], "lost"], age=INJECTING_AGES))
+    _count_tests(model, "prison", rate, {"age": INJECTING_AGES})
     return rate
 
 

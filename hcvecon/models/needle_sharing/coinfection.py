@@ -5,8 +5,15 @@ from hcvecon.engine.compartments.expressions import flow_total, parameter, peopl
 from hcvecon.engine.compartments.product import product
 from hcvecon.models.needle_sharing import hiv
 from hcvecon.models.needle_sharing.hepatitis import TREATED, declare_hepatitis, fibrosis_rate
-from hcvecon.models.needle_sharing.injectors import add_demography, distributed, shared_uses
+from hcvecon.models.needle_sharing.injectors import (
+    CURRENT,
+    add_demography,
+    distributed,
+    share_of_injections,
+    shared_uses,
+)
 from hcvecon.models.needle_sharing.secondary import secondary_infections
+from hcvecon.models.needle_sharing.sharing import FREQUENCIES
 from hcvecon.study.contract.setting import ModelSetting
 
 INFECTION = {"hcv": "infection", "hiv": "HIV infection"}  # each virus's event
@@ -24,10 +31,12 @@ def declare(setting: ModelSetting) -> Compartments:
         rates=[("fibrosis", {"hiv": hiv.states()}, fibrosis_rate("_with_hiv"))],
     )
     add_demography(model)
-    for virus, event in INFECTION.items():
-        each = secondary_infections(parameter, virus, setting.options["condoms"] == "counted")
-        model.count(f"secondary {event}", each * flow_total(event))
-    model.count("syringe", distributed())
+    for frequency in FREQUENCIES.values():
+        group = {**CURRENT, "frequency": frequency}
+        for virus, event in INFECTION.items():
+            each = secondary_infections(parameter, virus, setting.options["condoms"] == "counted")
+            model.count(f"secondary {event}", each * flow_total(event, **group), group)
+        model.count("syringe", distributed() * share_of_injections(group), group)
 
     injectors = people(injecting="current")
     with_hiv = share(people(hiv=hiv.states(), injecting="current"), injectors)

@@ -57,6 +57,10 @@ def distributed() -> Expression:
     return lever("syringes") * lever("scale")
 
 
+def share_of_injections(group: Where) -> Expression:
+    return share(people(_INJECTIONS, **group), people(_INJECTIONS, **CURRENT))
+
+
 def shared_uses(setting: ModelSetting) -> Expression:
     """Uses of each shared syringe. Other outlets keep up some supply however little programmes give out."""
     remaining = parameter("syringes_remaining") * setting.schedules["syringes_distributed"]
