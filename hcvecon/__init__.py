@@ -1,10 +1,15 @@
 """Health economics of hepatitis C: transmission models, cost-effectiveness and PSA on xarray."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hcvecon._public import *  # noqa: F403
+
+# Many network drives have no locks, and netCDF then fails. Archives need none, since each is written under
+# another name and then renamed. The library reads this once, as it is imported.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 __version__ = "0.2.0"
 __all__ = [  # noqa: F405

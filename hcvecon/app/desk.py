@@ -6,7 +6,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -54,7 +54,9 @@ class Desk:
 
     def save(self, changes: Cells) -> dict[str, str]:
         """Write these cells and no others, so that two tabs or two apps cannot undo each other's edits."""
-        with locket.lock_file(str(self.folder / "cells.lock")):
+        with ExitStack() as held:
+            with suppress(OSError):  # on a drive without locks, saving matters more than a second app does
+                held.enter_context(locket.lock_file(str(self.folder / "cells.lock")))
             cells = {key: text for key, text in {**self.cells(), **changes}.items() if text}
             with replacing(self.folder / "cells.json") as file:
                 file.write_text(json.dumps(cells, indent=0), encoding="utf-8")

@@ -12,11 +12,13 @@ from hcvecon.app.guard import LARGEST_UPLOAD, TOO_LARGE
 
 TABLES = (".csv", ".tsv", ".txt", ".xlsx")  # not an archive, which can point to other files
 MOST_FILES = 100
+# Windows takes these names for devices, whatever follows the dot.
+_DEVICE = re.compile(r"(?i)(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[1-9¹²³]) *\.")
 
 
 def plain_name(name: str, suffixes: tuple[str, ...]) -> str:
     plain = re.sub(r'[\x00-\x1f<>:"|?*]', "_", PureWindowsPath(name).name)[-100:]
-    if Path(plain).suffix.lower() not in suffixes or PureWindowsPath(plain).is_reserved():
+    if Path(plain).suffix.lower() not in suffixes or _DEVICE.match(plain):
         raise InputError(
             f"{name} is not a kind of file that is taken here. Those end in {', '.join(suffixes)}."
         )

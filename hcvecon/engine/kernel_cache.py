@@ -3,14 +3,31 @@
 import hashlib
 import logging
 import pickle
+import uuid
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
 from numba.core import caching, serialize
 
 
+class _ProbingOnce:
+    """numba tries a folder with `tempfile`, which on Windows retries for hours if it is read-only."""
+
+    def ensure_cache_path(self: Any) -> None:
+        folder = Path(self.get_cache_path())
+        folder.mkdir(parents=True, exist_ok=True)
+        (probe := folder / f"{uuid.uuid4().hex}.tmp").touch()
+        probe.unlink()
+
+
 class _WithChecksum(caching.CompileResultCacheImpl):
     """Damaged machine code may still load, and then crash or give wrong numbers."""
+
+    _locator_classes: ClassVar[list[type]] = [  # the places that numba tries, in its order
+        type(each.__name__, (_ProbingOnce, each), {})
+        for each in caching.CompileResultCacheImpl._locator_classes  # type: ignore[attr-defined]
+    ]
 
     def reduce(self, compiled: Any) -> tuple[bytes, bytes]:
         contents = serialize.dumps(super().reduce(compiled))

@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import dask
@@ -16,17 +17,22 @@ from hcvecon.simulation.progress import progress
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")
+# A container's limits, in cgroups 2 and 1. Dask's `memory_limit` also reads memory.low, which is no limit
+# but the least that the container is promised.
+_CGROUP_LIMITS = ("memory.max", "memory.high", "memory/memory.limit_in_bytes")
 
 
 def free_memory() -> float:
     """Bytes that this process can still take, within the limits of a container, a batch job or ulimit."""
-    from distributed.system import memory_limit
-
     process = psutil.Process()
     used = process.memory_info()
-    room = [psutil.virtual_memory().available, memory_limit() - used.rss]
+    room = [psutil.virtual_memory().available]
+    for name in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError), open(f"/sys/fs/cgroup/{name}") as file:  # absent, or "max"
+            room.append(int(file.read()) - used.rss)
     if hasattr(process, "rlimit"):  # ulimit -v and -d count what is reserved, and not only what is in use
-        for limit, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, getattr(used, "data", 0))):
+        counted = {psutil.RLIMIT_AS: used.vms, psutil.RLIMIT_DATA: getattr(used, "data", 0)}
+        for limit, taken in (counted | {psutil.RLIMIT_RSS: used.rss}).items():
             if (most := process.rlimit(limit)[0]) != psutil.RLIM_INFINITY:
                 room.append(most - taken)
     return max(min(room), 0)

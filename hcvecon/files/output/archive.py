@@ -1,5 +1,7 @@
 """netCDF archives of results."""
 
+import errno
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -56,6 +58,7 @@ def writing(path: Path, draws: int | None = None, compressed: bool = True) -> It
                         part, draft, draws is not None, compressed
                     )
             except (RuntimeError, PermissionError) as error:  # the netCDF library calls a full disk either
+                _require_locks(draft, path)
                 cause = getattr(error, "strerror", None) or error
                 raise OSError(
                     f"{path} could not be written ({cause}). Is the disk full? Is the folder writable?"
@@ -65,6 +68,24 @@ def writing(path: Path, draws: int | None = None, compressed: bool = True) -> It
         yield write
         if draws is not None and written != draws:
             raise OSError(f"{path} was to hold {draws:,} draws, but {written:,} were written.")
+
+
+def _require_locks(file: Path, shown: Path) -> None:
+    """Name the cause if netCDF failed for want of locks, as it does when it was imported before hcvecon."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    try:
+        with file.open("rb") as opened:
+            fcntl.flock(opened, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.ENOLCK, errno.EOPNOTSUPP):
+            raise InputError(
+                f"{shown} is on a drive without file locks, which netCDF asks for. Set the environment "
+                "variable HDF5_USE_FILE_LOCKING to FALSE before you start Python. If that is done already, "
+                "the file is damaged or the drive is full."
+            ) from None
 
 
 def _create(result: xr.Dataset, path: Path, growing: bool, compressed: bool) -> None:
@@ -178,6 +199,7 @@ def open_archive(path: Path) -> Iterator[xr.Dataset]:
                 )
             archive = xr.open_dataset(alias, engine="netcdf4", cache=False, decode_timedelta=False)
         except (OSError, RuntimeError, AttributeError) as error:
+            _require_locks(path, path)
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"{path} is truncated, damaged or not a netCDF file ({cause}).") from None
         with archive:
