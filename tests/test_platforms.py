@@ -8,11 +8,13 @@ import pathlib
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import locket
 import numba
 import psutil
 import pytest
+from packaging.requirements import Requirement
 
 import hcvecon as hv
 from hcvecon.app.desk import Desk
@@ -123,3 +125,10 @@ def test_uploads_refuse_the_names_of_devices_without_is_reserved(monkeypatch):
     for name in ("NUL.csv", "con .csv", "Com1.old.xlsx", "lpt².txt", "CONIN$.csv", "folder\\aux.tsv"):
         with pytest.raises(hv.InputError):
             plain_name(name, TABLES)
+
+
+def test_the_app_is_not_installed_with_a_starlette_that_loses_its_page():
+    project = tomllib.loads((pathlib.Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
+    needs = map(Requirement, project["project"]["optional-dependencies"]["app"])
+    (starlette,) = [each for each in needs if each.name == "starlette"]
+    assert list(starlette.specifier.filter(["0.27.0", "0.32.0", "0.35.1"])) == ["0.35.1"]
