@@ -148,7 +148,8 @@ def test_help_names_every_argument_and_has_an_example():
     for name, thing in public_names():
         text = inspect.getdoc(thing)
         arguments = [] if thing is hv.InputError else inspect.signature(thing).parameters
-        assert [x for x in arguments if x != "self" and x[0] != "_" and f"`{x}`" not in text] == [], name
+        named = [x for x in arguments if x != "self" and x[0] != "_"]
+        assert [x for x in named if not re.search(rf"`{x}`|^{x} : ", text, re.MULTILINE)] == [], name
         assert ">>>" in text, name
 
 

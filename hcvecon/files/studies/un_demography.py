@@ -30,9 +30,7 @@ def un_demography(country: str) -> pd.DataFrame:
         [*((people[age - 5] + people[age]) / 10 for age in FIRST_AGES[1:]), 0 * people[0]]
     )
     births = pd.DataFrame(given["births"]).set_index("Time")["CBR"].astype(float) / 1000 * people.sum(axis=1)
-    dying = deaths.T.groupby(band).sum().T / in_band
-    # 2020's rates hold the pandemic, and the model's straight lines would spread it from 2010 to 2030.
-    dying.loc[2020] = np.minimum(dying.loc[2020], np.sqrt(dying.loc[2010] * dying.loc[2030]))
+    dying = remove_pandemic(deaths.T.groupby(band).sum().T / in_band)
     columns = {
         "people": in_band.round().clip(lower=1),
         "death_rate": dying.round(6),
@@ -41,3 +39,13 @@ def un_demography(country: str) -> pd.DataFrame:
     }
     table = pd.DataFrame({name: each.stack() for name, each in columns.items()})
     return table.rename_axis(["year", "age_from"]).reset_index()
+
+
+def remove_pandemic(rates: pd.DataFrame) -> pd.DataFrame:
+    """Death rates by tenth year, with 2020's no higher than the trend from 2010 to 2030.
+
+    They hold the pandemic, which straight lines between the years would spread over two decades.
+    """
+    rates = rates.copy()
+    rates.loc[2020] = np.minimum(rates.loc[2020], np.sqrt(rates.loc[2010] * rates.loc[2030]))
+    return rates
