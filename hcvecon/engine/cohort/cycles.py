@@ -114,3 +114,23 @@ def held_through_cycles(lever: Profile, start: float, cycle: float, latest: floa
     changes = np.append(True, (np.diff(values, axis=0) != 0).any(axis=1))
     steps = Profile(np.append(-np.inf, opens[changes][1:]), values[changes], np.zeros_like(values[changes]))
     return lever.then(start, steps)
+
+
+def change_inside_a_cycle(lever: Profile, counts: np.ndarray) -> float | None:
+    """The year of a change that falls between two `counts`, if holding the lever through cycles misstates it.
+
+    A yearly schedule in cycles of three weeks is late by so little that it is let pass: the cycles with such
+    changes must be out by over a hundredth of all that the lever departs from its usual level.
+    """
+    years = lever.years[(counts[0] < lever.years) & (lever.years < counts[-1])]
+    inside = np.array([year for year in years if np.abs(counts - year).min() > SAME_TIME])
+    if not inside.size:
+        return None
+    edges = np.union1d(counts, inside)
+    areas = np.diff(edges) * lever.after(edges[:-1] + np.diff(edges) / 2)[0][:, 0]
+    means = np.add.reduceat(areas, np.searchsorted(edges, counts[:-1])) / np.diff(counts)
+    cycles = np.searchsorted(counts, inside) - 1
+    errors = np.abs(lever.after(counts[:-1] + SAME_TIME)[0][:, 0] - means)
+    if errors[np.unique(cycles)].sum() <= 0.01 * np.abs(means - np.median(means)).sum() + 1e-12:
+        return None
+    return float(inside[errors[cycles].argmax()])

@@ -1,9 +1,6 @@
 """Steps a cohort through its cycles, for all the draws of a block at once."""
 
-import dis
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache
-from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -105,67 +102,71 @@ def trace(
     levers: Mapping[str, np.ndarray],
     opening: np.ndarray,
     cycles: int,
-    events: Sequence[Sequence[Move]],
     read: set[str],
-) -> tuple[np.ndarray, np.ndarray]:
-    """The people along (count, row, draw), and those who move along (cycle, event, row left, draw).
+) -> Iterator[tuple[np.ndarray, dict[Move, np.ndarray]]]:
+    """For each cycle in turn: the people at its end, and those who made each move, by the row that they left.
 
-    `opening` is along (row, draw) and each lever along (cycle, draw or 1). Each of `events` lists the
-    moves that it counts. The names that `transitions` reads are added to `read`.
+    People are along (row, draw), and each lever along (cycle, draw or 1). The names that `transitions` reads
+    are added to `read`.
     """
-    counts = np.zeros((cycles + 1, states.size, draws.size))
-    moved = np.zeros((cycles, len(events), states.size, draws.size))
-    counts[0], columns = opening, dict(draws)
-    changes = np.full(cycles, reads_the_cycle(transitions))
-    for lever in levers.values():
-        changes[1:] |= (lever[1:] != lever[:-1]).any(axis=1)
+    people, columns = opening, dict(draws)
+    levers = {name: np.broadcast_to(each, (cycles, draws.size)) for name, each in levers.items()}
     for cycle in range(cycles):
-        if cycle == 0 or changes[cycle]:
-            in_force = {name: np.broadcast_to(each[cycle], draws.size) for name, each in levers.items()}
-            values = CycleValues(columns | in_force, read)
-            given = probabilities_in(cycle, transitions, values, states, draws.size)
-            moves = {move: probability for move, probability in given.items() if move[0] != move[1]}
-            leaving = np.zeros((states.size, draws.size))
-            for (source, _), probability in moves.items():
-                leaving[states.rows[source]] += probability
-            if fault := _fault_in(given, leaving, states):
-                raise InputError(_fault_words(*fault, cycle, draws, in_force, states))
-            staying = np.maximum(1 - leaving, 0)
+        in_force = {name: each[cycle] for name, each in levers.items()}
+        given = probabilities_in(
+            cycle, transitions, CycleValues(columns | in_force, read), states, draws.size
+        )
+        leaving = chances_of_leaving(given, states, draws.size)
+        if fault := _fault_in(given, leaving, states):
+            raise InputError(_fault_words(*fault, cycle, draws, in_force, states))
 
-        now, then = counts[cycle], counts[cycle + 1]
-        np.multiply(now, staying, out=then)
+        moved = {move: people[states.rows[move[0]]] * p for move, p in given.items() if move[0] != move[1]}
+        people = people * np.maximum(1 - leaving, 0)
         for state in states.tunnels:  # those who stay go on a step, and the last step keeps its own
-            steps = then[states.rows[state]]
+            steps = people[states.rows[state]]
             stayed = steps.copy()
             steps[0], steps[1:] = 0, stayed[:-1]
             steps[-1] += stayed[-1]
-        for (source, to), probability in moves.items():
-            movers = now[states.rows[source]] * probability
-            then[states.rows[to].start] += movers.sum(axis=0) if len(movers) > 1 else movers[0]
-            for i, counted in enumerate(events):
-                if (source, to) in counted:
-                    moved[cycle, i, states.rows[source]] += movers
-    return counts, moved
+        for (_, to), movers in moved.items():
+            people[states.rows[to].start] += movers.sum(axis=0) if len(movers) > 1 else movers[0]
+        yield people, moved
 
 
-@lru_cache(maxsize=16)
-def _uses_second_argument(code: CodeType) -> bool:
-    if code.co_argcount < 2 or {"locals", "vars", "eval", "exec", "query"} & set(code.co_names):
-        return True
-    name = code.co_varnames[1]
-    named = (each.argval for each in dis.get_instructions(code))
-    return any(name in each if isinstance(each, tuple) else name == each for each in named)
+def chances_of_leaving(moves: Mapping[Move, np.ndarray], states: CohortStates, draws: int) -> np.ndarray:
+    """Along (row, draw)."""
+    leaving = np.zeros((states.size, draws))
+    for (source, to), probability in moves.items():
+        if source != to:
+            leaving[states.rows[source]] += probability
+    return leaving
 
 
-def reads_the_cycle(transitions: Transitions) -> bool:
-    """False only for a plain function that never names its second argument.
+class TransitionSurvey:
+    """What `transitions` was seen to do: the names that it `read`, and each move's `highest` probability."""
 
-    Its probabilities change only when a lever does, so they need not be worked out in every cycle.
+    def __init__(self, states: CohortStates) -> None:
+        self.states = states
+        self.read: set[str] = set()
+        self.highest: dict[Move, float] = {}
+        self.least_leaving = np.ones(states.size)
 
-    >>> reads_the_cycle(lambda values, cycle: {}), reads_the_cycle(lambda values, k: [k for _ in values])
-    (False, True)
-    """
-    return not isinstance(transitions, FunctionType) or _uses_second_argument(transitions.__code__)
+    def visit(self, transitions: Transitions, values: Mapping[str, float], cycles: int) -> None:
+        given = CycleValues({name: np.array([x], float) for name, x in values.items()}, self.read)
+        for cycle in range(cycles):
+            moves = probabilities_in(cycle, transitions, given, self.states, 1)
+            for move, probability in moves.items():
+                self.highest[move] = max(self.highest.get(move, 0.0), *probability.flat)
+            self.least_leaving = np.fmin(self.least_leaving, chances_of_leaving(moves, self.states, 1)[:, 0])
+
+    def absorbing(self) -> list[str]:
+        """The states that people enter and never leave."""
+        made = [move for move, probability in self.highest.items() if probability > 0 and move[0] != move[1]]
+        ends = {to for _, to in made} - {source for source, _ in made}
+        return [state for state in self.states.rows if state in ends]
+
+    def all_leave(self, state: str) -> bool:
+        """Whether everyone leaves this state after one cycle."""
+        return bool(self.least_leaving[self.states.rows[state].start] > 1 - 1e-9)
 
 
 Fault = tuple[str, str, np.ndarray, np.ndarray]  # the state, words with a gap, the figures, which are wrong

@@ -1,15 +1,15 @@
 """A model made of states and a function that gives the probabilities of moving between them in a cycle."""
 
-import logging
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hcvecon.economics.prices import names_in
 from hcvecon.engine.cohort.cycles import (
     CORRECTIONS,
     SAME_TIME,
@@ -19,10 +19,9 @@ from hcvecon.engine.cohort.cycles import (
     cycles_until,
     end_weights,
     held_through_cycles,
-    share_of_moves_at_opening,
 )
-from hcvecon.engine.cohort.recording import by_interval, moves_by_event, people_by_stage
-from hcvecon.engine.cohort.trace import CohortStates, CycleValues, Move, Transitions, probabilities_in, trace
+from hcvecon.engine.cohort.recording import CohortRecord, Counted
+from hcvecon.engine.cohort.trace import CohortStates, Transitions, TransitionSurvey, trace
 from hcvecon.engine.compartments.diagram import COLLAPSED
 from hcvecon.engine.compartments.solver.solution import Solution
 from hcvecon.errors import InputError, finite, unknown, whole
@@ -34,7 +33,6 @@ from hcvecon.study.contract.setting import LONGEST_HORIZON, ModelSetting
 
 TUNNEL = "tunnel"  # the stratification that tells a tunnel's steps apart
 SHORTEST_CYCLE = 1e-4  # years; under an hour
-Counted = tuple[str | None, str]  # a move, or with None those who begin in a state
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -51,8 +49,6 @@ class MarkovModel(Model):
     pairs, with None as `from` for those who begin in a state. `tunnels` gives the number of steps of each
     state that remembers how many cycles people have spent in it; a probability of leaving such a state may be
     a list, with one for each step. `outputs` names groups of states, whose share of the cohort is reported.
-
-    `transitions` is that function.
 
     >>> import hcvecon as hv
     >>> from hcvecon import declare as d
@@ -101,7 +97,7 @@ class MarkovModel(Model):
             **{f"outputs[{name!r}]": _listed(group) for name, group in self.outputs.items()},
             **{
                 f"events[{name!r}]": [state for move in moves for state in move if state is not None]
-                for name, moves in self._counted.items()
+                for name, moves in self.counted_moves.items()
             },
         }
         for place, names in named.items():
@@ -121,7 +117,7 @@ class MarkovModel(Model):
         return CohortStates(self.states, self.tunnels)
 
     @cached_property
-    def _counted(self) -> dict[str, list[Any]]:
+    def counted_moves(self) -> dict[str, list[Any]]:
         """The moves that each event counts."""
         counted = {}
         for name, given in self.events.items():
@@ -142,7 +138,7 @@ class MarkovModel(Model):
         states = pd.DataFrame(columns, pd.Index(self.states, name="state"))
         events = {
             name: ", ".join(f"{source} to {to}" if source else f"beginning in {to}" for source, to in moves)
-            for name, moves in self._counted.items()
+            for name, moves in self.counted_moves.items()
         }
         return [self.counting], {
             "States": states,
@@ -193,16 +189,29 @@ class MarkovModel(Model):
         return ResultLabels(("stage",), [(x,) for x in self.states], kept, groups, list(self.events), outputs)
 
     def arrows(self, setting: ModelSetting) -> Arrows:
-        names = {move: name for name, moves in self._counted.items() for move in moves}
-        moves = [([a], [b], names.get((a, b), "")) for a, b in self._survey(setting)[1]]
+        names = {move: name for name, moves in self.counted_moves.items() for move in moves}
+        moves = [([a], [b], names.get((a, b), "")) for a, b in self.survey(setting).highest]
         return arrows_between({"stage": self.states}, moves)
 
     def inputs(self, setting: ModelSetting) -> set[str]:
         opening = {people for people in self.start.values() if isinstance(people, str)}
-        return (self._survey(setting)[0] | opening) - set(self.levers)
+        return (self.survey(setting).read | opening) - set(self.levers)
 
-    def _survey(self, setting: ModelSetting) -> tuple[set[str], list[Move]]:
-        return _surveyed(self, setting, tuple(setting.point_estimate.items()))
+    def survey(self, setting: ModelSetting) -> TransitionSurvey:
+        """What `transitions` does at the point estimate, with the levers as usual, and with each one high."""
+        point, survey = setting.point_estimate, TransitionSurvey(self._rows)
+        cycles = len(self.times(setting, setting.calendar.horizon)) - 1
+        usual = {
+            name: point.get(lever.default, lever.least) if isinstance(lever.default, str) else lever.default
+            for name, lever in self.levers.items()
+        }
+        survey.visit(self.transitions, {**point, **usual}, cycles)
+        for name, lever in self.levers.items():
+            high = lever.most if np.isfinite(lever.most) else usual[name] + lever.step
+            # Nobody asked to run this value, so a failure here is no fault.
+            with suppress(Exception), np.errstate(all="ignore"):
+                survey.visit(self.transitions, {**point, **usual, name: high}, cycles)
+        return survey
 
     def times(self, setting: ModelSetting, last: float) -> np.ndarray:
         return count_times(setting.calendar.start, last, self.cycle)
@@ -241,51 +250,31 @@ class MarkovModel(Model):
             raise InputError(
                 f"Two of the times are the same count of the cohort: {times[1:][np.diff(at) == 0]}."
             )
-        counts, moved = self._trace(setting, start, levers, int(at[-1]), events)
-
-        people = people_by_stage(counts, self._rows, bool(strata))
-        weights = self.cycle * end_weights(self.correction, at[-1])[:, :, None, None, None]
-        lived, lived_waited = by_interval(weights[0] * people[:-1], weights[1] * people[1:], at, self.cycle)
-
-        share = share_of_moves_at_opening(self.correction)
-        at_opening, at_close = share * moved, (1 - share) * moved
-        for i, name in enumerate(events):
-            for rows in (self._rows.rows[to] for source, to in self._counted[name] if source is None):
-                at_opening[:1, i, rows] += counts[0, rows]
-        at_opening, at_close = (moves_by_event(x, self._rows, bool(strata)) for x in (at_opening, at_close))
-        counted, counted_waited = by_interval(at_opening, at_close, at, self.cycle)
-        return Solution(
-            state=counts[-1].T,
-            outputs={name: self._share(counts[at], _listed(self.outputs[name])) for name in outputs},
-            population=np.moveaxis(people if len(at) == len(people) else people[at], -1, 0),
-            person_years=lived,
-            events=counted,
-            person_years_waited=lived_waited,
-            events_waited=counted_waited,
-        )
-
-    def _trace(
-        self,
-        setting: ModelSetting,
-        start: Start,
-        levers: Mapping[str, Profile],
-        cycles: int,
-        events: Sequence[str],
-    ) -> tuple[np.ndarray, np.ndarray]:
-        opens = setting.calendar.start + self.cycle * np.arange(cycles) + SAME_TIME
+        opens = setting.calendar.start + self.cycle * np.arange(at[-1]) + SAME_TIME
         in_force = {name: each.after(opens)[0] for name, each in levers.items()}
+        opening = np.ascontiguousarray(start.state.T)
         read: set[str] = set()
-        counted = [self._counted[name] for name in events]
-        traced = trace(
-            self._rows, self.transitions, start.draws, in_force, start.state.T, cycles, counted, read
-        )
+        cycles = trace(self._rows, self.transitions, start.draws, in_force, opening, int(at[-1]), read)
+        counted = [self.counted_moves[name] for name in events]
+        record = CohortRecord(self._rows, at, counted, bool(strata), start.draws.size)
+        record.add_cycles(opening, cycles, self.cycle, self.correction)
+
         # It would be taken for a mere price, and changing it would wrongly leave the moves as they were.
-        if hidden := sorted(read & self.prices(setting)):
+        valued = read & {name for item in self.valuation(setting) for name in names_in(item)}
+        if valued and (hidden := sorted(valued - self.inputs(setting))):
             raise InputError(
                 f"transitions reads {hidden[0]}, which also values the result, only for some values of the "
                 "others. Read it in every call, and choose with np.where."
             )
-        return traced
+        return Solution(
+            state=record.people[-1].T.copy(),
+            outputs={name: self._share(record.people, _listed(self.outputs[name])) for name in outputs},
+            population=np.moveaxis(record.by_stage(record.people), -1, 0),
+            person_years=np.moveaxis(record.by_stage(record.lived), -1, 0),
+            events=np.moveaxis(record.events, -1, 0),
+            person_years_waited=np.moveaxis(record.by_stage(record.lived_waited), -1, 0),
+            events_waited=np.moveaxis(record.events_waited, -1, 0),
+        )
 
     def _share(self, counts: np.ndarray, states: Sequence[str]) -> np.ndarray:
         among = sum(counts[:, self._rows.rows[state]].sum(axis=1) for state in dict.fromkeys(states))
@@ -301,34 +290,3 @@ def _listed(states: str | Sequence[str]) -> Sequence[str]:
 
 def _is_move(move: object) -> bool:
     return isinstance(move, tuple) and len(move) == 2 and isinstance(move[1], str) and move[0] != move[1]
-
-
-@lru_cache(maxsize=16)
-def _surveyed(
-    model: MarkovModel, setting: ModelSetting, point: tuple[tuple[str, float], ...]
-) -> tuple[set[str], list[Move]]:
-    """The names that `transitions` reads and the moves that it gives, with the levers as usual, and high."""
-    read: set[str] = set()
-    moves: dict[Move, None] = {}
-
-    def visit(levers: Mapping[str, float]) -> None:
-        values = CycleValues({k: np.array([v], float) for k, v in {**dict(point), **levers}.items()}, read)
-        for cycle in range(len(model.times(setting, setting.calendar.horizon)) - 1):
-            moves.update(dict.fromkeys(probabilities_in(cycle, model.transitions, values, model._rows, 1)))
-
-    usual = {
-        name: dict(point).get(lever.default, lever.least) if isinstance(lever.default, str) else lever.default
-        for name, lever in model.levers.items()
-    }
-    visit(usual)
-    for name, lever in model.levers.items():
-        # Nobody asked to run this value, so a failure here is no fault.
-        with suppress(Exception), np.errstate(all="ignore"):
-            visit(usual | {name: lever.most if np.isfinite(lever.most) else usual[name] + lever.step})
-    for name, counted in model._counted.items():
-        for source, to in counted:
-            if source is not None and (source, to) not in moves:
-                logging.getLogger("hcvecon").warning(
-                    f"The event {name!r} counts moves from {source!r} to {to!r}, but transitions gives none."
-                )
-    return read, list(moves)
