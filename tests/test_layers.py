@@ -23,7 +23,7 @@ MAY_IMPORT = {
     "engine.network": {"parameters", "engine", "engine.compartments"},
     "engine.cohort": {"parameters"},
     "study.contract": BELOW,
-    "study": BELOW | {"study.contract"},
+    "study": BELOW | {"study.contract", "files.reading"},  # for the period in a parameter's unit
     "models": BELOW | {"study.contract"},
     # Planning and simulating are one layer: a plan is searched by running, and a strategy may be a plan.
     "simulation": STUDY,

@@ -18,6 +18,7 @@ from hcvecon.study.agreement import figure
 from hcvecon.study.contract.model import Model
 from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.in_words import strategy_words
+from hcvecon.study.input_warnings import input_warnings
 from hcvecon.study.observations import NOTES
 from hcvecon.study.study import Study, copy_for_job, doubtful_observations
 from hcvecon.wording import exact, lever_words, money, percent
@@ -165,6 +166,7 @@ def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
     return [
         *([OLDER_FIT] if has_the_older_fit(study) else []),
         *doubtful_observations(study),
+        *input_warnings(study),
         *study.design.warnings,
         *rescaled_spreads(study.rows),
         *_listed(

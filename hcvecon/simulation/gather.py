@@ -8,22 +8,15 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from hcvecon.errors import InputError
-from hcvecon.simulation.blocks import free_memory, split, stream_blocks
+from hcvecon.simulation.blocks import split, stream_blocks
+from hcvecon.simulation.memory import require_memory
 
 Work = Callable[[np.ndarray], xr.Dataset]
 
 
 def gather(work: Work, template: xr.Dataset, numbers: np.ndarray, block: int, description: str) -> xr.Dataset:
     """`work` for all draws. `template` is a result of the same form for any one draw."""
-    needed = sum(each.nbytes for each in template.data_vars.values()) * len(numbers)
-    available = free_memory()
-    if needed > 0.8 * available:
-        raise InputError(
-            f"{len(numbers):,} draws would take {needed / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB is "
-            "free. Keep fewer strata with by=[...], pass lazy=True, or use `hcvecon run`, which streams to "
-            "disk."
-        )
+    require_memory(sum(each.nbytes for each in template.data_vars.values()) * len(numbers), len(numbers))
     arrays: dict = {}
     blocks = split(numbers, block)
 

@@ -21,6 +21,7 @@ from hcvecon.study.design import (
     Years,
     with_schedules,
 )
+from hcvecon.study.periods import check_item_period
 from hcvecon.study.targets import goals_of
 
 _RESERVED = {
@@ -221,6 +222,7 @@ def _check_against_model(
             _check_item(item, rows, layout)
             if item.lever is not None and item.lever not in model.levers:
                 raise unknown("lever", item.lever, model.levers)
+            check_item_period(item, rows, model)
     if model.check and not problems.found:
         with problems.at():
             model.check(setting, point_estimate(rows))
@@ -250,6 +252,12 @@ def _check_item(item: Item, rows: Mapping[str, Parameter], layout: ResultLabels)
     for name in set(names_in(item)) - set(rows):
         raise unknown("parameter", name, rows)
     for axis, given in item.where.items():
+        if item.event is not None and axis in layout.stage_axes:
+            raise InputError(
+                f"An entry is for years in a state or for an event, and this one has both {given!r} and the "
+                f"event {item.event!r}. Leave {given!r} out. To value only some of the event's moves, name "
+                "them as an event of their own."
+            )
         if axis not in labels:
             raise unknown("axis", axis, labels)
         for label in (
