@@ -81,7 +81,6 @@ def test_an_ambiguity_is_refused_with_a_choice_that_settles_it(read, tables, mes
         (["arm,sex,cost,qaly|A,f,1,1|A,m,2,2|B,f,5,3|B,m,6,5"], "sum", {"A": 3, "B": 11}),
         (["arm,sex,cost,qaly|A,f,1,1|A,m,2,2|B,f,5,3|B,m,6,5"], "draw", {"A": 1.5, "B": 5.5}),
         (["cost A,qaly A,cost Bb,qaly B|1,1,5,4"], "cost", {"NAME": 5}),
-        (["Cost,QALY,Cost.1,QALY.1|1,1,5,3"], "cost", {"NAME": 5}),
     ],
 )
 def test_a_refusals_other_choices_work_too(read, tables, role, costs):

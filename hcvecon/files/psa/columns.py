@@ -1,15 +1,22 @@
 """Which columns of a PSA table hold the strategies, the costs and the effects."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, replace
 
 from hcvecon.errors import InputError, unknown
 from hcvecon.files.psa.account import Account, listing, way_out
 from hcvecon.files.psa.choices import MEASURES, ColumnChoices
-from hcvecon.files.psa.headings import DISCOUNT_MARK, KINDS, Heading, read_heading, remove_words, unguard_text
+from hcvecon.files.psa.headings import (
+    DISCOUNT_MARK,
+    KINDS,
+    Heading,
+    read_heading,
+    remove_words,
+    split_words,
+)
 from hcvecon.files.psa.rows import find_draw_column, is_summary, names_draws
-from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric, tidy
+from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric, tidy, unguard_text
 from hcvecon.files.reading.table import FileTable
 
 # Headings of the column that names the strategies, the surest first.
@@ -145,6 +152,8 @@ def _choose_wide_columns(
     for measure in (measure for measure in tables if not groups[measure]):
         raise _missing_measure_error(tables[measure], measure)
     first, paired = next(iter(groups.values())), _list_paired(groups)
+    if not paired and _are_two_lists(groups, choices):
+        raise _doubtful_pairs_error(*([c for each in groups[m].values() for c in each] for m in MEASURES))
     absolute = [name for name in paired if not all(column.heading.relative for column in first[name])]
     names = [name for name in absolute if name] or [name for name in paired if name] or paired
     totals = [name for name in names if all(_has_total(each[name]) for each in groups.values())]
@@ -158,6 +167,9 @@ def _choose_wide_columns(
         }
         raise InputError(f"{texts[0]!r} appears twice. If each is a strategy's, say {way_out(**places)}.")
     _require_distinct(first, names, paired, next(iter(tables.values())), choices)
+    if len(names) == 1 and not apart and choices.measures.keys() == set(MEASURES):
+        cost, effect = (groups[measure][names[0]][0] for measure in MEASURES)
+        _require_no_other_strategy(cost, effect, tables["cost"], choices)
     return {
         m: {first[n][0].heading.name: _choose_column(groups[m][n], tables[m], account) for n in names}
         for m in tables
@@ -181,13 +193,7 @@ def _list_readings(tables: Mapping[str, FileTable], apart: bool, choices: Column
 
 
 def _group_by_strategy(found: dict[str, list[Column]], choices: ColumnChoices, letters: bool) -> _Groups:
-    lists = [found[m] for m, named in choices.measures.items() if m in found and named[0][1] is None]
-    if (
-        len(lists) == 2
-        and len(lists[0]) == len(lists[1])
-        and not {*map(_strategy_key, lists[0])} & {*map(_strategy_key, lists[1])}
-    ):
-        # Two lists from the user that have no names in common go together in their order.
+    if _are_two_lists(found, choices) and _tell_apart(found["cost"]) == _tell_apart(found["effect"]):
         pairs = zip(found["cost"], found["effect"], strict=True)
         found["effect"] = [replace(e, heading=replace(e.heading, name=c.heading.name)) for c, e in pairs]
     groups: _Groups = {measure: {} for measure in found}
@@ -196,6 +202,66 @@ def _group_by_strategy(found: dict[str, list[Column]], choices: ColumnChoices, l
             if letters or "letter" not in column.heading.tags:
                 groups[measure].setdefault(_strategy_key(column), []).append(column)
     return groups
+
+
+def _are_two_lists(found: Mapping[str, Sized], choices: ColumnChoices) -> bool:
+    """Whether the user listed as many costs as effects, without saying whose each is."""
+    sizes = [len(found[m]) for m, named in choices.measures.items() if m in found and named[0][1] is None]
+    return len(sizes) == 2 and sizes[0] == sizes[1]
+
+
+def _tell_apart(columns: list[Column]) -> list[str]:
+    """The words of each heading that not all of them have: "a" and "b" of "Spend A" and "Spend B"."""
+    words = [split_words(column.heading.text) for column in columns]
+    return [" ".join(word for word in own if not all(word in each for each in words)) for own in words]
+
+
+def _doubtful_pairs_error(costs: list[Column], effects: list[Column]) -> InputError:
+    names, theirs = _tell_apart(costs), _tell_apart(effects)
+    if sorted(names) == sorted(theirs):
+        effects = [effects[theirs.index(name)] for name in names]
+    if not all(names) or len(set(names)) < len(names):
+        names = [column.heading.text for column in costs]
+    cost, effect = (
+        dict(zip(names, [c.heading.text for c in each], strict=False)) for each in (costs, effects)
+    )
+    return InputError(
+        f"It is not clear which of {listing(effect.values())} goes with each of {listing(cost.values())}. "
+        f"Give each column its strategy, as in {way_out(cost=cost, effect=effect)}."
+    )
+
+
+def _require_no_other_strategy(
+    cost: Column, effect: Column, table: FileTable, choices: ColumnChoices
+) -> None:
+    """One strategy's totals, named beside another's that are not, would pass for increments."""
+    if cost.heading.relative:
+        return
+    taken = {cost.position, effect.position, *table.named([*choices.ignore, *choices.parameters])}
+    free = {text: split_words(text) for i, text in enumerate(table.headings) if i not in taken}
+    # What tells the two named headings apart says the measure. The rest of a heading says whose it is.
+    costs, effects = (
+        {
+            " ".join(w for w in words if w not in stem): text
+            for text, words in free.items()
+            if stem <= {*words}
+        }
+        for stem in (set(each.split()) for each in _tell_apart([cost, effect]))
+    )
+    others = [name for name in costs if name in effects and costs[name] != effects[name]]
+    if others := [name for name in others if not _read_heading_as("cost", costs[name], True).relative]:
+        shared = [word for word in split_words(cost.heading.text) if word in split_words(effect.heading.text)]
+        own = cost.heading.name or " ".join(shared) or "intervention"
+        named = {
+            measure: {name or "comparator": found[name] for name in others} | {own: column.heading.text}
+            for measure, found, column in (("cost", costs, cost), ("effect", effects, effect))
+        }
+        left = [found[name] for name in others for found in (costs, effects)]
+        raise InputError(
+            f"{table.name}: {cost.heading.text!r} and {effect.heading.text!r} were named, but what are "
+            f"{listing(left)}? If they are another strategy's, say {way_out(**named)}. If they are not "
+            f"needed, add {way_out(ignore=left)}."
+        )
 
 
 def _strategy_key(column: Column) -> str:
@@ -305,7 +371,7 @@ def _find_candidates(
 
 
 def _restore_name(heading: Heading) -> Heading:
-    name = remove_words(heading.text, KINDS)[0].strip(" _.:-")
+    name = remove_words(heading.text, KINDS)[0].strip(" _.:|-")
     if heading.name or not name.isalpha() or heading.discounting or heading.tags & {"increment", "letter"}:
         return heading
     return Heading(heading.text, heading.kind, name)

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from hcvecon.files.reading.cells import unguard_text
 from hcvecon.files.reading.units import LOOSE_UNIT, is_a_person, read_unit
 
 KINDS = {
@@ -38,7 +39,7 @@ _RUN_TOGETHER = re.compile(
     r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d_])(?=\d)|(?<=\d)(?=[^\W\d_])|(?<=ALY)(?=[A-RT-Z])|(?<=[Δ∆])"
     r"|(?i:(?:(?<=\bd)|(?<=\binc)|(?<=incr)|(?<=\btot)|(?<=total)|(?<=delta)|(?<=disc))(?=cost|[qd]aly|eff))"
 )
-_GAP = rf"[\s_:.,{_BREAK}–-]"
+_GAP = rf"[\s_:.,|{_BREAK}–-]"
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
 _PER = re.compile(
     r"(?:[ _.]per[ _.]|/ ?)(?:(?P<person>patient|person|capita)"
@@ -64,6 +65,7 @@ class Heading:
     power: int = 0
     per: tuple[str, ...] = ()
     unread: str = ""  # words in brackets that were passed over
+    unit: str = ""  # all that was taken for its unit, as it is written
 
     @property
     def measure(self) -> str:
@@ -86,6 +88,11 @@ def remove_words(text: str, vocabulary: dict[str, str]) -> tuple[str, set[str]]:
         text, count = re.subn(rf"(?i)(?<![^\W_])(?:{words})(?![^\W_])", "", text)
         meanings |= {meaning} if count else set()
     return text, meanings
+
+
+def split_words(text: str) -> list[str]:
+    """The words of a heading in lower case, also where they are run together."""
+    return re.findall(r"[^\W_]+", _RUN_TOGETHER.sub(" ", text).casefold())
 
 
 def split_measure(text: str, keep_a_name: bool) -> tuple[str, str, set[str]]:
@@ -144,11 +151,6 @@ def is_derived(text: str) -> bool:
     return bool(_DERIVED.search(text))
 
 
-def unguard_text(text: str) -> str:
-    """Takes off the apostrophe that keeps a spreadsheet from reading a name as a formula."""
-    return text[1:] if re.match(r"'[=+\-@]", text) else text
-
-
 @lru_cache(maxsize=8192)
 def read_heading(text: str, brackets_are_units: bool = True) -> Heading:
     """Without `brackets_are_units`, brackets that are not plainly a unit belong to the strategy's name.
@@ -161,7 +163,7 @@ def read_heading(text: str, brackets_are_units: bool = True) -> Heading:
         return Heading(text)
     tags: set[str] = set()
     kinds: list[str] = []
-    units = []
+    unit_texts = []
 
     def aside(found: re.Match[str]) -> str:
         rest, said = remove_words(found[1], QUALIFIERS)
@@ -174,13 +176,13 @@ def read_heading(text: str, brackets_are_units: bool = True) -> Heading:
             return found[0]
         tags.update(said)
         kinds.extend(measures)
-        units.append(unit)
+        unit_texts.append(rest)
         return ""
 
     def loose(found: re.Match[str]) -> str:
         if found.re is _PER and not (brackets_are_units or found["person"]):
             return found[0]
-        units.append(read_unit(found[0].replace(".per.", " per ")))
+        unit_texts.append(found[0].replace(".per.", " per "))
         return ""
 
     rest = LOOSE_UNIT.sub(loose, _PER.sub(loose, _BRACKETS.sub(aside, unguard_text(text))))
@@ -189,6 +191,7 @@ def read_heading(text: str, brackets_are_units: bool = True) -> Heading:
         kind = kinds[0]
     elif kinds and (not kind or "letter" in said or (name and not rest.casefold().startswith(kind))):
         kind, (_, name, said) = kinds[0], split_measure(f"cost {rest}", False)  # as in "A (cost)"
+    units = list(map(read_unit, unit_texts))
     return Heading(
         text,
         kind,
@@ -197,4 +200,5 @@ def read_heading(text: str, brackets_are_units: bool = True) -> Heading:
         sum(unit.power for unit in units),
         tuple(per for unit in units for per in unit.per if not is_a_person(per)),
         " ".join(unit.rest for unit in units if unit.rest),
+        " ".join(unit_texts),
     )

@@ -1,6 +1,8 @@
 """What a PSA table's costs and effects stand for: their scale, currency and sign, and QALYs or DALYs."""
 
+import math
 import re
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,9 @@ from hcvecon.files.psa.account import Account, listing, way_out
 from hcvecon.files.psa.choices import ColumnChoices
 from hcvecon.files.psa.columns import Column
 from hcvecon.files.psa.headings import Heading, is_derived, read_heading
+from hcvecon.files.reading.currencies import is_same_currency, list_currencies
 from hcvecon.files.reading.table import FileTable
-from hcvecon.files.reading.units import money_scale_in
+from hcvecon.files.reading.units import LOOSE_UNIT, money_scale_in
 
 # Words in a unit that would change the numbers: any figure but a discount rate or a horizon, for one.
 _UNCLEAR = re.compile(
@@ -50,6 +53,36 @@ def read_measure(
     if heading.unread and heading.name == "":
         account.note(f"The words {heading.unread!r} in {heading.text!r} were taken to change nothing.")
     return table.column(column.position, mark, power=power)
+
+
+def find_currencies(table: FileTable, costs: list[Column]) -> list[str]:
+    """Those that the costs' headings, cells or column of units name; or else a title that speaks of costs."""
+    if not costs:
+        return []
+    units = table.text(table.find("currency", "unit", "units"))
+    cells = (cell for column in costs for cell in table.cells[column.position])
+    titles = (" ".join(row)[:300] for row in table.above if re.search(r"(?i)\bcosts?\b", " ".join(row)))
+    return list_currencies([*(column.heading.unit for column in costs), *units, *cells]) or list_currencies(
+        unit[0] for title in titles for unit in LOOSE_UNIT.finditer(re.sub(r"[(\[]", " ", title))
+    )
+
+
+def settle_currency(written: list[str], given: str, name: str, choices: ColumnChoices) -> str:
+    """The currency that was given, or else the table's own. Costs are never relabelled."""
+    for first, second in combinations(written, 2):
+        if not (is_same_currency(first, second) or is_same_currency(second, first)):
+            raise InputError(
+                f"{name} has costs in {first} and in {second}, which cannot be compared. Convert them to one "
+                "currency, and name only that one in the table."
+            )
+    own = max(written, key=len, default="")  # US$ says more than $
+    converted = math.log10(abs(choices.scales.get("cost", 1))) % 1 != 0  # a rate of exchange, and not a scale
+    if given and not converted and not all(is_same_currency(each, given) for each in written):
+        raise InputError(
+            f"{name} has its costs in {own}, but the currency was given as {given}. Nothing is "
+            f"converted, so leave the currency out, or say currency={own!r}, or --currency {own!r}."
+        )
+    return given or ("" if converted else own)
 
 
 def require_like_with_like(

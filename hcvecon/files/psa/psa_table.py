@@ -13,7 +13,13 @@ from hcvecon.errors import InputError, unknown
 from hcvecon.files.psa.account import Account, listing, way_out
 from hcvecon.files.psa.choices import MEASURES, ROW_ORDER, ColumnChoices, checked_choices
 from hcvecon.files.psa.columns import TableLayout, find_layouts
-from hcvecon.files.psa.measures import apply_sign, identify_effect, require_clear_sign, require_like_with_like
+from hcvecon.files.psa.measures import (
+    apply_sign,
+    identify_effect,
+    require_clear_sign,
+    require_like_with_like,
+    settle_currency,
+)
 from hcvecon.files.psa.rows import find_unlabelled_summaries, select_rows, skip_rows
 from hcvecon.files.psa.source import Source, find_table
 from hcvecon.files.psa.strategies import Frames, add_comparator, drop_differences
@@ -38,7 +44,8 @@ def read_psa(
     whatever could be read in two ways is refused. `columns` settles that: it maps "cost", "effect", "draw",
     "strategy" and other roles to headings. `effect` is "qaly", "daly" or "daly averted".
 
-    `currency` labels the costs. A file may need its `encoding` or its `sheet` named.
+    `currency` labels the costs, and must agree with any that the table names.
+    A file may need its `encoding` or its `sheet` named.
 
     >>> import pandas as pd
     >>> import hcvecon as hv
@@ -85,6 +92,7 @@ def read_tables(
     chosen = {measure: list(each.values()) for layout in layouts for measure, each in layout.columns.items()}
     headings = {measure: [column.heading for column in each] for measure, each in chosen.items()}
     require_like_with_like(headings, choices, account)
+    currency = settle_currency(parts[0].currencies, currency, parts[0].name, choices)
     kind, averted = identify_effect(tables["effect"], chosen["effect"], choices, account)
     if kind == "daly" and not (choices.effect or averted):
         require_clear_sign(frames["effect"], headings["effect"][0])

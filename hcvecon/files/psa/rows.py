@@ -1,13 +1,14 @@
 """Which rows of a PSA table are draws, and how they are labelled."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from hcvecon.errors import InputError, unknown
 from hcvecon.files.psa.account import Account, listing, way_out
-from hcvecon.files.psa.choices import ColumnChoices
+from hcvecon.files.psa.choices import ROW_ORDER, ColumnChoices
 from hcvecon.files.psa.headings import read_heading
 from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric, number_in
 from hcvecon.files.reading.table import FileTable
@@ -30,6 +31,12 @@ _SUMMARY = re.compile(
 )
 _RATE = re.compile(r"dr|disc(?:ount(?:ed|ing)?)?(?:rate)?")
 _DIVIDES = re.compile(r"(?:grp|group|subgroup|state|patient|category|perspective|horizon|year)(?:id)?")
+_TIME = re.compile(
+    r"(?:model|markov|calendar|fiscal|financial)?"
+    r"(?:cycle|stage|time|t|period|date|year|yr|quarter|month|week|day|age|année|año|jahr)s?(?:no|number)?"
+)
+_VARIED = ("parameter", "parameters", "parametername", "variable", "input", "bound")  # in a one-way analysis
+_FEWEST_EVEN_STEPS = 3  # which sampled values would not take by chance
 _FEWEST_BEFORE_A_MEAN = 3
 _NOT_DISCOUNTED = ("no", "false", "undiscounted", "none")
 
@@ -75,6 +82,42 @@ def _holds_draws(table: FileTable, column: int, repeats: bool) -> bool:
     counts = {whole(label) for label in labels} in ({*range(i, i + len(labels))} for i in (0, 1))
     fewest = 2 if strays or (counter and (repeats or len(heading) > 1 or not heading.isalnum())) else 5
     return counts and len(labels) >= fewest and (repeats or unique)
+
+
+def require_draws(table: FileTable, draw: int | None, used: Collection[int], choices: ColumnChoices) -> None:
+    """Refuse a trace, a table by year or a one-way analysis, whose rows are not a sample of anything."""
+    if choices.draw:
+        return
+    spoken_for = {*used, *table.named([*choices.parameters, *choices.ignore, *choices.where, *choices.sum])}
+    numbered = draw is not None and names_draws(table.headings[draw])
+    leading = {0, 1} if draw == 0 else {0}
+    for column, heading in enumerate(table.headings):
+        key = key_of(re.sub(r"[(\[].*", "", heading))
+        timed, varied = bool(_TIME.fullmatch(key)), key in _VARIED
+        if column in spoken_for or not (varied or (not numbered and (timed or column in leading))):
+            continue
+        labels = list(dict.fromkeys(table.text(column)))
+        if len(labels) < 2 or not all(labels):
+            continue
+        if all(map(looks_numeric, labels)):
+            steps = np.diff(values := [number_in(x, table.mark([column]) or ".", False) for x in labels])
+            years = all(x.is_integer() and 1900 < x < 2200 for x in values) and (steps > 0).all()
+            even = np.allclose(steps, steps[0]) and len(steps) >= _FEWEST_EVEN_STEPS
+            counter = column == draw or _COUNTERS.fullmatch(key)
+            ordered = (steps > 0).all() if timed else (years and len(steps) > 1 and steps.max() <= 10)
+            doubtful = not numbered and (ordered or (even and not counter))
+        else:
+            # Labels that differ only in their numbers, such as s1 and s2, are as good as numbers.
+            stems = {key_of(re.sub(r"\d", "", label)) for label in labels}
+            strays = column == draw and "" in stems  # words among numbers, which are refused by their rows
+            doubtful = not strays and (timed or len(stems) > 1 or bool(_TIME.fullmatch(min(stems))))
+        if doubtful:
+            raise InputError(
+                f"{table.name} has a row for each {heading or 'label'!r} ({listing(labels[:4])}), so it "
+                "looks like a trace, a table by year or a one-way analysis, and not a PSA. Give a table with "
+                "each strategy's total cost and effect in each draw. If every row is a draw, say "
+                f"{way_out(draw=ROW_ORDER)}."
+            )
 
 
 def drop_summary_rows(

@@ -1,10 +1,11 @@
 """Finds a PSA table in a file or DataFrame, and gives each of its columns a heading of one line."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,17 +13,20 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hcvecon.errors import InputError
-from hcvecon.files.psa.account import Account
+from hcvecon.files.psa.account import Account, listing
 from hcvecon.files.psa.choices import ColumnChoices
 from hcvecon.files.psa.headings import read_heading
 from hcvecon.files.psa.rows import is_summary, names_draws
-from hcvecon.files.reading.cells import key_of, looks_numeric, tidy
+from hcvecon.files.reading.cells import Row, key_of, looks_numeric, tidy
 from hcvecon.files.reading.headers import is_data, last_before_numbers, over_numbers
-from hcvecon.files.reading.table import FileTable, NoHeader, open_file
+from hcvecon.files.reading.table import HEADER_WITHIN, FileTable, NoHeader, TableFile, open_file
 from hcvecon.files.reading.units import read_unit
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 _SHEETS = {"costs": "cost", "effects": "effect|[qd]aly", "parameters": "param|input", "outcomes": "psa"}
+_PROBABILISTIC = re.compile(r"(?i)psa|probabilistic|monte.?carlo|simulation|draws")
+_NOT_OUTCOMES = re.compile(r"(?i)param|input|determin|base.?case|one.?way|owsa|\bdsa|tornado|trace")
+HeaderFinder: TypeAlias = Callable[[Iterable[Row]], int | None]
 _EXPECTED = "a row of headings, such as draw, strategy, cost and qaly, over rows of numbers"
 _NAMES_OF_VALUES = (
     "outcome",
@@ -71,14 +75,54 @@ def find_table(
     tests = (
         [lambda cells: has_draws(cells) and has_measures(cells), has_measures] if holds == "outcomes" else []
     )
-    for is_header in [*tests, has_draws]:
+    finders: list[HeaderFinder] = [partial(last_before_numbers, test) for test in [*tests, has_draws]]
+    if file.workbook and holds == "outcomes" and len(file.candidates) > 1:
+        file = _choose_sheet(file, [*finders, over_numbers], finders[-1])
+    for find_header in finders:
         with suppress(NoHeader):
-            return flatten_headings(file.table(partial(last_before_numbers, is_header), _EXPECTED), account)
+            return flatten_headings(file.table(find_header, _EXPECTED), account)
     table = file.table(over_numbers, _EXPECTED)
     if not any(table.headings):
         table.headings = [f"column {i + 1}" for i in range(len(table.headings))]
         account.note(f"{table.name} has no headings, so its first row is a draw.")
     return flatten_headings(table, account)
+
+
+def _choose_sheet(file: TableFile, finders: Sequence[HeaderFinder], find_draws: HeaderFinder) -> TableFile:
+    """The sheet with the clearest headings may be the base case or the inputs, so a rival is a refusal."""
+
+    def list_sheets(find_header: HeaderFinder) -> list[str]:
+        opening = {name: islice(rows, HEADER_WITHIN) for name, rows in file.candidates.items()}
+        return [name for name, rows in opening.items() if find_header(rows) is not None]
+
+    best = next(filter(None, map(list_sheets, finders)), None)
+    if best is None:
+        return file
+    with_draws = list_sheets(find_draws)
+    sizes = {
+        name: sum(is_data(cells) for _, cells in islice(rows, 500)) for name, rows in file.candidates.items()
+    }
+    rivals = [
+        name
+        for name, size in sizes.items()
+        if size
+        and name not in best
+        and not _NOT_OUTCOMES.search(name)
+        and (
+            name in with_draws
+            or _NOT_OUTCOMES.search(best[0])
+            or (best[0] not in with_draws and (size > sizes[best[0]] or _PROBABILISTIC.search(name)))
+        )
+    ]
+    if len(best) == 1 and not rivals:
+        return replace(file, candidates={best[0]: file.candidates[best[0]]})
+    likeliest = max(
+        [*rivals, *best], key=lambda x: (not _NOT_OUTCOMES.search(x), bool(_PROBABILISTIC.search(x)))
+    )
+    raise InputError(
+        f"{file.path}: several sheets could hold the PSA ({listing([*best, *rivals])}). Name the one with "
+        f"each draw's costs and effects, as in sheet={likeliest!r}, or --sheet {likeliest!r}."
+    )
 
 
 def flatten_headings(table: FileTable, account: Account) -> FileTable:

@@ -12,16 +12,17 @@ from hcvecon.errors import InputError, Problems
 from hcvecon.files.psa.account import Account, listing, way_out
 from hcvecon.files.psa.choices import ROW_ORDER, ColumnChoices
 from hcvecon.files.psa.columns import REMARKS, ByStrategy, Column, TableLayout
-from hcvecon.files.psa.headings import QUALIFIERS, is_derived, read_heading, remove_words, unguard_text
-from hcvecon.files.psa.measures import read_measure
+from hcvecon.files.psa.headings import QUALIFIERS, is_derived, read_heading, remove_words
+from hcvecon.files.psa.measures import find_currencies, read_measure
 from hcvecon.files.psa.rows import (
     drop_summary_rows,
     find_draw_column,
     keep_totals,
     read_draw_labels,
+    require_draws,
     require_one_row,
 )
-from hcvecon.files.reading.cells import Uncalculated, is_missing, key_of, looks_numeric
+from hcvecon.files.reading.cells import Uncalculated, is_missing, key_of, looks_numeric, unguard_text
 from hcvecon.files.reading.table import FileTable
 
 _BOOKKEEPING = ("dr", "grpid", "strategyid", "unnamed0")
@@ -37,6 +38,7 @@ class TableValues:
     labelled: bool  # or else the draws are only numbered in the order of the rows
     row_names: bool = False
     frames: dict[str, pd.DataFrame] = field(default_factory=dict)
+    currencies: list[str] = field(default_factory=list)  # that its costs are written in
 
 
 def read_values(layout: TableLayout, choices: ColumnChoices, account: Account) -> TableValues:
@@ -53,6 +55,9 @@ def _read_wide(
     """A table with a row for each draw."""
     draw = find_draw_column(table, choices, repeats=False)
     table = drop_summary_rows(table, draw, None, account)
+    used = {column.position for each in columns.values() for column in each.values()}
+    if columns:
+        require_draws(table, draw, used, choices)
     counted = draw is None or choices.by_row_order
     draws = pd.RangeIndex(1, len(table) + 1) if draw is None or counted else read_draw_labels(table, draw)
     for row in np.flatnonzero(draws.duplicated()).tolist():
@@ -63,12 +68,12 @@ def _read_wide(
     # Row names that merely count the rows say no more than the order does.
     in_order = draw is not None and not table.headings[draw] and _counts_rows(draws)
     values = TableValues(table.name, not (counted or in_order), in_order)
-    used = {column.position for each in columns.values() for column in each.values()}
     mark = table.mark(sorted(used))
     for measure, each in columns.items():
         numbers = {name: read_measure(table, column, mark, choices, account) for name, column in each.items()}
         values.frames[measure] = pd.DataFrame(numbers, draws)
     table.problems.raise_any()
+    values.currencies = find_currencies(table, list(columns.get("cost", {}).values()))
     inputs = {} if columns else _read_parameter_table(table, [draw], choices)
     if len(columns) > 1:
         inputs = _read_parameters_beside(table, {*used, draw}, mark, choices)
@@ -100,6 +105,7 @@ def _read_long(
     draws = order if draw is None or counted else read_draw_labels(table, draw)
     index = pd.MultiIndex.from_arrays([draws, names, *map(table.text, parts)])
     require_one_row(table, index, used, labelled=not counted)
+    require_draws(table, draw, used - {draw}, choices)
     table.about = lambda row: f"strategy {names[row]!r}, draw {index[row][0]}"
     mark = table.mark(column.position for column in columns.values())
     numbers = {
@@ -108,6 +114,7 @@ def _read_long(
     table.problems.raise_any()
     _require_every_draw(table, index)
     values = TableValues(table.name, not counted)
+    values.currencies = find_currencies(table, [columns["cost"]] if "cost" in columns else [])
     appearing = pd.Index(draws).unique()
     for measure, series in numbers.items():
         frame = series.groupby(level=[0, 1]).sum().unstack()

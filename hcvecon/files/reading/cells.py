@@ -45,6 +45,11 @@ def tidy(cell: Any) -> str:
     )
 
 
+def unguard_text(text: str) -> str:
+    """Takes off the apostrophes with which `write_csv` keeps a spreadsheet from running text as a formula."""
+    return re.sub(r"""(?:^|(?<=[;\t\r\n]))'(?=[\s"']*[=+\-@])""", "", text) if "'" in text else text
+
+
 def key_of(heading: str) -> str:
     """A heading without its case, spacing and punctuation."""
     return re.sub(r"[\W_]+", "", heading.casefold())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hcvecon.errors import InputError
-from hcvecon.files.reading.cells import Row, looks_numeric
+from hcvecon.files.reading.cells import Row, looks_numeric, unguard_text
 
 SEPARATORS = ",;\t|"
 _UNCLOSED = (
@@ -34,7 +34,7 @@ class DelimitedRows:
                 if reader.line_num > first + 1 and self._runs_on(lines[first : reader.line_num], cells):
                     raise csv.Error
                 number, first = number + 1, reader.line_num
-                yield number, cells
+                yield number, list(map(unguard_text, cells)) if "'" in "".join(cells) else cells
         except csv.Error:
             raise InputError(f"{self.path}, row {number + 1}: {_UNCLOSED}") from None
 

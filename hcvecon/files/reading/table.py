@@ -88,7 +88,17 @@ class TableFile:
                 f"{self.path}: several sheets could hold the table ({', '.join(found)}). "
                 "Name one, or keep one."
             )
-        chosen = max(found, key=lambda name: len(found[name][0][-1][1]))
+
+        def fit(name: str) -> tuple[bool, int]:
+            """Headings such as "usual | cost" hold another separator, which does not split the numbers."""
+            opening, number = found[name]
+            below = islice(self.candidates[name], number, number + HEADER_WITHIN)
+            try:
+                return any(len(cells) > 1 for _, cells in below), len(opening[-1][1])
+            except InputError:  # a stray quote, which is reported if this separator is chosen
+                return True, len(opening[-1][1])
+
+        chosen = max(found, key=fit) if len(found) > 1 else next(iter(found))
         opening, number = found[chosen]
         table = _table(
             f"{self.path}, sheet {chosen!r}" if self.workbook else str(self.path),
