@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +16,32 @@ from openpyxl.utils import get_column_letter
 
 from hcvecon.files.output.safely import replacing
 
+# Where the separator is a semicolon or a tab, a spreadsheet starts a cell after each, even inside our quotes.
+_BEFORE_A_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"']*[=+\-@])""")
+_LONGEST_SHEET_NAME = 29  # Excel allows 31, which leaves room for a number
 
-def _guarded(cell: Any) -> Any:
+
+def _guard_text(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula; an apostrophe stops it."""
-    return "'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
+    return _BEFORE_A_FORMULA.sub("'", cell) if isinstance(cell, str) else cell
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """UTF-8 with a byte-order mark, without which Excel garbles currency signs."""
-    rows = [[_guarded(cell) for cell in row] for row in table.astype(object).to_numpy()]
-    guarded = pd.DataFrame(rows, columns=[_guarded(name) for name in table.columns], dtype=object)
+    rows = [[_guard_text(cell) for cell in row] for row in table.astype(object).to_numpy()]
+    guarded = pd.DataFrame(rows, columns=[_guard_text(name) for name in table.columns], dtype=object)
     with replacing(path) as draft:
         guarded.to_csv(draft, index=False, encoding="utf-8-sig", lineterminator="\n")
+
+
+def name_sheets(names: Iterable[str]) -> dict[str, str]:
+    """For each table, a title that Excel allows and that no other sheet has."""
+    titles: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[\\/*?:\[\]']", " ", name)[:_LONGEST_SHEET_NAME]
+        taken = {title.casefold() for title in titles.values()}
+        titles[name] = next(x for i in count() if (x := f"{stem}{i or ''}").casefold() not in taken)
+    return titles
 
 
 def workbook_file(tables: Mapping[str, pd.DataFrame]) -> bytes:
@@ -34,15 +49,15 @@ def workbook_file(tables: Mapping[str, pd.DataFrame]) -> bytes:
     book = openpyxl.Workbook()
     book.remove(book.worksheets[0])
     wrapped = Alignment(wrap_text=True)
-    for name, table in tables.items():
-        sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]']", " ", name)[:29])
+    for name, title in name_sheets(tables).items():
+        sheet, table = book.create_sheet(title), tables[name]
         rows = [list(table.columns), *table.astype(object).to_numpy().tolist()]
         for i, row in enumerate(rows, start=1):
             for j, value in enumerate(row, start=1):
                 cell = sheet.cell(i, j, _for_excel(value))
                 if isinstance(cell.value, str):
                     cell.data_type = "s"
-                    cell.quotePrefix = _guarded(cell.value) != cell.value
+                    cell.quotePrefix = bool(_BEFORE_A_FORMULA.match(cell.value))
                     cell.alignment = wrapped
         for cell in sheet[1]:
             cell.font = Font(bold=True)

@@ -9,7 +9,7 @@ import pandas as pd
 import tomli_w
 
 from hcvecon.errors import InputError
-from hcvecon.files.output.export import workbook_file, write_csv
+from hcvecon.files.output.export import name_sheets, workbook_file, write_csv
 from hcvecon.files.output.safely import filling, replacing
 from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.country import blank_study
@@ -99,11 +99,16 @@ def _written(
     folder: Path, study: Study, settings: dict[str, Any], tables: dict[str, pd.DataFrame], workbook: bool
 ) -> list[Path]:
     if workbook:
+        first = {name: tables[name] for name in (OBSERVATIONS, "parameters") if name in tables}
+        titles = name_sheets({**first, "settings": None, **tables})  # a long name is cut short
+        for curve in (each for key in ("history", "schedules") for each in settings.get(key, {}).values()):
+            curve["file"] = titles[curve["file"]]
+        if "tables" in settings:
+            settings["tables"] = {name: titles[name] for name in settings["tables"]}
         settings["economics"] |= {key: "" for key in _TO_FILL if key not in settings["economics"]}
         rows = pd.DataFrame(setting_rows(settings), columns=["setting", "value"])
         section = rows["setting"].str.partition(" / ")[0]
         rows["advice"] = section.map(lambda name: _advice(study, name)).where(~section.duplicated(), "")
-        first = {name: tables[name] for name in (OBSERVATIONS, "parameters") if name in tables}
         with replacing(folder / "study.xlsx") as file:
             file.write_bytes(workbook_file({**first, "settings": rows, **tables}))
         return [folder / "study.xlsx"]
