@@ -1,13 +1,16 @@
 """The error for bad input, and the wording that all such errors share."""
 
-import difflib
 import math
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from difflib import SequenceMatcher
 from numbers import Integral, Real
 from typing import NamedTuple
 
 MOST_PROBLEMS_SHOWN = 40
+MOST_NAMES_SHOWN = 12
+_ARITHMETIC = re.compile(r"[+*/^]| - |^-|(?<=^\d)-(?=\D)|(?<=\w)\(")
 
 
 class TableCell(NamedTuple):
@@ -43,20 +46,50 @@ class InputError(ValueError):
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one that is.
+    """The error for a name that is not among `known`, with the one that it may be a slip of typing for.
 
     >>> print(unknown("lever", "cources", ["courses", "advanced_share"]))
     Unknown lever 'cources'. Did you mean 'courses'? Known: courses, advanced_share.
     """
-    names = [str(each) for each in known]
-    folded = {each.casefold(): each for each in names}
-    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
-    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
-    if len(names) > 12:
-        listing = "" if nearest else f" Known: {', '.join(names[:12])} and {len(names) - 12} more."
+    typed, names = str(name), [str(each) for each in known]
+    alike = sorted(names, key=lambda each: -SequenceMatcher(None, typed.casefold(), each.casefold()).ratio())
+    meant = next((each for each in alike if _is_slip(typed, each)), None)
+    hint = f" Did you mean {meant!r}?" if meant else ""
+    if not meant and "parameter" in kind and _ARITHMETIC.search(typed):
+        hint = (
+            " A formula cannot stand for a name. Give its value a row of its own in the parameter table and "
+            "write that row's name, or do the arithmetic in one of the model's functions."
+        )
+    if (more := len(names) - MOST_NAMES_SHOWN) > 0:
+        listing = "" if meant else f" Known: {', '.join(alike[:MOST_NAMES_SHOWN])} and {more} more."
     else:
         listing = f" Known: {', '.join(names) or 'none'}."
     return InputError(f"Unknown {kind} {name!r}.{hint}{listing}")
+
+
+def _is_slip(typed: str, name: str) -> bool:
+    """A hint is followed without a thought, so it must never lead to another quantity.
+
+    Another word, number or first letter makes one: u_svr is not c_svr, nor cost_f3 cost_f4, nor ly qaly.
+    """
+    if _ARITHMETIC.findall(typed) != _ARITHMETIC.findall(name):
+        return False
+    ours, theirs = (re.findall(r"[^\W\d_]+|\d+", each.casefold()) for each in (typed, name))
+    if "".join(ours) == "".join(theirs):
+        return bool(ours) and re.findall(r"\d+", typed) == re.findall(r"\d+", name)
+    return len(ours) == len(theirs) and all(map(_is_same_word, ours, theirs))
+
+
+def _is_same_word(typed: str, word: str) -> bool:
+    if typed == word or word.isdigit():
+        return typed == word
+    longer = max(len(typed), len(word))
+    wrong = longer - sum(block.size for block in SequenceMatcher(None, typed, word).get_matching_blocks())
+    if sorted(typed) == sorted(word) and longer > 2:  # two letters have changed places
+        return wrong == 1
+    if longer <= 3 and set(typed) != set(word):  # abbreviations, such as hcv and hiv, or p and pr
+        return False
+    return typed[0] == word[0] and wrong <= (1 if longer < 8 else 2)
 
 
 def finite(value: object, what: str) -> float:

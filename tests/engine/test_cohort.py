@@ -227,7 +227,7 @@ def test_the_draw_at_fault_is_named():
     [
         ({"cycle": 0.3}, r"horizon \(4\) falls inside a cycle.* 3.9 and 4.2"),
         ({"cycle": 0}, "length in years"),
-        ({"correction": "half"}, "Did you mean 'half-cycle'"),
+        ({"correction": "half cycle"}, "Did you mean 'half-cycle'"),
         ({"correction": [1] * 4}, "4 weights, but 4 cycles have 5 counts"),
         ({"correction": [1, -1, 1, 1, 1]}, "0 or more"),
         ({"start": {"wel": 1}}, "start: Unknown state"),

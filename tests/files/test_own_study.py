@@ -137,7 +137,7 @@ def test_every_problem_is_listed_at_once_with_its_place(folder):
         folder / "study.toml",
         ("\nthreshold =", "\ntreshold ="),
         ("discount = 0.03", "discount = 3"),
-        ('"conserving"', '"conserve"'),
+        ('"conserving"', '"conservng"'),
         ('reach = "both"', 'reach = "bth"'),
     )
     (folder / "courses_given.csv").write_text("year,courses\n2010,-4\n")

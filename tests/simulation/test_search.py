@@ -118,7 +118,7 @@ def test_programmes_can_be_sized_in_every_draw(australia):
     ("ask", "message"),
     [
         (lambda s: hv.reach_target(s, "incidense"), "Did you mean 'incidence'"),
-        (lambda s: hv.reach_target(s, hv.Target("deaths", fall=0.5)), "Did you mean 'liver_deaths'"),
+        (lambda s: hv.reach_target(s, hv.Target("liver_death", fall=0.5)), "Did you mean 'liver_deaths'"),
         (lambda s: hv.reach_target(s, hv.Target("incidence", 2010, fall=0.5)), "after the programme's start"),
         (lambda s: hv.reach_target(s, "both", levers={"courses": 5}), "being searched"),
         (lambda s: hv.Target("incidence", fall=80), r"80% is 0\.8"),

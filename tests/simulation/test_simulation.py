@@ -120,7 +120,7 @@ def test_draws_from_a_table_and_correlations(australia):
         (lambda s: s.replace(svr=1.2), r"svr .* from 0 to 1, not 1\.2"),
         (lambda s: s.replace(svr="high"), "finite number"),
         (lambda s: s.replace(f4_to_dc=1), "below 1"),
-        (lambda s: s.replace(scaling="conserve"), "Did you mean 'conserving'"),
+        (lambda s: s.replace(scaling="conservng"), "Did you mean 'conserving'"),
         (lambda s: s.replace(courses=5), "is a lever"),
         (lambda s: s.replace(horizon=50), "calendar year"),
         (lambda s: s.replace(horizon=2500), "at most 150 years"),
