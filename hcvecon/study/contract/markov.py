@@ -40,7 +40,7 @@ class MarkovModel(Model):
     """A cohort that moves between `states` once in each `cycle`, whose length is in years.
 
     `start` maps states to the people who begin there, as a number or the name of a parameter.
-    `transitions(values, cycle)` gives `{(from, to): probability}` for the move from `cycle` to `cycle + 1`,
+    `transitions` takes `(values, cycle)` and gives `{(from, to): probability}` for the move to `cycle + 1`,
     counted from 0. `values` has each parameter and lever as an array along the draws. What is left over
     stays. `valuation(setting)` lists the costs and utilities, each for a year lived or for an event.
 
