@@ -3,6 +3,7 @@
 import io
 import re
 from dataclasses import fields, is_dataclass
+from itertools import takewhile
 
 import docx
 import numpy as np
@@ -37,7 +38,8 @@ def known_to(found):
     facts, doubts = found.facts, found.cautions
     own = [value for name, value in vars(found).items() if name not in ("facts", "panels")]
     own += [facts.title, facts.draws, facts.threshold, facts.start, facts.horizon, facts.notes, 0.95, PROBE]
-    own += [len(doubts.placeholders), len(doubts.missed) - 1, len(doubts.drifts) - 1]
+    own += [len(doubts.placeholders), len(doubts.missed) - 1, len(doubts.drifts)]
+    own += [[x.cost / 1e6, x.increment and x.increment.cost / 1e6] for x in found.choice.rows]  # in millions
     own += [facts.rows[name].value for name in doubts.drifts]
     own += [[facts.observed.table["value"][i], facts.observed.descriptions()[i]] for i in doubts.missed]
     if facts.has_study:
@@ -107,6 +109,25 @@ def word_text(document):
     return " ".join(" ".join(texts).split())
 
 
+def terminal_tables(text):
+    """Each as its headings and rows, read by the rule under its headings. Continued tables are joined."""
+    tables, continued = [], False
+    for lines in (block.splitlines() for block in text.split("\n\n")):
+        rule = next((i for i, line in enumerate(lines) if re.fullmatch("[- ]+", line)), None)
+        if rule is None:
+            continued = False
+            continue
+        spans = [slice(*each.span()) for each in re.finditer("-+", lines[rule])]
+        rows = [[" ".join(" ".join(line[span] for line in lines[:rule]).split()) for span in spans]]
+        for line in takewhile(lambda line: ": " not in line[: spans[0].stop + 2], lines[rule + 1 :]):
+            rows.append([line[span].strip() for span in spans])
+        if continued:
+            rows = [before + row[1:] for before, row in zip(tables.pop(), rows, strict=True)]
+        tables.append(rows)
+        continued = True
+    return tables
+
+
 def check_brief(data, report):
     """Gives the brief's text, which is the same on the page and in Word."""
     brief = report.brief
@@ -116,10 +137,9 @@ def check_brief(data, report):
 
     terminal = report_text(report)
     assert "".join("".join([brief.question, *brief.answer]).split()) in "".join(terminal.split())
-    cells = brief.tables[0].cells().drop(columns="Its 95% interval", errors="ignore")
-    lines = [" ".join(line.split()) for line in terminal.splitlines()]
-    upright, sideways = (
-        [" ".join(" ".join(row).split()) for row in x.to_numpy()] for x in (cells, cells.T[1:])
-    )
-    assert set(upright) <= set(lines) or all(any(line.endswith(x) for line in lines) for x in sideways)
+    shown = terminal_tables(terminal)
+    for table, printed in zip(brief.tables, shown, strict=True):
+        cells = table.cells().drop(columns="Its 95% interval", errors="ignore")
+        assert printed == [list(cells), *cells.to_numpy().tolist()]
+    assert max(map(len, terminal.splitlines())) <= 100
     return text

@@ -13,6 +13,7 @@ from hcvecon.errors import InputError, finite, located
 from hcvecon.files.output.export import write_csv
 from hcvecon.files.output.safely import folder_named, make_folder, replacing
 from hcvecon.files.studies.load import load_study
+from hcvecon.report.document import own_style
 from hcvecon.report.hindcast import hindcast_figure, hindcast_html, hindcast_text
 from hcvecon.simulation.fit import comparator_levers
 from hcvecon.simulation.simulate import simulate
@@ -45,7 +46,7 @@ class Hindcast:
         table, picture = paths = free_paths(out, overwrite)
         make_folder(table.parent)
         write_csv(self.table, table)
-        with replacing(picture) as file:
+        with replacing(picture) as file, own_style():
             self.plot().savefig(file, dpi=130)
         return paths
 

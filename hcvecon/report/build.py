@@ -25,7 +25,10 @@ _FIT = "The fit"  # the only section whose figures are worth the time to draw in
 
 
 def build_brief(data: ReportData, found: Findings) -> Brief:
-    tables = [table.strategy_table(found)]
+    tables = [
+        table.incremental_table(data, found.choice.rows, data.counterfactuals),
+        table.strategy_table(found),
+    ]
     if found.leading and (found.leading.raised or found.leading.lowered):
         tables.append(yearly_table(found.facts, found.leading))
     return Brief(

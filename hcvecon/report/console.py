@@ -32,7 +32,7 @@ def report_text(report: Report) -> str:
         cells = table.cells().drop(columns=INTERVAL, errors="ignore")
         lines = [fitted(cells, [table.is_number(name) for name in cells])]
         for name, words in zip(cells.iloc[:, 0], table.under_rows(), strict=True):
-            if name in report.proposals:
+            if words and name in report.proposals:
                 lines.append(wrapped(f"{name}: {words}."))
         blocks += ["\n".join(lines), wrapped(table.caption)]
     return "\n\n".join(filter(None, blocks))
@@ -42,10 +42,13 @@ def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
+def _width() -> int:
+    return min(100, shutil.get_terminal_size((100, 24)).columns)
+
+
 def wrapped(text: str, indent: int = 0) -> str:
-    width = min(100, shutil.get_terminal_size((100, 24)).columns)
     margin = " " * indent
-    return textwrap.fill(_printable(text), width, initial_indent=margin, subsequent_indent=2 * margin)
+    return textwrap.fill(_printable(text), _width(), initial_indent=margin, subsequent_indent=2 * margin)
 
 
 def table_text(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
@@ -66,13 +69,13 @@ def table_text(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
 
 
 def fitted(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
-    """The table, turned on its side if it is too wide for the terminal and that is narrower."""
-    if len(cells.columns) == 1:
-        return table_text(cells, numeric)
-    turned = cells.set_index(cells.columns[0]).T.rename_axis(" ").reset_index()
-    texts = table_text(cells, numeric), table_text(turned, [False] + [True] * len(cells))
-    upright, sideways = (max(map(len, text.splitlines())) for text in texts)
-    return texts[upright > shutil.get_terminal_size((120, 24)).columns and sideways < upright]
+    """The table, with any columns that pass the terminal's edge set underneath, beside the first again."""
+    for count in range(len(numeric), 0, -1):
+        text = table_text(cells.iloc[:, :count], numeric[:count])
+        if count <= 2 or max(map(cell_len, text.splitlines())) <= _width():
+            break
+    rest = [0, *range(count, len(numeric))]
+    return f"{text}\n\n{fitted(cells.iloc[:, rest], [numeric[i] for i in rest])}" if rest[1:] else text
 
 
 def validation_text(table: pd.DataFrame) -> str:

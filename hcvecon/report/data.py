@@ -10,7 +10,7 @@ from hcvecon.analysis.evaluation import needs_in
 from hcvecon.analysis.supplement import Supplement
 from hcvecon.economics.acceptability import ceaf
 from hcvecon.economics.effects import effect_of
-from hcvecon.economics.frontier import thresholds_to_plot
+from hcvecon.economics.frontier import icer_table, thresholds_to_plot
 from hcvecon.economics.outcomes import checked, thresholds
 from hcvecon.errors import InputError
 from hcvecon.report.run_summary import RunSummary, summarised
@@ -71,7 +71,7 @@ class ReportData(SavedFacts):
     @cached_property
     def best(self) -> str | None:
         """The option with the highest mean net benefit at the threshold."""
-        return None if self.threshold is None else str(ceaf(self.options, self.threshold)["strategy"].item())
+        return None if self.threshold is None else choose_best(self.options, self.threshold)
 
     @cached_property
     def focus(self) -> str | None:
@@ -84,6 +84,12 @@ class ReportData(SavedFacts):
         """What the focus is set against. A gain over no service would flatter a choice that adds to one."""
         first = str(self.options["strategy"].values[0])
         return first if self.comparator in self.counterfactuals and first != self.focus else self.comparator
+
+
+def choose_best(options: xr.Dataset, threshold: float) -> str:
+    """It is on the frontier, though at a threshold of 0 a dominated strategy can tie with it."""
+    beaten = icer_table(options).query("status != 'frontier'").index.tolist()
+    return str(ceaf(options.drop_sel(strategy=beaten), threshold)["strategy"].item())
 
 
 def report_data(

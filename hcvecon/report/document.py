@@ -3,11 +3,12 @@
 import io
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -19,6 +20,11 @@ _LINES_A_PAGE = 38  # of a printed brief, besides its figure and headings
 # Text stays text, so that the reader's browser can shape Arabic and find a font for Chinese or Georgian.
 _STYLE: dict[Any, Any] = {"svg.hashsalt": "hcvecon", "svg.fonttype": "none", "font.size": 10.5}
 _STYLE["axes.titley"] = 1.0  # or matplotlib measures every axis again, to keep a title clear of it
+
+
+def own_style(*changes: Mapping[Any, Any]) -> AbstractContextManager[None]:
+    """For figures that go into our files: a user's dark style would blacken them, and `usetex` crash them."""
+    return matplotlib.style.context(["default", _STYLE, *map(dict, changes)])
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,7 @@ class Chart:
     svg: bytes = field(default=b"", init=False, repr=False)  # once it has been drawn
 
     def saved(self, style: Mapping[Any, Any], **options: Any) -> bytes:
-        with matplotlib.rc_context({**_STYLE, **style}), warnings.catch_warnings():
+        with own_style(style), warnings.catch_warnings():
             # Of glyphs that matplotlib lacks, which it only measures here, and of labels that crowd a figure.
             warnings.simplefilter("ignore", UserWarning)
             figure, file = Figure((self.width, self.height), layout="constrained"), io.BytesIO()
@@ -112,7 +118,7 @@ class Brief:
     answer: list[str]
     figure: Chart | None
     tables: list[ReportTable]
-    terms: str  # what a QALY and a simulation are
+    terms: str  # what a QALY and a PSA draw are
     lists: list[Points]
 
     def printed_scale(self) -> float:

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hcvecon.report.console import table_text, wrapped
+from hcvecon.report.document import own_style
 from hcvecon.report.plots import canvas
 from hcvecon.report.plots.epidemic import draw_strategies
 from hcvecon.report.plots.fitted import draw_past
@@ -28,7 +29,8 @@ def hindcast_text(table: pd.DataFrame) -> str:
 
 
 def hindcast_html(table: pd.DataFrame, result: xr.Dataset) -> str:
-    hindcast_figure(table, result).savefig(file := io.BytesIO(), format="png", dpi=90)
+    with own_style():
+        hindcast_figure(table, result).savefig(file := io.BytesIO(), format="png", dpi=90)
     opening, closing = map(escape, _sentences(table))
     image = f'<img alt="The forecasts" src="data:image/png;base64,{b64encode(file.getvalue()).decode()}">'
     return f"<p>{opening}</p>{_cells(table).to_html(index=False)}<p>{closing}</p>{image}"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hcvecon.economics.outcomes import checked
+from hcvecon.economics.outcomes import ROUNDING, checked
 from hcvecon.economics.prices import TREATMENT
 from hcvecon.report.data import ReportData
 from hcvecon.report.findings import Findings
@@ -34,6 +34,7 @@ def panel_data(data: ReportData, found: Findings) -> dict[str, Any] | None:
     return {
         **{name: base64.b64encode(each.astype("<f8").tobytes()).decode() for name, each in arrays.items()},
         "names": data.names,
+        "noise": [ROUNDING * float(np.abs(each).max()) for each in (table.cost, table.health)],
         "comparator": table.position(data.comparator),
         "options": [name not in data.counterfactuals for name in data.names],
         "unstable": [name in unstable for name in data.names],

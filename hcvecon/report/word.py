@@ -17,6 +17,7 @@ from hcvecon.report.document import Brief, Chart, ReportTable
 
 PAGE, MARGIN, FIGURE_HEIGHT = (210, 297), 14, 64  # A4, in millimetres
 WIDTH = PAGE[0] - 2 * MARGIN
+LANGUAGE = "en-GB"
 # In points: each style's size, and the space before and after it.
 _STYLES = {
     "Normal": (10, 0, 4),
@@ -64,6 +65,13 @@ def _text(text: str) -> str:
 
 def _blank(scale: float) -> Any:
     document: Any = docx.Document()
+    # python-docx's template is in American English, and opens in the mode of Word 2010.
+    document.core_properties.language = LANGUAGE
+    settings = document.settings.element
+    for element in [*document.styles.element.iter(qn("w:lang")), *settings.iter(qn("w:themeFontLang"))]:
+        element.set(qn("w:val"), LANGUAGE)
+    for element in settings.xpath(".//w:compatSetting[@w:name='compatibilityMode']"):
+        element.set(qn("w:val"), "15")
     page = document.sections[0]
     page.page_width, page.page_height = map(Mm, PAGE)
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(MARGIN)

@@ -71,7 +71,7 @@ def test_word_has_real_headings_a_table_and_the_figure_and_users_text_stays_text
         ("Title", "<i>A & B</i>"),
         ("Heading 1", "Which strategy gives the best value for money?"),
     ]
-    (table,), (_,) = document.tables, document.inline_shapes
+    (_, table), (_,) = document.tables, document.inline_shapes
     assert [row.cells[0].text for row in table.rows[1:]] == [name.replace("\x07", " ") for name in AWKWARD]
     saved = pd.read_csv(tmp_path / "tables" / "brief.csv", dtype=str, keep_default_na=False)
     assert [[cell.text for cell in row.cells[1:]] for row in table.rows[1:]] == saved.to_numpy()[

@@ -1,9 +1,13 @@
 """The figures that a reader of the brief sees, against closed forms: their size, their sign, their place."""
 
+import numpy as np
+import pandas as pd
 import pytest
 from clinic import CARE_NOW, DYING, ILL, TARGET, deaths, infections, point_result, spent, table_of, with_plan
 from matplotlib.figure import Figure
 
+import hcvecon as hv
+from hcvecon.economics.pairwise import verdict_of
 from hcvecon.report.build import build_brief
 from hcvecon.report.data import report_data
 from hcvecon.report.findings import findings_of
@@ -15,7 +19,7 @@ def brief_of(source, **options):
 
 
 def cells(source, **options):
-    return brief_of(source, **options).tables[0].frame.set_index("Strategy")
+    return brief_of(source, **options).tables[1].frame.set_index("Strategy")
 
 
 def answer(source, **options):
@@ -55,3 +59,19 @@ def test_the_target_is_drawn_at_its_level_in_its_year():
     brief_of(point_result()).figure.draw(figure := Figure())
     (star,) = [line for line in figure.axes[0].lines if line.get_marker() == "*"]
     assert star.get_xydata().tolist() == [[TARGET, pytest.approx(0.45 * ILL * DYING * (1 - CARE_NOW))]]
+
+
+def test_the_tornado_of_an_icer_says_which_case_is_dominant_and_which_dominated():
+    cases = pd.DataFrame(
+        {"input": ["base", *"xxyy"], "setting": list("01234"), "strategy": "new"}
+        | {"incremental_cost": [50, -5, 50, -20, np.nan], "health": [1, 1, -1, -1, np.nan]}
+    )
+    cases[["icer", "verdict"]] = list(map(verdict_of, cases["incremental_cost"], cases["health"]))
+    cases = cases.astype({"icer": float})
+    ax = hv.plot.tornado(cases, outcome="icer", ax=Figure().subplots())
+    assert {label.get_text() for label in ax.get_yticklabels()} == {
+        "X\n1: dominant | 2: dominated",
+        "Y\n3: fewer QALYs, cheaper | 4: no value",
+    }
+    with pytest.raises(hv.InputError, match="is dominant.*net_benefit"):
+        hv.plot.tornado(cases[1:], outcome="icer")

@@ -94,7 +94,9 @@ def test_the_best_choice_is_the_best_on_average_with_the_share_of_draws_that_it_
     outcomes = table_of(A=(0, 0), B=(100, [9, 0, 0, 0]), C=(1000, 3), D=(500, 1))
     found = choice(report_data(outcomes, threshold=100))
     assert (found.best, found.chance, found.tied, found.focus, found.rival) == ("B", 0.25, [], "B", "A")
-    assert found.frontier == approx({"A": np.nan, "B": 100 / 2.25, "C": 900 / 0.75}, nan_ok=True)
+    assert {x.name: x.increment.icer for x in found.rows if x.increment} == approx(
+        {"B": 100 / 2.25, "C": 1200}
+    )
     assert (found.gain.cost, found.gain.health, found.options) == (100, 2.25, list("ABCD"))
     assert choice(report_data(outcomes)).best is None
 
@@ -498,7 +500,8 @@ def test_an_input_drifts_if_its_mean_is_a_tenth_from_its_stated_value_and_not_by
     data = sampled(swing, **{name: mean + sds.get(name, 2) * swing for name, mean in means.items()})
     data = replace(data, rows={name: d.Parameter(name, 100, "number") for name in means})
     data = with_rows(data, fitted={"status": "fitted"}, low={"value": 101})
-    assert list(cautions(data, NO_INFLUENCES).drifts.items()) == [("low", 80), ("clear", 120), ("far", 111)]
+    drifts = cautions(data, NO_INFLUENCES).drifts
+    assert [(name, x.mean) for name, x in drifts.items()] == [("low", 80), ("clear", 120), ("far", 111)]
     weights = Sensitivity([Influence("far", 1), Influence("clear", 10), Influence("low", 0.5)], None, [])
     assert list(cautions(data, weights).drifts) == [
         "far",
@@ -506,16 +509,6 @@ def test_an_input_drifts_if_its_mean_is_a_tenth_from_its_stated_value_and_not_by
         "clear",
     ]  # swing times SDs: 5.5, 5.25 and 5.13
     assert cautions(replace(data, draws=19), NO_INFLUENCES).drifts == {}
-
-
-@pytest.mark.parametrize(
-    ("cost", "health", "given"), [(94, 1, True), (96, 1, False), (107, 1, True), (-50, -1, False)]
-)
-def test_the_ratio_at_the_stated_values_is_given_if_it_is_another(cost, health, given):
-    point = Supplement(table_of(A=(0, 0), B=(cost, health)))
-    data = replace(report_data(table_of(A=(0, 0), B=([90, 110], 1))), supplement=point)
-    assert cautions(data, NO_INFLUENCES).stated == (Comparison(cost, health) if given else None)
-    assert cautions(replace(data, replicates=2), NO_INFLUENCES).stated is None
 
 
 # Which strategy is set against which
@@ -588,9 +581,7 @@ def test_cases_draws_and_cautions_are_all_against_the_rival():
     assert (sensitivity(data).central, gain_of(data).values.tolist()) == (Comparison(-30, 0), [30, 30])
     outcomes = table_of(A=(0, 0), B=([70, 90, 70, 70], 2), C=(80, 3))
     data = rivalled(report_data(outcomes, threshold=1), "C")
-    data.supplement = Supplement(table_of(A=(0, 0), B=(60, 2), C=(80, 3)))
-    found = cautions(data, NO_INFLUENCES)
-    assert (found.saving_chance, found.stated) == (0.75, Comparison(-20, -1))
+    assert cautions(data, NO_INFLUENCES).saving_chance == 0.75
     late = over_time(clinic.at_the_point(), "cost", [4.5] + [-1] * 9)
     late.run.present["cost"].loc[{"strategy": "as now"}] = 99
     late = rivalled(replace(late, outcomes=late.outcomes.assign(cost=-late.outcomes["cost"])), "less")

@@ -3,6 +3,8 @@
 import re
 
 import pytest
+from clinic import table_of
+from made_up import figures
 
 import hcvecon as hv
 
@@ -44,6 +46,24 @@ def test_both_controls_give_pythons_numbers_and_nothing_leaves_the_page(browser,
     )
     assert (page.title(), errors) == (australia.design.title, [])
     assert [url for url in requests if not url.startswith("data:")] == [report]
+
+
+def test_the_panel_has_the_frontier_and_gives_a_tie_to_each(browser, tmp_path):
+    table = table_of(
+        C=([2700, 2900], 1.1), A=(0, 0), B=(1000, 1), twin=(1000, 1), mix=(900, 0.5), bad=(3000, 1)
+    )
+    page = browser.new_page()
+    page.goto(hv.write_report(table, tmp_path, threshold=20_000, comparator="A").path.as_uri())
+    assert figures(page.inner_text("#panel-best")) == ["£20,000", "100%", "£18,000"]
+    page.locator("#threshold-box").fill("15000")
+    assert [row.locator("td").all_text_contents() for row in page.locator("#panel-rows tr").all()] == [
+        ["A", "the cheapest", "", "0%"],
+        ["mix", "extendedly dominated", "£1,800", "0%"],
+        ["B", "£1,000 against “A”", "£1,000", "100%"],
+        ["twin", "£1,000 against “A”", "£1,000", "100%"],
+        ["C", "£18,000 against “B”", "£2,550", "0%"],
+        ["bad", "dominated", "£3,000", "0%"],
+    ]
 
 
 def test_the_page_is_whole_without_scripts(browser, report):

@@ -14,6 +14,7 @@ from hcvecon.report.console import report_text
 from hcvecon.report.data import report_data
 from hcvecon.report.document import ReportTable
 from hcvecon.report.findings import findings_of
+from hcvecon.report.findings.cautions import Cause, Drift
 from hcvecon.report.findings.influences import fixed_cases
 
 pytestmark = pytest.mark.slow  # each needs a whole run
@@ -91,9 +92,12 @@ def test_fixed_inputs_that_matter_more_than_the_interval_are_found(australian):
 def test_draws_that_leave_their_stated_value_are_found_with_the_ratio_at_that_value(australian, point):
     cautions, outcomes = australian.found.cautions, australian.data.outcomes
     mean = outcomes["parameters"].sel(parameter="utility_f4").mean().item()
-    assert next(iter(cautions.drifts.items())) == ("utility_f4", pytest.approx(mean))
+    assert next(iter(cautions.drifts.items())) == (
+        "utility_f4",
+        Drift(pytest.approx(mean), Cause.ORDER, "utility_f3"),
+    )
     stated = hv.pairwise_icers(hv.evaluate(point)).loc[australian.data.focus, "icer"]
-    assert [cautions.stated.icer, australian.found.sensitivity.central.icer] == pytest.approx(
+    assert [cautions.stated.stated.icer, australian.found.sensitivity.central.icer] == pytest.approx(
         [stated] * 2, 1e-3
     )
 

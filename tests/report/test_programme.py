@@ -178,7 +178,7 @@ def test_the_answer_says_each_figure_in_its_place_and_in_order(data):
     ]
     places = [text.index(each) for each in said]
     assert places == sorted(places)
-    rows = report.brief.tables[1].frame.set_index("Year")
+    rows = report.brief.tables[-1].frame.set_index("Year")
     assert rows.loc["2021", "Courses"] == about(round(plan.periods[1].yearly["courses"]))
     assert rows["Spending"].tolist()[-2:] == [money(plan.total["spending"]), money(plan.usual["spending"])]
 

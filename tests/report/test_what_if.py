@@ -8,6 +8,7 @@ from made_up import SEARCH, facts
 from pytest import approx
 
 from hcvecon.analysis.outlook import Outlook
+from hcvecon.economics.effects import DALY, QALY
 from hcvecon.report.findings.what_if import TriedPlan, outcomes_needed, what_if
 from hcvecon.report.saved import SavedPlan
 from hcvecon.report.words import what_if as words
@@ -108,6 +109,18 @@ def test_the_cautions():
     waiting, misses = said(MINE, misses=2).cautions
     assert waiting.startswith("Every course on offer is taken in 3 years, from 2021,")
     assert misses.startswith("The model cannot match 2 observations")
+
+
+@pytest.mark.parametrize(("effect", "sign"), [(QALY, 1), (DALY, -1)])
+def test_two_plans_have_the_icers_of_their_frontier(effect, sign):
+    plans = tried("dear", 0.1, 900, 91_600, 15), MINE, tried("poor", 0.1, 900, 2000, 12)
+    assert said(*plans, effect=effect).tables["Incremental analysis"].frame.to_numpy().tolist() == [
+        ["as now", "1,000", f"{sign * 10}.00", "", "", ""],
+        ["mine", "1,600", f"{sign * 13}.00", "600", "3.00", "£200"],
+        ["poor", "2,000", f"{sign * 12}.00", "", "", "dominated"],
+        ["dear", "91,600", f"{sign * 15}.00", "90,000", "2.00", "£45,000"],
+    ]
+    assert "Incremental analysis" not in said(MINE).tables
 
 
 def test_the_tables():

@@ -11,7 +11,7 @@ from made_up import SEARCH, facts, figures, made_up, plain
 import hcvecon as hv
 from hcvecon import declare as d
 from hcvecon.economics.effects import DALY
-from hcvecon.report.findings.choice import Comparison
+from hcvecon.report.findings.choice import Comparison, analyse_increments
 from hcvecon.report.findings.influences import CaseResult, Influence, Sensitivity
 from hcvecon.report.findings.strategies import LeverChange, StrategyRow
 from hcvecon.report.findings.targets import PlanResult, Shortfall, TargetNeed
@@ -53,8 +53,8 @@ def advice(**parts):
             "£200",
         ),
         (-600, -3, "saves £600 and loses 3 QALYs: £200 saved", "adds 3 DALYs", "less health; saves £200"),
-        (-600, 3, "saves £600 by 2030 and gains 3 QALYs", "averts 3 DALYs", "saves money"),
-        (600, -3, "costs £600 more and loses 3 QALYs", "adds 3 DALYs", "dearer and worse"),
+        (-600, 3, "saves £600 by 2030 and gains 3 QALYs", "averts 3 DALYs", "dominant"),
+        (600, -3, "costs £600 more and loses 3 QALYs", "adds 3 DALYs", "dominated"),
         (0, 0, "same in cost and QALYs", "same in cost and DALYs", "no difference"),
     ],
 )
@@ -65,8 +65,8 @@ def test_every_verdict(cost, health, qalys, dalys, cell):
     assert verdict(facts(), comparison, "cell") == cell
     for form in ("short", "end"):
         said = verdict(facts(), comparison, form)
-        assert bool(re.search("save|cheaper", said)) == (cost < 0)
-        assert bool(re.search("loses|less health|worse", said)) == (health < 0)
+        assert bool(re.search("save|dominant", said)) == (cost < 0)
+        assert bool(re.search("loses|less health|dominated", said)) == (health < 0)
 
 
 def test_only_a_study_knows_that_its_costs_are_net_and_when_they_end():
@@ -81,11 +81,9 @@ def test_only_a_study_knows_that_its_costs_are_net_and_when_they_end():
 
 
 def test_an_unstable_ratio_has_two_figures_and_its_interval():
-    said = decision(facts={"draws": 2}, choice={"gain": SHAKY, "chance": 0.5})
-    assert figures(said) == ["£5,000", "50%", "£401", "10", "£40", "95%", "£912"]
-    assert all(
-        words in said for words in ("On average", "about £40 a QALY", "from cheaper and better to £912")
-    )
+    said = decision(facts={"draws": 2}, choice={"gain": SHAKY, "chance": 0.5, "rival": "x"})
+    assert figures(said.partition("On average")[2]) == ["£401", "10", "£40", "95%", "£912"]
+    assert all(words in said for words in ("On average", "about £40 a QALY", "from dominant to £912"))
     assert interval(facts(), STEADY) == "from £150 to £250"
     assert (interval(facts(), replace(SHAKY, ends=())), interval(facts(), Comparison(1, 1))) == (
         "too wide to state",
@@ -94,15 +92,10 @@ def test_an_unstable_ratio_has_two_figures_and_its_interval():
 
 
 def test_the_decision_names_the_best_and_what_it_rests_on():
-    said = decision(choice={"gain": Comparison(600, 3)})
-    assert said.startswith("At £5,000 a QALY the best choice is “more”. Against “as now”, it costs £600")
-    assert said.endswith("£200 a QALY.")
-    assert "“less” (tied with “x”). Against “as now”, “more” costs" in decision(
-        choice={"best": "less", "tied": ["x"]}
-    )
+    assert decision().startswith("At £5,000 a QALY the best choice is “more”.")
     assert "counted from 2020 to 2030" in decision(cautions={"cut_short": True})
     assert "“more”, at assumed prices" in decision(cautions={"placeholders": ["price"]})
-    assert "of simulations at assumed prices" in decision(facts={"draws": 2}, cautions={"assumed": (2, 2)})
+    assert "of PSA draws at assumed prices" in decision(facts={"draws": 2}, cautions={"assumed": (2, 2)})
     assert "“death rate” taken as certain" in decision(sensitivity={"fixed": ["dying", "risk"]})
     assert "only one strategy, “A”" in decision(choice={"gain": None, "options": ["A"]})
     assert "only measure “A”" in decision(choice={"options": ["A"]})
@@ -121,10 +114,9 @@ def test_the_decision_says_which_services_the_best_choice_cuts():
 
 def test_without_a_threshold_each_step_of_the_frontier_has_its_price():
     def said(*icers):
-        return decision(
-            facts={"threshold": None},
-            choice={"frontier": dict(zip("ABCDEF", (np.nan, *icers), strict=False))},
-        )
+        steps = dict(zip("ABCDEF", zip(np.cumsum([0, *icers]), range(6), strict=False), strict=False))
+        rows = analyse_increments(clinic.table_of(**steps))
+        return decision(facts={"threshold": None}, choice={"rows": rows})
 
     assert re.findall("“(.)”(?: from (£.))?", said(1, 2, 3, 4)) == [
         ("A", ""),
@@ -138,7 +130,7 @@ def test_without_a_threshold_each_step_of_the_frontier_has_its_price():
         True,
         False,
     )
-    assert said(np.inf).startswith("“A” is the best choice at any threshold")
+    assert said().startswith("“A” is the best choice at any threshold")
 
 
 def test_the_question_follows_the_findings():
@@ -170,7 +162,7 @@ def test_what_a_target_takes():
     assert said(1, lever="care", least=0.6, held={"courses": 9.0}).endswith(
         "60% for people in care, with up to 9 courses a year."
     )
-    assert said(upper=np.inf, out_of_reach=0.25).endswith("in 25% of simulations no amount is enough.")
+    assert said(upper=np.inf, out_of_reach=0.25).endswith("in 25% of PSA draws no amount is enough.")
     assert said(fixed=["dying"]).endswith("in “death rate”, which matters more.")
     assert said(fixed=["dying", "risk", "price"]).endswith("“death rate” and “risk”, which matter more.")
     assert "met whatever the level of treatment, with nothing else changed" in said(least=0)
@@ -255,7 +247,7 @@ def test_levers_in_words():
     assert [
         names.setting(known, *each)
         for each in [("on", 1), ("on", 0), ("care", 0.12345), ("care", "per draw")]
-    ] == ["on: yes", "on: no", "people in care: 12.3%", "people in care: different in each simulation"]
+    ] == ["on: yes", "on: no", "people in care: 12.3%", "people in care: different in each PSA draw"]
     said = {
         0: "treatment: none",
         1: "up to 1 course a year",
@@ -290,7 +282,7 @@ def test_what_a_strategy_does():
     assert does(up) == "People in care: 60% (up from 20%)"
     assert (
         does(replace(up, direction=-1), counterfactual=True)
-        == "Only to measure. People in care: 60% (down from 20%)"
+        == "Counterfactual. People in care: 60% (down from 20%)"
     )
     assert does(replace(up, direction=0)).endswith("60% (about as now)")
     assert does(ending) == "Until 2026: people in care: 60% (up from 20%)"
@@ -322,10 +314,10 @@ def test_the_table_has_each_figure_in_its_cell():
         "Extra cost a year": ["", "£0", "saves £0.5"],
         "Deaths averted": ["", "0", "0.25 more"],
         "Cost per QALY": ["", "about £40", "keeping it: £200"],
-        "Its 95% interval": ["", "from cheaper and better to £912", "from £150 to £250"],
+        "Its 95% interval": ["", "from dominant to £912", "from £150 to £250"],
         "Chance: deaths": ["0%", "50%", "100%"],
     }
-    assert (figures(made.caption), "only measure" in made.caption) == (
+    assert (figures(made.caption), "counterfactual" in made.caption) == (
         ["5", "2020", "2030", "55%", "2025"],
         True,
     )
@@ -334,7 +326,7 @@ def test_the_table_has_each_figure_in_its_cell():
         ["no", "yes", "no"],
         False,
     )
-    assert ("the first year," in point.caption, "only measure" in point.caption) == (True, False)
+    assert ("the first year," in point.caption, "counterfactual" in point.caption) == (True, False)
     assert [figures(table.terms(facts(draws=draws))) for draws in (1, 2)] == [[], ["2"]]
 
 
@@ -349,7 +341,7 @@ def test_another_models_table_has_totals():
     )
     made = table.strategy_table(found)
     assert made.frame.loc[1].tolist() == ["B", "saves £600", "-3", "less health; saves £200"]
-    assert made.caption == "Each strategy against “A”."
+    assert made.caption.startswith("Each strategy against “A”.")
 
 
 def test_a_target_that_has_no_column_is_named():
@@ -414,14 +406,14 @@ def test_each_caution_has_its_figures():
     for said in (cautions, advice):
         assert figures(said(cautions={"assumed": (3, 4)})) == ["3", "4"]
         assert said(cautions={"assumed": (4, 4)}).startswith("Every price is assumed")
-        assert re.fullmatch(".*from 1 simulation\\..*tables\\.", said(cautions={"quick": True}))
+        assert re.fullmatch(".*from 1 PSA draw\\..*tables\\.", said(cautions={"quick": True}))
         assert "roughly" in said(cautions={"quick": True}, facts={"plans": {"more": planned().search}})
         assert figures(said(cautions={"estimated": {"courses": (90, 700), "care": (0.1, 0.3)}}))[:2] == [
             "90",
             "700",
         ]
         assert "could be" not in said(cautions={"estimated": {"courses": (90, 90)}})
-        assert said(cautions={"saving_chance": 0.5}) == "“More” saves money in 50% of simulations."
+        assert said(cautions={"saving_chance": 0.5}) == "“More” saves money in 50% of PSA draws."
         assert "not until 2031" in said(cautions={"saving_year": 2031})
         assert "not until year 9" in said(cautions={"saving_year": 9}, facts={"horizon": 40})
     assert [figures(cautions(cautions={"cut_short": True}, facts={"horizon": x})) for x in (2030, 40)] == [
@@ -437,14 +429,6 @@ def test_each_caution_has_its_figures():
         "",
         "Read so.",
     ]
-
-
-def test_drifts_have_the_mean_before_the_stated_value():
-    drifts = {"price": 500, "dying": 0.2, "risk": 0.03, "utility": 0.5}
-    assert figures(cautions(cautions={"drifts": drifts, "stated": STEADY})) == ["£500", "£400", "3", "£200"]
-    assert figures(cautions(cautions={"drifts": {"price": 500}})) == ["£500", "£400"]
-    assert figures(advice(cautions={"drifts": drifts})) == ["£500", "£400", "0.2", "0.1", "0.03", "0.02", "1"]
-    assert "other" not in advice(cautions={"drifts": dict(list(drifts.items())[:3])})
 
 
 def test_a_missed_observation_has_the_observed_figure_before_the_models():
@@ -473,7 +457,6 @@ def test_each_sentence_names_the_strategy_that_it_is_about():
     case = Influence("price", 1, [CaseResult("100", Comparison(-600, 3), None)])
     said = changes(case, Influence("risk", 1, share=0.1)).items
     assert ("“More” saves £600 and gains 3 QALYs" in said[0], said[1].endswith("“more”.")) == (True, True)
-    assert "“more” costs £200" in cautions(cautions={"drifts": {"price": 500}, "stated": STEADY})
     assert "cuts people in care from 20% to 10%" in decision(choice={"best": "less"})
 
 

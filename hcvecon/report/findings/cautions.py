@@ -1,6 +1,7 @@
 """What a reader must know before trusting a figure."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from hcvecon.economics.budget import against
 from hcvecon.economics.discounting import discounted_years
 from hcvecon.economics.information import FEWEST_DRAWS
 from hcvecon.economics.returns import payback_time
-from hcvecon.report.data import ReportData
-from hcvecon.report.findings.choice import Comparison, compare
+from hcvecon.report.data import ReportData, choose_best
+from hcvecon.report.findings.choice import Comparison, analyse_increments, compare, steps_around
 from hcvecon.report.findings.influences import Sensitivity
 from hcvecon.report.findings.strategies import estimated_levels
 from hcvecon.study.agreement import agreement
@@ -18,6 +19,34 @@ from hcvecon.study.foreign_prices import doubtful_prices
 SURE, SOON = 0.95, 5  # the chance, and the years, within which a saving needs no caution
 GAINS_LAST = 20  # years; to judge what the horizon leaves out, the last year's gain is taken to go on so long
 DRIFT = 0.1  # the share by which a mean of the draws may leave its stated value without remark
+
+
+class Cause(Enum):
+    """Why the draws of an input do not average its stated value."""
+
+    ORDER = auto()  # another input bounds it in each draw
+    LIMITS = auto()  # its own min and max cut more from one tail
+    SHAPE = auto()  # its distribution has another mean, even without them
+    SUPPLIED = auto()  # the draws come from a table
+    OTHER = auto()  # its distribution does not account for it
+
+
+@dataclass(frozen=True)
+class Drift:
+    mean: float
+    cause: Cause
+    bound: str | None = None  # the input that bounds it on the side that it drifts away from
+
+
+@dataclass(frozen=True)
+class StatedAnswer:
+    """The comparison on which the choice turns, at the stated values and as a mean of the draws."""
+
+    best: str | None  # at the stated values, if there is a threshold
+    strategy: str
+    against: str
+    stated: Comparison
+    mean: Comparison
 
 
 @dataclass(frozen=True)
@@ -30,12 +59,13 @@ class Cautions:
     saving_chance: float | None  # if the focus saves money on average, but not surely
     saving_year: float | None  # or not soon
     cut_short: bool  # whether the horizon probably leaves out most of the benefit
-    drifts: dict[str, float]  # the inputs' means that are far from their stated values; weightiest first
-    stated: Comparison | None  # the focus over its rival at the stated values, if that ratio is another
+    drifts: dict[str, Drift]  # the inputs whose means are far from their stated values; weightiest first
+    stated: StatedAnswer | None  # if any input drifts, and the result has a point estimate
 
 
 def cautions(data: ReportData, sensitivity: Sensitivity) -> Cautions:
     saves = data.focus is not None and compare(data.outcomes, data.focus, data.rival).cost < 0
+    drifts = _drifts(data, {each.name: each.swing for each in sensitivity.influences})
     return Cautions(
         quick=data.supplement.quick,
         placeholders=doubtful_prices(data.rows),
@@ -45,8 +75,8 @@ def cautions(data: ReportData, sensitivity: Sensitivity) -> Cautions:
         saving_chance=_saving_chance(data) if saves else None,
         saving_year=_saving_year(data) if saves else None,
         cut_short=_cut_short(data),
-        drifts=_drifts(data, {each.name: each.swing for each in sensitivity.influences}),
-        stated=_stated(data),
+        drifts=drifts,
+        stated=_answer_at_stated_values(data) if drifts else None,
     )
 
 
@@ -89,7 +119,7 @@ def _cut_short(data: ReportData) -> bool:
     return any(0 < each.sum() < each[-1] / present["interval"][-1] * years for each in judged)
 
 
-def _drifts(data: ReportData, swings: dict[str, float]) -> dict[str, float]:
+def _drifts(data: ReportData, swings: dict[str, float]) -> dict[str, Drift]:
     drifts = []
     for name, row in data.rows.items():
         if row.value and row.status != "fitted" and data.draws >= FEWEST_DRAWS:
@@ -98,11 +128,41 @@ def _drifts(data: ReportData, swings: dict[str, float]) -> dict[str, float]:
             if gap > max(DRIFT * abs(row.value), 3 * values.std() / np.sqrt(data.draws)):
                 weight = swings.get(name, 0) * gap / (values.std() or 1)
                 drifts.append((weight, gap / abs(row.value), name, values.mean()))
-    return {name: mean for *_, name, mean in sorted(drifts, reverse=True)}
+    return {name: _explain_drift(data, name, mean) for *_, name, mean in sorted(drifts, reverse=True)}
 
 
-def _stated(data: ReportData) -> Comparison | None:
-    if data.supplement.point is None or data.focus is None or data.replicates > 1:
+def _explain_drift(data: ReportData, name: str, mean: float) -> Drift:
+    """Adds each kind of bound in turn, from the stated value to the mean, and names the longest step."""
+    value, given = data.rows[name].value or 0.0, data.rows[name].distribution
+    if name in data.supplied:
+        return Drift(mean, Cause.SUPPLIED)
+    if not data.rows[name].uncertain:
+        return Drift(mean, Cause.OTHER)
+    bound = given.max if mean < value else given.min
+    bound = bound if isinstance(bound, str) else None
+    if given.family in ("uniform", "log-uniform"):  # which are nothing but their bounds
+        return Drift(mean, Cause.ORDER if bound else Cause.SHAPE, bound)
+    shares, unbounded = (np.arange(1000) + 0.5) / 1000, np.array([-np.inf, np.inf])
+    limits = np.array([x if isinstance(x, int | float) else np.nan for x in (given.min, given.max)])
+    limits = np.where(np.isnan(limits), unbounded, limits)
+    free, cut = (given.quantile(shares, value, *ends).mean() for ends in (unbounded, limits))
+    steps = {
+        Cause.SHAPE: free - value,
+        Cause.LIMITS: cut - free,
+        Cause.ORDER if bound else Cause.OTHER: mean - cut,
+    }
+    cause = max(steps, key=lambda each: steps[each] / (mean - value))
+    return Drift(mean, cause, bound if cause is Cause.ORDER else None)
+
+
+def _answer_at_stated_values(data: ReportData) -> StatedAnswer | None:
+    """The point estimate of a model with replicates is only one of them, so chance would blur it."""
+    point = data.supplement.point
+    if point is None or data.focus is None or data.replicates > 1:
         return None
-    stated, mean = (compare(each, data.focus, data.rival) for each in (data.supplement.point, data.outcomes))
-    return stated if stated.verdict == mean.verdict and abs(mean.icer / stated.icer - 1) > DRIFT / 2 else None
+    pair, best = (data.focus, data.rival), None
+    if data.best is not None and data.threshold is not None:
+        deciding = steps_around(analyse_increments(data.options), data.best)
+        pair = next(((row.name, row.against) for row in deciding if row and row.against), pair)
+        best = choose_best(point.sel(strategy=data.options["strategy"].values), data.threshold)
+    return StatedAnswer(best, *pair, compare(point, *pair), compare(data.outcomes, *pair))

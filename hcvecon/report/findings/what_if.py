@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from hcvecon.analysis.outlook import Outlook
 from hcvecon.analysis.scorecard import LIKELY
 from hcvecon.analysis.target_years import first_for_good
-from hcvecon.report.findings.choice import Comparison, comparison_of
+from hcvecon.report.data import choose_best
+from hcvecon.report.findings.choice import Comparison, IncrementalRow, analyse_increments, comparison_of
 from hcvecon.report.findings.programme import Outlay, outlay
 from hcvecon.report.findings.strategies import COURSES
 from hcvecon.report.run_summary import SHOWN_OUTCOMES, reported_targets
@@ -61,6 +63,7 @@ class WhatIf:
     target: str | None
     scorecard: pd.DataFrame | None  # as `scorecard` gives, but with `year_met` counted to the plan's end
     curves: list[Curves]
+    rows: list[IncrementalRow]  # of the comparator, and the plans that move a lever
     best: str | None  # at the threshold
 
 
@@ -79,10 +82,8 @@ def what_if(
     first, target = plans[0], next(iter(reported_targets(facts.design)), None)
     goals = goals_of(facts.design, target) if target else []
     shown = [comparator, *(plan for plan in plans if plan.moves)]
-    best = None
-    if facts.threshold is not None and len(shown) > 1:
-        benefits = [(facts.threshold * x.outlook.health - x.outlook.cost).mean() for x in shown]
-        best = shown[int(np.argmax(benefits))].name
+    options = _collect_outcomes(facts, shown)
+    best = choose_best(options, facts.threshold) if facts.threshold is not None and len(shown) > 1 else None
     return WhatIf(
         comparator=comparator.name,
         first=first,
@@ -90,8 +91,16 @@ def what_if(
         target=target,
         scorecard=_scorecard(facts, target, shown, first, baselines) if target else None,
         curves=_curves(facts, shown, first.end),
+        rows=analyse_increments(options),
         best=best,
     )
+
+
+def _collect_outcomes(facts: SavedFacts, plans: Sequence[TriedPlan]) -> xr.Dataset:
+    outlooks, dims = {plan.name: plan.outlook for plan in plans}, ("strategy", "draw")
+    cost = np.array([each.cost for each in outlooks.values()])
+    effect = facts.effect.sign * np.array([each.health for each in outlooks.values()])
+    return xr.Dataset({"cost": (dims, cost), facts.effect.name: (dims, effect)}, {"strategy": list(outlooks)})
 
 
 def _met(outlook: Outlook, goals: Sequence[Target], baselines: Mapping[str, np.ndarray]) -> np.ndarray:

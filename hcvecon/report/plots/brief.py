@@ -21,13 +21,13 @@ _STAR: dict[str, Any] = {"color": "black", "markersize": 11, "markerfacecolor": 
 def brief_figure(data: ReportData, panels: list[FigurePanel]) -> Chart | None:
     """Where there is nothing to follow over time, it is the cost-effectiveness plane."""
     if not panels:
-        marks = " Large marks are means, and small ones single simulations." if data.draws > 1 else ""
+        marks = " Large marks are means, and small ones single PSA draws." if data.draws > 1 else ""
         caption = f"Each strategy's extra cost and health.{marks}"
         return chart(caption, plane, data.outcomes, data.comparator, height=4) if data.others else None
     banded = [name for name in (data.comparator, data.focus) if name]
     caption = "At the stated value of every input."
     if data.draws > 1:
-        caption = f"Lines are medians. The bands hold 95% of the simulations of {quoted(banded)}."
+        caption = f"Lines are medians. The bands hold 95% of the PSA draws of {quoted(banded)}."
     draw, strategies = partial(_draw, data, panels, banded), len(data.names)
     narrow = Chart(caption, partial(draw, stacked=True), 2.1 * len(panels) + 0.25 * strategies + 0.8, 4)
     return Chart(caption, draw, 2.9 + 0.05 * strategies, 8.6, narrow)

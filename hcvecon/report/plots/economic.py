@@ -138,6 +138,7 @@ def tornado(
     """The `most` influential inputs of a `one_way` table for one strategy (by default the last).
 
     Net benefit is that of the programme as it is sized in the base case. For its size, name the lever.
+    With `outcome="icer"`, a case that is dominant or dominated has no bar, and its label says which.
     `cases` is that table, `strategy` is a name, and `outcome` is the column to show. It draws on the
     matplotlib axes `ax`, or on new ones, and returns them.
 
@@ -154,6 +155,16 @@ def tornado(
     rows.attrs = {}  # pandas would copy them at every step
     if outcome == "net_benefit" and "fixed_net_benefit" in rows:
         rows = rows.assign(net_benefit=rows["fixed_net_benefit"])
+    notes = pd.Series("no value", rows.index).where(~np.isfinite(rows[outcome]), "")
+    if outcome == "icer" and "verdict" in rows:
+        # A ratio alone cannot say which side wins outright, or that it is a saving for health lost.
+        verdicts = rows["verdict"]
+        if pd.isna(rows[outcome].iloc[0]):
+            raise InputError(
+                f"In the base case {strategy!r} is {verdicts.iloc[0]}, so it has no ICER. "
+                "Plot outcome='net_benefit' instead."
+            )
+        notes = verdicts.where(~verdicts.isin([verdicts.iloc[0], "not available"]), notes)
     base, rows = rows[outcome].iloc[0], rows.iloc[1:]
     if np.isnan(base):
         raise InputError(f"The base case has no {outcome} for {strategy!r}.")
@@ -164,14 +175,14 @@ def tornado(
     shown = swing[swing > 0].nlargest(most).index[::-1]
     ax, labels = axes_for(ax), []
     bars: list[tuple[int, float]] = []
-    inputs, names_of = rows["input"].to_numpy(), rows["setting"].to_numpy()
+    inputs, names_of, notes_of = rows["input"].to_numpy(), rows["setting"].to_numpy(), notes.to_numpy()[1:]
     changes = rows[outcome].to_numpy() - base
     for y, name in enumerate(shown):
         own = np.flatnonzero(inputs == name)
         own = own[np.argsort(changes[own], kind="stable")]
         # The longest first, so that it hides no other.
         bars += [(y, x) for x in sorted(changes[own][np.isfinite(changes[own])], key=abs, reverse=True)]
-        settings = [names_of[i] if np.isfinite(changes[i]) else f"{names_of[i]}: no value" for i in own]
+        settings = [f"{names_of[i]}: {notes_of[i]}" if notes_of[i] else names_of[i] for i in own]
         described = cases.attrs.get("labels", {}).get(name, sentence_case(name))
         labels.append(literal(textwrap.shorten(described, 84), 44) + "\n" + literal(" | ".join(settings), 48))
     if bars:

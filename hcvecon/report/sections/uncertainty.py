@@ -24,7 +24,9 @@ def uncertainty(data: ReportData, found: Findings) -> list[Part]:
         "the highest net benefit. Rings mark the strategy to choose, which is the best on average."
     )
     if data.counterfactuals:
-        caption += " Strategies that only measure a service are left out."
+        caption += " Counterfactuals are left out."
+    if found.choice.tied:
+        caption += " Strategies that tie in a draw share it, so that the curves add up to 100%."
     parts: list[Part] = [
         *_left_out(data, found),
         chart(caption, economic.acceptability, outcomes, wtp, height=4.4 + 0.1 * len(data.others)),
@@ -60,6 +62,5 @@ def _left_out(data: ReportData, found: Findings) -> list[Part]:
             f"the sampled inputs together, or changes the best choice: {'; '.join(fixed)}."
         )
     if drifts := found.cautions.drifts:
-        words = [f"{input_name(data, x)} ({drift(found, x)})" for x in drifts]
-        parts.append(f"The draws of these inputs do not average their stated values: {'; '.join(words)}.")
+        parts += ["These inputs drift from their stated values.", [drift(found, name) for name in drifts]]
     return parts

@@ -1,15 +1,17 @@
 """The question and its answer. What the answer holds depends on the findings, and never on their length."""
 
 import math
+from collections.abc import Iterator
 
 from hcvecon.report.findings import Findings
+from hcvecon.report.findings.choice import Comparison, IncrementalRow, steps_around
 from hcvecon.report.findings.targets import PlanResult, Shortfall, TargetNeed
 from hcvecon.report.run_summary import reported_targets
 from hcvecon.report.saved import SavedFacts
 from hcvecon.report.words import names, programme
 from hcvecon.report.words.names import amount, goal, input_name, lever_name, quoted
 from hcvecon.report.words.table import usual_level
-from hcvecon.report.words.verdicts import interval, verdict
+from hcvecon.report.words.verdicts import icer_text, interval, verdict
 from hcvecon.wording import about, chance_words, listed, percent, sentence_case
 
 
@@ -44,8 +46,8 @@ def _decision(found: Findings) -> str:
         return f"There is only one strategy, “{choice.options[0]}”, so there is nothing to compare."
     if len(choice.options) == 1:
         return f"There is no choice to make: the other strategies only measure “{choice.options[0]}”."
-    if facts.threshold is None:
-        return _without_a_threshold(facts, choice.frontier)
+    if facts.threshold is None or choice.best is None:
+        return _without_a_threshold(facts, choice.rows)
     text = f"At {facts.price(facts.threshold)}"
     if found.cautions.cut_short:
         text += f", counted {names.span(facts)},"
@@ -53,17 +55,51 @@ def _decision(found: Findings) -> str:
     if choice.tied:
         text += f" (tied with {quoted(choice.tied)})"
     if facts.draws > 1:
-        text += f", in {chance_words(choice.chance)} of simulations"
+        text += f", in {chance_words(choice.chance)} of PSA draws"
     if found.cautions.assumed or found.cautions.placeholders:
         text += " at assumed prices" if facts.draws > 1 else ", at assumed prices"
     if found.sensitivity.fixed:
         text += f", with “{input_name(facts, found.sensitivity.fixed[0])}” taken as certain"
-    subject = "it" if choice.best == choice.focus else f"“{choice.focus}”"
+    own, following = steps_around(choice.rows, choice.best)
+    sentences = [f"{text}.", *_explain_choice(found, own, following)]
+    # The comparison with the comparator may be one of those steps, whose ICER need not be said twice.
+    said = any(row and (row.name, row.against) == (choice.focus, choice.rival) for row in (own, following))
+    gain = verdict(facts, choice.gain, "increments" if said else "full")
     opening = "On average, against" if facts.draws > 1 else "Against"
-    text += f". {opening} “{choice.rival}”, {subject} {verdict(facts, choice.gain, 'full')}"
-    if ends := interval(facts, choice.gain):
-        text += f" (95% interval {ends})"
-    return f"{text}.{_cuts(found)}"
+    ends = "" if said else _bracket_interval(facts, choice.gain)
+    sentences.append(f"{opening} “{choice.rival}”, “{choice.focus}” {gain}{ends}.")
+    return " ".join(sentences) + _cuts(found)
+
+
+def _bracket_interval(facts: SavedFacts, comparison: Comparison) -> str:
+    if len({verdict(facts, end, "end") for end in comparison.ends}) == 1:  # the draws all give one ratio
+        return ""
+    return f" (95% interval {ends})" if (ends := interval(facts, comparison)) else ""
+
+
+def _explain_choice(found: Findings, own: IncrementalRow, following: IncrementalRow | None) -> Iterator[str]:
+    """The ICER of the best choice, and that of the next step along the frontier."""
+    facts = found.facts
+
+    def icer_of(increment: Comparison) -> str:
+        return f"{icer_text(facts, increment)} a {facts.effect.per}{_bracket_interval(facts, increment)}"
+
+    if own.increment:
+        icer = icer_of(own.increment)
+        yield f"Its ICER against “{own.against}”, the option before it on the frontier, is {icer}."
+    if following is None or following.increment is None:
+        yield (
+            "No option is more effective." if own.increment else "No option costs less or is more effective."
+        )
+        return
+    if not own.increment:
+        yield "No option costs less."
+    subject, icer = f"“{sentence_case(following.name)}” is more effective", icer_of(following.increment)
+    if following.name in found.choice.tied:
+        yield f"{subject}, and its ICER against “{own.name}” equals the threshold."
+        return
+    just = "just " if facts.money(following.increment.icer) == facts.money(facts.threshold or 0) else ""
+    yield f"{subject}, but its ICER against “{own.name}” is {just}above the threshold, at {icer}."
 
 
 def _cuts(found: Findings) -> str:
@@ -80,14 +116,21 @@ def _cuts(found: Findings) -> str:
     return f" The best choice cuts {listed(cuts)}." if cuts else ""
 
 
-def _without_a_threshold(facts: SavedFacts, frontier: dict[str, float]) -> str:
-    cheapest, *dearer = frontier
-    steps = [f"“{x}” from {facts.money(frontier[x])}" for x in dearer if math.isfinite(frontier[x])]
+def _without_a_threshold(facts: SavedFacts, rows: list[IncrementalRow]) -> str:
+    equals: dict[str | None, list[IncrementalRow]] = {}  # identical strategies share a step of the frontier
+    for row in rows:
+        if row.on_frontier:
+            equals.setdefault(row.against, []).append(row)
+    labels = []
+    for first, *others in equals.values():
+        label = f"“{first.name}”" + (f" (tied with {quoted([x.name for x in others])})" if others else "")
+        labels.append(f"{label} from {icer_text(facts, first.increment)}" if first.increment else label)
+    cheapest, *steps = labels
     if not steps:
-        return f"“{cheapest}” is the best choice at any threshold: nothing is cheaper or more effective."
+        return f"{cheapest} is the best choice at any threshold: nothing is cheaper or more effective."
     more = ", and dearer strategies above that" if len(steps) > 4 else ""
     return (
-        f"No threshold was given. The best choice is “{cheapest}” when a {facts.effect.per} is worth "
+        f"No threshold was given. The best choice is {cheapest} when a {facts.effect.per} is worth "
         f"little, then {listed(steps[:4], 'and then')} a {facts.effect.per}{more}."
     )
 
@@ -113,7 +156,7 @@ def need(facts: SavedFacts, found: TargetNeed) -> str:
         lower, upper = (amount(facts, found.lever, end, unit=False) for end in (found.lower, found.upper))
         text += f" (95% interval {lower} to {upper}){holding}."
     else:
-        text += f"{holding}, but in {chance_words(found.out_of_reach)} of simulations no amount is enough."
+        text += f"{holding}, but in {chance_words(found.out_of_reach)} of PSA draws no amount is enough."
     if fixed := [input_name(facts, name) for name in found.fixed[:2]]:
         matter = "matter" if len(fixed) > 1 else "matters"
         text += f" That leaves out uncertainty in {quoted(fixed)}, which {matter} more."

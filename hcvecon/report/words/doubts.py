@@ -1,10 +1,13 @@
 """What could change the answer, the cautions for its reader, and the notes for the analyst."""
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 from hcvecon.analysis.for_the_report import PROBED
 from hcvecon.report.document import Points
 from hcvecon.report.findings import Findings
+from hcvecon.report.findings.cautions import Cause
 from hcvecon.report.findings.influences import Influence
 from hcvecon.report.saved import SavedFacts
 from hcvecon.report.words.names import amount, counted, input_name, input_value, lever_name
@@ -13,7 +16,17 @@ from hcvecon.study.agreement import figure
 from hcvecon.study.foreign_prices import own_warnings
 from hcvecon.wording import chance_words, listed, percent, sentence_case
 
-SHOWN = 3  # of the inputs that could change the answer, and of those that drift
+SHOWN = 3  # of the inputs that could change the answer
+# Why draws drift, as it is said of one input and of several.
+_CAUSES = {
+    Cause.ORDER: ("each is kept {side} that of “{bound}”", "are kept in order with other inputs"),
+    Cause.LIMITS: (
+        "its limits cut off more of the {tail} values",
+        "have limits that cut off more on one side",
+    ),
+    Cause.SHAPE: ("its distribution is not centred on that value", "have distributions that are off centre"),
+    Cause.SUPPLIED: ("they come from a table of draws", "come from a table of draws"),
+}
 
 
 def changes(found: Findings) -> Points:
@@ -25,7 +38,7 @@ def changes(found: Findings) -> Points:
         central = verdict(facts, found.sensitivity.central, "short")
         footnote += f" With none moved, “{found.choice.focus}” {central}."
         if facts.draws > 1:
-            footnote += " The answer above is a mean over the simulations, which can be far from that."
+            footnote += " The answer above is a mean over the PSA draws, which can be far from that."
     return Points("What could most change the answer", [*items, *facts.design.limits][:SHOWN], True, footnote)
 
 
@@ -33,7 +46,7 @@ def _effect(found: Findings, influence: Influence) -> str:
     facts, choice, cases = found.facts, found.choice, influence.cases
     if not cases:
         share = percent(round(influence.share, 2))
-        return f"It accounts for {share} of the doubt over the worth of “{choice.focus}”."
+        return f"It accounts for {share} of the variance in the net benefit of “{choice.focus}”."
     results = [
         f"{verdict(facts, case.result, 'short')} {_when(facts, influence, case.setting)}"
         for case in (cases if len(cases) == 1 else [cases[0], cases[-1]])
@@ -70,7 +83,7 @@ def cautions(found: Findings) -> Points:
         *_drift(found),
         *([] if facts.has_study else facts.notes),  # how another model's table was read
     ]
-    return Points("Read with care", items)
+    return Points("Limitations", items)
 
 
 def advice(found: Findings, of_the_run: list[str]) -> Iterator[str]:
@@ -85,9 +98,7 @@ def advice(found: Findings, of_the_run: list[str]) -> Iterator[str]:
     yield from _saving(found)
     if doubts.cut_short:
         yield "The horizon probably cuts off most of the benefit. Try a later one, with --set horizon=YEAR."
-    if drifts := [f"{name} ({drift(found, name)})" for name in doubts.drifts]:
-        rest = [counted(len(drifts) - SHOWN, "other")] if len(drifts) > SHOWN else []
-        yield f"The draws' means leave the stated values of {listed([*drifts[:SHOWN], *rest])}."
+    yield from _drift(found)
     if facts.threshold is None and facts.has_study:
         yield "There is no threshold, so no strategy is named as the best. Set one under [economics]."
 
@@ -96,7 +107,7 @@ def _quick(found: Findings) -> Iterator[str]:
     if found.cautions.quick:
         plans = ", and its plans were searched only roughly" if found.facts.plans else ""
         yield (
-            f"This is a quick first look, from {counted(found.facts.draws, 'simulation')}. It leaves out "
+            f"This is a quick first look, from {counted(found.facts.draws, 'PSA draw')}. It leaves out "
             f"the one-way analysis, the inputs' influence, most figures and the model's own tables{plans}."
         )
 
@@ -141,7 +152,7 @@ def _estimated(found: Findings) -> Iterator[str]:
 def _saving(found: Findings) -> Iterator[str]:
     chance, year, doubts = found.cautions.saving_chance, found.cautions.saving_year, []
     if chance is not None:
-        doubts.append(f"in {chance_words(chance)} of simulations")
+        doubts.append(f"in {chance_words(chance)} of PSA draws")
     if year is not None:
         when = f"{year:g}" if found.facts.dated else f"year {year:g}"
         doubts.append(f"on average not until {when}; it needs new money first")
@@ -159,16 +170,44 @@ def _cut_short(found: Findings) -> Iterator[str]:
 
 
 def drift(found: Findings, name: str) -> str:
-    mean, stated = found.cautions.drifts[name], found.facts.rows[name].value or 0
-    return f"{input_value(found.facts, name, mean)} against a stated {input_value(found.facts, name, stated)}"
+    """One input's mean, its stated value, and why they differ."""
+    facts, own, stated = found.facts, found.cautions.drifts[name], found.facts.rows[name].value or 0
+    text = (
+        f"The PSA draws of “{input_name(facts, name)}” average {input_value(facts, name, own.mean)}, not the "
+        f"stated {input_value(facts, name, stated)}"
+    )
+    if own.cause not in _CAUSES:
+        return f"{text}."
+    side, tail = ("below", "high") if own.mean < stated else ("above", "low")
+    bound = input_name(facts, own.bound) if own.bound else ""
+    return f"{text}, because {_CAUSES[own.cause][0].format(side=side, tail=tail, bound=bound)}."
 
 
 def _drift(found: Findings) -> Iterator[str]:
-    if found.cautions.drifts:
-        name, *others = found.cautions.drifts
-        text = f"The simulations of “{input_name(found.facts, name)}” average {drift(found, name)}"
-        text += f", and those of {counted(len(others), 'other input')} drift too." if others else "."
-        if found.cautions.stated:
-            result = verdict(found.facts, found.cautions.stated, "short")
-            text += f" At the stated values “{found.choice.focus}” {result}."
-        yield text
+    drifts = found.cautions.drifts
+    if not drifts:
+        return
+    sentences = [drift(found, next(iter(drifts)))]
+    if len(drifts) > 1:
+        causes = Counter(each.cause for each in drifts.values())
+        why = listed([_CAUSES[cause][1] for cause, _ in causes.most_common() if cause in _CAUSES], "or")
+        as_they = f", {'mostly ' if Cause.OTHER in causes else ''}as they {why}" if why else ""
+        sentences.append(f"In all, {len(drifts)} inputs drift{as_they}; the full report lists them.")
+    yield " ".join([*sentences, *_effect_of_drift(found)])
+
+
+def _effect_of_drift(found: Findings) -> Iterator[str]:
+    facts, answer = found.facts, found.cautions.stated
+    if answer is None:
+        if found.choice.focus:
+            yield "This result cannot show how far that moves the answer."
+        return
+    stated, mean = (verdict(facts, replace(x, unstable=False), "short") for x in (answer.stated, answer.mean))
+    yield (
+        f"With every input at its stated value, “{answer.strategy}” {stated} against “{answer.against}”; "
+        f"over the draws it {mean}."
+    )
+    if answer.best and answer.best in (found.choice.best, *found.choice.tied):
+        yield "The best choice is the same either way."
+    elif answer.best:
+        yield f"At the stated values the best choice changes to “{answer.best}”."

@@ -108,7 +108,7 @@ def setting(facts: SavedFacts, lever: str, level: LeverLevel, joiner: str = ":")
     """A lever's level, which may be a schedule, with the lever's name where its unit does not say it."""
     name = lever_name(facts, lever)
     if isinstance(level, str):
-        return f"{name}{joiner} different in each simulation"
+        return f"{name}{joiner} different in each PSA draw"
     schedule = level if isinstance(level, Schedule) else Schedule({facts.calendar.start: level}, "step")
     steps: list[str] = []
     for year, value in zip(schedule.years, schedule.values, strict=True):

@@ -6,11 +6,13 @@ from hcvecon.report.findings.choice import Comparison, Verdict
 from hcvecon.report.saved import SavedFacts
 from hcvecon.wording import about
 
-Form = Literal["full", "short", "cell", "end"]
+Form = Literal["full", "short", "cell", "end", "increments"]
 # In full, in short, in a table's cell (and the page's panel), and as one end of an interval.
+# A step of the frontier also has its increments alone, for when its ICER has just been given.
 VERDICTS: dict[Verdict, dict[Form, str]] = {
     Verdict.DEARER: {
         "full": "costs {cost} more {in_all} and {gains} {health}: {icer} a {per}",
+        "increments": "costs {cost} more {in_all} and {gains} {health}",
         "short": "costs {icer} a {per}",
         "cell": "{icer}",
         "end": "{icer}",
@@ -24,14 +26,14 @@ VERDICTS: dict[Verdict, dict[Form, str]] = {
     Verdict.DOMINANT: {
         "full": "saves {cost}{by_then} and {gains} {health}",
         "short": "saves {cost} and {gains} {health}",
-        "cell": "saves money",
-        "end": "cheaper and better",
+        "cell": "dominant",
+        "end": "dominant",
     },
     Verdict.DOMINATED: {
         "full": "costs {cost} more and {loses} {health}",
-        "short": "is dearer and worse",
-        "cell": "dearer and worse",
-        "end": "dearer and worse",
+        "short": "is dominated",
+        "cell": "dominated",
+        "end": "dominated",
     },
     Verdict.EQUAL: {
         "full": "is the same in cost and {unit}",
@@ -43,13 +45,22 @@ VERDICTS: dict[Verdict, dict[Form, str]] = {
 KEPT = "keeping it: "  # before the verdict on a service that a counterfactual takes away
 
 
+def icer_text(facts: SavedFacts, comparison: Comparison) -> str:
+    """An unstable ratio has two figures, unless that would take it to the threshold or past it."""
+    icer = comparison.icer
+    if not comparison.unstable:
+        return facts.money(icer)
+    coarse = float(f"{icer:.2g}")
+    misleads = facts.threshold is not None and min(icer, coarse) <= facts.threshold <= max(icer, coarse)
+    return f"about {facts.money(icer if misleads else coarse)}"
+
+
 def verdict(facts: SavedFacts, comparison: Comparison, form: Form) -> str:
-    """An unstable ratio has two figures, where others have three."""
-    effect, icer = facts.effect, comparison.icer
+    effect, health = facts.effect, about(abs(comparison.health))
     return VERDICTS[comparison.verdict][form].format(
         cost=facts.money(abs(comparison.cost)),
-        health=f"{about(abs(comparison.health))} {effect.unit}",
-        icer=f"about {facts.money(float(f'{icer:.2g}'))}" if comparison.unstable else facts.money(icer),
+        health=f"{health} {effect.name.upper() if health == '1' else effect.unit}",
+        icer=icer_text(facts, comparison),
         gains="gains" if effect.sign > 0 else "averts",
         loses="loses" if effect.sign > 0 else "adds",
         per=effect.per,

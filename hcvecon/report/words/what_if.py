@@ -28,7 +28,7 @@ class WhatIfWords:
 
 
 def status(facts: SavedFacts) -> str:
-    return f"A quick look, from {counted(facts.draws, 'simulation')}. Only the full run's figures are final."
+    return f"A quick look, from {counted(facts.draws, 'PSA draw')}. Only the full run's figures are final."
 
 
 def what_if_words(facts: SavedFacts, found: WhatIf, misses: int) -> WhatIfWords:
@@ -36,6 +36,8 @@ def what_if_words(facts: SavedFacts, found: WhatIf, misses: int) -> WhatIfWords:
     plan, tables = found.plans[0], {}
     if len(found.plans) > 1:
         tables["Side by side"] = _side_by_side(facts, found)
+    if len(found.rows) > 2:
+        tables["Incremental analysis"] = table.incremental_table(facts, found.rows)
     if found.scorecard is not None:
         tables["The criteria"] = _scorecard(facts, found, found.scorecard)
     bought = programme.yearly_table(facts, plan.outlay)
@@ -47,7 +49,7 @@ def what_if_words(facts: SavedFacts, found: WhatIf, misses: int) -> WhatIfWords:
         headlines=_headlines(facts, found, plan),
         answer=_answer(facts, found, plan),
         cautions=_cautions(facts, found, misses),
-        figure_caption="Lines are medians, and for spending means. The bands hold 95% of the simulations.",
+        figure_caption="Lines are medians, and for spending means. The bands hold 95% of the PSA draws.",
         tables=tables,
     )
 
@@ -65,7 +67,7 @@ def search_words(facts: SavedFacts, search: SavedPlan, year: float, moves: bool)
     elif search.reach:
         said.append(
             f"This is the cheapest plan found with a chance of {percent(search.chance_asked)}. It was "
-            f"chosen on these {facts.draws:,} simulations, so in the full run its chance can differ by ten "
+            f"chosen on these {facts.draws:,} PSA draws, so in the full run its chance can differ by ten "
             "points."
         )
     elif search.wtp is not None:
@@ -151,7 +153,7 @@ def _scorecard(facts: SavedFacts, found: WhatIf, card: pd.DataFrame) -> ReportTa
     frame = pd.DataFrame(rows, columns=["Criterion ", "Limit ", "Today ", *card.index.unique("strategy")])
     caption = (
         f"Each criterion's chance in {found.first.year:g}, and in brackets the year from which half of the "
-        f"simulations meet it. “Never” means not by {found.first.end:g}."
+        f"PSA draws meet it. “Never” means not by {found.first.end:g}."
     )
     if left_out := facts.design.targets[found.target or ""].leaves_out:
         caption += f" The criteria for {left_out} are not modelled."
@@ -186,6 +188,8 @@ def _side_by_side(facts: SavedFacts, found: WhatIf) -> ReportTable:
     if found.best is not None and facts.threshold is not None:
         caption += (
             f" At {facts.price(facts.threshold)}, the best value among these and carrying on is "
-            f"“{found.best}”. That need not be the plan with the lowest cost per {facts.effect.per}."
+            f"“{found.best}”."
         )
+        if len(found.rows) > 2:
+            caption += " The ICERs of the incremental analysis decide that, and not these ratios."
     return ReportTable("", caption, pd.DataFrame(rows), text_columns=["Plan"])
