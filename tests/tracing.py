@@ -3,7 +3,6 @@
 import io
 import re
 from dataclasses import fields, is_dataclass
-from itertools import takewhile
 
 import docx
 import numpy as np
@@ -119,7 +118,9 @@ def terminal_tables(text):
             continue
         spans = [slice(*each.span()) for each in re.finditer("-+", lines[rule])]
         rows = [[" ".join(" ".join(line[span] for line in lines[:rule]).split()) for span in spans]]
-        for line in takewhile(lambda line: ": " not in line[: spans[0].stop + 2], lines[rule + 1 :]):
+        for line in lines[rule + 1 :]:
+            if ": " in line[: spans[0].stop + 2]:  # what a strategy does
+                break
             rows.append([line[span].strip() for span in spans])
         if continued:
             rows = [before + row[1:] for before, row in zip(tables.pop(), rows, strict=True)]

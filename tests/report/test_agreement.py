@@ -83,7 +83,7 @@ def test_word_has_real_headings_a_table_and_the_figure_and_users_text_stays_text
     shown = Page(text=written._repr_html_())
     assert not {"script", "html", "body", "b", "i"} & set(shown.tags)
     assert [address[:10] for address in shown.addresses] == ["data:image"]
-    assert word_text(document).partition("Strategy")[0] in shown.words
+    assert word_text(document).partition("Strategy")[0] in shown.words.replace("\x07", " ")
 
 
 @pytest.mark.slow

@@ -73,5 +73,5 @@ def test_the_tornado_of_an_icer_says_which_case_is_dominant_and_which_dominated(
         "X\n1: dominant | 2: dominated",
         "Y\n3: fewer QALYs, cheaper | 4: no value",
     }
-    with pytest.raises(hv.InputError, match="is dominant.*net_benefit"):
+    with pytest.raises(hv.InputError, match=r"is dominant.*net_benefit"):
         hv.plot.tornado(cases[1:], outcome="icer")

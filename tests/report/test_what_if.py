@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 from made_up import SEARCH, facts
 from pytest import approx
 

@@ -162,7 +162,11 @@ def _answer_at_stated_values(data: ReportData) -> StatedAnswer | None:
         return None
     pair, best = (data.focus, data.rival), None
     if data.best is not None and data.threshold is not None:
-        deciding = steps_around(analyse_increments(data.options), data.best)
-        pair = next(((row.name, row.against) for row in deciding if row and row.against), pair)
+        rows = analyse_increments(data.options)
         best = choose_best(point.sel(strategy=data.options["strategy"].values), data.threshold)
+        if best == data.best:
+            pair = next(((x.name, x.against) for x in steps_around(rows, best) if x and x.against), pair)
+        else:
+            cheaper, dearer = (row.name for row in rows if row.name in (best, data.best))
+            pair = dearer, cheaper
     return StatedAnswer(best, *pair, compare(point, *pair), compare(data.outcomes, *pair))

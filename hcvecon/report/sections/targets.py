@@ -39,7 +39,7 @@ def _years(data: ReportData, met: dict[str, xr.DataArray]) -> list[Part]:
         rows[words] = [f"{x:g}" if np.isfinite(x) else "not met" for x in median_year(years)]
     heading = "Target " if "Target" in data.names else "Target"
     table = pd.DataFrame(rows, data.names, dtype=object).T.rename_axis(heading).reset_index()
-    caption = "The first year from which each target is met for good, in half of the simulations."
+    caption = "The first year from which each target is met for good, in half of the PSA draws."
     caption += f" “Not met” means not by {data.horizon:g}."
     return [ReportTable("target_years", caption, table, text_columns=[heading])] if rows else []
 

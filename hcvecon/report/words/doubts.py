@@ -199,8 +199,8 @@ def _drift(found: Findings) -> Iterator[str]:
 def _effect_of_drift(found: Findings) -> Iterator[str]:
     facts, answer = found.facts, found.cautions.stated
     if answer is None:
-        if found.choice.focus:
-            yield "This result cannot show how far that moves the answer."
+        if found.choice.focus and facts.replicates == 1:
+            yield "A full run of the study shows how far that moves the answer."
         return
     stated, mean = (verdict(facts, replace(x, unstable=False), "short") for x in (answer.stated, answer.mean))
     yield (
