@@ -3,6 +3,7 @@
 import io
 import re
 from dataclasses import fields, is_dataclass
+from enum import Enum
 
 import docx
 import numpy as np
@@ -29,7 +30,7 @@ def leaves(value):
         value = list(value.values())
     if isinstance(value, list | tuple):
         return [leaf for each in value for leaf in leaves(each)]
-    return [] if value is None or isinstance(value, bool | np.bool_) else [value]
+    return [] if value is None or isinstance(value, bool | np.bool_ | Enum) else [value]
 
 
 def known_to(found):
