@@ -31,7 +31,7 @@ MAY_IMPORT = {
     "analysis.sensitivity": STUDY | {"simulation"},
     "analysis.estimation": STUDY | {"simulation"},
     "files.reading": set(),
-    "files.psa": {"files.reading"},
+    "files.psa": {"files.reading", "parameters"},
     "files.output": {"parameters", "study.contract", "study", "simulation"},
     "files.studies": RUNS | {"models", "files.reading", "files.output"},
     "files": {"fitting", "files.reading"},

@@ -15,9 +15,10 @@ from hcvecon.files.psa.headings import (
     remove_words,
     split_words,
 )
-from hcvecon.files.psa.rows import find_draw_column, is_summary, names_draws
+from hcvecon.files.psa.rows import find_draw_column, is_summary
 from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric, tidy, unguard_text
 from hcvecon.files.reading.table import FileTable
+from hcvecon.parameters.draw_labels import names_draws
 
 # Headings of the column that names the strategies, the surest first.
 _STRATEGY = (

@@ -12,14 +12,14 @@ from hcvecon.files.psa.choices import ROW_ORDER, ColumnChoices
 from hcvecon.files.psa.headings import read_heading
 from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric, number_in
 from hcvecon.files.reading.table import FileTable
-
-_DRAW = ("draw", "iteration", "simulation", "sim", "sample", "run", "iter")
-_NUMBERED = re.compile(
-    rf"(?:psa|mc|model|n|i)?(?:{'|'.join(_DRAW)}|samp|trial|replicat(?:e|ion)|rep|tirage|param(?:eter)?set)s?"
-    r"(?:id|no|nr|num|number|index)?"
+from hcvecon.parameters.draw_labels import (
+    USUAL_HEADINGS,
+    counts_draws,
+    names_a_counter,
+    names_draws,
+    read_whole_number,
 )
-# These are draws only if their values are, since a strategy or a parameter could be called the same.
-_COUNTERS = re.compile(r"|psa(?:id|no)?|index|idx|id|i|n|no|nr|num|number|obs|row|x|1|unnamed0")
+
 _STATISTIC = (
     r"means?|averages?|avg|median|mode|sd|se|sem|st(?:d|andard)?\.? ?(?:dev(?:iation)?|err(?:or)?)?"
     r"|var(?:iance)?|totals?|sum|min(?:imum)?|max(?:imum)?|range|count|lower|upper|[lu]c[il]|cr?i|iqr"
@@ -41,10 +41,6 @@ _FEWEST_BEFORE_A_MEAN = 3
 _NOT_DISCOUNTED = ("no", "false", "undiscounted", "none")
 
 
-def names_draws(heading: str) -> bool:
-    return heading == ".index" or bool(_NUMBERED.fullmatch(key_of(heading)))
-
-
 def is_summary(label: str) -> bool:
     return bool(_SUMMARY.search(label))
 
@@ -57,7 +53,7 @@ def find_draw_column(table: FileTable, choices: ColumnChoices, repeats: bool) ->
     free = {i: heading for i, heading in enumerate(table.headings) if i not in spoken_for}
     if ".index" in free.values():
         return table.headings.index(".index")
-    if (usual := table.find(*_DRAW)) in free:
+    if (usual := table.find(*USUAL_HEADINGS)) in free:
         return usual
     order = sorted(free, key=lambda i: not names_draws(free[i])) if len(free) > 1 else []
     return next((i for i in order if _holds_draws(table, i, repeats)), None)
@@ -65,23 +61,28 @@ def find_draw_column(table: FileTable, choices: ColumnChoices, repeats: bool) ->
 
 def _holds_draws(table: FileTable, column: int, repeats: bool) -> bool:
     heading = table.headings[column]
-    counter = bool(_COUNTERS.fullmatch(key_of(heading)))
+    counter = names_a_counter(heading)
     if not (names_draws(heading) or counter or column == 0) or read_heading(heading).kind:
         return False
     texts = table.text(column)
-    labels = {label for label in set(texts) if label and (whole(label) is not None or not is_summary(label))}
+    labels = {
+        label
+        for label in set(texts)
+        if label and (read_whole_number(label) is not None or not is_summary(label))
+    }
     unique = sum(text in labels for text in texts) == len(labels)
     if not labels or (repeats and unique and len(labels) > 1):
         return False
     if (column == 0 and not heading and not repeats) or names_draws(heading):
         # R's row names will do, whatever they are. A parameter can be called trial, and has fractions.
-        return not heading or not any(whole(label) is None and looks_numeric(label) for label in labels)
+        return not heading or not any(
+            read_whole_number(label) is None and looks_numeric(label) for label in labels
+        )
     # A count beside a live row or a footer is still the draws, and is what shows those rows to be others.
     strays = not repeats and not all(map(looks_numeric, texts))
     labels = set(filter(looks_numeric, labels)) if strays else labels
-    counts = {whole(label) for label in labels} in ({*range(i, i + len(labels))} for i in (0, 1))
     fewest = 2 if strays or (counter and (repeats or len(heading) > 1 or not heading.isalnum())) else 5
-    return counts and len(labels) >= fewest and (repeats or unique)
+    return counts_draws(labels) and len(labels) >= fewest and (repeats or unique)
 
 
 def require_draws(table: FileTable, draw: int | None, used: Collection[int], choices: ColumnChoices) -> None:
@@ -103,7 +104,7 @@ def require_draws(table: FileTable, draw: int | None, used: Collection[int], cho
             steps = np.diff(values := [number_in(x, table.mark([column]) or ".", False) for x in labels])
             years = all(x.is_integer() and 1900 < x < 2200 for x in values) and (steps > 0).all()
             even = np.allclose(steps, steps[0]) and len(steps) >= _FEWEST_EVEN_STEPS
-            counter = column == draw or _COUNTERS.fullmatch(key)
+            counter = column == draw or names_a_counter(heading)
             ordered = (steps > 0).all() if timed else (years and len(steps) > 1 and steps.max() <= 10)
             doubtful = not numbered and (ordered or (even and not counter))
         else:
@@ -125,7 +126,7 @@ def drop_summary_rows(
 ) -> FileTable:
     """Rows of means, deviations and percentiles are known by their labels, wherever those stand."""
     labels = table.text(draw)
-    named = {label for label in set(labels) if whole(label) is None and is_summary(label)}
+    named = {label for label in set(labels) if read_whole_number(label) is None and is_summary(label)}
     found = {row: label for row, label in enumerate(labels) if label in named}
     results = {
         name for name in set(table.text(strategy)) if re.fullmatch(r"(?i)icer|icur|i?n[mh]b|inb", name)
@@ -159,7 +160,7 @@ def _is_word(cell: str) -> bool:
 def read_draw_labels(table: FileTable, column: int) -> pd.Index:
     """Whole numbers if all are, however a spreadsheet has dressed them; otherwise text."""
     labels = table.text(column)
-    numbers = {label: number for label in set(labels) if (number := whole(label)) is not None}
+    numbers = {label: number for label in set(labels) if (number := read_whole_number(label)) is not None}
     if odd := [row for row, label in enumerate(labels) if not label or (numbers and label not in numbers)]:
         fault = f"{labels[odd[0]]!r} is not a draw" if labels[odd[0]] else "The draw is missing"
         rows = [table.row_numbers[row] for row in odd[:50]]  # more would not fit a command line
@@ -168,12 +169,6 @@ def read_draw_labels(table: FileTable, column: int) -> pd.Index:
             f"In the first table you can instead say {way_out(skip_rows=rows)}."
         )
     return pd.Index([numbers[label] for label in labels] if numbers else labels)
-
-
-def whole(label: str) -> int | None:
-    if found := re.fullmatch(r"'?(\d{1,3}(?:[,.\s']\d{3}){1,4}|\d{1,15})(?:[.,]0{1,2})?", label):
-        return int(re.sub(r"\D", "", found[1]))
-    return int(float(label)) if re.fullmatch(r"\d[eE]\+?0?\d", label) else None  # R writes 100000 as 1e+05
 
 
 def skip_rows(table: FileTable, choices: ColumnChoices) -> FileTable:

@@ -16,11 +16,12 @@ from hcvecon.errors import InputError
 from hcvecon.files.psa.account import Account, listing
 from hcvecon.files.psa.choices import ColumnChoices
 from hcvecon.files.psa.headings import read_heading
-from hcvecon.files.psa.rows import is_summary, names_draws
+from hcvecon.files.psa.rows import is_summary
 from hcvecon.files.reading.cells import Row, key_of, looks_numeric, tidy
 from hcvecon.files.reading.headers import is_data, last_before_numbers, over_numbers
 from hcvecon.files.reading.table import HEADER_WITHIN, FileTable, NoHeader, TableFile, open_file
 from hcvecon.files.reading.units import read_unit
+from hcvecon.parameters.draw_labels import names_draws
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 _SHEETS = {"costs": "cost", "effects": "effect|[qd]aly", "parameters": "param|input", "outcomes": "psa"}

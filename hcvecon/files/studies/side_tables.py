@@ -9,6 +9,7 @@ import pandas as pd
 from hcvecon.errors import InputError, located, unknown
 from hcvecon.files.reading.numbers import require_no_thousands_dot
 from hcvecon.files.reading.table import has_columns, key_of, looks_numeric, read_table
+from hcvecon.parameters.draw_labels import find_label_columns
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.model import InputTable
 
@@ -38,21 +39,27 @@ def read_schedule(path: Path, sheet: str | None, name: str) -> dict[float, float
 
 
 def read_draws(path: Path, sheet: str | None, rows: Mapping[str, Parameter]) -> dict[str, np.ndarray]:
-    """A column of draws for each parameter that the table names, in the order of its `draw` column."""
+    """A column of draws for each parameter that the table names, in the order of any column of labels."""
     table = read_table(path, has_columns(list(rows)), "a column for each parameter, under its name", sheet)
+    known = {"", *map(key_of, rows)}
+    others = {
+        heading: table.text(i) for i, heading in enumerate(table.headings) if key_of(heading) not in known
+    }
+    labels = ["draw"] * (table.find("draw") is not None) + find_label_columns(others)
+    label = labels[0] if labels else None
     for heading, cells in zip(table.headings, table.cells, strict=True):
         # A column of numbers under another name is more likely a misspelling than a remark.
-        if key_of(heading) not in {"", "draw", *map(key_of, rows)} and any(map(looks_numeric, cells)):
+        if key_of(heading) not in {*known, *map(key_of, labels)} and any(map(looks_numeric, cells)):
             table.problems.add(table.name, unknown("parameter", heading, rows))
     names = [name for name in rows if table.find(name) is not None]
-    *columns, draw = table.numbers([*names, "draw"])
+    *columns, draw = table.numbers([*names, label])
     for name, column in zip(names, columns, strict=True):
         for row in np.flatnonzero(~rows[name].allowed.holds(column) & ~np.isnan(column)).tolist():
             table.problems.add(
                 table.place(row, name), f"It must be {rows[name].allowed.words}, not {column[row]:g}."
             )
     for row in np.flatnonzero(pd.Series(draw).duplicated() & ~np.isnan(draw)).tolist():
-        table.problems.add(table.place(row, "draw"), f"Draw {draw[row]:g} is given twice.")
+        table.problems.add(table.place(row, label), f"Draw {draw[row]:g} is given twice.")
     table.problems.raise_any()
     order = np.argsort(draw, kind="stable")
     return {name: column[order] for name, column in zip(names, columns, strict=True)}

@@ -37,7 +37,8 @@ SHARED_ARGUMENTS = """
     give the figures to validate and the model's own tables.
 
     For a fit, `observations` checks a study's and adds the model's own, `doubts` names those that look like
-    slips, and `default_errors` has each outcome's error where none is given.
+    slips, and `default_errors` has each outcome's error where none is given. `check_costing` refuses a
+    costed run if the observations are too few for one.
 
     `rough` has the keywords of a coarse run, with which a search may aim. `block` is the number of draws in
     a task, and `replicates` the runs that each case of a random model averages.
@@ -156,6 +157,8 @@ class Model(ABC):
     observations: Callable[[ModelSetting, pd.DataFrame, Draws], pd.DataFrame] | None = None
     # Given the same: a sentence for each that is possible, but looks like a slip.
     doubts: Callable[[ModelSetting, pd.DataFrame, Draws], list[str]] | None = None
+    # Given the study's observations: refuses those that can be fitted, but are too few to rest a budget on.
+    check_costing: Callable[[pd.DataFrame], None] | None = None
     default_errors: Mapping[str, float] = field(default_factory=dict)  # SD of the log or logit, by outcome
     # Keywords that make `run` much sooner and still right to 0.1%. A search then aims with such runs.
     rough: Mapping[str, Any] = field(default_factory=dict)
@@ -207,6 +210,10 @@ class Model(ABC):
     def times(self, setting: ModelSetting, last: float) -> np.ndarray:
         """The times of a result that ends at `last`: every whole year from the programme's start."""
         return np.append(np.arange(setting.calendar.start, last - 1e-9), last)
+
+    def require_costable(self, observations: pd.DataFrame) -> None:
+        if self.check_costing:
+            self.check_costing(observations)
 
     def check_setting(self, setting: ModelSetting, parameters: Collection[str]) -> None:
         """Refuse a study's calendar, or the names of its parameters, if they do not suit the model."""
