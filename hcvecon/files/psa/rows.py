@@ -11,6 +11,7 @@ from hcvecon.files.psa.account import Account, listing, way_out
 from hcvecon.files.psa.choices import ROW_ORDER, ColumnChoices
 from hcvecon.files.psa.headings import read_heading
 from hcvecon.files.reading.cells import is_missing, key_of, looks_numeric, number_in
+from hcvecon.files.reading.numbers import decimal_mark, marks_that_fit
 from hcvecon.files.reading.table import FileTable
 from hcvecon.parameters.draw_labels import (
     USUAL_HEADINGS,
@@ -36,6 +37,7 @@ _TIME = re.compile(
     r"(?:cycle|stage|time|t|period|date|year|yr|quarter|month|week|day|age|année|año|jahr)s?(?:no|number)?"
 )
 _VARIED = ("parameter", "parameters", "parametername", "variable", "input", "bound")  # in a one-way analysis
+_LABELS_JUDGED = 100
 _FEWEST_EVEN_STEPS = 3  # which sampled values would not take by chance
 _FEWEST_BEFORE_A_MEAN = 3
 _NOT_DISCOUNTED = ("no", "false", "undiscounted", "none")
@@ -97,11 +99,13 @@ def require_draws(table: FileTable, draw: int | None, used: Collection[int], cho
         timed, varied = bool(_TIME.fullmatch(key)), key in _VARIED
         if column in spoken_for or not (varied or (not numbered and (timed or column in leading))):
             continue
-        labels = list(dict.fromkeys(table.text(column)))
+        labels = list(dict.fromkeys(table.text(column)))[:_LABELS_JUDGED]
         if len(labels) < 2 or not all(labels):
             continue
         if all(map(looks_numeric, labels)):
-            steps = np.diff(values := [number_in(x, table.mark([column]) or ".", False) for x in labels])
+            mark = decimal_mark(labels) or "."
+            values = [number_in(x, mark if mark in marks_that_fit(x) else None, False) for x in labels]
+            steps = np.diff(values)
             years = all(x.is_integer() and 1900 < x < 2200 for x in values) and (steps > 0).all()
             even = np.allclose(steps, steps[0]) and len(steps) >= _FEWEST_EVEN_STEPS
             counter = column == draw or names_a_counter(heading)

@@ -30,13 +30,13 @@ _ALSO_WORDS = {"all", "try", "top", "cup", "pen", "gel", "real", "sum", "won", "
 def list_currencies(cells: Iterable[object]) -> list[str]:
     """Each currency that these cells name or are shown in, as it is written."""
     texts = (
-        cell.currency if isinstance(cell, ShownInCurrency) else tidy(cell)
+        cell.currency if isinstance(cell, ShownInCurrency) else cell
         for cell in cells
         if isinstance(cell, str | ShownInCurrency)
     )
     # Amounts that differ only in their digits need be looked at once.
     forms = dict.fromkeys(re.sub(r"\d[\d.,]*", "1", text) for text in texts if _NOT_PLAIN.search(text))
-    return list(dict.fromkeys(written for text in forms for written in currencies_in(text)))
+    return list(dict.fromkeys(written for text in forms for written in currencies_in(tidy(text))))
 
 
 def is_same_currency(written: str, currency: str) -> bool:
