@@ -6,7 +6,7 @@ import pickle
 import uuid
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from numba.core import caching, serialize
 
@@ -24,10 +24,10 @@ class _ProbingOnce:
 class _WithChecksum(caching.CompileResultCacheImpl):
     """Damaged machine code may still load, and then crash or give wrong numbers."""
 
-    _locator_classes: ClassVar[list[type]] = [  # the places that numba tries, in its order
+    _locator_classes: Any = tuple(  # the places that numba tries, in its order
         type(each.__name__, (_ProbingOnce, each), {})
         for each in caching.CompileResultCacheImpl._locator_classes  # type: ignore[attr-defined]
-    ]
+    )
 
     def reduce(self, compiled: Any) -> tuple[bytes, bytes]:
         contents = serialize.dumps(super().reduce(compiled))
