@@ -149,7 +149,8 @@ def test_help_names_every_argument_and_has_an_example():
         text = inspect.getdoc(thing)
         arguments = [] if thing is hv.InputError else inspect.signature(thing).parameters
         named = [x for x in arguments if x != "self" and x[0] != "_"]
-        assert [x for x in named if not re.search(rf"`{x}`|^{x} : ", text, re.MULTILINE)] == [], name
+        missing = [x for x in named if not re.search(rf"`{x}`|^(\w+, )*{x}(, \w+)* : ", text, re.MULTILINE)]
+        assert missing == [], name
         assert ">>>" in text, name
 
 

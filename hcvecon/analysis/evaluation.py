@@ -29,7 +29,7 @@ def with_past(study: Study, seed: int, numbers: np.ndarray | None) -> FittedDraw
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class MainJob:
     simulation: Simulation
     searches: Mapping[str, TargetSearch]
     notes: Sequence[str]
@@ -50,7 +50,7 @@ class Evaluation:
         return _with_needs(result, searched) if searched else result
 
 
-def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, Evaluation]:
+def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, MainJob]:
     """The main job at the point estimate with every stratum, and the same job for a block of draws."""
     fitted = with_past(study, seed, None)
     start = fitted.start
@@ -58,11 +58,11 @@ def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, Evaluation]:
     searched = {name: search(study, start, asked) for name, asked in searches.items()}
     strategies, notes = own_strategies(study, start, searched)
     times = programme_times(study, study.setting.calendar.horizon)
-    every_stratum = Evaluation(Simulation(study, strategies, times, None, seed), searches, notes)
+    every_stratum = MainJob(Simulation(study, strategies, times, None, seed), searches, notes)
     point = every_stratum.run(fitted, searched)
     near = {name: warmed(study, start, asked, searched[name]) for name, asked in searches.items()}
     study.worked_out["searches"] = near
-    return point, Evaluation(Simulation(study, strategies, times, study.design.by, seed), near, notes)
+    return point, MainJob(Simulation(study, strategies, times, study.design.by, seed), near, notes)
 
 
 def _with_needs(result: xr.Dataset, searched: Mapping[str, xr.Dataset]) -> xr.Dataset:

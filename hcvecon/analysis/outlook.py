@@ -1,15 +1,14 @@
 """What a strategy leads to in draws that are fitted already, soon enough to follow a slider."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hcvecon.parameters.schedule import Profile
-from hcvecon.simulation.planning.ranges import LeverRanges, programme_costs
-from hcvecon.simulation.planning.trials import Trials
+from hcvecon.simulation.planning.evaluator import evaluate_strategy, list_years, programme_costs
 from hcvecon.simulation.search import programme_times
 from hcvecon.study.contract.model import Start
 from hcvecon.study.study import Study
@@ -39,26 +38,26 @@ def outlook(
     """`purchases` has the events that each column of the yearly table adds up."""
     calendar, rules = study.setting.calendar, study.design.plan
     events = sorted({*(x for each in purchases.values() for x in each), *filter(None, [rules.deaths])})
-    trials = Trials(study, LeverRanges.none(strategy, calendar.start, None), outcomes=outcomes, events=events)
-    tried = replace(trials, spending=True, health=True, other_costs=True)(np.zeros(0), [draws])
-    counts = dict(zip(events, tried.events[0].mean(axis=0).T, strict=True))
-    spending = tried.spending[0].sum(axis=2)
+    wanted = {"health": True, "other_costs": True, "outcomes": outcomes, "events": events}
+    found, years = evaluate_strategy(study, draws, strategy, None, **wanted), list_years(study, None)
+    counts = dict(zip(events, found.events.mean(axis=0).T, strict=True))
+    spending = found.spending.sum(axis=2)
     columns = {
         **{name: sum(counts[event] for event in kinds) for name, kinds in purchases.items()},
-        **dict(zip(programme_costs(study), tried.spending[0].mean(axis=0).T, strict=True)),
+        **dict(zip(programme_costs(study), found.spending.mean(axis=0).T, strict=True)),
         "spending": spending.mean(axis=0),
     }
     offered = None
     if rules.offer:
         lever: Profile = study.model.lever_profiles(study.setting, draws.draws, strategy)[rules.offer.lever]
-        offered = pd.Series(lever.after(trials.years)[0].mean(axis=1), trials.years)
+        offered = pd.Series(lever.after(years)[0].mean(axis=1), years)
     return Outlook(
         times=programme_times(study, calendar.horizon),
-        outcomes={name: tried.outcomes[0, :, :, i] for i, name in enumerate(outcomes)},
-        yearly=pd.DataFrame(columns, trials.years),
+        outcomes={name: found.outcomes[:, :, i] for i, name in enumerate(outcomes)},
+        yearly=pd.DataFrame(columns, years),
         spending=spending,
-        deaths=pd.Series(counts[rules.deaths], trials.years) if rules.deaths else None,
+        deaths=pd.Series(counts[rules.deaths], years) if rules.deaths else None,
         offered=offered,
-        cost=tried.total[0],
-        health=tried.health[0],
+        cost=found.total_cost,
+        health=found.health,
     )

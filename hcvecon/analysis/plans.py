@@ -1,6 +1,7 @@
 """From how many courses to a plan: the cheapest mix that reaches a target, and the best use of a budget."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -8,18 +9,18 @@ from numpy.typing import ArrayLike
 
 from hcvecon.economics.effects import effect_named
 from hcvecon.errors import InputError, finite
-from hcvecon.simulation.planning.asking import Question, Reach, answer
-from hcvecon.simulation.planning.plan import Plan
-from hcvecon.simulation.planning.plans import Budget, Planner
+from hcvecon.parameters.schedule import Schedule
+from hcvecon.simulation.planning.plan import Plan, find_plan, make_spec
 from hcvecon.study.study import Study, copy_for_job
+from hcvecon.study.targets import Target
 
 
 def best_plan(
     study: Study,
-    reach: Reach | None = None,
+    reach: str | Target | Sequence[Target] | None = None,
     *,
     chance: float = 0.8,
-    budget: Budget | None = None,
+    budget: float | Schedule | Literal["now"] | None = None,
     levers: Sequence[str] | None = None,
     until: float | None = None,
     draws: int = 200,
@@ -28,41 +29,60 @@ def best_plan(
     hold: int | None = None,
     wtp: float | None = None,
 ) -> Plan:
-    """The best mix of a `study`'s levers over `draws` draws from `seed`: for a target, a budget or a price.
+    """The best mix of a study's levers for a target, for a budget, or at a threshold.
 
-    With `reach`, a target as in `reach_target`, it is the mix with the least discounted programme spending
-    that meets it in the share `chance` of the draws. With `budget`, it is the mix that gains most health
-    while mean programme spending stays within that in every year. A budget is a number, a Schedule, or "now"
-    for today's spending. With `wtp`, it is the mix with the highest mean net benefit at that price of health.
+    Give one of `reach`, `budget` and `wtp`. With `scale_up`, `hold`, `wtp` or a Schedule it is a plan in
+    stages, which keeps the study's rules for plans.
 
-    `scale_up` is the years that each lever takes to reach its level, in equal steps. With `hold`, the levers
-    run through the target year and then move to a second level, at which a target stays met for that many
-    years. Either of these, a `wtp` or a Schedule makes it a plan in stages, which keeps the study's rules for
-    plans. If such a plan's target is too soon, it is for the first year ending in 0 or 5 that is not.
+    Parameters
+    ----------
+    study : Study
+        From `load_study`.
+    reach : str, Target or list of Target, optional
+        Find the least discounted programme spending that meets this. If it is too soon, a plan in stages is
+        for the first year ending in 0 or 5 that is not.
+    chance : float
+        The share of the draws that must meet the target.
+    budget : float, Schedule or "now", optional
+        Find the most health while mean programme spending is within this in every year. "now" is today's.
+    levers : list of str, optional
+        Those that may move. The others stay as they are.
+    until : float, optional
+        The year at whose start the plan ends. By default it ends after its hold, or else at the horizon.
+    draws, seed : int
+        The PSA draws on which every candidate is judged.
+    scale_up : int, optional
+        The years that each lever takes to reach its level, in equal steps.
+    hold : int, optional
+        The years of maintenance after the target year, at a second level that keeps any target met.
+    wtp : float, optional
+        Find the highest mean net benefit at this price of a QALY, or of a DALY averted.
 
-    `levers` limits the choice; the others stay as they are. The plan ends after its hold, or as the year
-    `until` begins, or else at the horizon. Every lever is then again as it was.
+    Returns
+    -------
+    Plan
+        Its `status` says whether the search converged.
 
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> study = hv.load_study("victoria")
     >>> plan = hv.best_plan(study, budget=2e6, levers=["courses"], scale_up=3, draws=2)
     >>> len(plan.levers["courses"].values), bool(plan.spending.max() <= 2e6)
     (3, True)
     """
-    study = copy_for_job(study)
-    asked = Question(
+    spec = make_spec(
+        budget,
+        levers,
         reach=reach,
         chance=chance,
-        budget=budget,
         wtp=wtp,
         scale_up=scale_up,
         hold=hold,
-        levers=_names(levers),
         until=until,
         draws=draws,
-        seed=seed,
     )
-    return answer(study, asked)
+    return find_plan(copy_for_job(study), spec, seed)
 
 
 def budget_curve(
@@ -74,16 +94,26 @@ def budget_curve(
     draws: int = 200,
     seed: int = 1,
 ) -> pd.DataFrame:
-    """What each further sum buys: the best plan for each yearly budget, smallest first.
+    """What each further sum buys: the best plan of one level for each yearly budget, smallest first.
 
-    `health_gain` is over leaving every lever as it is, and `cost` is the discounted programme spending.
-    `cost_per_gain` is the further cost of each further QALY or DALY averted since the row before; it leaves
-    out savings in care, so it is not an ICER. Then come the levers, and the mean yearly spending on each
-    category.
+    Parameters
+    ----------
+    study : Study
+        From `load_study`.
+    budgets : array_like
+        The limits on mean programme spending in a year.
+    levers, until, draws, seed : optional
+        As in `best_plan`.
 
-    The table has a row for each of the `budgets`. `study`, `levers`, `until`, `draws` and `seed` are as in
-    `best_plan`.
+    Returns
+    -------
+    pandas.DataFrame
+        By budget: `health_gain` over the status quo, the discounted programme `cost`, and `cost_per_gain`
+        against the row before, which leaves out savings in care and so is not an ICER. Then come the levers,
+        and the mean yearly spending on each category.
 
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> study = hv.load_study("victoria")
     >>> curve = hv.budget_curve(study, [1e6, 2e6], levers=["courses"], draws=2)
@@ -94,11 +124,13 @@ def budget_curve(
     amounts = sorted({finite(each, "Each budget") for each in np.ravel(budgets).tolist()})
     if not amounts:
         raise InputError("Give at least one budget.")
-    planner, positions, rows = Planner.of(study, _names(levers), {}, until, draws, seed), None, []
+    plans: list[Plan] = []
+    rows = []
     for amount in amounts:
-        plan, positions = planner.for_budget(amount, positions)
+        plans.append(find_plan(study, make_spec(amount, levers, until=until, draws=draws), seed))
+        plan = max(plans, key=lambda each: each.health_gain)  # a smaller budget's plan is open to this one
         spending = plan.spending_by_category.mean("year", skipna=False).to_series().add_prefix("spending: ")
-        values = dict(zip(planner.ranges.names, planner.ranges.values(positions).round(9), strict=True))
+        values = {name: x.values[0] if isinstance(x, Schedule) else x for name, x in plan.levers.items()}
         rows.append({"health_gain": plan.health_gain, "cost": plan.cost, **values, **spending})
     table = pd.DataFrame(rows, pd.Index(amounts, name="budget"))
     gained = table["health_gain"].diff()
@@ -106,11 +138,3 @@ def budget_curve(
     economics = study.design.economics
     table.attrs = {"currency": economics.currency, "effect": effect_named(economics.effect).name}
     return table
-
-
-def _names(levers: Sequence[str] | None) -> list[str] | None:
-    if isinstance(levers, dict) or (levers is not None and not len(levers)):
-        raise InputError(
-            "levers lists the names of those that may move, such as ['courses', 'general_tests']."
-        )
-    return None if levers is None else [levers] if isinstance(levers, str) else list(dict.fromkeys(levers))

@@ -18,14 +18,11 @@ from hcvecon.report.findings.what_if import TriedPlan, outcomes_needed, what_if
 from hcvecon.report.page import piece_html
 from hcvecon.report.plots import sketch
 from hcvecon.report.run_summary import reported_targets
-from hcvecon.report.saved import SavedPlan
 from hcvecon.report.sections import model
 from hcvecon.report.words import what_if as words
-from hcvecon.simulation.kept_fits import joined_draws
-from hcvecon.simulation.planning.asking import Question, answer
-from hcvecon.simulation.planning.plan import record_of
-from hcvecon.simulation.planning.plans import Planner
-from hcvecon.simulation.planning.stages import Stages, at_levels, staged
+from hcvecon.simulation.planning.decisions import read_stages, schedule_levels
+from hcvecon.simulation.planning.evaluator import fit_draws
+from hcvecon.simulation.planning.plan import find_plan, make_space, make_spec
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.consistency import check_given_levels
 from hcvecon.study.design import PlanSpec, Strategy
@@ -83,8 +80,8 @@ class QuickLook:
         self._study, self._comparator = study, own[0] if own else "as now"
         self._result = simulate(study, {self._comparator: {}}, draws=draws, seed=_SEED, by=[])
         self._data = report_data(self._result)
-        self._planner = Planner.of(study, None, {}, None, draws, _SEED)
-        self._draws = joined_draws(self._planner.blocks)
+        self._draws, spec = fit_draws(study, np.arange(draws), _SEED), PlanSpec(scale_up=1)
+        self._space = make_space(study, self._draws, spec, read_stages(study, spec), {})
         self._outlook = lru_cache(maxsize=16)(self._run)
 
     @cached_property
@@ -97,13 +94,10 @@ class QuickLook:
         >>> hv.QuickLook(hv.load_study("victoria"), draws=2).levers["today"].to_dict()
         {'courses': 1.0}
         """
-        study, planner = self._study, self._planner
-        ranges = staged(study, planner.ranges, planner.blocks, Stages.of(study, None, None, None))
-        once = [name for name, each in study.design.plan.levers.items() if each.once]
-        table = study.levers.loc[ranges.names, ["description", "unit"]]
-        return table.assign(
-            today=ranges.today, least=ranges.least, most=ranges.most, once=table.index.isin(once)
-        )
+        space = self._space
+        table = self._study.levers.loc[space.names, ["description", "unit"]]
+        limits, once = space.limits, table.index.isin(space.once)
+        return table.assign(today=limits.today, least=limits.least, most=limits.most, once=once)
 
     def fit(self) -> Shown:
         """The model's past beside the observations, with any that it cannot match.
@@ -170,28 +164,21 @@ class QuickLook:
             raise InputError("This study has no target to plan for. Give a budget or a wtp.")
         check_given_levels(study.model, study.design.calendar, _request({"levels": {}, "year": year}))
         year = study.setting.calendar.target if year is None else year
-        asked = Question(
-            reach=reach,
-            chance=CHANCE,
-            budget=budget,
-            wtp=wtp,
-            scale_up=scale_up,
-            year=year,
-            hold=hold,
-            levers=None,
-            until=None,
-            draws=self._data.draws,
-            seed=_SEED,
-        )
-        plan = answer(study, asked, others=[])
+        shape: dict[str, Any] = {"scale_up": scale_up, "year": year, "hold": hold}
+        spec = make_spec(reach=reach, chance=CHANCE, budget=budget, wtp=wtp, draws=self._data.draws, **shape)
+        plan = find_plan(study, spec, _SEED, validate=False)
+        scaled_up = study.setting.calendar.start + read_stages(study, spec).scale_up - 1
+        held = study.design.targets[reach].levers if reach else {}
+        levels = {name: x.at(scaled_up) for name, x in plan.levers.items() if name not in held}
+        last = {name: plan.levers[name].values[-1] for name in levels}
         found = {
-            "levels": {name: first for name, (first, _) in plan._levels.items()},
-            "afterwards": {name: second for name, (first, second) in plan._levels.items() if second != first},
+            "levels": levels,
+            "afterwards": {name: level for name, level in last.items() if level != levels[name]},
             "scale_up": scale_up,
             "year": year if plan.year is None else plan.year,
-            "hold": plan._asked.hold,
+            "hold": plan.hold,
         }
-        return found, words.search_words(self._data, SavedPlan(**record_of(plan)), year, bool(plan.levers))
+        return found, words.search_words(self._data, plan, year, bool(plan.levers))
 
     @cached_property
     def _misses(self) -> int:
@@ -202,8 +189,7 @@ class QuickLook:
         with located(f"The plan {name!r}"):
             asked = _request(plan)
             check_given_levels(study.model, study.design.calendar, asked)
-        stages = Stages.of(study, asked.scale_up, asked.hold, None, asked.year)
-        levers = at_levels(study, self._planner.blocks, stages, asked.levels or {}, asked.afterwards)
+        stages, levers = read_stages(study, asked), schedule_levels(study, self._draws, asked)
         limits = dict(zip(self.levers.index, self.levers[["least", "most"]].to_numpy(), strict=True))
         beyond = [
             lever

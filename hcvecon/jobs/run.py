@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hcvecon.analysis.evaluation import Evaluation, point_estimate
+from hcvecon.analysis.evaluation import MainJob, point_estimate
 from hcvecon.analysis.for_the_report import cases_and_probes, supplement_of
 from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, writing
@@ -111,7 +111,7 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
     return report_on_run(store.folder, store.out)
 
 
-def _blocks_to_run(evaluation: Evaluation, blocks: list[np.ndarray], store: Checkpoints) -> list[np.ndarray]:
+def _blocks_to_run(evaluation: MainJob, blocks: list[np.ndarray], store: Checkpoints) -> list[np.ndarray]:
     """Those that are not saved, or all of them if the first and last saved ones now come out otherwise."""
     log = logging.getLogger("hcvecon")
     missing = [not store.has(block) for block in blocks]
@@ -134,7 +134,7 @@ def _blocks_to_run(evaluation: Evaluation, blocks: list[np.ndarray], store: Chec
 
 
 def _side_by_side(
-    evaluation: Evaluation, blocks: list[np.ndarray], keep: Callable[[xr.Dataset], None], cases: Batch[Any]
+    evaluation: MainJob, blocks: list[np.ndarray], keep: Callable[[xr.Dataset], None], cases: Batch[Any]
 ) -> Any:
     """Evaluate the blocks of draws and `keep` each, and give the result of the cases.
 
@@ -155,7 +155,7 @@ def _side_by_side(
     return cases.finish([returned[position] for position in sorted(returned)])
 
 
-def _do(evaluation: Evaluation, job: np.ndarray | Callable[[], Any]) -> Any:
+def _do(evaluation: MainJob, job: np.ndarray | Callable[[], Any]) -> Any:
     return job() if callable(job) else evaluation(job)
 
 
@@ -182,7 +182,7 @@ def _in_order(
     return keep
 
 
-def _require_resources(point: xr.Dataset, evaluation: Evaluation, draws: int, store: Checkpoints) -> None:
+def _require_resources(point: xr.Dataset, evaluation: MainJob, draws: int, store: Checkpoints) -> None:
     study = evaluation.simulation.study
     strata = len(study.model.layout(study.setting, evaluation.simulation.by).strata) / point.sizes["stratum"]
     large = sum(each.nbytes * strata for each in point.data_vars.values() if "stratum" in each.dims)

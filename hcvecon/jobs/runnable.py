@@ -7,8 +7,8 @@ import numpy as np
 
 from hcvecon.economics.prices import Disability, LifeLost
 from hcvecon.errors import InputError, Problems
-from hcvecon.simulation.planning.asking import check_question
-from hcvecon.simulation.planning.strategies import left_out, question_of
+from hcvecon.simulation.planning.plan import check_spec
+from hcvecon.simulation.planning.strategies import left_out
 from hcvecon.simulation.search import target_search_of
 from hcvecon.study.design import with_schedules
 from hcvecon.study.study import Study, draws_of
@@ -32,7 +32,7 @@ def require_runnable(study: Study) -> None:
     for name, strategy in design.strategies.items():
         with problems.at(f"strategies.{name}"):
             if strategy.plan and not left_out(study, strategy):
-                check_question(study, question_of(study, name, strategy.plan))
+                check_spec(study, strategy.plan)
             elif strategy.reach:
                 _check_search(study, strategy.reach, with_schedules(strategy.levers))
     for label, changes in design.cases.items():

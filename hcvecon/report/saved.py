@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
-from pydantic import BaseModel
 
 from hcvecon.analysis.yearly_plan import purchases_of
 from hcvecon.economics.effects import Effect, effect_of
 from hcvecon.economics.prices import Cost, described
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter
+from hcvecon.simulation.planning.plan import PlanRecord
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.contract.model import AVERTED
 from hcvecon.study.contract.setting import Calendar
@@ -34,30 +34,6 @@ class SavedLever:
     cost: str | None = None  # the category that pays for a service; an allocation or a waiting time has none
 
 
-class SavedPlan(BaseModel):
-    """How a plan was asked for, and how its search ended. It is for a target, a budget or a `wtp`."""
-
-    reach: str | None
-    chance_asked: float
-    budget: float | None
-    until: float | None
-    categories: list[str]
-    reached: bool | None
-    chance: float | None
-    earliest_year: float | None
-    binding: list[str]
-    # The rest came with plans in stages.
-    in_stages: bool = False
-    scale_up: int | None = None
-    hold: int | None = None
-    wtp: float | None = None
-    budgets: list[float] = []  # by year; `budget` is the first
-    year: float | None = None  # in which its target is met
-    left_out: list[str] = []
-    deaths_if_late: float | None = None
-    given: bool = False  # whether its levels were given, and not searched for
-
-
 @dataclass(eq=False, kw_only=True)
 class SavedFacts:
     """Outcomes from another model have no study, so theirs is empty, as are its parts."""
@@ -77,7 +53,7 @@ class SavedFacts:
     costs: list[Cost]
     levers: dict[str, SavedLever]
     strategies: dict[str, dict[str, LeverLevel]]
-    plans: dict[str, SavedPlan]
+    plans: dict[str, PlanRecord]
     outputs: dict[str, tuple[str, str]]  # units and long name
     observed: Observed | None
     averted: dict[str, Sequence[str]]
@@ -111,12 +87,12 @@ class SavedFacts:
         return f"{self.money(value)} a {self.effect.per}"
 
 
-def postponed(plans: Mapping[str, SavedPlan]) -> dict[str, float]:
+def postponed(plans: Mapping[str, PlanRecord]) -> dict[str, float]:
     return {x.reach: x.year for x in plans.values() if x.reach and x.year is not None and not x.reached}
 
 
-def saved_plans(result: xr.Dataset) -> dict[str, SavedPlan]:
-    return {name: SavedPlan(**plan) for name, plan in json.loads(result.attrs.get("plans", "{}")).items()}
+def saved_plans(result: xr.Dataset) -> dict[str, PlanRecord]:
+    return {name: PlanRecord(**plan) for name, plan in json.loads(result.attrs.get("plans", "{}")).items()}
 
 
 def levels_of(level: LeverLevel) -> tuple[float, ...]:

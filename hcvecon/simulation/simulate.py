@@ -14,7 +14,7 @@ from hcvecon.errors import InputError, located
 from hcvecon.parameters.schedule import Profile, Schedule
 from hcvecon.simulation.gather import gather, gather_lazily
 from hcvecon.simulation.kept_fits import fitted_draws
-from hcvecon.simulation.planning.plan import Plan, record_of
+from hcvecon.simulation.planning.plan import Plan, PlanRecord
 from hcvecon.simulation.planning.strategies import plans_of
 from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.results import fit_and_past, run_strategies
@@ -64,7 +64,7 @@ def simulate(
     study.model.layout(study.setting, by)
     times = _checked_times(study, times)
     chosen = None if strategies is None else _checked_strategies(study, strategies, numbers)
-    plans = {name: record_of(each) for name, each in (strategies or {}).items() if isinstance(each, Plan)}
+    plans = {name: each for name, each in (strategies or {}).items() if isinstance(each, Plan)}
     point = fitted_draws(study, None, seed)
     notes: list[str] = []
     own = strategies is None
@@ -168,7 +168,7 @@ class Simulation:
         return run_strategies(self.study, start, strategies, self.times, self.by, past)
 
     def attributes(
-        self, seed: int | None, notes: Sequence[str], plans: Mapping[str, Any] | None = None
+        self, seed: int | None, notes: Sequence[str], plans: Mapping[str, PlanRecord] | None = None
     ) -> dict[str, Any]:
         """`plans` are the records of any that were given as strategies, besides the study's own."""
         plans = {**self.study.worked_out.get("plans", {}), **(plans or {})}
@@ -182,9 +182,9 @@ class Simulation:
             "notes": json.dumps(notes),
             "plans": json_text(
                 {
-                    name: {key: value for key, value in plan.items() if key != "levers"}
+                    name: plan.to_stored()
                     for name, plan in plans.items()
-                    if self.strategies is None or self.strategies.get(name) == plan["levers"]
+                    if self.strategies is None or self.strategies.get(name) == plan.levers
                 }
             ),
         }

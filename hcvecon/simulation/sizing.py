@@ -35,7 +35,7 @@ def size_strategies(
         levers = strategy.fixed_levers(study.setting.history, study.setting.calendar.start)
         on_target = np.ones(start.draws.size, bool)
         if strategy.plan or strategy.chance is not None:
-            levers = plans_of(study)[name]["levers"]
+            levers = plans_of(study)[name].levers
         elif strategy.reach:
             asked = target_search_of(study, strategy.reach, levers=levers)
             asked = asked if levers else study.worked_out.get("searches", {}).get(strategy.reach, asked)

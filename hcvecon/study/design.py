@@ -141,12 +141,12 @@ class TopUp(Section):
 
 
 class PlanSpec(Section):
-    """A mix of levers for a target, a budget or the best value, as `best_plan` finds it.
+    """A request for a plan: the best mix of levers for a target, a budget or the best value.
 
     Or a plan in stages at given `levels`, which it keeps through `year`, and at those for `afterwards` then.
     """
 
-    reach: str | None = None
+    reach: str | None = None  # from `best_plan`, which checks its own arguments, it may also be Targets
     chance: Number = 0.8
     budget: Change | None = None  # the text is "now", for today's spending
     wtp: Annotated[Number | Literal["threshold"], _either("threshold")] | None = None
@@ -158,6 +158,12 @@ class PlanSpec(Section):
     levels: dict[str, Number] | None = None
     afterwards: dict[str, Number] = {}
     year: Year | None = None
+
+    @property
+    def in_stages(self) -> bool:
+        """If not, each lever jumps to one level, and the study's rules for plans do not apply."""
+        shaped = any(each is not None for each in (self.scale_up, self.hold, self.wtp, self.levels))
+        return shaped or isinstance(self.budget, Curve)
 
 
 class LeverRange(Section):

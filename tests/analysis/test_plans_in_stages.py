@@ -1,20 +1,20 @@
 """Plans that build up, run and hold: their shape, their rules, and brute force."""
 
 import json
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from towns import MOST, PAID, town
+from towns import MOST, PAID, declare, town
 
 import hcvecon as hv
-from hcvecon.simulation.planning import staged_health, strategies
-from hcvecon.simulation.planning.plans import Planner
-from hcvecon.simulation.planning.rules import Rules
-from hcvecon.simulation.planning.stages import Stages, staged
-from hcvecon.simulation.planning.trials import Trials
+from hcvecon.simulation.planning import strategies
+from hcvecon.simulation.planning.decisions import read_stages
+from hcvecon.simulation.planning.evaluator import Evaluator, fit_draws
+from hcvecon.simulation.planning.plan import make_space, make_spec
 
 DRAWS, WTP = 32, 1200
 TODAY = {"courses": 0, "testing": 0.3, "needles": 0}
@@ -69,22 +69,24 @@ def brute_force(study, names, score, points, plan):
     The last grid is laid around the plan, where a coarse one could miss a better mix that is close by.
     The grid is run as a search runs its candidates, since `simulate` would take minutes over it.
     """
-    planner = Planner.of(study, names, {}, None, DRAWS, 1)
-    ranges = staged(study, planner.ranges, planner.blocks, Stages.of(study, 3, 4, None))
+    spec, draws = make_spec(levers=names, **STAGES), fit_draws(study, np.arange(DRAWS), 1)
+    space = make_space(study, draws, spec, read_stages(study, spec), {})
     goals = [hv.Target("incidence", year, fall=0.7) for year in range(2028, 2033)]
-    trials = Trials(study, ranges, goals, spending=True, health=True, other_costs=True)
-    centre, reach, least = ranges.most / 2, ranges.most / 2, np.inf
+    evaluator = Evaluator(study, space, goals, spending=True, health=True, other_costs=True)
+    ours = [plan.levers[x].at(year) if x in plan.levers else TODAY[x] for year in (2022, 2032) for x in names]
+    most = np.array([MOST[name] for name in names] * 2)
+    centre, reach, least = most / 2, most / 2, np.inf
     for last in [False] * 4 + [True]:
-        middle = ranges.values(ranges.positions_of(plan.levers)) if last else centre
-        ends = np.maximum(middle - reach, 0), np.minimum(middle + reach, ranges.most)
+        middle = np.array(ours) if last else centre
+        ends = np.maximum(middle - reach, 0), np.minimum(middle + reach, most)
         grid = np.array(list(product(*np.linspace(*ends, points).T)))
-        tried = trials(ranges.positions(grid), planner.blocks)
+        tried = evaluator.evaluate(space.to_variables(grid), draws)
         found = {
-            "chance": (("mix", "time"), (tried.shortfall <= 0).mean(axis=1)),
-            "cost": ("mix", tried.cost.mean(axis=1)),
-            "health": ("mix", tried.health.mean(axis=1) + 1e6),
-            "benefit": ("mix", (WTP * tried.health - tried.total).mean(axis=1)),
-            "spending": (("mix", "year"), tried.spending.sum(axis=3).mean(axis=1)),
+            "chance": (("mix", "time"), [(x.shortfall <= 0).mean(axis=0) for x in tried]),
+            "cost": ("mix", [x.cost.mean() for x in tried]),
+            "health": ("mix", [x.health.mean() + 1e6 for x in tried]),
+            "benefit": ("mix", [(WTP * x.health - x.total_cost).mean() for x in tried]),
+            "spending": (("mix", "year"), [x.spending.sum(axis=2).mean(axis=0) for x in tried]),
         }
         scores = score(xr.Dataset(found)).values
         if scores.min() < least:
@@ -327,26 +329,35 @@ def test_todays_spending_is_kept_to_on_draws_that_the_search_did_not_see(study):
     assert plan.levers and (own <= np.maximum(usual, usual.iloc[0]) * (1 + 1e-6)).all()
 
 
-def test_the_best_value_is_a_rival_itself_unless_it_is_surely_better(monkeypatch):
+def test_the_best_value_is_a_rival_itself_unless_it_is_surely_better():
     """Today's testing has another mean in other draws, so the rival's levels would not make it again."""
-    study = town(calendar=YEARS, testing_now=True)
-    rival = hv.best_plan(study, wtp=WTP, levers=["courses", "testing"], **STAGES, seed=2)
-    planner = Planner.of(study, ["courses", "testing"], {}, None, 12, 1)
-    monkeypatch.setattr(staged_health, "_best", lambda rules, *_: rules.ranges.as_now)  # a search that fails
-    assert "testing" in rival.levers
-    assert planner.in_stages_for_value(Stages.of(study, 3, 4, None), WTP, [rival]).levers == rival.levers
+    asked = {"wtp": WTP, "scale_up": 3, "hold": 4}
+    plans = {
+        "poor": {"plan": {**asked, "levers": ["needles"], "draws": 4}},
+        "rival": {"plan": {**asked, "levers": ["courses", "testing"], "draws": DRAWS}},
+        "weaker": {"plan": {**asked, "levers": ["courses"], "draws": 12}},
+    }
+    result = hv.simulate(town(calendar=YEARS, testing_now=True, strategies=plans))
+    poor, rival, weaker = (json.loads(result.attrs["strategies"])[name] for name in plans)
+    assert "testing" in rival and weaker == rival != poor
 
 
-def test_a_stage_that_pays_for_testing_and_offers_no_courses_is_given_some():
+@pytest.mark.parametrize("year", [2024, 2028])
+def test_no_stage_pays_to_find_people_and_offers_them_no_courses(year):
+    """Testing alone meets this target, so courses are pure cost."""
     study = town(calendar=YEARS, plan=RULES)
-    planner = Planner.of(study, ["courses", "testing"], {}, None, DRAWS, 1)
-    ranges = staged(study, planner.ranges, planner.blocks, Stages.of(study, 3, 4, None))
-    trials = Trials(study, ranges, spending=True)
-    rules = Rules(trials, ranges, trials(ranges.as_now, planner.blocks))
-    # The positions are the first levels of courses and testing, and then their second levels.
-    assert rules.with_courses(np.array([1, 1, 0, 0.0]), planner.blocks).tolist() == [1, 1, 0, 0]
-    levers = ranges.strategy(rules.with_courses(np.array([1, 1, 0, 1.0]), planner.blocks))
-    taken = hv.yearly_plan(hv.simulate(study, {"plan": levers}, draws=DRAWS), "plan")["courses"].loc[
-        2029:2032
-    ]
-    assert taken.min() > 0 and 1.2 < levers["courses"].at(2032) / taken.max() < 1.75
+    model = replace(study.model, declare=with_diagnoses)
+    target = hv.Target("undiagnosed", year, fall=0.75)
+    plan = hv.best_plan(replace(study, model=model), target, levers=["courses", "testing"], **STAGES)
+    result = hv.simulate(replace(study, model=model), {"plan": plan}, draws=DRAWS)
+    years = np.arange(2023, plan.until)
+    finding = [year for year in years if plan.levers["testing"].at(year) > 0.33]
+    taken = hv.yearly_plan(result, "plan")["courses"].loc[finding]
+    assert plan.status == "converged" and len(finding) and taken.min() > 0
+    assert (taken * 1.12 <= [plan.levers["courses"].at(year) for year in finding]).all()
+
+
+def with_diagnoses(setting):
+    model = declare(setting)
+    model.output("undiagnosed", hv.declare.people(stage="hidden"), "people", "people undiagnosed")
+    return model

@@ -8,8 +8,8 @@ from made_up import SEARCH, facts, figures, made_up
 
 from hcvecon.report.findings.choice import Comparison
 from hcvecon.report.findings.programme import CarryingOn, PlanYears, Programme
-from hcvecon.report.saved import SavedPlan
 from hcvecon.report.words import answer, programme
+from hcvecon.simulation.planning.plan import PlanRecord
 from hcvecon.study.design import NamedTarget, Planning
 
 
@@ -25,7 +25,7 @@ PLAN = Programme(
     busiest=bought(86.4, 64, 2, 400),
     interval=(800, 1200),
     dearest_year=2022,
-    search=SavedPlan(**SEARCH, in_stages=True, scale_up=2, year=2026, deaths_if_late=2),
+    search=PlanRecord(**SEARCH, in_stages=True, scale_up=2, year=2026, deaths_if_late=2),
     raised=["care"],
     lowered=[],
     held_until=2029,
@@ -55,7 +55,7 @@ GIVEN, FOR_VALUE, FOR_A_BUDGET = ({"reach": None, **x} for x in ({"given": True}
 
 
 def plan_with(search=(), **changes):
-    return replace(PLAN, search=PLAN.search.model_copy(update=dict(search)), **changes)
+    return replace(PLAN, search=replace(PLAN.search, **dict(search)), **changes)
 
 
 def findings(*plans, draws=2, deaths=55):

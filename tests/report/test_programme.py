@@ -102,7 +102,7 @@ def target_plan(data, levels=None, costs=None, **search):
         planning = replace(planning, payer_costs=own)
     changed = {
         "strategies": data.strategies | ({"target": levels} if levels else {}),
-        "plans": {"target": data.plans["target"].model_copy(update=search)},
+        "plans": {"target": replace(data.plans["target"], **search)},
     }
     return programmes(replace(data, run=replace(data.run, planning=planning), **changed))[0]
 
@@ -203,9 +203,7 @@ def test_other_findings_have_their_own_words(data, changes, words):
 
 def test_a_partial_plan_is_never_passed_off_as_meeting_the_target(data):
     found = findings_of(data)
-    partial = replace(
-        found.leading, search=found.leading.search.model_copy(update={"left_out": ["infected"]})
-    )
+    partial = replace(found.leading, search=replace(found.leading.search, left_out=["infected"]))
     text = " ".join(programme.set_out(found, partial))
     assert "no plan gives" in text and "because of the people infected" in text
     assert "can be met" not in text and "Its chance" not in text

@@ -11,8 +11,8 @@ from pytest import approx
 from hcvecon.analysis.outlook import Outlook
 from hcvecon.economics.effects import DALY, QALY
 from hcvecon.report.findings.what_if import TriedPlan, outcomes_needed, what_if
-from hcvecon.report.saved import SavedPlan
 from hcvecon.report.words import what_if as words
+from hcvecon.simulation.planning.plan import PlanRecord
 from hcvecon.study.design import NamedTarget, Planning
 
 TIMES, YEARS = np.arange(2020.0, 2027), np.arange(2020.0, 2026)
@@ -162,7 +162,7 @@ def test_no_plan_is_called_the_best_value_if_none_moves_a_lever():
 
 def test_a_search_says_what_it_looked_for():
     def about(moves=True, **search):
-        return words.search_words(known(), SavedPlan(**SEARCH | search), 2024, moves)
+        return words.search_words(known(), PlanRecord(**SEARCH | search), 2024, moves)
 
     assert "cheapest plan found with a chance of 80%. It was chosen on these 41" in about(year=2024)
     assert about(reach=None, wtp=900).endswith("highest net benefit at £900 a QALY.")

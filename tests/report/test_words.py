@@ -15,9 +15,10 @@ from hcvecon.report.findings.choice import Comparison, analyse_increments
 from hcvecon.report.findings.influences import CaseResult, Influence, Sensitivity
 from hcvecon.report.findings.strategies import LeverChange, StrategyRow
 from hcvecon.report.findings.targets import PlanResult, Shortfall, TargetNeed
-from hcvecon.report.saved import SavedLever, SavedPlan
+from hcvecon.report.saved import SavedLever
 from hcvecon.report.words import answer, doubts, names, table
 from hcvecon.report.words.verdicts import interval, verdict
+from hcvecon.simulation.planning.plan import PlanRecord
 from hcvecon.study.design import NamedTarget
 from hcvecon.study.foreign_prices import price_warnings
 
@@ -27,7 +28,7 @@ NEED = TargetNeed("deaths", "courses", 4720, 4120, 4950, 0, {}, [], None)
 
 
 def planned(**search):
-    return PlanResult("more", SavedPlan(**SEARCH | search), 0.07, 1360, 743)
+    return PlanResult("more", PlanRecord(**SEARCH | search), 0.07, 1360, 743)
 
 
 def decision(**parts):
@@ -493,5 +494,5 @@ def test_a_cohorts_table_says_that_it_has_totals_if_it_compares_anything():
 
 
 def test_a_target_that_is_put_off_has_only_its_new_year():
-    late = facts(plans={"more": SavedPlan(**SEARCH | {"reached": False}, year=2035)})
+    late = facts(plans={"more": PlanRecord(**SEARCH | {"reached": False}, year=2035)})
     assert figures(names.goal(late, "deaths")) == ["55%", "2035"]

@@ -168,7 +168,7 @@ def _compared(
     if wtp is not None:
         wtp = threshold(wtp)
     # A plan is chosen over all the uncertainty, so one input does not choose it again.
-    study = with_levers_fixed(study, {name: plan["levers"] for name, plan in plans_of(study).items()})
+    study = with_levers_fixed(study, {name: plan.levers for name, plan in plans_of(study).items()})
     resized = [name for name, each in study.design.strategies.items() if each.reach or each.top_up]
     sizes = sizes_at_the_point_estimate(study, begin(study, None, 1))[0] if resized else {}
     twins = {name: name + _FIXED for name in resized if name in sizes}

@@ -12,7 +12,8 @@ from hcvecon.economics.budget import against
 from hcvecon.economics.returns import payback_time
 from hcvecon.report.data import ReportData
 from hcvecon.report.findings.choice import Comparison, compare
-from hcvecon.report.saved import SavedPlan, levels_of
+from hcvecon.report.saved import levels_of
+from hcvecon.simulation.planning.plan import PlanRecord
 
 FIRST_YEARS = 3  # are shown one by one; later years are averaged over each stage
 
@@ -39,7 +40,7 @@ class Outlay:
 
 @dataclass(frozen=True)
 class Programme(Outlay):
-    search: SavedPlan
+    search: PlanRecord
     raised: list[str]
     lowered: list[str]  # the levers that are below today's level in any year
     held_until: float | None  # the last year of the hold

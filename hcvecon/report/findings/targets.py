@@ -11,7 +11,8 @@ from hcvecon.report.data import ReportData
 from hcvecon.report.findings.influences import fixed_beyond_interval
 from hcvecon.report.findings.strategies import usual
 from hcvecon.report.run_summary import reported_targets
-from hcvecon.report.saved import LeverLevel, SavedPlan, levels_of
+from hcvecon.report.saved import LeverLevel, levels_of
+from hcvecon.simulation.planning.plan import PlanRecord
 from hcvecon.study.design import with_schedules
 from hcvecon.study.observed import Observed
 from hcvecon.study.targets import goals_of
@@ -76,7 +77,7 @@ def need(data: ReportData, target: str) -> TargetNeed:
 @dataclass(frozen=True)
 class PlanResult:
     strategy: str
-    search: SavedPlan
+    search: PlanRecord
     chance: float | None  # of its target, in this run's draws if there are several
     spending: float  # on the programme, in the first year
     usual_spending: float  # the comparator's

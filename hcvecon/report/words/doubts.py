@@ -76,6 +76,7 @@ def cautions(found: Findings) -> Points:
         *_quick(found),
         *_prices(found),
         *own_warnings(facts.design.warnings, facts.rows, facts.currency),
+        *_plans(found),
         *_missed(found),
         *_estimated(found),
         *_saving(found),
@@ -89,7 +90,7 @@ def cautions(found: Findings) -> Points:
 def advice(found: Findings, of_the_run: list[str]) -> Iterator[str]:
     """For the terminal: it may use the names in the study's files, and say what to do."""
     facts, doubts = found.facts, found.cautions
-    yield from [*_quick(found), *facts.design.warnings, *of_the_run]
+    yield from [*_quick(found), *facts.design.warnings, *of_the_run, *_plans(found)]
     if not doubts.placeholders:  # which a warning has named
         yield from _prices(found)
     for sentence in _estimated(found):
@@ -126,6 +127,11 @@ def _prices(found: Findings) -> Iterator[str]:
         assumed, prices = found.cautions.assumed
         which = "Every price is" if assumed == prices else f"{assumed} of the {prices} prices are"
         yield f"{which} assumed, so the costs and the best choice are less sure than they look."
+
+
+def _plans(found: Findings) -> Iterator[str]:
+    for name, plan in found.facts.plans.items():
+        yield from (f"“{sentence_case(name)}”: {warning}" for warning in plan.list_warnings())
 
 
 def _missed(found: Findings) -> Iterator[str]:

@@ -7,10 +7,10 @@ import pandas as pd
 from hcvecon.report.document import ReportTable
 from hcvecon.report.findings import Findings
 from hcvecon.report.findings.programme import Outlay, Programme
-from hcvecon.report.saved import SavedFacts, SavedPlan
+from hcvecon.report.saved import SavedFacts
 from hcvecon.report.words.names import lever_name, target_words
 from hcvecon.report.words.verdicts import verdict
-from hcvecon.simulation.planning.plan import LATE_IN_WORDS
+from hcvecon.simulation.planning.plan import DELAY_IN_WORDS, PlanRecord
 from hcvecon.wording import about, chance_words, listed, percent, sentence_case
 
 
@@ -42,7 +42,9 @@ def aside(found: Findings, plan: Programme) -> list[str]:
     return [spends, _criteria(facts, plan)]
 
 
-def _why_no_change(search: SavedPlan) -> str:
+def _why_no_change(search: PlanRecord) -> str:
+    if search.status != "converged":
+        return "its search fell short"
     if search.reach:
         return "no change brings its target nearer" if search.left_out else "that already meets its target"
     return "nothing may be cut, and no money is left over" if search.wtp is None else "no change pays"
@@ -57,16 +59,17 @@ def _deaths(facts: SavedFacts, count: float) -> str:
     return f"{facts.design.plan.deaths}{'' if _whole(abs(count)) == '1' else 's'}"
 
 
-def headline(facts: SavedFacts, search: SavedPlan, year_asked: float) -> list[str]:
+def headline(facts: SavedFacts, search: PlanRecord, year_asked: float) -> list[str]:
     if search.reach is None:
         return []
     aim, chance = (
         target_words(facts.design, search.reach, facts.outputs, timed=False),
         percent(search.chance_asked),
     )
+    no_plan = "no plan" if search.status == "converged" else "no plan that was found"
     if search.left_out:
         hard = listed([facts.outputs[outcome][1] for outcome in search.left_out])
-        never = f"Within the limits set, no plan gives {aim} a chance of {chance}, because of the {hard}."
+        never = f"Within the limits set, {no_plan} gives {aim} a chance of {chance}, because of the {hard}."
         return (
             [never]
             if search.year is None
@@ -74,7 +77,7 @@ def headline(facts: SavedFacts, search: SavedPlan, year_asked: float) -> list[st
         )
     if search.reached:
         return [f"{sentence_case(aim)} can be met by {search.year:g}."]
-    soon = f"No plan has a chance of {chance} by {year_asked:g}."
+    soon = f"{sentence_case(no_plan)} has a chance of {chance} by {year_asked:g}."
     return [f"{sentence_case(aim)} can be met by {search.year:g}.", soon]
 
 
@@ -173,7 +176,7 @@ def _lives(facts: SavedFacts, plan: Programme) -> list[str]:
         return []
     said = [deaths_averted(facts, plan.deaths_averted, plan.counted_to)]
     if (late := round(plan.search.deaths_if_late or 0)) > 1:
-        said.append(f"Starting {LATE_IN_WORDS} late would cost about {about(late)} lives.")
+        said.append(f"Starting {DELAY_IN_WORDS} late would cost about {about(late)} lives.")
     return said
 
 

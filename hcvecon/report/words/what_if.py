@@ -6,11 +6,12 @@ import pandas as pd
 
 from hcvecon.report.document import ReportTable
 from hcvecon.report.findings.what_if import SPENDING, PlanFigures, WhatIf
-from hcvecon.report.saved import SavedFacts, SavedPlan
+from hcvecon.report.saved import SavedFacts
 from hcvecon.report.sections.programme import criterion
 from hcvecon.report.words import doubts, programme, table
 from hcvecon.report.words.names import counted, lever_name, target_words
 from hcvecon.report.words.verdicts import interval, verdict
+from hcvecon.simulation.planning.plan import PlanRecord
 from hcvecon.study.foreign_prices import doubtful_prices, own_warnings
 from hcvecon.wording import chance_words, listed, percent, sentence_case
 
@@ -60,7 +61,7 @@ def fit_verdict(misses: int) -> str:
     return "The model matches every figure that it was fitted to."
 
 
-def search_words(facts: SavedFacts, search: SavedPlan, year: float, moves: bool) -> str:
+def search_words(facts: SavedFacts, search: PlanRecord, year: float, moves: bool) -> str:
     said = programme.headline(facts, search, year)
     if not moves:
         said.append("The search found nothing better than carrying on, within the study's rules for plans.")
@@ -76,7 +77,7 @@ def search_words(facts: SavedFacts, search: SavedPlan, year: float, moves: bool)
         said.append(
             f"This is the plan found that gains most health from {facts.money(search.budget or 0)} a year."
         )
-    return " ".join(said)
+    return " ".join(said + search.list_warnings())
 
 
 def curve_title(facts: SavedFacts, name: str) -> str:

@@ -6,18 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 from hcvecon.errors import located
-from hcvecon.simulation.planning.asking import Question, answer
-from hcvecon.simulation.planning.plan import Plan, record_of
-from hcvecon.simulation.planning.trials import ROUGH_DRAWS
+from hcvecon.simulation.planning.plan import PlanRecord, find_plan
 from hcvecon.study.design import PlanSpec, Strategy, as_written, with_schedules
 from hcvecon.study.study import Study
 
 # Not the seed of the run, so that a study has the same plans in every run, and no run judges a plan on the
 # draws that chose it.
 PLANNING_SEED = 2**62
+ROUGH_DRAWS = 16
 
 
-def _request(study: Study, strategy: Strategy) -> PlanSpec | None:
+def _read_spec(study: Study, strategy: Strategy) -> PlanSpec | None:
     """A strategy that asks one lever for a chance of its target is a plan too."""
     if strategy.plan or strategy.chance is None or strategy.reach is None:
         return strategy.plan
@@ -34,50 +33,42 @@ def left_out(study: Study, strategy: Strategy) -> bool:
     )
 
 
-def plans_of(study: Study) -> dict[str, dict[str, Any]]:
-    """By strategy: the `levers` of its plan, and what a report says of how it was chosen."""
+def plans_of(study: Study) -> dict[str, PlanRecord]:
+    """By strategy. They are searched for when they are first asked for."""
     if "plans" not in study.worked_out:
         strategies = {name: x for name, x in study.design.strategies.items() if not left_out(study, x)}
-        requests = {name: asked for name, each in strategies.items() if (asked := _request(study, each))}
-        found: dict[str, Plan] = {}
+        specs = {name: spec for name, each in strategies.items() if (spec := _read_spec(study, each))}
+        found: dict[str, PlanRecord] = {}
         # The best value comes last: it must last as long as any of the others, and do at least as well.
-        for name in sorted(requests, key=lambda x: requests[x].wtp is not None):
-            doing = "Searching for" if requests[name].levels is None else "Costing"
-            logging.getLogger("hcvecon").info(f"{doing} the plan {name!r}")
+        for name, spec in sorted(specs.items(), key=lambda pair: pair[1].wtp is not None):
+            given = spec.levels is not None
+            logging.getLogger("hcvecon").info(f"{'Costing' if given else 'Searching for'} the plan {name!r}")
+            # A plan at given levels is costed on the draws of a quick look. It need not keep the rules, so it
+            # is no rival to one that must.
+            seed, rivals = 1 if given else PLANNING_SEED, [x for x in found.values() if not x.given]
             with located(f"The plan {name!r}"):
-                # A plan at given levels need not keep the rules, so it is no rival to one that must.
-                rivals = [plan for other, plan in found.items() if requests[other].levels is None]
-                found[name] = answer(study, question_of(study, name, requests[name]), rivals)
-        study.worked_out["plans"] = {name: record_of(found[name]) for name in requests}
+                held = with_schedules(strategies[name].levers)
+                plan = find_plan(study, spec, seed, held, rivals, validate=not spec.in_stages)
+            found[name] = PlanRecord(levers=plan.levers, **plan.to_stored())
+        study.worked_out["plans"] = {name: found[name] for name in specs}
     return study.worked_out["plans"]
-
-
-def question_of(study: Study, name: str, asked: PlanSpec) -> Question:
-    meant: dict[str, Any] = {
-        "seed": PLANNING_SEED,
-        "held": with_schedules(study.design.strategies[name].levers),
-    }
-    if asked.levels is not None:  # nothing is chosen on these draws, and they are those of a quick look
-        meant["seed"] = 1
-    if asked.until == "target":
-        meant["until"] = study.setting.calendar.target
-    if asked.wtp == "threshold":
-        meant["wtp"] = study.design.economics.threshold
-    return Question(**with_schedules(dict(asked)) | meant)
 
 
 def plans_as_text(study: Study) -> str:
     """The study's plans as JSON, from which `restore_plans` gives the same to the last digit."""
     plans = plans_of(study).items()
     return json.dumps(
-        {name: x | {"levers": {k: as_written(v) for k, v in x["levers"].items()}} for name, x in plans}
+        {
+            name: x.to_stored() | {"levers": {k: as_written(v) for k, v in x.levers.items()}}
+            for name, x in plans
+        }
     )
 
 
 def restore_plans(study: Study, text: str) -> None:
     """Take these as the study's plans, so that they are not searched for again."""
     study.worked_out["plans"] = {
-        name: plan | {"levers": with_schedules(Strategy.model_validate({"levers": plan["levers"]}).levers)}
+        name: PlanRecord(**plan | {"levers": with_schedules(Strategy(levers=plan["levers"]).levers)})
         for name, plan in json.loads(text).items()
     }
 
