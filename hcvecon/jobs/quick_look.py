@@ -122,6 +122,7 @@ class QuickLook:
         >>> "Its dearest year is" in look.compare({"mine": {"levels": {"courses": 500}}}).text
         True
         """
+        self._study.model.require_costable(self._study.observations)
         if not isinstance(plans, Mapping) or not plans or self._comparator in plans:
             raise InputError(f"Give at least one plan by its name, and call none {self._comparator!r}.")
         self._refit_own_model()
@@ -158,6 +159,7 @@ class QuickLook:
         >>> list(hv.QuickLook(hv.load_study("victoria"), draws=2).find(budget=2e6, hold=0)[0]["levels"])
         ['courses']
         """
+        self._study.model.require_costable(self._study.observations)
         self._refit_own_model()
         study, reach = self._study, None
         if budget is None and wtp is None and not (reach := next(iter(reported_targets(study.design)), None)):

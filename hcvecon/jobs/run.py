@@ -60,6 +60,7 @@ def run_study(
     """
     study = study if isinstance(study, Study) else load_study(study)
     study = copy_for_job(with_rough_plans(study) if quick else study)
+    study.model.require_costable(study.observations)
     out = folder_named(out)
     numbers = draw_numbers(study, whole(draws, "draws", 1, MOST_DRAWS), seed)
     assert numbers is not None

@@ -181,7 +181,6 @@ def test_check_says_how_each_was_taken(command, morocco):
         ("small-percent", "0.3% or 30%"),
         ("percent-with-ages", "0.5% or 50%"),
         ("prevalence-of-whom", "change the outcome to infected_share"),
-        ("only-injectors", "Nothing says how many people are infected"),
         ("rows-by-sex", "'sex' splits"),
         ("dotted-thousands", "write 18500"),
         ("as-published", None),

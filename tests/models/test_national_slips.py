@@ -46,8 +46,25 @@ def test_a_slip_is_refused_until_it_is_confirmed(row, message):
         {"outcome": "liver_deaths", "value": 565},
     ],
 )
-def test_something_must_say_how_many_are_infected(row):
-    with pytest.raises(hv.InputError, match="Nothing says how many people are infected"):
-        morocco(row, INFECTED | {"use": "check"})
+def test_a_costed_run_needs_to_know_how_many_are_infected(row, tmp_path, caplog):
+    study = morocco(row, INFECTED | {"use": "check"})
+    assert sum("Nothing says how many people are infected" in said for said in caplog.messages) == 1
+    assert "Nothing says how many" in hv.check_study(study)
+    with pytest.raises(hv.InputError, match=r"Nothing says how many people are infected.*confirmed"):
+        hv.run_study(study, tmp_path, draws=2, quick=True)
     assert len(morocco(row, INFECTED).observations) == 2
     assert "rests on the model's priors" in doubtful_observations(morocco(row | {"confirmed": "yes"}))[0]
+
+
+@pytest.mark.slow
+def test_surveys_of_people_who_inject_can_be_fitted_and_forecast_alone(tmp_path):
+    surveys = [{"outcome": "injectors", "value": 18_500, "year": year} for year in (2015, 2021)]
+    study = morocco(*surveys)
+    assert hv.fit_table(study, draws=None)["inside"].all()
+    assert len(hv.hindcast(study, 2018, draws=8).table) >= 1
+    look = hv.QuickLook(study, draws=2)
+    for costed in (lambda: look.compare({"mine": {"levels": {}}}), lambda: look.find(budget=1e6)):
+        with pytest.raises(hv.InputError, match="confirmed"):
+            costed()
+    confirmed = morocco(*(row | {"confirmed": "yes"} for row in surveys))
+    assert hv.QuickLook(confirmed, draws=2).compare({"mine": {"levels": {}}}).text

@@ -66,6 +66,7 @@ MODEL = CompartmentalModel(
     tables={"demography": demography.TABLE},
     observations=slips.observations,
     doubts=doubts,
+    check_costing=slips.check_costing,
     default_errors=evidence.DEFAULT_ERRORS,
     cascade={
         "infected or cured": {"care": [*INFECTED, "cured"]},

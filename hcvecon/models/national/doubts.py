@@ -13,6 +13,7 @@ NEARBY = 5  # years within which two figures are compared
 # For each person infected, in a year. These lie well outside WHO's estimates for nearly every country.
 USUAL = {"liver_deaths": (1e-4, 0.1), "incidence": (5e-4, 0.5)}
 SIZE_OF_THE_EPIDEMIC = {"infected", "infected_share", "antibody_share"}
+NO_SIZE = "Nothing says how many people are infected, so that rests on the model's priors."
 HIGHEST_SHARE = 0.3  # of a general population
 
 
@@ -21,7 +22,7 @@ def doubts(setting: ModelSetting, table: pd.DataFrame, point: Draws) -> list[str
     counts = [row for row in rows if row.outcome == "infected" and not row.ages and row.value]
     found = []
     if not SIZE_OF_THE_EPIDEMIC & {row.outcome for row in rows if row.use == "fit"}:
-        found.append("Nothing says how many people are infected, so that rests on the model's priors.")
+        found.append(NO_SIZE)
     for row in rows:
         near = min(counts, key=lambda count: abs(count.year - row.year), default=None)
         infected = near.value if near and abs(near.year - row.year) <= NEARBY else None

@@ -1,5 +1,6 @@
 """Observations that would change the answer many times over if they were slips, and probably are."""
 
+import logging
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +9,7 @@ import pandas as pd
 
 from hcvecon.errors import InputError, Problems
 from hcvecon.models.national import evidence
-from hcvecon.models.national.doubts import NEARBY, SIZE_OF_THE_EPIDEMIC, USUAL
+from hcvecon.models.national.doubts import NEARBY, NO_SIZE, SIZE_OF_THE_EPIDEMIC, USUAL
 from hcvecon.parameters.sampling import Draws
 from hcvecon.study.contract.setting import ModelSetting
 
@@ -38,13 +39,25 @@ def observations(setting: ModelSetting, table: pd.DataFrame, point: Draws) -> pd
         for slip in _slips(setting, point, row, rows):
             problems.add(evidence.observation_place(row), f"{slip} {_TO_CONFIRM}")
     problems.raise_any()
-    if unconfirmed and not SIZE_OF_THE_EPIDEMIC & {row.outcome for row in rows}:
-        raise InputError(
-            "Nothing says how many people are infected, so any plan would rest on the model's priors. Add a "
-            "row for infected, infected_share or antibody_share; a rough figure will do, with a wide lower "
-            "and upper. The outcome prevalence is among people who inject, and infected_share is among all."
-        )
+    if _lacks_a_size(table):
+        logging.getLogger("hcvecon").warning(f"{NO_SIZE} A costed run needs such a figure.")
     return everything
+
+
+def check_costing(table: pd.DataFrame) -> None:
+    """Costs and health grow with the number infected, so without it a budget would be the priors' alone."""
+    if _lacks_a_size(table):
+        raise InputError(
+            f"{NO_SIZE} So would any cost or plan. Add a row for infected, infected_share or antibody_share; "
+            "a rough figure will do, with a wide lower and upper. The outcome prevalence is among people who "
+            "inject, and infected_share is among all. To go on without one, write yes beside every "
+            "observation in a column named confirmed."
+        )
+
+
+def _lacks_a_size(table: pd.DataFrame) -> bool:
+    fitted = table[table["use"] == "fit"]
+    return any(fitted["confirmed"] == "") and not SIZE_OF_THE_EPIDEMIC & set(fitted["outcome"])
 
 
 def _slips(setting: ModelSetting, point: Draws, row: Any, rows: list[Any]) -> Iterator[str]:
