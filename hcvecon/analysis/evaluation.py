@@ -12,7 +12,7 @@ from hcvecon.economics.valuation import evaluate
 from hcvecon.simulation.kept_fits import FittedDraws, fitted_afresh
 from hcvecon.simulation.results import past_outcomes
 from hcvecon.simulation.search import TargetSearch, programme_times, search, target_search_of, warmed
-from hcvecon.simulation.simulate import Simulation, own_strategies
+from hcvecon.simulation.simulate import Simulation, own_strategies, warn_of_inputs
 from hcvecon.study.study import Study
 
 RECENT = 15  # years
@@ -57,8 +57,10 @@ def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, MainJob]:
     searches = {name: target_search_of(study, name) for name in study.design.search.targets}
     searched = {name: search(study, start, asked) for name, asked in searches.items()}
     strategies, notes = own_strategies(study, start, searched)
+    notes += warn_of_inputs(study)
     times = programme_times(study, study.setting.calendar.horizon)
     every_stratum = MainJob(Simulation(study, strategies, times, None, seed), searches, notes)
+    every_stratum.simulation.block_size(1)  # refuses a point estimate that is itself too large
     point = every_stratum.run(fitted, searched)
     near = {name: warmed(study, start, asked, searched[name]) for name, asked in searches.items()}
     study.worked_out["searches"] = near

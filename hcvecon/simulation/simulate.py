@@ -14,6 +14,7 @@ from hcvecon.errors import InputError, located
 from hcvecon.parameters.schedule import Profile, Schedule
 from hcvecon.simulation.gather import gather, gather_lazily
 from hcvecon.simulation.kept_fits import fitted_draws
+from hcvecon.simulation.memory import choose_block, estimate_bytes
 from hcvecon.simulation.planning.plan import Plan, PlanRecord
 from hcvecon.simulation.planning.strategies import plans_of
 from hcvecon.simulation.provenance import provenance
@@ -24,6 +25,7 @@ from hcvecon.study.agreement import fit_warnings
 from hcvecon.study.checks import LONGEST_HORIZON, check_levers
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import as_written
+from hcvecon.study.input_warnings import input_warnings
 from hcvecon.study.strict_json import json_text
 from hcvecon.study.study import Study, copy_for_job, draw_numbers
 
@@ -72,12 +74,14 @@ def simulate(
         chosen, notes = own_strategies(study, point.start)
     for note in notes:
         logging.getLogger("hcvecon").warning(note)
+    notes += warn_of_inputs(study, None if own else chosen)
     simulation = Simulation(study, chosen, times, by, seed)
+    block = simulation.block_size(1 if numbers is None else len(numbers), lazy)
     result = simulation.run(point.start, past=point.past)
     if numbers is not None and lazy:
-        result = gather_lazily(simulation, result, numbers, study.model.block)
+        result = gather_lazily(simulation, result, numbers, block)
     elif numbers is not None:
-        result = gather(simulation, result, numbers, study.model.block, "Simulating draws")
+        result = gather(simulation, result, numbers, block, "Simulating draws")
     elif lazy:
         result = result.chunk()
     result = result.assign_attrs(
@@ -86,6 +90,14 @@ def simulate(
     for warning in () if lazy else fit_warnings(result, study.rows):
         logging.getLogger("hcvecon").warning(warning)
     return result
+
+
+def warn_of_inputs(study: Study, strategies: Strategies | None = None) -> list[str]:
+    """Log the `input_warnings`, and give them for the result's notes."""
+    warnings = input_warnings(study, strategies)
+    for warning in warnings:
+        logging.getLogger("hcvecon").warning(warning)
+    return warnings
 
 
 def own_strategies(
@@ -139,6 +151,12 @@ class Simulation:
     times: np.ndarray
     by: Sequence[str] | None
     seed: int
+
+    def block_size(self, draws: int, lazy: bool = False) -> int:
+        """The draws to run at once. A job that cannot fit in memory is refused."""
+        strategies = len(self.strategies or self.study.design.strategies)
+        each = estimate_bytes(self.study, strategies, len(self.times), self.by)
+        return choose_block(each, draws, self.study.model.block, lazy)
 
     def __call__(self, numbers: np.ndarray) -> xr.Dataset:
         fitted = fitted_draws(self.study, numbers, self.seed)

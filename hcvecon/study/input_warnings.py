@@ -26,7 +26,7 @@ Strategies = Mapping[str, Mapping[str, Any]]
 def input_warnings(study: Study, strategies: Strategies | None = None) -> list[str]:
     """For these `strategies`, or else for the levers that the study's own set."""
     model = study.model
-    if isinstance(model, CompartmentalModel):
+    if isinstance(model, CompartmentalModel) and not model.bundled:
         return list(dict.fromkeys(_flows_not_yearly(study, model)))
     if not isinstance(model, MarkovModel):
         return []

@@ -1,7 +1,8 @@
 """Sick-Sicker's PSA against heormodel's, on one core and the same draws. Needs `pip install heormodel`.
 
-Ours is timed from sampling to discounted costs and QALYs. Theirs is handed the draws, and like ours works
-out each matrix once for all cycles. It calls its published weights "simpson".
+Ours is timed from sampling to discounted costs and QALYs. Theirs is handed the draws, and works out each
+matrix once for all cycles, where ours calls `transitions` in every cycle.
+It calls its published weights "simpson".
 """
 
 import os
