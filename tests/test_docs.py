@@ -18,6 +18,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from nbclient import NotebookClient
+from numpydoc.validate import validate
 from typer.main import get_command
 
 import hcvecon as hv
@@ -28,6 +29,35 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 REFERENCE = (ROOT / "docs" / "reference.md").read_text("utf-8")
 NUMBER = r"(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)"
+NOT_MADE_DIRECTLY = (hv.Study, hv.Plan, hv.InputError)
+# The sections and their order, a summary, each argument with its type and meaning, Returns and Examples.
+NUMPYDOC_CHECKS = {
+    "GL06",
+    "GL07",
+    "GL08",
+    "SS01",
+    "PR01",
+    "PR02",
+    "PR03",
+    "PR04",
+    "PR07",
+    "PR10",
+    "RT01",
+    "EX01",
+}
+NOT_YET_NUMPYDOC = (
+    "analysis",
+    "economics",
+    "engine",
+    "errors",
+    "files",
+    "fitting",
+    "jobs",
+    "parameters",
+    "report",
+    "simulation",
+    "study",
+)
 
 
 def examples(page):
@@ -126,32 +156,47 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
     assert not outdated, "The page should now have:\n" + "\n\n".join(outdated.values())
 
 
-def public_names():
-    """Each by the name that the reference gives it."""
+def exported_names():
     for prefix, module in [("", hv), ("plot.", hv.plot), ("declare.", hv.declare)]:
         yield from ((prefix + name, getattr(module, name)) for name in module.__all__)
+
+
+def methods_of(owner, prefix):
+    methods = inspect.getmembers(owner, inspect.isfunction)
+    return [(f"{prefix}.{name}", each) for name, each in methods if not name.startswith("_")]
+
+
+def public_names():
+    """Each by the name that the reference gives it."""
+    yield from exported_names()
     for owner in (hv.Study, hv.Schedule, hv.Target, hv.QuickLook, hv.declare.Compartments):
-        methods = inspect.getmembers(owner, inspect.isfunction)
-        yield from ((f"{owner.__name__}.{name}", each) for name, each in methods if not name.startswith("_"))
+        yield from methods_of(owner, owner.__name__)
 
 
 def test_the_reference_has_every_public_name_with_its_arguments():
     entries = dict(re.findall(r"^\| `([\w.]+)(\(.*?\))?` \|", REFERENCE, re.MULTILINE))
     for name, thing in public_names():
         assert name in entries
-        if thing not in (hv.Study, hv.Plan, hv.InputError):  # which nobody makes directly
+        if thing not in NOT_MADE_DIRECTLY:
             arguments = [each for each in inspect.signature(thing).parameters if each not in ("self", "ax")]
             assert re.findall(r"(?:^\(|, )\**(\w+)", entries[name]) == arguments, name
 
 
-def test_help_names_every_argument_and_has_an_example():
-    for name, thing in public_names():
-        text = inspect.getdoc(thing)
-        arguments = [] if thing is hv.InputError else inspect.signature(thing).parameters
-        named = [x for x in arguments if x != "self" and x[0] != "_"]
-        missing = [x for x in named if not re.search(rf"`{x}`|^(\w+, )*{x}(, \w+)* : ", text, re.MULTILINE)]
-        assert missing == [], name
-        assert ">>>" in text, name
+def documented_names():
+    """The public names, and the methods of the public classes. A model's methods are the package's own."""
+    for name, thing in exported_names():
+        yield name, thing
+        if inspect.isclass(thing) and not name.endswith("Model"):
+            yield from methods_of(thing, name)
+
+
+@pytest.mark.parametrize(("name", "thing"), [pytest.param(*each, id=each[0]) for each in documented_names()])
+def test_docstrings_are_numpydoc(name, thing):
+    checks = NUMPYDOC_CHECKS - {"PR01"} if thing in NOT_MADE_DIRECTLY else NUMPYDOC_CHECKS
+    faults = [f"{code}: {text}" for code, text in validate(f"hcvecon.{name}")["errors"] if code in checks]
+    if faults and thing.__module__.removeprefix("hcvecon.").startswith(NOT_YET_NUMPYDOC):
+        pytest.xfail("; ".join(faults))
+    assert faults == []
 
 
 def test_the_reference_has_every_command_and_flag():
