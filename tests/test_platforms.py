@@ -17,8 +17,7 @@ import pytest
 from packaging.requirements import Requirement
 
 import hcvecon as hv
-from hcvecon.app.desk import Desk
-from hcvecon.app.uploads import TABLES, plain_name
+from hcvecon.app.project import TABLES, Project, clean_file_name
 from hcvecon.engine.kernel_cache import KernelCache
 
 
@@ -90,8 +89,8 @@ def test_the_app_saves_on_a_drive_without_locks(tmp_path, monkeypatch):
     monkeypatch.setattr(locket, "_lock_file_blocking", no_locks, raising=False)
     monkeypatch.setattr(locket, "_lock_file_non_blocking", no_locks)
     (tmp_path / "cells.json").write_text("{}")
-    Desk(tmp_path).save({"price": "60"})
-    assert Desk(tmp_path).cells() == {"price": "60"}
+    Project(tmp_path).save({"price": "60"})
+    assert Project(tmp_path).cells() == {"price": "60"}
 
 
 def test_a_read_only_folder_on_windows_is_tried_once(tmp_path, monkeypatch):
@@ -121,10 +120,10 @@ def test_a_read_only_folder_on_windows_is_tried_once(tmp_path, monkeypatch):
 def test_uploads_refuse_the_names_of_devices_without_is_reserved(monkeypatch):
     monkeypatch.delattr(pathlib.PurePath, "is_reserved", raising=False)  # as in Python 3.15
     for name in ("costs.csv", "console.csv", "com10.csv", "my.nul.csv"):
-        assert plain_name(name, TABLES) == name
+        assert clean_file_name(name, TABLES) == name
     for name in ("NUL.csv", "con .csv", "Com1.old.xlsx", "lpt².txt", "CONIN$.csv", "folder\\aux.tsv"):
         with pytest.raises(hv.InputError):
-            plain_name(name, TABLES)
+            clean_file_name(name, TABLES)
 
 
 def test_the_app_is_not_installed_with_a_starlette_that_loses_its_page():

@@ -5,9 +5,9 @@ from decimal import ROUND_CEILING, Decimal
 from typing import Any
 
 import hcvecon as hv
-from hcvecon.app.desk import Cells
-from hcvecon.app.filling import noting, typed_amount, typed_number
-from hcvecon.app.form import Form, as_typed
+from hcvecon.app.form import Form, format_number
+from hcvecon.app.form_parsing import note_problem, parse_typed_amount, parse_typed_number
+from hcvecon.app.project import Cells
 
 PLAN, BEFORE = "plan", "before"  # the controls, and what they held until a button last set them
 KEPT = [f"kept{i}" for i in range(1, 6)]
@@ -18,39 +18,39 @@ IN_HUNDREDTHS = {
     "tests a person a year": "tests a year for every 100 of them",
     "returns a year per lost patient": "people traced a year for every 100 who are lost",
 }
-SHAPE = {"scale_up": ("3", 1, 20), "hold": ("10", 0, 50)}  # the usual, the least and the most, in years
+STAGE_YEARS = {"scale_up": ("3", 1, 20), "hold": ("10", 0, 50)}  # the usual, the least and the most, in years
 
 
-def part_of(cells: Cells, prefix: str) -> dict[str, str]:
+def select_cells(cells: Cells, prefix: str) -> dict[str, str]:
     found = {
         key.partition(".")[2]: text.strip() for key, text in cells.items() if key.startswith(f"{prefix}.")
     }
     return {key: text for key, text in found.items() if text}
 
 
-def put_at(cells: Cells, prefix: str, part: Cells) -> dict[str, str]:
+def replace_cells(cells: Cells, prefix: str, part: Cells) -> dict[str, str]:
     """The changes that leave just this `part` under the prefix."""
     return {
         f"{prefix}.{key}": text
-        for key, text in (dict.fromkeys(part_of(cells, prefix), "") | dict(part)).items()
+        for key, text in (dict.fromkeys(select_cells(cells, prefix), "") | dict(part)).items()
     }
 
 
-def name_of(part: Cells) -> str:
+def get_plan_name(part: Cells) -> str:
     return part.get("name", UNNAMED)
 
 
-def plan_in(part: Cells, form: Form, study: hv.Study, problems: dict[str, str]) -> dict[str, Any]:
+def parse_plan(part: Cells, form: Form, study: hv.Study, problems: dict[str, str]) -> dict[str, Any]:
     """As `QuickLook.compare` and a study's file take it. What is wrong is noted by its cell."""
     plan: dict[str, Any] = {"levels": {}, "afterwards": {}}
     for stage, lever in ((stage, lever) for stage in plan for lever in form.levers):
         if (key := f"{stage}.{lever}") in part:
-            with noting(problems, f"{PLAN}.{key}"):
-                plan[stage][lever] = _level(part[key], study, lever)
+            with note_problem(problems, f"{PLAN}.{key}"):
+                plan[stage][lever] = _parse_level(part[key], study, lever)
     years = study.design.calendar
     last = int(years.horizon)
     usual = f"{min(years.target_year or last, last):.0f}"
-    for key, (text, least, most) in (SHAPE | {"year": (usual, int(years.start_year), last)}).items():
+    for key, (text, least, most) in (STAGE_YEARS | {"year": (usual, int(years.start_year), last)}).items():
         text = part.get(key, text)
         if text.isdecimal() and least <= int(text) <= most:
             plan[key] = int(text)
@@ -60,57 +60,59 @@ def plan_in(part: Cells, form: Form, study: hv.Study, problems: dict[str, str]) 
         problems[f"{PLAN}.hold"] = (
             "Some levels are set for these years. Clear those, or give them some years."
         )
-    if name_of(part) in [*form.strategies, "as now"]:
+    if get_plan_name(part) in [*form.strategies, "as now"]:
         problems[f"{PLAN}.name"] = "The study has a strategy of this name. Choose another."
     return plan
 
 
-def _level(text: str, study: hv.Study, name: str) -> float:
+def _parse_level(text: str, study: hv.Study, name: str) -> float:
     lever = study.model.levers[name]
     scaled = lever.unit in IN_HUNDREDTHS
-    level = typed_number(text, percent=True) if scaled else typed_amount(text, "")
+    level = parse_typed_number(text, percent=True) if scaled else parse_typed_amount(text, "")
     if level < lever.least:
-        raise hv.InputError(f"It cannot be below {as_typed(lever.least, scaled)}.")
+        raise hv.InputError(f"It cannot be below {format_number(lever.least, scaled)}.")
     if level > lever.most:
-        raise hv.InputError(f"It cannot be above {as_typed(lever.most, scaled)}.")
+        raise hv.InputError(f"It cannot be above {format_number(lever.most, scaled)}.")
     return level
 
 
-def part_for(plan: Mapping[str, Any], name: str, form: Form) -> dict[str, str]:
+def format_plan(plan: Mapping[str, Any], name: str, form: Form) -> dict[str, str]:
     """The controls for a plan that was found."""
     levels = {
-        f"{stage}.{lever}": as_typed(_rounded_up(level), form.levers[lever] in IN_HUNDREDTHS)
+        f"{stage}.{lever}": format_number(_round_up(level), form.levers[lever] in IN_HUNDREDTHS)
         for stage in ("levels", "afterwards")
         for lever, level in plan[stage].items()
     }
     return {"name": name, **levels, **{key: f"{plan[key]:.0f}" for key in ("scale_up", "year", "hold")}}
 
 
-def _rounded_up(level: float) -> float:
+def _round_up(level: float) -> float:
     """To four figures or a whole number. Up, so that a level which goes back to today's is not a cut."""
     exact = Decimal(f"{level:.12g}")
     return float(exact.quantize(Decimal(1).scaleb(min(exact.adjusted() - 3, 0)), ROUND_CEILING))
 
 
-def plans_in(cells: Cells, form: Form, study: hv.Study) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
+def parse_plans(
+    cells: Cells, form: Form, study: hv.Study
+) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
     """By name, the plan in the controls and then each other one that is kept; and the problems by cell."""
     problems: dict[str, str] = {}
-    own = part_of(cells, PLAN)
-    plans = {name_of(own): plan_in(own, form, study, problems)}
+    own = select_cells(cells, PLAN)
+    plans = {get_plan_name(own): parse_plan(own, form, study, problems)}
     for slot in KEPT:
-        if (part := part_of(cells, slot)) and part != own | {"name": name_of(own)}:
+        if (part := select_cells(cells, slot)) and part != own | {"name": get_plan_name(own)}:
             wrong: dict[str, str] = {}
-            name = f"{name_of(part)} (kept)" if name_of(part) in plans else name_of(part)
-            plans[name] = plan_in(part, form, study, wrong)
+            name = f"{get_plan_name(part)} (kept)" if get_plan_name(part) in plans else get_plan_name(part)
+            plans[name] = parse_plan(part, form, study, wrong)
             if wrong:
                 problems[slot] = "This plan no longer fits the study. Put it in the controls to see why."
     return plans, problems
 
 
-def keeping(cells: Cells) -> dict[str, str]:
+def keep_plan(cells: Cells) -> dict[str, str]:
     """The changes that keep the plan in the controls, under a name that no other kept plan has."""
-    own, kept = part_of(cells, PLAN), {slot: part_of(cells, slot) for slot in KEPT}
-    own["name"] = name_of(own)
+    own, kept = select_cells(cells, PLAN), {slot: select_cells(cells, slot) for slot in KEPT}
+    own["name"] = get_plan_name(own)
     if own in kept.values():
         return {}
     if not (free := [slot for slot, part in kept.items() if not part]):
@@ -118,4 +120,4 @@ def keeping(cells: Cells) -> dict[str, str]:
     taken = [part.get("name") for part in kept.values()]
     names = [own["name"], *(f"{own['name']} {number}" for number in range(2, len(KEPT) + 2))]
     own["name"] = next(name for name in names if name not in taken)
-    return {f"{PLAN}.name": own["name"], **put_at(cells, free[0], own)}
+    return {f"{PLAN}.name": own["name"], **replace_cells(cells, free[0], own)}

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 import hcvecon as hv
-from hcvecon.app.desk import Desk, Label, drafting, placed
+from hcvecon.app.project import Project, ProjectLabel, draft_project, save_draft
 from hcvecon.files.studies.country import blank_study
 from hcvecon.files.studies.new_study import write_as_it_is
 from hcvecon.files.studies.prompts import ASKED, FROM_WHO
@@ -36,26 +36,26 @@ class Form(BaseModel):
     strategies: list[str]
 
 
-def form_of(desk: Desk) -> Form:
-    return Form.model_validate_json((desk.folder / "form.json").read_bytes())
+def read_form(project: Project) -> Form:
+    return Form.model_validate_json((project.folder / "form.json").read_bytes())
 
 
-def as_typed(value: float | None, percent: bool = False) -> str:
+def format_number(value: float | None, percent: bool = False) -> str:
     """With all of its digits, so that it reads back as the same number."""
     if value is None or pd.isna(value):
         return ""
     return f"{Decimal(repr(float(value))).scaleb(2 if percent else 0).normalize():,f}"
 
 
-def country_desk(folder: Path, country: str) -> Desk:
-    return _desk(folder, blank_study(country), prompted=True, origin="")
+def create_country_project(folder: Path, country: str) -> Project:
+    return _create_project(folder, blank_study(country), prompted=True, origin="")
 
 
-def study_desk(folder: Path, study: hv.Study, origin: str = "") -> Desk:
-    return _desk(folder, study, prompted=False, origin=origin)
+def create_study_project(folder: Path, study: hv.Study, origin: str = "") -> Project:
+    return _create_project(folder, study, prompted=False, origin=origin)
 
 
-def _desk(folder: Path, study: hv.Study, prompted: bool, origin: str) -> Desk:
+def _create_project(folder: Path, study: hv.Study, prompted: bool, origin: str) -> Project:
     where = {each.outcome: each.where for each in ASKED}
     outputs = outputs_of(study) if study.model.observations or len(study.observations) else {}
     inputs = [name for name in dict.fromkeys([*study.design.local, *_ALSO_LOCAL]) if name in study.rows]
@@ -68,54 +68,54 @@ def _desk(folder: Path, study: hv.Study, prompted: bool, origin: str) -> Desk:
             k: Quantity(words=words, unit=unit, help=where.get(k, "")) for k, (unit, words) in outputs.items()
         },
         from_who=FROM_WHO if prompted else 0,
-        years=[_year(each) for each in sorted(years)] if "courses" in study.model.history else [],
-        inputs={name: _quantity(study, name, name in unset) for name in inputs},
+        years=[_format_year(each) for each in sorted(years)] if "courses" in study.model.history else [],
+        inputs={name: _describe_input(study, name, name in unset) for name in inputs},
         levers=study.levers["unit"].to_dict(),
         strategies=list(study.design.strategies),
     )
     cells = {
-        **_settings(study),
-        **_observations(pd.DataFrame(ASKED) if prompted else study.observations, form),
-        **{f"courses.{_year(year)}": as_typed(value) for year, value in courses.items()},
+        **_format_settings(study),
+        **_format_observations(pd.DataFrame(ASKED) if prompted else study.observations, form),
+        **{f"courses.{_format_year(year)}": format_number(value) for year, value in courses.items()},
         **{f"inputs.{name}.value": form.inputs[name].usual for name in inputs if name not in unset},
     }
-    with drafting(folder) as draft:
+    with draft_project(folder) as draft:
         write_as_it_is(draft.start, study, prompted=prompted)
         (draft.folder / "form.json").write_text(form.model_dump_json(), encoding="utf-8")
-        label = Label(kind="study", title=study.design.title or study.name, origin=origin)
-        return placed(draft, label, {key: text for key, text in cells.items() if text})
+        label = ProjectLabel(kind="study", title=study.design.title or study.name, origin=origin)
+        return save_draft(draft, label, {key: text for key, text in cells.items() if text})
 
 
-def _year(year: float) -> str:
-    return as_typed(year).replace(",", "")
+def _format_year(year: float) -> str:
+    return format_number(year).replace(",", "")
 
 
-def _quantity(study: hv.Study, name: str, unset: bool) -> Quantity:
+def _describe_input(study: hv.Study, name: str, unset: bool) -> Quantity:
     row = study.rows[name]
-    usual = as_typed(row.value, percent=row.unit == "share")
+    usual = format_number(row.value, percent=row.unit == "share")
     return Quantity(
         words=row.description or name, unit=row.unit, help="" if unset else row.source, usual=usual
     )
 
 
-def _settings(study: hv.Study) -> dict[str, str]:
+def _format_settings(study: hv.Study) -> dict[str, str]:
     economics, calendar = study.design.economics, study.setting.calendar
     return {
         "settings.title": study.design.title,
         "settings.economics.currency": economics.currency,
-        "settings.economics.threshold": as_typed(economics.threshold),
+        "settings.economics.threshold": format_number(economics.threshold),
         "settings.economics.effect": economics.effect,
-        "settings.economics.discount": as_typed(economics.discount, percent=True),
-        "settings.calendar.start_year": _year(calendar.start),
-        "settings.calendar.target_year": _year(calendar.target),
+        "settings.economics.discount": format_number(economics.discount, percent=True),
+        "settings.calendar.start_year": _format_year(calendar.start),
+        "settings.calendar.target_year": _format_year(calendar.target),
     }
 
 
-def _observations(table: pd.DataFrame, form: Form) -> dict[str, str]:
+def _format_observations(table: pd.DataFrame, form: Form) -> dict[str, str]:
     cells = {"observations.rows": str(len(table))}
     for i, row in enumerate(table.reindex(columns=COLUMNS).to_dict("records")):
         share = form.outcomes[row["outcome"]].unit == "share"
         for column, cell in row.items():
-            text = cell if isinstance(cell, str) else as_typed(cell, percent=share and column in FIGURES)
+            text = cell if isinstance(cell, str) else format_number(cell, percent=share and column in FIGURES)
             cells[f"observations.{i}.{column}"] = text.replace(",", "") if "year" in str(column) else text
     return cells

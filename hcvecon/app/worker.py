@@ -21,7 +21,7 @@ class WorkCancelled(Exception):
 
 
 @dataclass(frozen=True)
-class Step:
+class Progress:
     """What the library last said that it was doing, and the share of that which is done, if it counts."""
 
     words: str = ""
@@ -32,7 +32,7 @@ class Worker:
     """It makes one call at a time, and keeps whatever its functions cache until it is stopped."""
 
     def __init__(self) -> None:
-        self.step = Step()
+        self.step = Progress()
         self._process: Any = None
         self._listener = ThreadPoolExecutor(1)
 
@@ -54,7 +54,7 @@ class Worker:
 
     async def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         self.start()
-        process, self.step = self._process, Step()
+        process, self.step = self._process, Progress()
         try:
             answer = await asyncio.wrap_future(
                 self._listener.submit(self._ask, self._pipe, function, arguments)
@@ -69,7 +69,7 @@ class Worker:
 
     def _ask(self, pipe: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         pipe.send((function, arguments))
-        while isinstance(answer := pipe.recv(), Step):
+        while isinstance(answer := pipe.recv(), Progress):
             self.step = answer if answer.words else replace(self.step, share=answer.share)
         return answer
 
@@ -81,9 +81,9 @@ class _Reporter(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if hasattr(record, "share"):
-            self.pipe.send(Step(share=record.share))
+            self.pipe.send(Progress(share=record.share))
         elif record.levelno == logging.INFO:
-            self.pipe.send(Step(record.getMessage()))
+            self.pipe.send(Progress(record.getMessage()))
 
 
 def _serve(pipe: Connection) -> None:

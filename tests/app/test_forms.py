@@ -10,28 +10,31 @@ from running_app import MOROCCO
 
 import hcvecon as hv
 from hcvecon import cli
-from hcvecon.app import controls, uploads
-from hcvecon.app.desk import desks_in
-from hcvecon.app.filling import SPREAD_EVENLY, read
-from hcvecon.app.form import country_desk, form_of, study_desk
-from hcvecon.app.psa_bench import psa_desk, read_psa
-from hcvecon.app.screens.start import uploaded_study
+from hcvecon.app import controls
+from hcvecon.app import project as projects
+from hcvecon.app.form import create_country_project, create_study_project, read_form
+from hcvecon.app.form_parsing import SPREAD_EVENLY, validate_form
+from hcvecon.app.project import list_projects
+from hcvecon.app.psa_session import create_psa_project, validate_psa
+from hcvecon.app.start_page import create_uploaded_project
 
 FIVE = {f"observations.{row}.value": text for row, text in enumerate(MOROCCO)}
 
 
 @pytest.fixture(scope="module")
-def desk(tmp_path_factory):
-    return country_desk(tmp_path_factory.mktemp("work"), "Morocco")
+def project(tmp_path_factory):
+    return create_country_project(tmp_path_factory.mktemp("work"), "Morocco")
 
 
-def typed(desk, **more):
-    return read(desk, desk.cells() | FIVE | {key.replace("__", "."): text for key, text in more.items()})
+def typed(project, **more):
+    return validate_form(
+        project, project.cells() | FIVE | {key.replace("__", "."): text for key, text in more.items()}
+    )
 
 
-def test_what_is_typed_is_what_the_study_holds(desk):
-    reading = typed(
-        desk,
+def test_what_is_typed_is_what_the_study_holds(project):
+    validation = typed(
+        project,
         observations__7__value="0.3",
         observations__7__lower="0.2%",
         observations__7__upper="0.45",
@@ -43,7 +46,7 @@ def test_what_is_typed_is_what_the_study_holds(desk):
         settings__economics__discount="5",
         settings__economics__threshold="2k",
     )
-    study = reading.study
+    study = validation.study
     assert study.observations["value"].tolist() == [125_566, 3416, 565, 23_085, 10_083, 0.003]
     assert study.observations[["year", "lower", "upper"]].iloc[-1].tolist() == [2019.5, 0.002, 0.0045]
     assert (study.design.economics.discount, study.design.economics.threshold) == (0.05, 2000)
@@ -51,8 +54,8 @@ def test_what_is_typed_is_what_the_study_holds(desk):
     assert (price.value, price.distribution.sd, price.status) == (1500, 300, "assumed")
     assert (test.source, test.status, study.rows["nsp_now"].value) == ("A tender", "published", 0.005)
     assert study.setting.history["courses"].at(2026) == pytest.approx(10_083 / 8, rel=1e-3)
-    assert SPREAD_EVENLY in study.design.warnings and reading.hints["courses.2020"] == "1,260"
-    assert any(note.startswith("11 inputs are still placeholders") for note in reading.notes)
+    assert SPREAD_EVENLY in study.design.warnings and validation.hints["courses.2020"] == "1,260"
+    assert any(note.startswith("11 inputs are still placeholders") for note in validation.notes)
 
 
 @pytest.mark.parametrize(
@@ -82,20 +85,20 @@ def test_what_is_typed_is_what_the_study_holds(desk):
         ({"settings.calendar.target_year": "2020"}, "settings.calendar.target_year"),
     ],
 )
-def test_a_problem_is_beside_its_cell(desk, changes, places):
-    reading = typed(desk, **changes)
-    assert reading.study is None and set(reading.problems) == set(places.split())
+def test_a_problem_is_beside_its_cell(project, changes, places):
+    validation = typed(project, **changes)
+    assert validation.study is None and set(validation.problems) == set(places.split())
 
 
-def test_an_empty_form_says_what_is_needed(desk):
-    assert "Give at least the number of people infected" in read(desk, desk.cells()).general[0]
+def test_an_empty_form_says_what_is_needed(project):
+    assert "Give at least the number of people infected" in validate_form(project, project.cells()).general[0]
 
 
 @pytest.mark.parametrize("name", ["georgia", "victoria"])
 def test_an_opened_study_is_unchanged_until_it_is_edited(tmp_path, name):
     before = hv.load_study(name)
-    desk = study_desk(tmp_path, before)
-    after = read(desk, desk.cells()).study
+    project = create_study_project(tmp_path, before)
+    after = validate_form(project, project.cells()).study
     assert (after.rows, after.design.history, after.design.economics, after.setting.calendar) == (
         before.rows,
         before.design.history,
@@ -105,38 +108,38 @@ def test_an_opened_study_is_unchanged_until_it_is_edited(tmp_path, name):
     pd.testing.assert_frame_equal(after.observations, before.observations, check_exact=True)
 
 
-def test_controls_are_in_a_planners_units_and_a_found_plan_goes_round_whole(desk, georgia):
-    form, problems = form_of(desk), {}
+def test_controls_are_in_a_planners_units_and_a_found_plan_goes_round_whole(project, georgia):
+    form, problems = read_form(project), {}
     plan = {"levels": {"recall": 0.557, "linkage": 0.9, "courses": 41_193}, "afterwards": {"courses": 1260}}
     plan |= {"scale_up": 2, "hold": 7, "year": 2035}
-    part = controls.part_for(plan, "mine", form)
+    part = controls.format_plan(plan, "mine", form)
     assert [part[f"levels.{name}"] for name in plan["levels"]] == ["55.7", "90", "41,193"]
-    assert (controls.plan_in(part, form, georgia, problems), problems) == (plan, {})
-    untidy = controls.part_for(
+    assert (controls.parse_plan(part, form, georgia, problems), problems) == (plan, {})
+    untidy = controls.format_plan(
         plan | {"levels": {"general_tests": 21_799.3, "recall": 0.652341}}, "mine", form
     )
     assert (untidy["levels.general_tests"], untidy["levels.recall"]) == ("21,800", "65.24")
-    controls.plan_in({"levels.linkage": "120", "year": "soon", "name": "as now"}, form, georgia, problems)
-    controls.plan_in({"levels.courses": "8.000"}, form, georgia, problems)
+    controls.parse_plan({"levels.linkage": "120", "year": "soon", "name": "as now"}, form, georgia, problems)
+    controls.parse_plan({"levels.courses": "8.000"}, form, georgia, problems)
     assert set(problems) == {"plan.levels.linkage", "plan.year", "plan.name", "plan.levels.courses"}
 
 
 def test_keeping_a_plan_never_replaces_another():
     cells = {"plan.levels.courses": "5"}
-    cells |= controls.keeping(cells)
-    assert controls.keeping(cells) == {}
+    cells |= controls.keep_plan(cells)
+    assert controls.keep_plan(cells) == {}
     for courses in "6789":
-        cells |= controls.keeping(cells := cells | {"plan.levels.courses": courses})
-    kept = [controls.part_of(cells, slot) for slot in controls.KEPT]
+        cells |= controls.keep_plan(cells := cells | {"plan.levels.courses": courses})
+    kept = [controls.select_cells(cells, slot) for slot in controls.KEPT]
     assert [each["levels.courses"] for each in kept] == list("56789") and len({x["name"] for x in kept}) == 5
     with pytest.raises(hv.InputError, match="Remove one first"):
-        controls.keeping(cells | {"plan.levels.courses": "10"})
+        controls.keep_plan(cells | {"plan.levels.courses": "10"})
 
 
-def test_edits_made_at_once_are_all_saved(desk):
+def test_edits_made_at_once_are_all_saved(project):
     with ThreadPoolExecutor(4) as threads:
-        list(threads.map(lambda i: desk.save({f"note.{i}": str(i)}), range(20)))
-    assert [desk.cells()[f"note.{i}"] for i in range(20)] == list(map(str, range(20)))
+        list(threads.map(lambda i: project.save({f"note.{i}": str(i)}), range(20)))
+    assert [project.cells()[f"note.{i}"] for i in range(20)] == list(map(str, range(20)))
 
 
 def zipped(path, files):
@@ -161,8 +164,8 @@ def test_a_study_that_names_an_outside_file_is_refused(tmp_path, setting, how):
     name = str(outside) if how == "whole" else "../" * 12 + str(outside).lstrip("/")
     (tmp_path / "0.toml").write_text(f"based_on = 'victoria'\n{setting.format(name)}")
     with pytest.raises(hv.InputError, match="outside its folder") as refusal:
-        uploaded_study(tmp_path / "work", {"study.toml": tmp_path / "0.toml"})
-    assert "SECRET" not in str(refusal.value) and not desks_in(tmp_path / "work")
+        create_uploaded_project(tmp_path / "work", {"study.toml": tmp_path / "0.toml"})
+    assert "SECRET" not in str(refusal.value) and not list_projects(tmp_path / "work")
 
 
 def test_the_command_line_still_reads_a_table_from_elsewhere(tmp_path):
@@ -182,17 +185,20 @@ def test_a_zip_gives_only_the_tables_beside_its_settings(tmp_path, monkeypatch):
         "../../up.csv": "z",
         "s/results/u.csv": "z",
     }
-    assert uploads.study_among(zipped(tmp_path / "s.zip", files), inside) == inside / "study.toml"
+    assert projects.unpack_study(zipped(tmp_path / "s.zip", files), inside) == inside / "study.toml"
     assert {x.name for x in tmp_path.rglob("*") if x.is_file()} == {"s.zip", "study.toml", "t.csv"}
-    monkeypatch.setattr(uploads, "LARGEST_UPLOAD", 1000)
+    monkeypatch.setattr(projects, "LARGEST_UPLOAD", 1000)
     with pytest.raises(hv.InputError, match="unpacks to too much"):
-        uploads.study_among(zipped(tmp_path / "s.zip", {"study.toml": " " * 2000}), inside)
+        projects.unpack_study(zipped(tmp_path / "s.zip", {"study.toml": " " * 2000}), inside)
 
 
 @pytest.mark.parametrize("name", ["model.py", "psa.nc", "page.html", "..", "NUL.csv"])
 def test_only_tables_are_taken(tmp_path, name):
     (upload := tmp_path / "upload").write_text("raise SystemExit")
-    for take in (lambda: psa_desk(tmp_path, name, upload), lambda: uploaded_study(tmp_path, {name: upload})):
+    for take in (
+        lambda: create_psa_project(tmp_path, name, upload),
+        lambda: create_uploaded_project(tmp_path, {name: upload}),
+    ):
         with pytest.raises(hv.InputError, match="not a kind of file"):
             take()
     assert list(tmp_path.iterdir()) == [upload]
@@ -200,32 +206,37 @@ def test_only_tables_are_taken(tmp_path, name):
 
 def psa_in(tmp_path, text):
     (tmp_path / "upload").write_text(text)
-    return psa_desk(tmp_path / "work", "../psa.csv", tmp_path / "upload")
+    return create_psa_project(tmp_path / "work", "../psa.csv", tmp_path / "upload")
 
 
 def test_one_corrected_column_leaves_the_others_as_they_were_read(tmp_path):
     text = "run,cost A,cost B,bill B,qaly A,qaly B\n1,10,20,70,1,2\n2,12,22,74,1.1,2.2\n"
-    desk = psa_in(tmp_path, text)
-    roles = read_psa(desk, desk.cells()).roles
+    project = psa_in(tmp_path, text)
+    roles = validate_psa(project, project.cells()).roles
     assert (roles["run"], roles["cost B"], roles["qaly A"]) == (("draw", ""), ("cost", "B"), ("effect", "A"))
-    mended = read_psa(
-        desk, desk.cells() | {"role.cost B": "ignore", "role.bill B": "cost", "name.bill B": "B"}
+    mended = validate_psa(
+        project, project.cells() | {"role.cost B": "ignore", "role.bill B": "cost", "name.bill B": "B"}
     )
     psa = hv.read_psa(pd.read_csv(io.StringIO(text)), columns=mended.options["columns"])
     assert psa["cost"].values.tolist() == [[10, 12], [70, 74]] and mended.roles["bill B"] == ("cost", "B")
-    renamed = read_psa(desk, desk.cells() | {"name.cost B": "new", "name.qaly B": "new"})
+    renamed = validate_psa(project, project.cells() | {"name.cost B": "new", "name.qaly B": "new"})
     assert renamed.options["columns"]["effect"] == {"A": "qaly A", "new": "qaly B"}
-    assert "Two columns" in read_psa(desk, desk.cells() | {"role.bill B": "cost", "name.bill B": "B"}).refusal
+    assert (
+        "Two columns"
+        in validate_psa(project, project.cells() | {"role.bill B": "cost", "name.bill B": "B"}).refusal
+    )
 
 
 def test_a_table_that_is_refused_shows_its_columns_and_can_be_explained(tmp_path):
-    desk = psa_in(tmp_path, "k,plan,x,y\n1,A,100,1.0\n1,B,900,1.2\n2,A,120,1.1\n2,B,880,1.1\n")
-    refused = read_psa(desk, desk.cells())
+    project = psa_in(tmp_path, "k,plan,x,y\n1,A,100,1.0\n1,B,900,1.2\n2,A,120,1.1\n2,B,880,1.1\n")
+    refused = validate_psa(project, project.cells())
     assert refused.options is None and refused.columns["x"] == ["100", "900", "120"]
     assert refused.refusal.startswith("psa.csv")
     roles = {"role.k": "draw", "role.plan": "strategy", "role.x": "cost", "role.y": "effect"}
-    assert read_psa(desk, desk.cells() | roles).options["columns"]["cost"] == ["x"]
-    assert "psa.comparator" in read_psa(desk, desk.cells() | roles | {"psa.comparator": "C"}).problems
+    assert validate_psa(project, project.cells() | roles).options["columns"]["cost"] == ["x"]
+    assert (
+        "psa.comparator" in validate_psa(project, project.cells() | roles | {"psa.comparator": "C"}).problems
+    )
 
 
 def test_without_the_extra_the_command_says_how_to_install_it(command, monkeypatch):

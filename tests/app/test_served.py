@@ -13,7 +13,7 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 import hcvecon as hv
-from hcvecon.app.guard import LARGEST_UPLOAD
+from hcvecon.app.project import LARGEST_UPLOAD
 from hcvecon.wording import about, chance_words
 
 pytestmark = pytest.mark.slow
@@ -113,7 +113,7 @@ def test_from_an_empty_page_to_a_brief_with_pythons_numbers(app, tabs, tmp_path,
     press(page, "Keep side by side")
     page.wait_for_selector(".kept li")
 
-    press(page, "Next: take it away")
+    press(page, "Next: export")
     cell(page, "run.which").select_option("mine")
     cell(page, "run.draws").select_option("few")
     press(page, "Make the brief")
@@ -149,7 +149,7 @@ def test_from_an_empty_page_to_a_brief_with_pythons_numbers(app, tabs, tmp_path,
     assert shown == pytest.approx(hv.pairwise_icers(hv.evaluate(first))["icer"][HOSTILE], rel=0.05)
 
     cell(page, "plan.levels.courses").fill("30,000")
-    press(page, "Next: take it away")
+    press(page, "Next: export")
     page.wait_for_selector("text=This run is from before your latest changes")
 
 
@@ -200,7 +200,7 @@ def test_two_tabs_a_reload_and_a_kill_lose_and_mix_nothing(tabs, tmp_path):
         }.items():
             holds(first, key, text)
         holds(first, "plan.levels.courses", "7")
-        first.get_by_role("link", name="Other work").click()
+        first.get_by_role("link", name="Other projects").click()
         first.get_by_role("link", name="Ghana").click()
         holds(first, "settings.title", "Another study")
     assert {path: path.read_bytes() for path in (tmp_path / "own").iterdir()} == files

@@ -1,4 +1,4 @@
-"""What the screens are made of. Tags escape their text, so a user's words stay words."""
+"""What the pages are made of. Tags escape their text, so a user's words stay words."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -8,9 +8,8 @@ from typing import Any
 from htmltools import HTML, HTMLDependency, Tag, tags
 from shiny import reactive, render, ui
 
-from hcvecon.app.bench import Bench
-from hcvecon.app.desk import RESULTS
-from hcvecon.app.guard import LARGEST_UPLOAD, TOO_LARGE
+from hcvecon.app.project import LARGEST_UPLOAD, RESULTS, TOO_LARGE
+from hcvecon.app.session import ProjectSession
 
 # By the name of its button: the label, and where the file is in a run's folder.
 DOWNLOADS = {
@@ -30,7 +29,7 @@ _STOPPED = (
 
 
 def page(title: str, *body: Any) -> Tag:
-    """A page with a title is a desk's, which waits for its cells before it takes any typing."""
+    """A page with a title is a project's, which waits for its cells before it takes any typing."""
     return ui.page_fluid(
         *(HTMLDependency(name, "999") for name in _UNUSED),
         ui.head_content(
@@ -39,7 +38,7 @@ def page(title: str, *body: Any) -> Tag:
             tags.script(src="www/app.js", defer=""),
         ),
         tags.p(_STOPPED, id="stopped", role="alert", hidden=""),
-        tags.header(tags.h1(title or "hcvecon"), tags.a("Other work", href="./") if title else None),
+        tags.header(tags.h1(title or "hcvecon"), tags.a("Other projects", href="./") if title else None),
         tags.main(
             *body,
             tags.div(ui.output_ui("work"), ui.output_ui("notice", role="status"), id="strip")
@@ -91,7 +90,7 @@ def go_to(screen: str, label: str) -> Tag:
     return tags.p(tags.button(label, type="button", class_="btn btn-primary", data_screen=screen))
 
 
-def serve(bench: Bench) -> None:
+def serve_status(session: ProjectSession) -> None:
     """The strip at the foot of the page, which shows long work and what came of it."""
 
     @render.ui
@@ -100,15 +99,17 @@ def serve(bench: Bench) -> None:
         return [
             tags.div(
                 tags.b(busy.title),
-                ui.output_ui("progress_long" if worker is bench.long else "progress_quick"),
+                ui.output_ui("progress_long" if worker is session.job_worker else "progress_quick"),
                 button("Cancel", "cancel", str(id(worker))),
                 class_="work",
             )
-            for worker, busy in bench.busy().items()
+            for worker, busy in session.busy().items()
         ]
 
     def progress(long: bool) -> Any:
-        for busy in (each for worker, each in bench.busy().items() if (worker is bench.long) == long):
+        for busy in (
+            each for worker, each in session.busy().items() if (worker is session.job_worker) == long
+        ):
             reactive.invalidate_later(0.5)
             step, seconds = busy.worker.step, f"{time.monotonic() - busy.since:.0f} s"
             share = None if step.share in (None, 1) else f"{step.share:.3f}"
@@ -126,15 +127,19 @@ def serve(bench: Bench) -> None:
 
     @render.ui
     def notice() -> Any:
-        return bench.notice() and tags.div(tags.span(bench.notice()), button("Close", "close"), class_="work")
+        return session.notice() and tags.div(
+            tags.span(session.notice()), button("Close", "close"), class_="work"
+        )
 
 
-def serve_results(bench: Bench, wanted: Callable[[], Path | None], draws: Callable[[], int | None]) -> None:
+def serve_results(
+    session: ProjectSession, wanted: Callable[[], Path | None], draws: Callable[[], int | None]
+) -> None:
     """The output `results`: the run that is `wanted` if it is finished, or else the last one that is."""
 
     @reactive.calc
     def shown() -> Path | None:
-        return wanted() if wanted() in bench.finished() else next(iter(bench.finished()), None)
+        return wanted() if wanted() in session.finished() else next(iter(session.finished()), None)
 
     @render.ui
     def results() -> Any:
@@ -162,7 +167,7 @@ def serve_results(bench: Bench, wanted: Callable[[], Path | None], draws: Callab
 
     def offer(name: str, path: str) -> None:
         def file() -> str:
-            return str((shown() or bench.desk.folder) / path)
+            return str((shown() or session.project.folder) / path)
 
         file.__name__ = f"get_{name}"
         render.download_button(file)

@@ -1,4 +1,4 @@
-"""Turns what was typed into a study's files, and each problem that the readers find back into its cell."""
+"""Reads what was typed as a study, and places each problem that the readers find at its box."""
 
 import tempfile
 import tomllib
@@ -13,8 +13,8 @@ import pandas as pd
 import tomli_w
 
 import hcvecon as hv
-from hcvecon.app.desk import Cells, Desk
-from hcvecon.app.form import FIGURES, Form, as_typed, form_of
+from hcvecon.app.form import FIGURES, Form, format_number, read_form
+from hcvecon.app.project import Cells, Project
 from hcvecon.errors import Problem
 from hcvecon.files.output.export import write_csv
 from hcvecon.files.reading.numbers import marks_that_fit, parse_number, require_no_thousands_dot
@@ -31,7 +31,7 @@ _RANGE = ("sd", "lower_95", "upper_95", "min", "max", "low", "high", "scale")
 
 
 @dataclass
-class Reading:
+class ValidationResult:
     """What came of the cells. There is a `study` only if nothing is wrong."""
 
     study: hv.Study | None = None
@@ -42,11 +42,11 @@ class Reading:
     account: str = ""  # as `hcvecon check` prints it
 
 
-def figures_of(cells: Cells) -> dict[str, str]:
+def select_study_cells(cells: Cells) -> dict[str, str]:
     return {key: text.strip() for key, text in cells.items() if key.startswith(SECTIONS) and text.strip()}
 
 
-def typed_number(text: str, percent: bool = False) -> float:
+def parse_typed_number(text: str, percent: bool = False) -> float:
     if marks_that_fit(text) == [","]:
         raise hv.InputError(f"Write {text} with a point for decimals, and commas only for thousands.")
     if "%" in text and not percent:
@@ -54,62 +54,64 @@ def typed_number(text: str, percent: bool = False) -> float:
     return parse_number(text, ".", -2 if percent else 0)
 
 
-def typed_amount(text: str, currency: str) -> float:
+def parse_typed_amount(text: str, currency: str) -> float:
     """A count or a sum of money. 8.000 could be eight thousand, and no currency is converted."""
-    require_no_thousands_dot(text, amount := typed_number(text))
+    require_no_thousands_dot(text, amount := parse_typed_number(text))
     require_currency([text], currency)
     return amount
 
 
 @contextmanager
-def noting(problems: dict[str, str], key: str) -> Iterator[None]:
+def note_problem(problems: dict[str, str], key: str) -> Iterator[None]:
     try:
         yield
     except hv.InputError as error:
         problems.setdefault(key, str(error))
 
 
-def read(desk: Desk, cells: Cells, strategies: Mapping[str, Any] | None = None) -> Reading:
+def validate_form(
+    project: Project, cells: Cells, strategies: Mapping[str, Any] | None = None
+) -> ValidationResult:
     """`strategies` replace the study's, in the form of its file. One that is None is the study's own."""
-    form, cells, reading = form_of(desk), figures_of(cells), Reading()
+    form, cells, validation = read_form(project), select_study_cells(cells), ValidationResult()
     with tempfile.TemporaryDirectory() as scratch:
-        folder = copytree(desk.start, Path(scratch, desk.name))
+        folder = copytree(project.start, Path(scratch, project.name))
         settings = tomllib.loads((folder / "study.toml").read_text("utf-8"))
-        _put_settings(settings, cells, reading)
+        _put_settings(settings, cells, validation)
         if strategies:
             settings["strategies"] = {k: x or settings["strategies"][k] for k, x in strategies.items()}
-        keys = {"parameters": _put_inputs(folder / "parameters.csv", form, cells, reading)}
+        keys = {"parameters": _put_inputs(folder / "parameters.csv", form, cells, validation)}
         if form.outcomes:
-            keys["observations"] = _put_observations(folder / "observations.csv", form, cells, reading)
+            keys["observations"] = _put_observations(folder / "observations.csv", form, cells, validation)
         if form.years:
-            keys["courses_given"] = _put_courses(folder / "courses_given.csv", form, cells, reading)
-        settings["warnings"] = list(dict.fromkeys([*settings.get("warnings", []), *reading.notes]))
+            keys["courses_given"] = _put_courses(folder / "courses_given.csv", form, cells, validation)
+        settings["warnings"] = list(dict.fromkeys([*settings.get("warnings", []), *validation.notes]))
         (folder / "study.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")
         try:
             study = hv.load_study(folder)
-            reading.account = str(hv.check_study(study))
+            validation.account = str(hv.check_study(study))
         except hv.InputError as error:
             for problem in error.found or [str(error).replace(scratch, "")]:
-                _place(problem, keys, reading)
-            return reading
-    reading.notes = [*doubtful_observations(study), *study.design.warnings]
-    reading.study = None if reading.problems else study
-    return reading
+                _place_problem(problem, keys, validation)
+            return validation
+    validation.notes = [*doubtful_observations(study), *study.design.warnings]
+    validation.study = None if validation.problems else study
+    return validation
 
 
-def _place(problem: str, keys: Mapping[str, list[str]], reading: Reading) -> None:
+def _place_problem(problem: str, keys: Mapping[str, list[str]], validation: ValidationResult) -> None:
     """`keys` has, by table, the cell or row of the form that each row of the file came from."""
     cell, wrong = (problem.cell, problem.wrong) if isinstance(problem, Problem) else (None, problem)
     if cell and cell.table == "settings" and cell.column in _NUMBERS:
-        reading.problems.setdefault(f"settings.{cell.column}", wrong)
+        validation.problems.setdefault(f"settings.{cell.column}", wrong)
     elif cell and cell.row is not None and cell.table in keys and keys[cell.table][cell.row]:
         column = f".{cell.column}" if cell.table == "observations" and cell.column in COLUMNS else ""
-        reading.problems.setdefault(keys[cell.table][cell.row] + column, wrong)
-    elif not reading.problems:  # or it may only follow from a cell that had to be left out
-        reading.general.append(wrong)
+        validation.problems.setdefault(keys[cell.table][cell.row] + column, wrong)
+    elif not validation.problems:  # or it may only follow from a cell that had to be left out
+        validation.general.append(wrong)
 
 
-def _put_settings(settings: dict[str, Any], cells: Cells, reading: Reading) -> None:
+def _put_settings(settings: dict[str, Any], cells: Cells, validation: ValidationResult) -> None:
     economics, calendar = settings["economics"], settings["calendar"]
     settings["title"] = cells.get("settings.title", "")
     economics["currency"] = cells.get("settings.economics.currency", "")
@@ -118,18 +120,18 @@ def _put_settings(settings: dict[str, Any], cells: Cells, reading: Reading) -> N
     calibrated_at_the_start = calendar["calibration_year"] == calendar["start_year"]
     for name in _NUMBERS:
         section, setting = name.split(".")
-        with noting(reading.problems, key := f"settings.{name}"):
+        with note_problem(validation.problems, key := f"settings.{name}"):
             if key in cells and setting == "threshold":
-                economics[setting] = typed_amount(cells[key], economics["currency"])
+                economics[setting] = parse_typed_amount(cells[key], economics["currency"])
             elif key in cells:
-                settings[section][setting] = typed_number(cells[key], percent=setting == "discount")
+                settings[section][setting] = parse_typed_number(cells[key], percent=setting == "discount")
             elif setting != "threshold":
                 raise hv.InputError("This is needed.")
     if calibrated_at_the_start:
         calendar["calibration_year"] = calendar["start_year"]
 
 
-def _put_inputs(path: Path, form: Form, cells: Cells, reading: Reading) -> list[str]:
+def _put_inputs(path: Path, form: Form, cells: Cells, validation: ValidationResult) -> list[str]:
     table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
     rows = table.to_dict("records")
     for row in (each for each in rows if each["name"] in form.inputs):
@@ -137,8 +139,11 @@ def _put_inputs(path: Path, form: Form, cells: Cells, reading: Reading) -> list[
         text, source = cells.get(key), cells.get(f"inputs.{row['name']}.source")
         if text is None or (text == quantity.usual and quantity.help and not source):
             continue
-        with noting(reading.problems, key):
-            value, before = typed_number(text, percent=quantity.unit == "share"), float(row["value"] or 0)
+        with note_problem(validation.problems, key):
+            value, before = (
+                parse_typed_number(text, percent=quantity.unit == "share"),
+                float(row["value"] or 0),
+            )
             if before and value > 0 and quantity.unit.startswith("currency"):
                 ends = {x: float(row[x]) for x in _RANGE if marks_that_fit(row[x])}
                 row |= {name: f"{end * value / before:.12g}" for name, end in ends.items()}
@@ -153,58 +158,58 @@ def _put_inputs(path: Path, form: Form, cells: Cells, reading: Reading) -> list[
     return [f"inputs.{name}.value" if name in form.inputs else "" for name in table["name"]]
 
 
-def observation_rows(cells: Cells) -> range:
+def list_observation_rows(cells: Cells) -> range:
     text = cells.get("observations.rows", "")
     return range(int(text) if text.isdecimal() and len(text) < 4 else 0)
 
 
-def _put_observations(path: Path, form: Form, cells: Cells, reading: Reading) -> list[str]:
+def _put_observations(path: Path, form: Form, cells: Cells, validation: ValidationResult) -> list[str]:
     rows = {}
-    for key in (f"observations.{i}" for i in observation_rows(cells)):
+    for key in (f"observations.{i}" for i in list_observation_rows(cells)):
         row = {column: cells.get(f"{key}.{column}", "") for column in COLUMNS}
         if not any(row[column] for column in (*FIGURES, "sample_size")):
             continue
         share = row["outcome"] in form.outcomes and form.outcomes[row["outcome"]].unit == "share"
-        before = len(reading.problems)
+        before = len(validation.problems)
         for column in (each for each in (*FIGURES, "sample_size", "survey_error") if row[each]):
-            with noting(reading.problems, f"{key}.{column}"):
+            with note_problem(validation.problems, f"{key}.{column}"):
                 percent = share and column in FIGURES
-                if typed_number(row[column], percent) > 1 and percent:
+                if parse_typed_number(row[column], percent) > 1 and percent:
                     raise hv.InputError("A share cannot be above 100%.")
                 row[column] = f"{row[column].removesuffix('%')}%" if percent else row[column]
         for column in (each for each in ("outcome", "year", "value") if not row[each]):
-            reading.problems[f"{key}.{column}"] = f"This figure needs its {column}."
-        if len(reading.problems) == before:
+            validation.problems[f"{key}.{column}"] = f"This figure needs its {column}."
+        if len(validation.problems) == before:
             rows[key] = row
     write_csv(pd.DataFrame(list(rows.values()), columns=COLUMNS), path)
     return list(rows)
 
 
-def _put_courses(path: Path, form: Form, cells: Cells, reading: Reading) -> list[str]:
+def _put_courses(path: Path, form: Form, cells: Cells, validation: ValidationResult) -> list[str]:
     given = {}
     for year in (each for each in form.years if f"courses.{each}" in cells):
-        with noting(reading.problems, key := f"courses.{year}"):
-            typed_number(cells[key])
+        with note_problem(validation.problems, key := f"courses.{year}"):
+            parse_typed_number(cells[key])
             given[year] = cells[key]
     if not any(key.startswith("courses.") for key in cells) and (given := _spread_evenly(cells)):
-        reading.notes.append(SPREAD_EVENLY)
+        validation.notes.append(SPREAD_EVENLY)
     for year in form.years:  # a blank year is as the one before
         earlier = [text for each, text in given.items() if float(each) <= float(year)]
-        reading.hints[f"courses.{year}"] = earlier[-1] if earlier else "0"
+        validation.hints[f"courses.{year}"] = earlier[-1] if earlier else "0"
     write_csv(pd.DataFrame({"year": list(given), "courses": list(given.values())}), path)
     return [f"courses.{year}" for year in given]
 
 
 def _spread_evenly(cells: Cells) -> dict[str, str]:
     """WHO gives only the total treated. That will do to begin with, if it is the only such figure."""
-    rows = [f"observations.{i}" for i in observation_rows(cells)]
+    rows = [f"observations.{i}" for i in list_observation_rows(cells)]
     totals = [x for x in rows if cells.get(f"{x}.outcome") == "treatments" and f"{x}.value" in cells]
     try:
         (row,) = totals
-        first, end, total = (typed_number(cells[f"{row}.{x}"]) for x in ("year", "end_year", "value"))
+        first, end, total = (parse_typed_number(cells[f"{row}.{x}"]) for x in ("year", "end_year", "value"))
     except (ValueError, KeyError):  # the reader will then ask for the courses
         return {}
     if end - first < 1 or total <= 0:
         return {}
-    yearly = as_typed(float(f"{total / (end - first):.4g}"))
+    yearly = format_number(float(f"{total / (end - first):.4g}"))
     return {f"{first:g}": yearly, f"{end - 1:g}": yearly}

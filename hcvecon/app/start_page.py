@@ -1,4 +1,4 @@
-"""The first page: a country, a study or a PSA to begin from, or earlier work to carry on."""
+"""The first page: a country, a study or a PSA to begin from, or an earlier project to reopen."""
 
 import asyncio
 import os
@@ -12,10 +12,9 @@ from htmltools import tags
 from shiny import Inputs, Session, reactive, render, ui
 
 import hcvecon as hv
-from hcvecon.app.desk import Desk, desks_in
-from hcvecon.app.form import country_desk, study_desk
-from hcvecon.app.psa_bench import psa_desk
-from hcvecon.app.uploads import TABLES, study_among
+from hcvecon.app.form import create_country_project, create_study_project
+from hcvecon.app.project import TABLES, Project, list_projects, unpack_study
+from hcvecon.app.psa_session import create_psa_project
 from hcvecon.files.studies.beside import own_folder_only
 from hcvecon.files.studies.country_names import country_titles
 
@@ -23,15 +22,15 @@ from hcvecon.files.studies.country_names import country_titles
 def layout(folder: Path) -> Any:
     earlier = [
         tags.li(
-            tags.a(desk.label.title, href=f"?work={name}"),
-            tags.small(f" {name}, last edited on {datetime.fromtimestamp(desk.edited):%d %B %Y at %H:%M}"),
+            tags.a(project.label.title, href=f"?work={name}"),
+            tags.small(f" {name}, last edited on {datetime.fromtimestamp(project.edited):%d %B %Y at %H:%M}"),
         )
-        for name, desk in desks_in(folder).items()
+        for name, project in list_projects(folder).items()
     ]
     countries = {"": "Choose a country", **{each: each for each in country_titles()}}
     return [
         tags.p("What would it take to eliminate hepatitis C, what would it cost, and how sure can you be?"),
-        tags.section(tags.h2("Carry on"), tags.ul(*earlier)) if earlier else None,
+        tags.section(tags.h2("Your projects"), tags.ul(*earlier)) if earlier else None,
         tags.div(
             tags.section(
                 tags.h2("Plan for a country"),
@@ -65,19 +64,19 @@ def layout(folder: Path) -> Any:
     ]
 
 
-def uploaded_study(folder: Path, uploads: Mapping[str, Path]) -> Desk:
+def create_uploaded_project(folder: Path, uploads: Mapping[str, Path]) -> Project:
     with tempfile.TemporaryDirectory() as scratch, own_folder_only():
         (inside := Path(scratch, "study")).mkdir()
         try:
-            study = hv.load_study(study_among(uploads, inside))
+            study = hv.load_study(unpack_study(uploads, inside))
         except hv.InputError as error:
             raise hv.InputError(str(error).replace(f"{inside}{os.sep}", "")) from None
-    return study_desk(folder, study)
+    return create_study_project(folder, study)
 
 
-def serve(input: Inputs, session: Session, folder: Path) -> None:
+def serve(input: Inputs, tab: Session, folder: Path) -> None:
     @reactive.extended_task
-    async def open_desk(make: Callable[..., Desk], *arguments: Any) -> Desk | str:
+    async def open_project(make: Callable[..., Project], *arguments: Any) -> Project | str:
         try:
             return await asyncio.to_thread(make, folder, *arguments)
         except (hv.InputError, OSError) as error:
@@ -86,30 +85,32 @@ def serve(input: Inputs, session: Session, folder: Path) -> None:
     @reactive.effect
     @reactive.event(input.begin)
     def _country() -> None:
-        if open_desk.status() != "running":
-            open_desk(_chosen_country, input.country())
+        if open_project.status() != "running":
+            open_project(_create_for_country, input.country())
 
     @reactive.effect
     @reactive.event(input.study)
     def _study() -> None:
-        open_desk(uploaded_study, {each["name"]: Path(each["datapath"]) for each in input.study()})
+        open_project(
+            create_uploaded_project, {each["name"]: Path(each["datapath"]) for each in input.study()}
+        )
 
     @reactive.effect
     @reactive.event(input.psa)
     def _psa() -> None:
-        open_desk(psa_desk, input.psa()[0]["name"], Path(input.psa()[0]["datapath"]))
+        open_project(create_psa_project, input.psa()[0]["name"], Path(input.psa()[0]["datapath"]))
 
     @render.ui
     async def opening() -> Any:
-        if open_desk.status() == "running":
+        if open_project.status() == "running":
             return tags.p(tags.progress(aria_label="Opening"), " Opening")
-        if isinstance(desk := open_desk.result(), str):
-            return tags.p(desk, class_="refusal")
-        await session.send_custom_message("open", {"work": desk.name})
+        if isinstance(project := open_project.result(), str):
+            return tags.p(project, class_="refusal")
+        await tab.send_custom_message("open", {"work": project.name})
         return None
 
 
-def _chosen_country(folder: Path, country: str) -> Desk:
+def _create_for_country(folder: Path, country: str) -> Project:
     if not country:
         raise hv.InputError("Choose a country first.")
-    return country_desk(folder, country)
+    return create_country_project(folder, country)

@@ -1,4 +1,4 @@
-"""A desk while it is open. All of its tabs share one of these, so work goes on through a reload."""
+"""A project while it is open. All of its tabs share one session, so work goes on through a reload."""
 
 import asyncio
 import contextvars
@@ -13,59 +13,59 @@ from shiny import reactive
 from shiny.session import session_context
 
 import hcvecon as hv
-from hcvecon.app.desk import Cells, Desk
+from hcvecon.app.project import Cells, Project
 from hcvecon.app.worker import WorkCancelled, Worker
 
-Held = TypeVar("Held")
-TYPING = 0.4  # seconds to wait for the next key, before a form is read
+Value = TypeVar("Value")
+TYPING_PAUSE = 0.4  # seconds to wait for the next key, before a form is read
 _RUNNING: set[asyncio.Task] = set()  # asyncio itself holds a task only weakly
 
 
-class Shared(Generic[Held]):
+class SharedValue(Generic[Value]):
     """A value that every tab follows. Call it in an output, and use `now` anywhere else."""
 
-    def __init__(self, value: Held) -> None:
+    def __init__(self, value: Value) -> None:
         self.now = value
         with session_context(None):
             self._followed = reactive.Value(value)
 
-    def __call__(self) -> Held:
+    def __call__(self) -> Value:
         return self._followed()
 
-    def set(self, value: Held) -> None:
+    def set(self, value: Value) -> None:
         self.now = value
         self._followed.set(value)
-        in_background(_tell_the_tabs())
+        run_in_background(_update_tabs())
 
 
-async def _tell_the_tabs() -> None:
+async def _update_tabs() -> None:
     async with reactive.lock():
         await reactive.flush()
 
 
-def in_background(work: Coroutine[Any, Any, None]) -> asyncio.Task:
-    """It belongs to no tab."""
+def run_in_background(work: Coroutine[Any, Any, None]) -> asyncio.Task:
+    """The task belongs to no tab, so it outlives a reload."""
     task = asyncio.create_task(work, context=contextvars.Context())
     _RUNNING.add(task)
     task.add_done_callback(_RUNNING.discard)
     return task
 
 
-class CatchingUp:
+class CoalescedTask:
     """Does its work when asked, and once more if it was asked again meanwhile. Work never piles up."""
 
     def __init__(self, work: Callable[[], Coroutine[Any, Any, None]], failed: Callable[[str], None]) -> None:
-        self._work, self._failed, self._asked = work, failed, False
+        self._work, self._failed, self._requested = work, failed, False
         self._task: asyncio.Task | None = None
 
     def __call__(self) -> None:
-        self._asked = True
+        self._requested = True
         if self._task is None or self._task.done():
-            self._task = in_background(self._go_on())
+            self._task = run_in_background(self._run_while_requested())
 
-    async def _go_on(self) -> None:
-        while self._asked:
-            self._asked = False
+    async def _run_while_requested(self) -> None:
+        while self._requested:
+            self._requested = False
             try:
                 await self._work()
             except Exception as error:  # the page must say so, and not wait for ever
@@ -74,31 +74,31 @@ class CatchingUp:
 
 
 @dataclass(frozen=True)
-class Busy:
+class RunningJob:
     title: str
     worker: Worker
     since: float
 
 
-class Bench:
+class ProjectSession:
     """What a study and a PSA both need: their cells, the problems with them, and one long job at a time."""
 
-    def __init__(self, desk: Desk) -> None:
-        self.desk, self.long = desk, Worker()
+    def __init__(self, project: Project) -> None:
+        self.project, self.job_worker = project, Worker()
         self.tabs: dict[str, str] = {}  # the screen that each is on
-        self.cells: Shared[Cells] = Shared(desk.cells())
-        self.problems: Shared[dict[str, str]] = Shared({})
-        self.hints: Shared[dict[str, str]] = Shared({})
-        self.busy: Shared[dict[Worker, Busy]] = Shared({})
-        self.notice = Shared("")
-        self.finished: Shared[list[Path]] = Shared(desk.finished_runs())
+        self.cells: SharedValue[Cells] = SharedValue(project.cells())
+        self.problems: SharedValue[dict[str, str]] = SharedValue({})
+        self.hints: SharedValue[dict[str, str]] = SharedValue({})
+        self.busy: SharedValue[dict[Worker, RunningJob]] = SharedValue({})
+        self.notice = SharedValue("")
+        self.finished: SharedValue[list[Path]] = SharedValue(project.list_finished_runs())
         self.actions: dict[str, Callable[[str], None]] = {"cancel": self._cancel, "close": lambda _: None}
 
     def edit(self, changes: Cells) -> None:
-        self.cells.set(self.desk.save(changes))
-        self.changed()
+        self.cells.set(self.project.save(changes))
+        self.refresh()
 
-    def changed(self) -> None:
+    def refresh(self) -> None:
         """Bring everything up to date with the cells and the tabs."""
         raise NotImplementedError
 
@@ -110,13 +110,13 @@ class Bench:
         except hv.InputError as error:
             self.notice.set(str(error))
 
-    def rest(self) -> None:
+    def stop_workers(self) -> None:
         """Give back the workers' memory."""
-        self.long.stop()
+        self.job_worker.stop()
 
     async def call(self, worker: Worker, title: str, task: Callable[..., Any], *arguments: Any) -> Any:
         """With a bar and a button to cancel."""
-        self.busy.set({**self.busy.now, worker: Busy(title, worker, time.monotonic())})
+        self.busy.set({**self.busy.now, worker: RunningJob(title, worker, time.monotonic())})
         try:
             return await worker.call(task, *arguments)
         finally:
@@ -127,20 +127,22 @@ class Bench:
     ) -> None:
         async def job() -> None:
             try:
-                then(await self.call(self.long, title, task, *given))
+                then(await self.call(self.job_worker, title, task, *given))
             except WorkCancelled:
                 self.notice.set("It was cancelled. Nothing is lost.")
             except hv.InputError as error:
                 self.notice.set(str(error))
 
-        if self.long in self.busy.now:
+        if self.job_worker in self.busy.now:
             raise hv.InputError("Other work is going on. Wait for it, or cancel it.")
-        self.busy.set({**self.busy.now, self.long: Busy(title, self.long, time.monotonic())})
-        in_background(job())
+        self.busy.set(
+            {**self.busy.now, self.job_worker: RunningJob(title, self.job_worker, time.monotonic())}
+        )
+        run_in_background(job())
 
     def note_finished(self, _: None) -> None:
-        self.finished.set(self.desk.finished_runs())
-        self.long.stop()
+        self.finished.set(self.project.list_finished_runs())
+        self.job_worker.stop()
 
     def _cancel(self, which: str) -> None:
         workers: Mapping[str, Worker] = {str(id(worker)): worker for worker in self.busy.now}

@@ -1,4 +1,4 @@
-"""Another model's PSA: how each column was read, the user's corrections, and the report."""
+"""The page of another model's PSA: how each column was read, the user's corrections, and the report."""
 
 from pathlib import Path
 from typing import Any
@@ -7,9 +7,9 @@ from htmltools import Tag, tags
 from shiny import Inputs, reactive, render, ui
 
 import hcvecon as hv
-from hcvecon.app.psa_bench import PsaBench, table_of, take_table
-from hcvecon.app.screens.parts import box, button, choice, field, fields, serve_results
-from hcvecon.app.uploads import TABLES
+from hcvecon.app.project import TABLES
+from hcvecon.app.psa_session import PsaSession, find_upload, store_table
+from hcvecon.app.widgets import box, button, choice, field, fields, serve_results
 
 ROLES = {
     "cost": "Costs",
@@ -68,44 +68,44 @@ def _column(heading: str, cells: list[str]) -> Tag:
     )
 
 
-def serve(input: Inputs, bench: PsaBench) -> None:
+def serve(input: Inputs, session: PsaSession) -> None:
     def take(holds: str) -> None:
         @reactive.effect
         @reactive.event(input[holds])
         def _upload() -> None:
             (upload,) = input[holds]()
             try:
-                bench.edit(take_table(bench.desk, holds, upload["name"], Path(upload["datapath"])))
+                session.edit(store_table(session.project, holds, upload["name"], Path(upload["datapath"])))
             except hv.InputError as error:
-                bench.notice.set(str(error))
+                session.notice.set(str(error))
 
     for holds in _OTHERS:
         take(holds)
 
     @reactive.effect
     def _roles() -> None:
-        reading, hints = bench.reading(), {}
-        for heading in reading.columns if reading and not reading.refusal else ():
-            role, name = reading.roles.get(heading, ("ignore", ""))  # type: ignore[union-attr]
+        validation, hints = session.validation(), {}
+        for heading in validation.columns if validation and not validation.refusal else ():
+            role, name = validation.roles.get(heading, ("ignore", ""))  # type: ignore[union-attr]
             hints[f"role.{heading}"] = f"{ROLES[role]} of “{name}”" if name else ROLES[role]
         with reactive.isolate():
-            bench.hints.set(hints)
+            session.hints.set(hints)
 
     @render.ui
     def account() -> Any:
-        if (reading := bench.reading()) is None:
+        if (validation := session.validation()) is None:
             return tags.p("Reading…")
-        if reading.refusal:
-            return tags.p(reading.refusal, " You can say what each column is below.", class_="refusal")
-        return tags.ul(*map(tags.li, reading.account))
+        if validation.refusal:
+            return tags.p(validation.refusal, " You can say what each column is below.", class_="refusal")
+        return tags.ul(*map(tags.li, validation.account))
 
     @render.ui
     def columns() -> Any:
-        return [_column(heading, cells) for heading, cells in bench.columns().items()]
+        return [_column(heading, cells) for heading, cells in session.columns().items()]
 
     @render.ui
     def others() -> Any:
-        tables = {holds: table_of(bench.desk, bench.cells(), holds) for holds in _OTHERS}
+        tables = {holds: find_upload(session.project, session.cells(), holds) for holds in _OTHERS}
         return [
             tags.p(f"{_OTHERS[holds]}: {path.name} ", button("Leave it out", "forget", holds))
             for holds, path in tables.items()
@@ -113,7 +113,7 @@ def serve(input: Inputs, bench: PsaBench) -> None:
         ]
 
     def wanted() -> Path | None:
-        bench.reading()
-        return bench.run_folder()
+        session.validation()
+        return session.locate_run()
 
-    serve_results(bench, wanted, lambda: None)
+    serve_results(session, wanted, lambda: None)

@@ -1,1 +1,0 @@
-"""Each screen of the app: what is on it, and what keeps that up to date."""
