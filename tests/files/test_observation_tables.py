@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import hcvecon as hv
-from hcvecon.files.reading.intervals import estimate_in, split_estimate
+from hcvecon.files.reading.cells import estimate_in, split_estimate
 from hcvecon.files.studies.new_study import write_study
 from hcvecon.files.studies.observation_table import read_observations
 from hcvecon.study.contract.ages import age_range, plain_ages

@@ -18,8 +18,16 @@ from hcvecon.files.psa.choices import ColumnChoices
 from hcvecon.files.psa.headings import read_heading
 from hcvecon.files.psa.rows import is_summary
 from hcvecon.files.reading.cells import Row, key_of, looks_numeric, tidy
-from hcvecon.files.reading.headers import is_data, last_before_numbers, over_numbers
-from hcvecon.files.reading.table import HEADER_WITHIN, FileTable, NoHeader, TableFile, open_file
+from hcvecon.files.reading.table import (
+    HEADER_WITHIN,
+    FileTable,
+    NoHeader,
+    TableFile,
+    find_header_by_place,
+    find_named_header,
+    is_data,
+    open_file,
+)
 from hcvecon.files.reading.units import read_unit
 from hcvecon.parameters.draw_labels import names_draws
 
@@ -76,13 +84,13 @@ def find_table(
     tests = (
         [lambda cells: has_draws(cells) and has_measures(cells), has_measures] if holds == "outcomes" else []
     )
-    finders: list[HeaderFinder] = [partial(last_before_numbers, test) for test in [*tests, has_draws]]
+    finders: list[HeaderFinder] = [partial(find_named_header, test) for test in [*tests, has_draws]]
     if file.workbook and holds == "outcomes" and len(file.candidates) > 1:
-        file = _choose_sheet(file, [*finders, over_numbers], finders[-1])
+        file = _choose_sheet(file, [*finders, find_header_by_place], finders[-1])
     for find_header in finders:
         with suppress(NoHeader):
             return flatten_headings(file.table(find_header, _EXPECTED), account)
-    table = file.table(over_numbers, _EXPECTED)
+    table = file.table(find_header_by_place, _EXPECTED)
     if not any(table.headings):
         table.headings = [f"column {i + 1}" for i in range(len(table.headings))]
         account.note(f"{table.name} has no headings, so its first row is a draw.")

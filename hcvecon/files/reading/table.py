@@ -1,19 +1,34 @@
-"""The one reader of tables: CSV in its many dialects, and xlsx."""
+"""The one reader of tables: CSV in its many dialects, xlsx, and a frame in memory."""
 
+import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+import warnings
+import zipfile
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import openpyxl
+import pandas as pd
+
 from hcvecon.errors import InputError, Problems, unknown
-from hcvecon.files.reading.cells import Row, key_of, looks_numeric, number_in, tidy
+from hcvecon.files.reading.cells import (
+    Row,
+    ShownInCurrency,
+    ShownScaled,
+    Uncalculated,
+    key_of,
+    looks_numeric,
+    number_in,
+    tidy,
+    unguard_text,
+)
 from hcvecon.files.reading.columns import FileTable, keys_of
-from hcvecon.files.reading.delimited import SEPARATORS, DelimitedRows
-from hcvecon.files.reading.sheets import read_sheets
-from hcvecon.files.reading.text import code_page, decode, read_bytes
+from hcvecon.files.reading.text import LARGEST_FILE, code_page, decode, read_bytes
 
 __all__ = ["FileTable", "has_columns", "key_of", "looks_numeric", "number_in", "read_table", "tidy"]
 
@@ -28,6 +43,11 @@ _OTHER_PROGRAMS = {
     "a Parquet or Arrow file": ((".parquet", ".feather"), rb"PAR1\x15|ARROW1\x00", ""),
     "compressed, as R's own files are": ((), rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ", ", or unpack it if it is one"),
 }
+SEPARATORS = ",;\t|"
+_UNCLOSED = (
+    'A quote (") opens in this row and is not closed, so the rows after it would be lost. '
+    "Close it or remove it; write a quote inside quoted text as two."
+)
 IsHeader = Callable[[Sequence[str]], bool]
 
 
@@ -42,7 +62,7 @@ def has_columns(*required: str | Collection[str]) -> IsHeader:
 
 
 def read_table(
-    path: str | Path,
+    source: "TableSource",
     is_header: IsHeader,
     expected: str,
     sheet: str | None = None,
@@ -57,7 +77,8 @@ def read_table(
     def header_in(rows: Iterable[Row]) -> int | None:
         return next((number for number, cells in rows if is_header([tidy(cell) for cell in cells])), None)
 
-    return open_file(Path(path), sheet, encoding).table(header_in, expected, may_be_empty)
+    file = source if isinstance(source, TableFile) else open_file(source, sheet, encoding)
+    return file.table(header_in, expected, may_be_empty)
 
 
 @dataclass(frozen=True)
@@ -67,6 +88,12 @@ class TableFile:
     path: Path
     workbook: bool
     candidates: Mapping[str, Iterable[Row]]
+
+    @staticmethod
+    def from_frame(frame: pd.DataFrame, path: Path) -> "TableFile":
+        """A frame of text, to be read just as it would be if it had been saved at `path` as CSV."""
+        rows = [list(frame.columns), *frame.to_numpy().tolist()]
+        return TableFile(path, False, {",": list(enumerate(rows, start=1))})
 
     def table(
         self, header_in: Callable[[Iterable[Row]], int | None], expected: str, may_be_empty: bool = False
@@ -80,8 +107,8 @@ class TableFile:
             except InputError as error:
                 faults[name] = error
         if not found:
-            raise faults.get(self._likeliest()) or NoHeader(
-                f"{self.path}: no header row was found with {expected}.{self._opening()}"
+            raise faults.get(self._guess_candidate()) or NoHeader(
+                f"{self.path}: no header row was found with {expected}.{self._describe_opening()}"
             )
         if self.workbook and len(found) > 1:
             raise InputError(
@@ -100,7 +127,7 @@ class TableFile:
 
         chosen = max(found, key=fit) if len(found) > 1 else next(iter(found))
         opening, number = found[chosen]
-        table = _table(
+        table = _make_table(
             f"{self.path}, sheet {chosen!r}" if self.workbook else str(self.path),
             opening[-1][1] if number else [""] * len(opening[-1][1]),
             islice(self.candidates[chosen], number, None),
@@ -111,16 +138,19 @@ class TableFile:
             raise InputError(f"{table.name} has a header but no rows.")
         return table
 
-    def _likeliest(self) -> str:
+    def _guess_candidate(self) -> str:
         """The separator that the opening lines have most of, or the first sheet."""
         lines = getattr(next(iter(self.candidates.values()), None), "lines", [])
         return max(self.candidates, key="".join(lines[:HEADER_WITHIN]).count, default="")
 
-    def _opening(self) -> str:
-        rows = islice(self.candidates.get(self._likeliest(), []), HEADER_WITHIN)
+    def _describe_opening(self) -> str:
+        rows = islice(self.candidates.get(self._guess_candidate(), []), HEADER_WITHIN)
         widest = max(([tidy(x) for x in cells if tidy(x)] for _, cells in rows), key=len, default=[])
         shown = ", ".join(repr(cell[:40]) for cell in widest[:20])
         return f" The likeliest row has {shown}." if widest else " It is empty."
+
+
+TableSource = Path | TableFile  # a file, or a table that is in memory already
 
 
 def open_file(path: Path, sheet: str | None, encoding: str | None) -> TableFile:
@@ -143,7 +173,7 @@ def open_file(path: Path, sheet: str | None, encoding: str | None) -> TableFile:
     return TableFile(path, True, named)
 
 
-def _table(name: str, header: list[Any], rows: Iterable[Row], separator: str) -> FileTable:
+def _make_table(name: str, header: list[Any], rows: Iterable[Row], separator: str) -> FileTable:
     # A heading that was wrapped in its cell is put on one line, so that it can be typed in a flag.
     headings = [" ".join(map(str.strip, tidy(cell).splitlines())) for cell in header]
     problems = Problems()
@@ -173,3 +203,158 @@ def _has_row_names(rows: list[Row], width: int) -> bool:
     return all(
         len(cells) == width + 1 and cells[0] == str(i) and cells[-1] for i, (_, cells) in enumerate(rows, 1)
     )
+
+
+@dataclass(frozen=True)
+class DelimitedRows:
+    """The rows of a CSV file. A quote that is not closed never swallows the rows after it.
+
+    They are split only as they are asked for, since most separators are ruled out by the first few rows.
+    """
+
+    lines: list[str]
+    separator: str
+    path: Path
+
+    def __iter__(self) -> Iterator[Row]:
+        # With a line added, a quote left open in the last row also runs over the end of its line.
+        lines = [*self.lines, "\n"]
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+        number, first = 0, 0
+        try:
+            for cells in reader:
+                if reader.line_num > first + 1 and self._runs_on(lines[first : reader.line_num], cells):
+                    raise csv.Error
+                number, first = number + 1, reader.line_num
+                yield number, list(map(unguard_text, cells)) if "'" in "".join(cells) else cells
+        except csv.Error:
+            raise InputError(f"{self.path}, row {number + 1}: {_UNCLOSED}") from None
+
+    def _runs_on(self, lines: list[str], cells: list[str]) -> bool:
+        """Whether a row of several lines comes of a stray quote, and not of a cell with a line break."""
+        trimmed = [re.sub(rf'" +(?=[{self.separator}\n])', '"', line) for line in lines]
+        try:
+            list(csv.reader(trimmed, delimiter=self.separator, skipinitialspace=True, strict=True))
+        except csv.Error:
+            return True
+        # Two stray quotes close each other. What lies between them then has the shape of this row.
+        opening = lines[0].partition('"')[0].split(self.separator)[:-1] or cells
+        numeric = [i for i, cell in enumerate(opening) if looks_numeric(cell)]
+        return any(
+            len(inside := line.split(self.separator)) >= len(cells) > 1
+            and any(i < len(inside) and looks_numeric(inside[i]) for i in numeric)
+            and f"{self.separator} " not in self.separator.join(inside[: len(opening)])
+            for line in lines[1:]
+        )
+
+
+def read_sheets(contents: bytes, path: Path) -> dict[str, list[Row]]:
+    """Every sheet's rows, with formulas at their last calculated values."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(contents)) as archive:
+            if sum(each.file_size for each in archive.infolist()) > 2 * LARGEST_FILE:
+                raise InputError(
+                    f"{path} unpacks to more than {2 * LARGEST_FILE / 1e6:g} MB. Save the table as CSV."
+                )
+            settings = b"".join(archive.read(n) for n in archive.namelist() if n.endswith("/workbook.xml"))
+        # A program that cannot calculate stores 0 for each formula, and asks Excel to do it on opening.
+        placeholders = bool(re.search(rb"fullCalcOnLoad=.(?:1|true)|calcOnSave=.(?:0|false)", settings))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and extensions, which do not touch the values
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(contents), True, data_only=only) for only in (True, False)
+            )
+            return {s.title: _read_rows(s, formulas[s.title], placeholders) for s in values.worksheets}
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged workbook can fail in any of the zip and XML libraries
+        raise InputError(f"{path} is not a readable xlsx workbook ({error}).") from None
+
+
+def _read_rows(values: Any, formulas: Any, placeholders: bool) -> list[Row]:
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    rows = [
+        [_read_cell(*cell, placeholders) for cell in zip(*row, strict=True)]
+        for row in zip(values.rows, formulas.rows, strict=True)
+    ]
+    width = max(map(len, rows), default=0)
+    return [(number, cells + [None] * (width - len(cells))) for number, cells in enumerate(rows, start=1)]
+
+
+def _read_cell(result: Any, written: Any, placeholders: bool) -> Any:
+    value = result.value
+    if written.data_type == "f":
+        formula = str(getattr(written.value, "text", written.value))
+        if value is None and result.data_type == "str":
+            return None  # calculated, and the result is ""
+        if value is None or (placeholders and value == 0 and formula != "=0"):
+            return Uncalculated(formula)
+    if result.data_type == "n" and value is not None and _shows_scaled(result.number_format):
+        return ShownScaled(value)
+    if result.data_type == "n" and value is not None and (currency := _find_currency(result.number_format)):
+        value = ShownInCurrency(value)
+        value.currency = currency
+    return value
+
+
+@cache
+def _find_currency(number_format: str) -> str:
+    """A lone $ says nothing, since Excel's own formats have it for whatever the computer's currency is."""
+    found = re.search(r'\[\$([^\]-]+)|"\s*([A-Z]{3})\s*"|([£€¥₹₩₽₺₪])', number_format)
+    return next(filter(None, found.groups())) if found else ""
+
+
+@cache
+def _shows_scaled(number_format: str) -> bool:
+    """Whether a format shows another number than is stored: a comma after the digits divides by 1,000."""
+    return bool(re.search(r"%|[0#],+(?![0#,?])", re.sub(r'"[^"]*"|\\.', "", number_format)))
+
+
+def find_named_header(is_header: Callable[[Sequence[str]], bool], rows: Iterable[Row]) -> int | None:
+    """A title may have the words of a header too, but the header stands nearer to the numbers."""
+    found = None
+    for number, cells in rows:
+        texts = [tidy(cell) for cell in cells]
+        if is_header(texts) and not (found and is_data(cells)):
+            found = number
+        elif found and is_data(cells):
+            break
+    return found
+
+
+def is_data(cells: Sequence[Any]) -> bool:
+    numbers = sum(map(looks_numeric, cells))
+    return numbers > 0 and 3 * numbers >= _count_filled(cells)
+
+
+def _count_filled(cells: Sequence[Any]) -> int:
+    return sum(bool(tidy(cell)) for cell in cells)
+
+
+def find_header_by_place(opening: Iterable[Row]) -> int | None:
+    """The row over the first full row of numbers, whatever it says; 0 if the file opens with those."""
+    rows = [(number, cells) for number, cells in opening if _count_filled(cells)]
+    texts = [[tidy(cell) for cell in cells if tidy(cell)] for _, cells in rows]
+    widths = [len(row) for row in texts if is_data(row)]
+    usual = max(widths, key=widths.count, default=0)
+    full = [
+        i for i, row in enumerate(texts) if len(row) >= usual and 2 * sum(map(looks_numeric, row)) >= len(row)
+    ]
+    if full[:1] == [0] and all(map(looks_numeric, texts[0])) and not _are_names(texts):
+        return 0
+    if i := next(filter(None, full), 0):
+        above, headings = rows[i - 1]
+        # One heading with a comma in it, over numbers with decimal commas, is a table split the wrong way.
+        split = len(headings) > 1 or usual > 1 or "," not in texts[i - 1][0]
+        if split and len(texts[i - 1]) >= usual - 1 and (len(headings) >= usual or texts[i][0] == "1"):
+            return above
+    return None
+
+
+def _are_names(rows: list[list[str]]) -> bool:
+    """Whether the first row numbers the columns, or is alone in having only whole numbers."""
+    first, *rest = rows
+    counts = first in ([str(i + start) for i in range(len(first))] for start in (0, 1))
+    alone = len(rest) > 2 and "0" not in first and not any(cell.isdigit() for row in rest for cell in row)
+    return len(first) > 1 and bool(rest) and (counts or (alone and all(map(str.isdigit, first))))

@@ -1,16 +1,23 @@
 """Reads observations.csv."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hcvecon.errors import InputError, located
-from hcvecon.files.reading.cells import ShownScaled, is_missing, looks_numeric, number_in, tidy
-from hcvecon.files.reading.intervals import estimate_in, split_estimate, split_interval
+from hcvecon.files.reading.cells import (
+    ShownScaled,
+    estimate_in,
+    is_missing,
+    looks_numeric,
+    number_in,
+    split_estimate,
+    split_interval,
+    tidy,
+)
 from hcvecon.files.reading.numbers import decimal_mark, own_power, require_no_thousands_dot
-from hcvecon.files.reading.table import FileTable, read_table
+from hcvecon.files.reading.table import FileTable, TableSource, read_table
 from hcvecon.files.reading.units import split_unit
 from hcvecon.files.studies.prompts import WHERE
 from hcvecon.study.as_published import Outputs, is_a_yearly_count, outcome_named
@@ -22,11 +29,11 @@ _NO_FIGURE = re.compile(r"|n ?[adr]|no data|unknown|missing|not (?:available|rep
 _WITH_INTERVAL = re.compile(r"\s*[(\[][^()\[\]]*\b(?:CI|CrI|UI|range)\b[^()\[\]]*[)\]]$", re.IGNORECASE)
 
 
-def read_observations(path: Path, sheet: str | None, outputs: Outputs) -> pd.DataFrame:
+def read_observations(source: TableSource, sheet: str | None, outputs: Outputs) -> pd.DataFrame:
     """`outputs` are the model's. A row that `hcvecon new` left to be filled in is passed over unsaid."""
-    table = read_table(path, _is_header, "the columns outcome, year and value", sheet, may_be_empty=True)
+    table = read_table(source, _is_header, "the columns outcome, year and value", sheet, may_be_empty=True)
     with located(table.name):
-        names = {i: _column(heading) for i, heading in enumerate(table.headings) if any(table.text(i))}
+        names = {i: _name_column(heading) for i, heading in enumerate(table.headings) if any(table.text(i))}
         for name in filter(None, names.values()):
             if list(names.values()).count(name) > 1:
                 raise InputError(f"The observations need only one column {name!r}.")
@@ -35,7 +42,7 @@ def read_observations(path: Path, sheet: str | None, outputs: Outputs) -> pd.Dat
     rows = [{name: table.cells[i][row] for name, i in positions.items()} for row in range(len(table))]
     for row, cells in enumerate(rows):
         with table.problems.at(table.place(row)):
-            _part_interval(cells)
+            _separate_interval(cells)
     table.problems.raise_any()
     written = [cells.get(name) for cells in rows for name in NUMBERS]
     mark = decimal_mark(cell for cell in written if isinstance(cell, str)) or table.mark([])
@@ -57,20 +64,20 @@ def _is_header(cells: Any) -> bool:
     found = set()
     for cell in cells:
         try:
-            found.add(_column(cell))
+            found.add(_name_column(cell))
         except InputError:
             continue  # said later, once this is known to be the header
     return found >= {"outcome", "year", "value"}
 
 
-def _column(heading: str) -> str | None:
+def _name_column(heading: str) -> str | None:
     if INTERVAL.fullmatch(words_of(heading)):
         return "interval"
     bare = split_unit(_WITH_INTERVAL.sub("", heading))[0]
     return column_of(bare if re.search(r"[^\W\d]", bare) else heading)
 
 
-def _part_interval(cells: dict[str, Any]) -> None:
+def _separate_interval(cells: dict[str, Any]) -> None:
     """Moves an interval that stands beside its value, or in a column of its own, to lower and upper."""
     for name in (*NUMBERS, "interval"):
         if is_missing(cell := cells.get(name)) or _NO_FIGURE.fullmatch(words_of(cell)):

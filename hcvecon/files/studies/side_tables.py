@@ -8,7 +8,7 @@ import pandas as pd
 
 from hcvecon.errors import InputError, located, unknown
 from hcvecon.files.reading.numbers import require_no_thousands_dot
-from hcvecon.files.reading.table import has_columns, key_of, looks_numeric, read_table
+from hcvecon.files.reading.table import TableSource, has_columns, key_of, looks_numeric, read_table
 from hcvecon.parameters.draw_labels import find_label_columns
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.model import InputTable
@@ -17,10 +17,10 @@ TOLERANCES = {"published": "tolerance", "reference": "reference_tolerance", "rec
 MAY_MOVE = 0.01  # the share by which our figure may leave the recorded one, if the table does not say
 
 
-def read_schedule(path: Path, sheet: str | None, name: str) -> dict[float, float]:
+def read_schedule(source: TableSource, sheet: str | None, name: str) -> dict[float, float]:
     """Values by year, from the column `year` and one named after the schedule, or `value`."""
     table = read_table(
-        path, has_columns("year", (name, "value")), f"the columns year and {name}", sheet, may_be_empty=True
+        source, has_columns("year", (name, "value")), f"the columns year and {name}", sheet, may_be_empty=True
     )
     column = table.find(name, "value")
     years, values = table.numbers(["year", column])
@@ -38,9 +38,11 @@ def read_schedule(path: Path, sheet: str | None, name: str) -> dict[float, float
     return schedule
 
 
-def read_draws(path: Path, sheet: str | None, rows: Mapping[str, Parameter]) -> dict[str, np.ndarray]:
+def read_draws(
+    source: TableSource, sheet: str | None, rows: Mapping[str, Parameter]
+) -> dict[str, np.ndarray]:
     """A column of draws for each parameter that the table names, in the order of any column of labels."""
-    table = read_table(path, has_columns(list(rows)), "a column for each parameter, under its name", sheet)
+    table = read_table(source, has_columns(list(rows)), "a column for each parameter, under its name", sheet)
     known = {"", *map(key_of, rows)}
     others = {
         heading: table.text(i) for i, heading in enumerate(table.headings) if key_of(heading) not in known
@@ -65,10 +67,10 @@ def read_draws(path: Path, sheet: str | None, rows: Mapping[str, Parameter]) -> 
     return {name: column[order] for name, column in zip(names, columns, strict=True)}
 
 
-def read_input_table(path: Path, sheet: str | None, kind: InputTable) -> pd.DataFrame:
+def read_input_table(source: TableSource, sheet: str | None, kind: InputTable) -> pd.DataFrame:
     """A table that the model declares. Its index is the rows' numbers in the file, for messages."""
     names = (*kind.text, *kind.numbers)
-    table = read_table(path, has_columns(*names), f"the columns {', '.join(names)}", sheet)
+    table = read_table(source, has_columns(*names), f"the columns {', '.join(names)}", sheet)
     columns = [*map(table.text, kind.text), *table.numbers(kind.numbers)]
     table.problems.raise_any()
     with located(table.name):
