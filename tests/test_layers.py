@@ -31,8 +31,8 @@ MAY_IMPORT = {
     "analysis.sensitivity": STUDY | {"simulation"},
     "analysis.estimation": STUDY | {"simulation"},
     "files.reading": set(),
-    "files.psa": {"files.reading", "parameters"},
-    "files.output": {"parameters", "study.contract", "study", "simulation"},
+    "files.psa": {"economics", "files.reading", "parameters"},
+    "files.output": {"parameters", "economics", "study.contract", "study", "simulation"},
     "files.studies": RUNS | {"models", "files.reading", "files.output"},
     "files": {"fitting", "files.reading"},
     "report": RUNS - ENGINE - {"fitting"},
@@ -72,7 +72,7 @@ def test_each_folder_imports_only_those_below_it():
         folder = folder_of(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
         modules = list(imports(path))
         ours = {folder_of(name) for name in modules if name.startswith("hcvecon.")}
-        assert ours <= MAY_IMPORT[folder] | {folder, "errors", "wording"}, path
+        assert ours <= MAY_IMPORT[folder] | {folder, "errors", "strict_json", "wording"}, path
         dask = {name.partition(".")[0] for name in modules} & {"dask", "distributed"}
         assert not dask or folder == "simulation" or path.name == "cluster.py", path
 

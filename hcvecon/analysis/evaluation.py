@@ -1,6 +1,5 @@
 """The main job for one block of draws: search every target, run every strategy, and value them."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -8,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.economics.effects import QALY
+from hcvecon.economics.record import SearchedLever, record_attrs
+from hcvecon.economics.stamps import stamp_result
 from hcvecon.economics.valuation import evaluate
 from hcvecon.simulation.kept_fits import FittedDraws, fitted_afresh
 from hcvecon.simulation.results import past_outcomes
@@ -47,7 +48,7 @@ class MainJob:
         result = result.assign({name: outcomes[name] for name in ("cost", "qaly", "cost_by_category")})
         if (effect := self.simulation.study.design.economics.effect) != QALY.name:
             result = result.assign({effect: evaluate(result)[effect]}).assign_attrs(effect=effect)
-        return _with_needs(result, searched) if searched else result
+        return stamp_result(_with_needs(result, searched) if searched else result, totals=True)
 
 
 def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, MainJob]:
@@ -85,14 +86,19 @@ def _with_needs(result: xr.Dataset, searched: Mapping[str, xr.Dataset]) -> xr.Da
     chosen = [[need.get(lever, nothing) for lever in result["lever"].values] for need in needs]
     about = {"units": "as each lever", "long_name": "lever values that the search set"}
     added["allocation"] = xr.Variable((*dims, "lever"), np.array(chosen, float).transpose(0, 2, 1), about)
-    levers = {name: [need.attrs["lever"], need["nearest"].attrs["units"]] for name, need in searched.items()}
-    return result.assign(added).assign_coords(target=list(searched)).assign_attrs(searches=json.dumps(levers))
+    levers = {
+        name: SearchedLever(need.attrs["lever"], need["nearest"].attrs["units"])
+        for name, need in searched.items()
+    }
+    return (
+        result.assign(added).assign_coords(target=list(searched)).assign_attrs(record_attrs(searches=levers))
+    )
 
 
-def needs_in(archive: xr.Dataset) -> dict[str, xr.Dataset]:
+def needs_in(archive: xr.Dataset, searches: Mapping[str, SearchedLever]) -> dict[str, xr.Dataset]:
     """The searches that a run saved, by target, as `reach_target` gives them."""
     needs = {}
-    for name, (lever, units) in json.loads(archive.attrs.get("searches", "{}")).items():
+    for name, (lever, units) in searches.items():
         names = [each for each in ("needed", "allocation", "hardest", *_SEARCH) if each in archive]
         need = archive[names].sel(target=name, drop=True).compute()
         need["nearest"].attrs["units"] = units

@@ -13,6 +13,7 @@ from hcvecon.analysis.sensitivity.one_way import BASE, one_way_batch, usual_case
 from hcvecon.analysis.supplement import Supplement
 from hcvecon.analysis.target_years import target_years
 from hcvecon.economics.effects import effect_of
+from hcvecon.economics.record import read_record
 from hcvecon.errors import InputError
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.fit import begin
@@ -29,8 +30,11 @@ LATER = 50  # years past a missed target in which to look for the year that it i
 
 def supplement_of(study: Study, point: xr.Dataset, psa: xr.Dataset, cases: pd.DataFrame | None) -> Supplement:
     """`cases` is from `cases_and_probes`. A quick run has none, and leaves out the model's exhibits too."""
+    searches = read_record(point).searches
     missed = {
-        name: _why(study, name, need) for name, need in needs_in(point).items() if not need["reached"].item()
+        name: _why(study, name, need)
+        for name, need in needs_in(point, searches).items()
+        if not need["reached"].item()
     }
     found = Supplement(_headline(point), out_of_reach=missed, quick=cases is None)
     if cases is None:
@@ -50,7 +54,7 @@ def _headline(point: xr.Dataset) -> xr.Dataset:
         for name in point.data_vars
         if name in ("cost", effect_of(point).name) or "target" in point[name].dims
     ]
-    return point[names].drop_attrs(deep=False).assign_attrs(searches=point.attrs.get("searches", "{}"))
+    return point[names].drop_attrs(deep=False)
 
 
 def cases_and_probes(study: Study) -> Batch[pd.DataFrame]:

@@ -62,7 +62,15 @@ def amounts_of(need: xr.Dataset) -> np.ndarray:
     """Each draw's need in rising order, with infinity where the target is out of reach."""
     if not isinstance(need, xr.Dataset) or "reached" not in need or need["reached"].dims != ("draw",):
         raise InputError("This needs a result of reach_target.")
-    return np.sort(np.where(need["reached"].values, need["nearest"].values, np.inf))
+    reached, nearest = need["reached"].values, need["nearest"].values
+    # Scaling leaves `reached` with 0 and one other value. A draw that is out of reach needs NaN, never 0.
+    masked = np.isnan(reached * 1.0) | ((reached == 0) & np.asarray(need.get(need.attrs.get("lever")) == 0))
+    if masked.any() or len(set(reached.tolist()) - {0}) > 1 or not len(reached):
+        raise InputError(
+            "This search's draws have been masked or changed, so it no longer says which reach the target. "
+            "Select draws with sel or isel, and do any arithmetic on what the analysis gives."
+        )
+    return np.sort(np.where(reached, nearest, np.inf))
 
 
 def needed_for(need: xr.Dataset, chance: float = 0.95) -> float:

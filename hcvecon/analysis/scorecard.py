@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.analysis.target_years import design_of, median_year, met_in_time, years_met
+from hcvecon.economics.integrity import check_result
 from hcvecon.errors import InputError, finite
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.design import StudyDesign
@@ -31,7 +32,8 @@ def scorecard(result: xr.Dataset, year: float | None = None) -> pd.DataFrame:
     >>> hv.scorecard(result)["chance"].xs("incidence", level="target").tolist()
     [0.0, 1.0]
     """
-    design = design_of(result)
+    result, record = check_result(result, "targets")
+    design = design_of(record)
     if not (names := scored_targets(design)):
         raise InputError("This result's study has no targets to score.")
     calendar = calendar_of(design.calendar)
@@ -65,11 +67,13 @@ def _scores(result: xr.Dataset, goals: Sequence[Target], start: float, target: f
     if (met := met_in_time(result, goals, target)) is None or start not in result["time"]:
         needed = ", ".join(f"{each:g}" for each in sorted({start, *(x.year or target for x in goals)}))
         raise InputError(f"A scorecard needs a result whose times include {needed}.")
-    limit = now = np.nan
+    limit = now = np.full(result.sizes["strategy"], np.nan)
     if len(goals) == 1:
-        baseline = result["baseline"].sel(outcome=goals[0].outcome).values
-        limit = float(np.median(goals[0].limit(baseline)))
-        now = float(result[goals[0].outcome].sel(time=start).isel(strategy=0).median(skipna=False))
+        # By strategy, since those that were joined from two runs need not share a past.
+        opening = result[goals[0].outcome].sel(time=start)
+        baseline = result["baseline"].sel(outcome=goals[0].outcome).broadcast_like(opening).values
+        limit = np.median(np.broadcast_to(goals[0].limit(baseline), baseline.shape), axis=1)
+        now = np.median(opening.values, axis=1)
     columns = {
         "limit": limit,
         "now": now,

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hcvecon.strict_json import json_text, with_nan
 from hcvecon.study.contract.evidence import TableOrFigure
-from hcvecon.study.strict_json import json_text, with_nan
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Supplement:
         )
 
     @staticmethod
-    def of(archive: xr.Dataset) -> "Supplement":
-        saved = json.loads(archive.attrs.get("findings", "{}"))
+    def from_text(text: str | None) -> "Supplement":
+        saved = json.loads(text or "{}")
         for variable in (saved.get("point") or {}).get("data_vars", {}).values():
             variable["data"] = with_nan(variable["data"])
         return Supplement(

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from hcvecon.economics.integrity import check_result
+from hcvecon.economics.record import ResultRecord
 from hcvecon.errors import InputError, unknown
 from hcvecon.study.design import StudyDesign
 from hcvecon.study.study import parts_of
@@ -22,13 +24,12 @@ def target_years(result: xr.Dataset, target: str | Target | Sequence[Target]) ->
     >>> hv.target_years(result, hv.Target("prevalence", fall=0.01)).isnull().values.ravel().tolist()
     [True, False]
     """
-    return years_met(result, goals_in(design_of(result), target))
+    result, record = check_result(result, "targets", further=True)
+    return years_met(result, goals_in(design_of(record), target))
 
 
-def design_of(result: xr.Dataset) -> StudyDesign:
-    if not isinstance(result, xr.Dataset) or "study" not in result.attrs or "time" not in result.dims:
-        raise InputError("This needs a result of simulate or load, with its times and its attributes.")
-    return parts_of(result.attrs["study"])["design"]
+def design_of(record: ResultRecord) -> StudyDesign:
+    return parts_of(record.study)["design"]
 
 
 def all_met(result: xr.Dataset, goals: Sequence[Target]) -> xr.DataArray:
@@ -66,8 +67,9 @@ def met_in_time(result: xr.Dataset, goals: Sequence[Target], usual: float) -> xr
 
 
 def _meets(result: xr.Dataset, goal: Target) -> xr.DataArray:
-    if goal.outcome not in result or goal.outcome not in result["outcome"].values:
-        raise unknown("outcome", goal.outcome, result["outcome"].values)
+    known = [name for name in np.atleast_1d(result["outcome"]) if name in result and "outcome" in result.dims]
+    if goal.outcome not in known:
+        raise unknown("outcome", goal.outcome, known)
     short = goal.shortfall(result[goal.outcome], result["baseline"].sel(outcome=goal.outcome, drop=True))
     if short.isnull().any():
         raise InputError(f"{goal.outcome} is missing in some draws of this result.")

@@ -1,14 +1,15 @@
 """What a strategy must buy in each year, and what that costs."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hcvecon.economics.accrued import events_named
 from hcvecon.economics.budget import by_year
+from hcvecon.economics.integrity import check_result
 from hcvecon.economics.outcomes import strategy_named
-from hcvecon.economics.prices import HEALTH_SYSTEM, TREATMENT, Cost, described, programme_in
+from hcvecon.economics.prices import HEALTH_SYSTEM
+from hcvecon.economics.record import ResultRecord
 from hcvecon.economics.valuation import from_start, yearly
 from hcvecon.errors import InputError
 
@@ -29,32 +30,32 @@ def yearly_plan(result: xr.Dataset, strategy: str) -> pd.DataFrame:
     >>> hv.yearly_plan(result, "treat")["courses"].head(2).round().tolist()
     [100.0, 100.0]
     """
-    start = described(result)[1]["start"]
-    if "strategy" not in result.dims:
+    result, record = check_result(result, "valuation")
+    if "strategy" not in result.coords:
         raise InputError("This needs the result with its strategies. Name the one that you want.")
-    own = result.sel(strategy=[strategy_named(strategy, result["strategy"].values.tolist())])
-    own = own if "draw" in own.dims else own.expand_dims("draw")
-    flows = yearly(own, perspective=HEALTH_SYSTEM).squeeze("strategy", drop=True)
-    events = from_start(own, start)["events"].squeeze("strategy", drop=True)
-    events = events.sum({"stratum"} & set(events.dims), skipna=False).mean("draw", skipna=False)
-    return plan_table(
-        result, events, flows.mean("draw", skipna=False, keep_attrs=True), spending_of(result, flows)
-    )
+    result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
+    own = result.sel(strategy=strategy_named(strategy, result["strategy"].values.tolist()), drop=True)
+    flows = yearly(own, perspective=HEALTH_SYSTEM)
+    bought = [event for purchase in record.yearly_purchases.values() for event in purchase.events]
+    events = events_named(from_start(own, record.valuation.start), bought)
+    events = events.sum("stratum", skipna=False).mean("draw", skipna=False)
+    means = flows.mean("draw", skipna=False, keep_attrs=True)
+    return plan_table(record, events, means, spending_of(record, flows))
 
 
-def spending_of(result: xr.Dataset, flows: xr.Dataset) -> xr.DataArray:
+def spending_of(record: ResultRecord, flows: xr.Dataset) -> xr.DataArray:
     """The programme's spending in each year, from what `yearly` gives."""
-    spent = flows["cost"].sel(category=programme_in(result)).sum("category", skipna=False)
+    spent = flows["cost"].sel(category=record.programme).sum("category", skipna=False)
     return by_year(spent, flows.attrs)
 
 
 def plan_table(
-    result: xr.Dataset, events: xr.DataArray, flows: xr.Dataset, spending: xr.DataArray
+    record: ResultRecord, events: xr.DataArray, flows: xr.Dataset, spending: xr.DataArray
 ) -> pd.DataFrame:
     """From one strategy's mean `events` and `flows` by time, and its `spending` in each draw and year."""
     lines, bought, spent = (
-        programme_in(result),
-        purchases_of(result),
+        record.programme,
+        record.yearly_purchases,
         spending.transpose("draw", "year").values,
     )
     counts, means = (by_year(each, flows.attrs) for each in (events, flows["cost"]))
@@ -78,12 +79,3 @@ def plan_table(
         "budget_lines": lines,
     }
     return table.rename(int) if (table.index % 1 == 0).all() else table
-
-
-def purchases_of(result: xr.Dataset) -> dict[str, tuple[str, list[str]]]:
-    """By column, its heading and the events that it counts. A model that names none has its courses."""
-    if named := json.loads(result.attrs.get("purchases", "{}")):
-        return named
-    priced = [x.event for x in described(result)[0] if isinstance(x, Cost) and x.category == TREATMENT]
-    courses = [event for event in dict.fromkeys(priced) if event]
-    return {"courses": ("courses", courses)} if courses else {}

@@ -30,7 +30,7 @@ def net_benefit(outcomes: xr.Dataset, wtp: ArrayLike, kind: str = "monetary") ->
     if kind == "health" and not prices.all():
         raise InputError("Net health benefit needs a threshold above 0.")
     price = xr.DataArray(prices, along_wtp(table, prices), "wtp")
-    cost, health = outcomes["cost"], table.effect.health(outcomes)
+    cost, health = table.dataset["cost"], table.effect.health(table.dataset)
     benefit = price * health - cost if kind == "monetary" else health - cost / price
     benefit.attrs = {
         "units": table.currency if kind == "monetary" else table.effect.unit,
@@ -78,8 +78,9 @@ def ceaf(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
     >>> hv.ceaf(outcomes, [1000, 5000])["strategy"].values.tolist()
     ['old', 'new']
     """
-    curves = ceac(outcomes, wtp)
-    return curves.isel(strategy=xr.DataArray(best_on_average(checked(outcomes), thresholds(wtp)), dims="wtp"))
+    table = checked(outcomes)
+    best = xr.DataArray(best_on_average(table, thresholds(wtp)), dims="wtp")
+    return ceac(table.dataset, wtp).isel(strategy=best)
 
 
 def expected_loss(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:

@@ -8,6 +8,13 @@ import xarray as xr
 from hcvecon.economics.prices import Item
 from hcvecon.errors import InputError, unknown
 
+_ITEMS_ALONG = {
+    "earliness": "item",
+    "lever_weight": "levered_item",
+    "priced": "priced_item",
+    "priced_share": "priced_item",
+}
+
 
 class Accrued(NamedTuple):
     """In the interval that ends at each time, and already times the item's lever if it has one."""
@@ -25,6 +32,8 @@ def accrued_in(result: xr.Dataset, item: Item, number: int, in_cycles: bool) -> 
     amount = _recorded(result, "priced", number)
     if amount is None:
         amount = _quantity(result, item)
+    elif (shares := _recorded(result, "priced_share", number)) is not None:
+        amount = amount * shares.sum("stratum", skipna=False)
     if item.lever:
         if (weight := _recorded(result, "lever_weight", number)) is None:
             raise InputError(f"Valuing what depends on {item.lever} needs the result's lever_weight.")
@@ -37,7 +46,9 @@ def _recorded(result: xr.Dataset, name: str, number: int) -> xr.Variable | None:
     """This item's part of a variable that is kept by item, if it has one."""
     if name not in result:
         return None
-    (dim,) = (each for each in result.variables[name].dims if str(each).endswith("item"))
+    dim = _ITEMS_ALONG[name]
+    if dim not in result.dims:
+        raise InputError(f"Valuing this result needs all of its {name}. Do not select along {dim}.")
     numbers = result[dim].values.tolist()
     return result.variables[name].isel({dim: numbers.index(number)}) if number in numbers else None
 
@@ -51,7 +62,9 @@ def _from_counts(result: xr.Dataset, item: Item) -> Accrued:
     early -= _quantity(result, item, "population") * (result.variables["closing_weight"] * cycle)
     if not item.lever:
         return Accrued(amount, early)
-    level = result["levers"].sel(lever=item.lever).variable
+    if item.lever not in (levers := np.atleast_1d(result["lever"]).tolist()):
+        raise unknown("lever", item.lever, levers)
+    level = result.variables["levers"].isel(lever=levers.index(item.lever), missing_dims="ignore")
     return Accrued(amount * level, early * level)
 
 
@@ -62,10 +75,8 @@ def _quantity(result: xr.Dataset, item: Item, people: str = "person_years") -> x
     """
     if item.event is None:
         amounts = result.variables[people]
-    elif item.event in (events := result.variables["event"].values.tolist()):
-        amounts = result.variables["events"].isel(event=events.index(item.event))
     else:
-        raise unknown("event", item.event, events)
+        amounts = events_named(result, [item.event]).variable.squeeze("event")
     chosen: dict[Any, np.ndarray] = {}
     for axis, given in item.where.items():
         if axis not in result.variables or not result.variables[axis].dims:
@@ -79,6 +90,14 @@ def _quantity(result: xr.Dataset, item: Item, people: str = "person_years") -> x
     if all(amounts.sizes[dim] == 1 for dim in dims):
         return amounts.squeeze(dims)
     return amounts.sum(dims, skipna=False)
+
+
+def events_named(result: xr.Dataset, names: list[str]) -> xr.DataArray:
+    """These of a result's events, which must all be there."""
+    known = result.variables["event"].values.tolist() if "events" in result and "event" in result.dims else []
+    for name in (name for name in names if name not in known):
+        raise InputError(f"This needs the event {name!r}, which was left out or renamed. Keep every event.")
+    return result["events"].isel(event=_without_copying(np.isin(known, names)))
 
 
 def _without_copying(mask: np.ndarray) -> np.ndarray | slice:

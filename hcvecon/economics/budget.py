@@ -11,7 +11,8 @@ import xarray as xr
 from hcvecon.economics.effects import effect_of
 from hcvecon.economics.outcomes import checked, shared, strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
-from hcvecon.economics.prices import HEALTH_SYSTEM, TREATMENT, Cost, described, names_in
+from hcvecon.economics.prices import HEALTH_SYSTEM, TREATMENT, names_in
+from hcvecon.economics.record import read_record
 from hcvecon.economics.valuation import discounted, evaluate, yearly
 from hcvecon.errors import InputError, unknown
 
@@ -29,7 +30,7 @@ def budget_impact(
     >>> hv.budget_impact(result).dims
     ('strategy', 'draw', 'year', 'category')
     """
-    return budget_of(yearly(result, parameters, perspective=HEALTH_SYSTEM), comparator)
+    return budget_of(yearly(result, parameters, perspective=HEALTH_SYSTEM, further=True), comparator)
 
 
 def budget_of(flows: xr.Dataset, comparator: str | None = None) -> xr.DataArray:
@@ -77,7 +78,7 @@ def icer_by_horizon(
     >>> bool(icers[-1] < icers[9])
     True
     """
-    return horizons_of(discounted(yearly(result, effect=effect)), comparator)
+    return horizons_of(discounted(yearly(result, effect=effect, further=True)), comparator)
 
 
 def horizons_of(present: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
@@ -124,15 +125,15 @@ def threshold_price(
     >>> bool(prices["cost_effective"] > prices["price"])
     True
     """
-    items, settings = described(result)
-    costs = [item for item in items if isinstance(item, Cost)]
+    valuation = read_record(result).valuation
+    costs = valuation.costs
     if prices is None:
         prices = [names_in(item)[0] for item in costs if item.category == TREATMENT]
     names = list(dict.fromkeys([prices] if isinstance(prices, str) else prices))
     known = list(dict.fromkeys(name for item in costs for name in names_in(item)))
     for name in set(names or ["of a course"]) - set(known):
         raise unknown("price", name, known)
-    if wtp is None and (wtp := settings["threshold"]) is None:
+    if wtp is None and (wtp := valuation.threshold) is None:
         raise InputError("The study has no threshold. Give wtp.")
     outcomes = evaluate(result, effect=effect)
     spend = outcomes["cost"] - evaluate(result, parameters=dict.fromkeys(names, 0))["cost"]

@@ -10,6 +10,7 @@ from hcvecon.economics.acceptability import along_wtp, best_on_average, checked_
 from hcvecon.economics.outcomes import Outcomes, checked, parameter_values, thresholds
 from hcvecon.economics.samples import chances_of_results, checked_kind
 from hcvecon.economics.smoothing import DRAWS_A_TERM, smooth
+from hcvecon.economics.stamps import is_scaled
 from hcvecon.errors import InputError, whole
 
 FEWEST_DRAWS = 20
@@ -79,6 +80,11 @@ def evsi(
     if not isinstance(parameter, str):
         raise InputError(f"EVSI is for one parameter at a time, not {parameter!r}.")
     table, prices, inputs = _inputs(outcomes, [parameter], wtp)
+    if is_scaled(outcomes):
+        raise InputError(
+            f"Arithmetic on these outcomes has changed {parameter} too, and a study's information depends on "
+            "its true size. Use the outcomes as they were, and scale the answer with population=."
+        )
     sizes = [whole(n, "Each sample size", 0, 10**12) for n in map(_as_int, np.ravel(sample_sizes).tolist())]
     kind = checked_kind(parameter, inputs[0], kind, sd)
     # Draws with much the same value would give much the same results, so they are taken in groups.
@@ -115,7 +121,7 @@ def _inputs(
         raise InputError(
             "EVPPI and EVSI need the parameters' draws. Give read_psa a table of them with parameters=..."
         )
-    inputs = parameter_values(outcomes["parameters"], names)
+    inputs = parameter_values(table.dataset["parameters"], names)
     fewest = max(FEWEST_DRAWS, DRAWS_A_TERM * len(names))
     if table.draws < fewest:
         raise InputError(

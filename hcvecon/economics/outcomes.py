@@ -9,6 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hcvecon.economics.effects import Effect, effect_of
+from hcvecon.economics.stamps import check_comparable
+from hcvecon.economics.valuation import current_totals
 from hcvecon.errors import InputError, unknown
 
 # Two amounts are equal if they differ by no more than a few roundings of the larger.
@@ -24,6 +26,7 @@ class Outcomes:
     health: np.ndarray
     currency: str
     effect: Effect
+    dataset: xr.Dataset  # the same outcomes, labelled
 
     @property
     def draws(self) -> int:
@@ -52,6 +55,7 @@ def checked(outcomes: xr.Dataset) -> Outcomes:
         outcomes.data_vars
     ):
         raise InputError("This needs a Dataset with cost and qaly (or daly), from evaluate or read_psa.")
+    outcomes = current_totals(outcomes) if "person_years" in outcomes else outcomes
     arrays, effect = [], effect_of(outcomes)
     for name in ("cost", effect.name):
         values = outcomes[name] if "draw" in outcomes[name].dims else outcomes[name].expand_dims("draw")
@@ -73,9 +77,10 @@ def checked(outcomes: xr.Dataset) -> Outcomes:
                 f"({len(missing):,} in all)."
             )
         arrays.append(array)
+    check_comparable(outcomes)
     strategies = [str(name) for name in outcomes["strategy"].values]
     health = arrays[1] if effect.sign > 0 else -arrays[1]
-    return Outcomes(strategies, arrays[0], health, str(outcomes.attrs.get("currency", "")), effect)
+    return Outcomes(strategies, arrays[0], health, str(outcomes.attrs.get("currency", "")), effect, outcomes)
 
 
 def thresholds(wtp: ArrayLike) -> np.ndarray:

@@ -115,7 +115,7 @@ def monte_carlo_error(outcomes: xr.Dataset, wtp: float, comparator: str | None =
         return values.mean(), values.std(ddof=1) / np.sqrt(table.draws)
 
     cost, health = table.increments(comparator)
-    benefit, chance = prices[0] * health - cost, ceac(outcomes, prices).values[0]
+    benefit, chance = prices[0] * health - cost, ceac(table.dataset, prices).values[0]
     rows, gained = {}, "incremental QALYs" if table.effect is QALY else table.effect.gained
     for i, name in enumerate(table.strategies):
         if i != table.position(comparator):

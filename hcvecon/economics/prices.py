@@ -1,16 +1,11 @@
 """What a model's person-years and events cost, and what its health states are worth."""
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from math import prod
 from typing import Any
 
-import numpy as np
-import xarray as xr
-
 from hcvecon.economics.effects import QALY
-from hcvecon.errors import InputError
 
 TREATMENT = "treatment"  # the cost category that holds the price of a course
 PROGRAMME = "programme"  # the one that holds a prevention programme's own cost
@@ -101,7 +96,6 @@ class LifeLost(_HealthItem):
 
 
 Item = Cost | Utility | Disability | LifeLost
-_KINDS = {kind.__name__: kind for kind in (Cost, OutputLost, Utility, Disability, LifeLost)}
 
 
 def names_in(item: Item) -> list[str]:
@@ -129,50 +123,3 @@ def worth(item: Item, values: Mapping[str, Any]) -> tuple[Any, Any]:
     if isinstance(item, LifeLost):
         return 1.0, value
     return value, item.years if isinstance(item, OutputLost) else None
-
-
-def programme_in(result: xr.Dataset) -> list[str]:
-    """The categories of a result's costs that a programme pays for. The rest follow from the epidemic."""
-    if "programme" in result.attrs:
-        return json.loads(result.attrs["programme"])
-    # Before format 3, only the levers' labels said, if anything did.
-    named = {label[2] for label in json.loads(result.attrs.get("lever_labels", "{}")).values() if label[2:]}
-    categories = dict.fromkeys(item.category for item in described(result)[0] if isinstance(item, Cost))
-    return [each for each in categories if each in (named - {None} or {TREATMENT, PROGRAMME})]
-
-
-def describe(items: Sequence[Item], units: Mapping[str, str], economics: Mapping[str, Any]) -> str:
-    """All that valuation needs, as the text that a result carries. Only names in `units` can be changed."""
-    used = {name: units[name] for item in items for name in names_in(item) if name in units}
-    listed = [{**asdict(item), "kind": type(item).__name__} for item in items]
-    for each in listed:
-        if each["lever"] is None:
-            del each["lever"]
-    return json.dumps({**economics, "units": used, "items": listed})
-
-
-def described(result: xr.Dataset) -> tuple[list[Item], dict[str, Any]]:
-    """The items and the settings that `describe` wrote on a result."""
-    if not isinstance(result, xr.Dataset) or "valuation" not in result.attrs or "person_years" not in result:
-        raise InputError("This needs a result of simulate or load, with its person-years and its attributes.")
-    if "time" not in result["person_years"].dims or not np.allclose(
-        np.diff(result["time"]), result["interval"][1:], rtol=0, atol=1e-6
-    ):
-        raise InputError(
-            "Some of this result's times were left out, and with them the years that they stand for. "
-            "Keep them all, and use horizon= to stop early."
-        )
-    if not {"stratum", "stage"} <= set(result.coords):
-        raise InputError("This result has been summed over strata or stages. Use simulate's by= for that.")
-    if (
-        "priced" in result
-        and result["priced"].attrs["cells"] != result["stratum"].size * result["stage"].size
-    ):
-        raise InputError(
-            "Part of this result cannot be valued alone, because a price needs a stratum that `by` summed "
-            "over. Simulate without by=, then select."
-        )
-    settings = json.loads(result.attrs["valuation"])
-    # Format 1 named no kinds, and had only these two.
-    kinds = [item.pop("kind", "Cost" if "category" in item else "Utility") for item in settings["items"]]
-    return [_KINDS[kind](**item) for kind, item in zip(kinds, settings.pop("items"), strict=True)], settings

@@ -8,8 +8,10 @@ import xarray as xr
 
 from hcvecon.economics.budget import against
 from hcvecon.economics.effects import Effect, effect_of
+from hcvecon.economics.integrity import check_result
 from hcvecon.economics.pairwise import verdict_of
-from hcvecon.economics.prices import PROGRAMME, described, programme_in
+from hcvecon.economics.prices import PROGRAMME
+from hcvecon.economics.record import read_record
 from hcvecon.economics.valuation import discounted, until, yearly
 from hcvecon.errors import InputError, unknown
 
@@ -27,7 +29,9 @@ def events_averted(
     >>> bool(hv.events_averted(result).sel(strategy="treat", event="infection") > 0)
     True
     """
-    described(result)
+    result, _ = check_result(result, "valuation", further=True)
+    if "events" not in result:
+        raise InputError("This needs the result's events, which were left out.")
     return averted_of(until(result, horizon)["events"], comparator)
 
 
@@ -66,7 +70,7 @@ def return_on_investment(
     """
     flows = until(yearly(result, perspective=perspective), horizon)
     if investment == PROGRAMME and PROGRAMME not in flows["category"].values:
-        investment = programme_in(result) or PROGRAMME
+        investment = read_record(result).programme or PROGRAMME
     return returns_of(flows, comparator, investment, discount)
 
 
@@ -84,7 +88,7 @@ def returns_of(
             raise unknown("cost category", category, categories)
     if "draw" not in present.dims:
         present = present.expand_dims("draw")
-    present = present.transpose("strategy", "draw", "time", "category")
+    present = present.transpose(..., "draw", "time", "category")
     extra = against(present["cost"], comparator)
     gained = against(effect.health(present), comparator).sum("time", skipna=False)
     if not (np.isfinite(extra).all() and np.isfinite(gained).all()):

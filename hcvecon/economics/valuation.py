@@ -1,6 +1,7 @@
 """Costs and health from a result's undiscounted person-years and events. Nothing is simulated here."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from hcvecon.economics.accrued import Accrued, accrued_in
 from hcvecon.economics.discounting import Discounting
 from hcvecon.economics.effects import DALY, QALY, effect_named, effect_of
+from hcvecon.economics.integrity import check_result, part_of
 from hcvecon.economics.prices import (
     HEALTH_SYSTEM,
     SOCIETAL,
@@ -17,12 +19,13 @@ from hcvecon.economics.prices import (
     Item,
     LifeLost,
     OutputLost,
-    described,
     is_counted,
     is_societal,
     names_in,
     worth,
 )
+from hcvecon.economics.record import read_record, record_attrs
+from hcvecon.economics.stamps import TOTALS, has_own_totals, stamp_outcomes, stamp_result
 from hcvecon.errors import InputError, finite, unknown
 from hcvecon.parameters.table import Parameter
 
@@ -62,8 +65,53 @@ def evaluate(
     >>> hv.evaluate(result, discount=0.05)["qaly"].idxmax("strategy").item()
     'treat'
     """
-    flows = until(yearly(result, parameters, effect, perspective), horizon)
+    flows = until(yearly(result, parameters, effect, perspective, further=True), horizon)
     return present_values(flows, discount, health_discount, compounding)
+
+
+def current_totals(result: xr.Dataset) -> xr.Dataset:
+    """The outcomes that a result with stored totals stands for, as it now is.
+
+    Stored totals do not follow a selection of years or strata, so they are worked out again. Any that its
+    user put there are taken as they stand, so long as they can still be the totals of what is left.
+    """
+    result, record = check_result(result, "valuation", further=True)
+    if not has_own_totals(result):
+        return evaluate(result)
+    if not part_of(result, record).keeps_totals:
+        require_valued_totals(result)
+    names = [name for name in (*TOTALS, "parameters") if name in result]
+    return result[names].assign_attrs(currency=record.valuation.currency)
+
+
+def require_valued_totals(result: xr.Dataset) -> None:
+    """Refuse stored totals that are its user's own, and are not what its person-years and events give."""
+    if has_own_totals(result) and not totals_agree(result):
+        raise InputError(
+            "The costs or health stored in this result are not those of its person-years and events. To "
+            "value it afresh use hv.evaluate(result). To keep them, use result[['cost', 'qaly']]."
+        )
+
+
+def totals_agree(result: xr.Dataset) -> bool:
+    """Whether the totals that a result stores are those that valuing it gives."""
+    fresh = evaluate(result)
+    names = [name for name in ("cost", effect_of(fresh).name) if name in result]
+    return all(np.allclose(*xr.broadcast(result[name], fresh[name]), rtol=1e-9, atol=0) for name in names)
+
+
+def stamp_older_archive(archive: xr.Dataset) -> xr.Dataset:
+    """What was saved before there were stamps, with them; unless it is already past analysing."""
+    if "horizon" in archive.attrs and {"cost", "cost_by_category"} <= set(archive):
+        return archive if {"basis_stamp", "currency_stamp"} & set(archive) else stamp_outcomes(archive)
+    if not {"strategy", "draw", "time", "stratum", "stage", "event"} <= set(archive.indexes):
+        return archive
+    with suppress(InputError):
+        record = read_record(archive)
+        if record.extent is None and part_of(*check_result(archive, "valuation")).has_everyone:
+            stored = "cost" in archive and (bool(record.findings) or totals_agree(archive.isel(draw=[0])))
+            return stamp_result(archive, stored).assign_attrs(record_attrs(draws=archive.sizes["draw"]))
+    return archive
 
 
 def until(flows: xr.Dataset, horizon: float | None) -> xr.Dataset:
@@ -110,7 +158,7 @@ def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:
     outcomes["cost_by_category"].attrs = {"units": currency, "long_name": "discounted cost by category"}
     for name in _HEALTH.keys() & outcomes.keys():
         outcomes[name].attrs = {"units": effect_of(flows).unit, "long_name": f"discounted {_HEALTH[name]}"}
-    return outcomes
+    return stamp_outcomes(outcomes)
 
 
 def yearly(
@@ -118,12 +166,15 @@ def yearly(
     parameters: Mapping[str, float] | None = None,
     effect: str | None = None,
     perspective: str | None = None,
+    further: bool = False,
 ) -> xr.Dataset:
     """Undiscounted `cost` (by category) and `qaly` in the interval that ends at each time.
 
     For DALYs, `yld` and `deaths` take the place of `qaly`, with the `life_expectancy` of each kind of death.
+    `further` is as in `check_result`.
     """
-    items, settings = described(result)
+    result, record = check_result(result, "valuation", further=further)
+    items, settings, part = record.valuation.items, record.valuation.settings(), part_of(result, record)
     result = from_start(result, settings["start"])
     measure = effect_named(effect or settings.get("effect", "qaly"))
     health = "qaly" if measure is QALY else "yld"
@@ -132,12 +183,10 @@ def yearly(
             "This result has no DALYs, because its model gives no disability weights or years of life lost. "
             "The national model does; in your own, add Disability and LifeLost to its valuation."
         )
-    values = _with_changes(
-        result["parameters"], {} if parameters is None else parameters, settings.pop("units")
-    )
+    values = _with_changes(_parameters_of(result, items), parameters or {}, record.valuation.units)
     if perspective is not None:
         settings["perspective"] = _checked_perspective(perspective, items, values)
-    like = result["person_years"].isel(stratum=0, stage=0, drop=True, missing_dims="ignore")
+    like = result["person_years"].isel(stratum=0, stage=0, drop=True)
     names = values["parameter"].values.tolist()
     used = {name for item in items for name in names_in(item)}
     by_name = {name: values.variable.isel(parameter=names.index(name)) for name in used}
@@ -181,9 +230,8 @@ def yearly(
     if careers:
         variables["working_years"] = ("career", [years for years, _ in careers])
         variables["career_category"] = ("career", [category for _, category in careers])
-    provenance = {key: result.attrs[key] for key in ("title", "seed", "analysis") if key in result.attrs}
-    settings["effect"] = measure.name
-    attrs = {**provenance, **{key: value for key, value in settings.items() if value is not None}}
+    attrs = record.model_dump(include={"title", "seed", "analysis"}, exclude_none=True)
+    attrs |= settings | {"effect": measure.name} | part.as_attrs(record)
     return xr.Dataset(variables, {**like.coords, "category": categories}, attrs)
 
 
@@ -192,15 +240,16 @@ def perspectives(result: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset
 
     The last is None if no lost work is valued.
     """
-    items, settings = described(result)
-    if not _values_work(items, result["parameters"]):
+    valuation = read_record(result).valuation
+    items = valuation.items
+    if not _values_work(items, _parameters_of(result, items)):
         own = yearly(result)
         return own, own, None
     societal = yearly(result, perspective=SOCIETAL)
     lost = list({item.category for item in items if isinstance(item, OutputLost)})
     payer = societal.drop_sel(category=lost).drop_dims("career", errors="ignore")
-    payer = payer.assign_attrs(perspective=settings["perspective"])
-    return societal if is_societal(settings["perspective"]) else payer, payer, societal
+    payer = payer.assign_attrs(perspective=valuation.perspective)
+    return societal if is_societal(valuation.perspective) else payer, payer, societal
 
 
 def discounted(
@@ -249,6 +298,15 @@ def discounted(
             present["yll"] = lost.sum("death", skipna=False)
         present["daly"] = present["yld"] + present["yll"]
     return xr.Dataset(present, flows["cost"].coords, used)
+
+
+def _parameters_of(result: xr.Dataset, items: Sequence[Item]) -> xr.DataArray:
+    there = (
+        result["parameter"].values.tolist() if "parameters" in result and "parameter" in result.dims else []
+    )
+    for name in (name for item in items for name in names_in(item) if name not in there):
+        raise InputError(f"Valuing this result needs the parameter {name!r}, which was left out or renamed.")
+    return result["parameters"]
 
 
 def _checked_perspective(perspective: str, items: Sequence[Item], values: xr.DataArray) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from hcvecon.analysis.outlook import outlook
-from hcvecon.analysis.yearly_plan import purchases_of
+from hcvecon.economics.record import read_record
 from hcvecon.errors import InputError, located
 from hcvecon.report.data import report_data
 from hcvecon.report.findings.cautions import missed_observations
@@ -209,7 +209,7 @@ class QuickLook:
         )
 
     def _run(self, levers: tuple[tuple[str, Any], ...]) -> Any:
-        purchases = {name: events for name, (_, events) in purchases_of(self._result).items()}
+        purchases = {name: events for name, (_, events) in read_record(self._result).yearly_purchases.items()}
         return outlook(self._study, self._draws, dict(levers), outcomes_needed(self._data), purchases)
 
 

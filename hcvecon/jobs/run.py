@@ -14,6 +14,7 @@ import xarray as xr
 
 from hcvecon.analysis.evaluation import MainJob, point_estimate
 from hcvecon.analysis.for_the_report import cases_and_probes, supplement_of
+from hcvecon.economics.record import record_attrs
 from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, writing
 from hcvecon.files.output.checkpoints import Checkpoints
@@ -107,8 +108,8 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
 
     with open_archive(store.folder / "psa.nc") as psa:
         supplement = supplement_of(study, point, psa, one_way).as_text()
-    annotate(store.folder / "psa.nc", findings=supplement)
-    save(point.assign_attrs(findings=supplement), store.folder / "point.nc")
+    annotate(store.folder / "psa.nc", **record_attrs(findings=supplement, draws=draws))
+    save(point.assign_attrs(record_attrs(findings=supplement)), store.folder / "point.nc")
     return report_on_run(store.folder, store.out)
 
 

@@ -11,9 +11,12 @@ from hcvecon.analysis.supplement import Supplement
 from hcvecon.economics.acceptability import ceaf
 from hcvecon.economics.effects import effect_of
 from hcvecon.economics.frontier import icer_table, thresholds_to_plot
+from hcvecon.economics.integrity import Part
 from hcvecon.economics.outcomes import checked, thresholds
+from hcvecon.economics.record import read_record
+from hcvecon.economics.stamps import describes_itself
 from hcvecon.errors import InputError
-from hcvecon.report.run_summary import RunSummary, summarised
+from hcvecon.report.run_summary import RunSummary, reportable, summarised
 from hcvecon.report.saved import SavedFacts, saved_facts
 
 
@@ -97,9 +100,16 @@ def report_data(
 ) -> ReportData:
     """From a result, which may be an open archive, or from outcomes alone."""
     if "person_years" in source:
-        outcomes, run = summarised(source)
+        source, part = reportable(source)
+        outcomes, run = summarised(source, part.has_everyone)
     elif "cost" in source and effect_of(source).name in source:
         outcomes, run = (source if "draw" in source.dims else source.expand_dims("draw")).compute(), None
+        part = Part.of_outcomes(source)
+        if not describes_itself(source):
+            raise InputError(
+                "These outcomes were chosen from several that were joined, and their horizon and discount "
+                "rate on record are another's. Report on them as they were before the join."
+            )
     else:
         raise InputError(
             "This archive holds neither a simulation nor costs and QALYs, so there is nothing to report."
@@ -108,10 +118,10 @@ def report_data(
         outcomes = outcomes.assign_attrs(threshold=float(thresholds(threshold)[0]))
     table = checked(outcomes)
     return ReportData(
-        **vars(saved_facts(source, outcomes)),
+        **vars(saved_facts(source, outcomes, part)),
         outcomes=outcomes,
         comparator=table.strategies[table.position(comparator)],
         run=run,
-        needs=needs_in(source) if run else {},
-        supplement=Supplement.of(source) if run else Supplement(),
+        needs=needs_in(source, read_record(source).searches) if run else {},
+        supplement=Supplement.from_text(read_record(source).findings) if run else Supplement(),
     )

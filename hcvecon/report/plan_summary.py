@@ -1,6 +1,5 @@
 """What a report needs of a result that has plans in stages, or whose model says what a plan buys."""
 
-import json
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,6 +8,7 @@ import xarray as xr
 from hcvecon.analysis.scorecard import scorecard
 from hcvecon.analysis.target_years import all_met
 from hcvecon.analysis.yearly_plan import plan_table
+from hcvecon.economics.record import read_record
 from hcvecon.economics.valuation import discounted
 from hcvecon.report.saved import saved_plans
 from hcvecon.study.checks import calendar_of
@@ -29,7 +29,7 @@ class PlanSummary:
 def has_plans(result: xr.Dataset) -> bool:
     """A yearly table also needs yearly times."""
     staged = any(plan.in_stages for plan in saved_plans(result).values())
-    buys = bool(json.loads(result.attrs.get("purchases", "{}")))
+    buys = bool(read_record(result).purchases)
     return staged or (buys and float(result["interval"].max()) <= 1 + 1e-9)
 
 
@@ -40,20 +40,22 @@ def plan_summary(
     payer: xr.Dataset,
     societal: xr.DataArray | None,
     spending: xr.DataArray,
+    everyone: bool,
 ) -> PlanSummary:
     """`events` and the `payer`'s flows are means, and `societal` the mean discounted cost."""
     calendar, tables = calendar_of(design.calendar), {}
     for name in result["strategy"].values.tolist():
         own = (each.sel(strategy=name, drop=True) for each in (events, payer, spending))
-        tables[name] = plan_table(result, *own)  # type: ignore[arg-type]
+        tables[name] = plan_table(read_record(result), *own)  # type: ignore[arg-type]
     targets = [*design.reported_targets[:1], *(x.reach for x in saved_plans(result).values() if x.reach)]
     ahead = result.sel(time=slice(calendar.start, None))
     chances = {
         part: all_met(ahead, goals_of(design, part)).mean("draw").compute()
-        for name in dict.fromkeys(targets)
+        for name in dict.fromkeys(targets if everyone else ())
         for part in (name, *design.targets[name].all_of)
     }
     years = {calendar.start, calendar.target, *(each.year for each in design.targets.values() if each.year)}
-    card = scorecard(result) if design.targets and years <= set(result["time"].values) else None
+    scored = everyone and design.targets and years <= set(result["time"].values)
+    card = scorecard(result) if scored else None
     present = discounted(payer.assign(qaly=0.0))["cost"].sum("category", skipna=False)
     return PlanSummary(tables, spending, present, societal, chances, card)

@@ -7,9 +7,10 @@ from typing import Any
 
 import xarray as xr
 
-from hcvecon.analysis.yearly_plan import purchases_of
 from hcvecon.economics.effects import Effect, effect_of
-from hcvecon.economics.prices import Cost, described
+from hcvecon.economics.integrity import Part
+from hcvecon.economics.prices import Cost
+from hcvecon.economics.record import NO_RECORD, SearchedLever, read_record
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter
 from hcvecon.simulation.planning.plan import PlanRecord
@@ -47,18 +48,20 @@ class SavedFacts:
     horizon: float | None
     notes: list[str]  # on strategies that were left out, or on how a table was read
     has_study: bool
+    part: Part  # of a larger result
     design: StudyDesign
     rows: dict[str, Parameter]
     supplied: list[str]  # the inputs whose draws come from a table
     costs: list[Cost]
     levers: dict[str, SavedLever]
     strategies: dict[str, dict[str, LeverLevel]]
+    searches: dict[str, SearchedLever]
     plans: dict[str, PlanRecord]
     outputs: dict[str, tuple[str, str]]  # units and long name
     observed: Observed | None
-    averted: dict[str, Sequence[str]]
+    averted: Mapping[str, Sequence[str]]
     purchases: dict[str, str]  # by column of a yearly plan, what it counts
-    cascade: dict[str, Any]
+    cascade: Mapping[str, Any]
     diagram: dict[str, Any]
     versions: dict[str, str]
     cycle: float | None  # its length in years, for a Markov cohort
@@ -92,7 +95,7 @@ def postponed(plans: Mapping[str, PlanRecord]) -> dict[str, float]:
 
 
 def saved_plans(result: xr.Dataset) -> dict[str, PlanRecord]:
-    return {name: PlanRecord(**plan) for name, plan in json.loads(result.attrs.get("plans", "{}")).items()}
+    return {name: PlanRecord(**plan) for name, plan in read_record(result).plans.items()}
 
 
 def levels_of(level: LeverLevel) -> tuple[float, ...]:
@@ -101,20 +104,17 @@ def levels_of(level: LeverLevel) -> tuple[float, ...]:
     return (float("nan"),) if isinstance(level, str) else (level,)
 
 
-def saved_facts(source: xr.Dataset, outcomes: xr.Dataset) -> SavedFacts:
-    """`source` is a result or outcomes. An older archive lacks some attributes."""
+def saved_facts(source: xr.Dataset, outcomes: xr.Dataset, part: Part) -> SavedFacts:
+    """`source` is a result or outcomes."""
     has_study = "person_years" in source
-    attrs = source.attrs if has_study else {}
-
-    def saved(name: str) -> Any:
-        return json.loads(attrs.get(name, "{}"))
+    record = read_record(source) if has_study else NO_RECORD
 
     def levels(own: dict[str, Any]) -> dict[str, LeverLevel]:
         return {lever: Curve(**x).schedule if isinstance(x, dict) else x for lever, x in own.items()}
 
-    study = parts_of(attrs["study"]) if has_study else _NO_STUDY
-    labels = {lever: ["", unit] for lever, unit in saved("searches").values()} | saved("lever_labels")
-    items, outputs = (described(source)[0], source["outcome"].values.tolist()) if has_study else ([], [])
+    study = parts_of(record.study) if has_study else _NO_STUDY
+    # A model's outcomes are the whole population's.
+    outputs = source["outcome"].values.tolist() if has_study and part.has_everyone else []
     return SavedFacts(
         title=str(source.attrs.get("title", "Cost-effectiveness")),
         currency=str(outcomes.attrs.get("currency", "")),
@@ -123,24 +123,26 @@ def saved_facts(source: xr.Dataset, outcomes: xr.Dataset) -> SavedFacts:
         threshold=outcomes.attrs.get("threshold"),
         start=outcomes.attrs.get("start"),
         horizon=outcomes.attrs.get("horizon"),
-        notes=json.loads(source.attrs.get("notes", "[]")),
+        notes=record.notes if has_study else json.loads(source.attrs.get("notes", "[]")),
         has_study=has_study,
+        part=part,
         design=study["design"],
         rows=study["rows"],
         supplied=list(study["supplied"]),
-        costs=[item for item in items if isinstance(item, Cost)],
-        levers={name: SavedLever(x, *labels.get(name, [])) for name, x in saved("lever_defaults").items()},
-        strategies={name: levels(own) for name, own in saved("strategies").items()},
+        costs=record.valuation.costs,
+        levers={k: SavedLever(x, *record.lever_labels.get(k, ())) for k, x in record.lever_defaults.items()},
+        strategies={name: levels(own) for name, own in record.strategies.items()},
+        searches=record.searches,
         plans=saved_plans(source) if has_study else {},
         outputs={name: (source[name].units, source[name].long_name) for name in outputs},
-        observed=Observed.from_text(attrs["observed"]) if "observed" in attrs else None,
-        averted=saved("averted") or AVERTED,
-        purchases={name: label for name, (label, _) in purchases_of(source).items()} if has_study else {},
-        cascade=saved("cascade"),
-        diagram=saved("diagram"),
-        versions=saved("versions"),
+        observed=Observed.from_text(record.observed) if record.observed else None,
+        averted=record.averted or AVERTED,
+        purchases={name: each.heading for name, each in record.yearly_purchases.items()},
+        cascade=record.cascade,
+        diagram=record.diagram,
+        versions=record.versions,
         cycle=outcomes.attrs.get("cycle"),
-        counting=attrs.get("counting", ""),
-        replicates=int(attrs.get("replicates", 1)),
-        seed=attrs.get("seed"),
+        counting=record.counting or "",
+        replicates=record.replicates,
+        seed=record.seed,
     )

@@ -65,6 +65,14 @@ def run_with_amounts(
     return run, Amounts(amounts, _divided(early, amounts), weights, plain)
 
 
+def shares_by_stratum(run: Solution, items: Sequence[Item], labels: ResultLabels) -> np.ndarray:
+    """Along (draw, time, stratum, item): each stratum's part of what each item applies to."""
+    own = [((run.events if x.event else run.person_years) * _cells(x, labels)).sum(axis=-1) for x in items]
+    amounts = np.stack(own, axis=-1)
+    totals = amounts.sum(axis=2, keepdims=True)
+    return amounts / (totals + (totals == 0))
+
+
 def _accrued(
     run: Solution, items: Sequence[Item], labels: ResultLabels, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

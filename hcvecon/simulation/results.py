@@ -11,7 +11,7 @@ from hcvecon.engine.cohort.cycles import SAME_TIME
 from hcvecon.engine.compartments.solver.solution import Solution, joined
 from hcvecon.errors import InputError
 from hcvecon.parameters.schedule import Profile
-from hcvecon.simulation.amounts import Amounts, run_with_amounts
+from hcvecon.simulation.amounts import Amounts, run_with_amounts, shares_by_stratum
 from hcvecon.simulation.fit import predicted
 from hcvecon.study.contract.model import ResultLabels, Start
 from hcvecon.study.study import Study
@@ -42,7 +42,8 @@ def run_strategies(
 
     profiles = [model.lever_profiles(setting, start.draws, levers) for levers in strategies.values()]
     begun, outputs = setting.calendar.start, list(layout.outputs)
-    runs, amounts = [], []
+    runs, amounts, shares = [], [], []
+    split = bool(orphaned) and len(asked.strata) > 1  # so that a selection of strata can be valued
     for levers in profiles:
         run, valued = run_with_amounts(
             model, setting, start, levers, times[times >= begun], list(recorded.values()), layout, outputs
@@ -50,6 +51,9 @@ def run_strategies(
         run = replace(run, person_years_waited=None, events_waited=None)  # large, and done with
         runs.append(_summed(run, layout, asked) if orphaned else run)
         amounts.append(valued)
+        if split:
+            own = shares_by_stratum(run, [items[i] for i in orphaned], layout)
+            shares.append(_membership(layout, asked) @ own)
     baseline = [start.baseline.get(name, runs[0].outputs[name][:, 0]) for name in layout.outputs]
     if times[0] < begun:  # no strategy changes the past
         record = {"outputs": outputs, "events": asked.events, "strata": asked.strata_axes}
@@ -60,6 +64,10 @@ def run_strategies(
     added = _for_valuing(amounts, list(recorded), len(times), bool(model.cycle_length))
     if orphaned:
         added["priced"] = _priced(amounts, list(recorded), orphaned, len(times), asked)
+    if split:
+        about = {"units": "share", "long_name": "each stratum's part of the quantities in priced"}
+        padded = np.pad(shares, [(0, 0), (0, 0), (int((times < begun).sum()), 0), (0, 0), (0, 0)])
+        added["priced_share"] = xr.DataArray(padded, dims=(*_CELL, "priced_item"), attrs=about)
     if closing is not None:
         about = {"units": "years", "long_name": "part of the interval that the count at its end stands for"}
         weights = np.tile(closing[:, None], start.draws.size).T  # laid out as the counts are
@@ -231,10 +239,15 @@ def _labels(dim: str, axes: Sequence[str], labels: Sequence[tuple[str, ...]]) ->
     return {**coords, dim: [", ".join(label) or "all" for label in labels]}
 
 
-def _summed(run: Solution, fine: ResultLabels, coarse: ResultLabels) -> Solution:
+def _membership(fine: ResultLabels, coarse: ResultLabels) -> np.ndarray:
+    """Along (coarse, fine): 1 where a fine stratum is part of a coarse one."""
     kept = [fine.strata_axes.index(axis) for axis in coarse.strata_axes]
     belongs = np.array([coarse.strata.index(tuple(label[i] for i in kept)) for label in fine.strata])
-    membership = np.eye(len(coarse.strata))[:, belongs]
+    return np.eye(len(coarse.strata))[:, belongs]
+
+
+def _summed(run: Solution, fine: ResultLabels, coarse: ResultLabels) -> Solution:
+    membership = _membership(fine, coarse)
     return replace(
         run,
         population=membership @ run.population,

@@ -1,6 +1,5 @@
 """Runs a study's strategies, at the point estimate or over draws."""
 
-import json
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from hcvecon.economics.record import record_attrs
+from hcvecon.economics.stamps import stamp_result
 from hcvecon.errors import InputError, located
 from hcvecon.parameters.schedule import Profile, Schedule
 from hcvecon.simulation.gather import gather, gather_lazily
@@ -26,7 +27,6 @@ from hcvecon.study.checks import LONGEST_HORIZON, check_levers
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import as_written
 from hcvecon.study.input_warnings import input_warnings
-from hcvecon.study.strict_json import json_text
 from hcvecon.study.study import Study, copy_for_job, draw_numbers
 
 Strategies = Mapping[str, Mapping[str, Any]]
@@ -84,9 +84,8 @@ def simulate(
         result = gather(simulation, result, numbers, block, "Simulating draws")
     elif lazy:
         result = result.chunk()
-    result = result.assign_attrs(
-        simulation.attributes(None if numbers is None else seed, notes, plans), own_strategies=int(own)
-    )
+    attrs = simulation.attributes(None if numbers is None else seed, notes, plans)
+    result = stamp_result(result.assign_attrs(attrs | record_attrs(own_strategies=int(own), draws=draws)))
     for warning in () if lazy else fit_warnings(result, study.rows):
         logging.getLogger("hcvecon").warning(warning)
     return result
@@ -194,18 +193,12 @@ class Simulation:
             name: {k: "per draw" if isinstance(v, xr.DataArray) else as_written(v) for k, v in levers.items()}
             for name, levers in (self.strategies or {}).items()
         }
-        return {
-            **provenance(self.study, seed),
-            "strategies": json.dumps(described),
-            "notes": json.dumps(notes),
-            "plans": json_text(
-                {
-                    name: plan.to_stored()
-                    for name, plan in plans.items()
-                    if self.strategies is None or self.strategies.get(name) == plan.levers
-                }
-            ),
+        run = {
+            name: plan.to_stored()
+            for name, plan in plans.items()
+            if self.strategies is None or self.strategies.get(name) == plan.levers
         }
+        return provenance(self.study, seed, strategies=described, notes=notes, plans=run)
 
 
 def _checked_strategies(study: Study, strategies: Any, numbers: np.ndarray | None) -> Strategies:

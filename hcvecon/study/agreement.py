@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import special
 from scipy.optimize import elementwise
 
+from hcvecon.economics.record import read_record
 from hcvecon.parameters.priors import prior_at
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.observed import Observed
@@ -92,14 +93,13 @@ def fit_warnings(result: xr.Dataset, rows: Mapping[str, Parameter]) -> list[str]
     """All that a reader of this result must know about its fit."""
     if "fitted_values" not in result:
         return []
-    observed = Observed.from_text(result.attrs["observed"])
+    record = read_record(result)
+    observed = Observed.from_text(record.observed or "")
     found = disagreements(agreement(observed, result["fitted_values"].values), observed)
     if "fit" in observed.table["use"].values and not any(row.status == "fitted" for row in rows.values()):
         found.insert(
             0, "No parameter has the status fitted, so the observations are compared and not fitted."
         )
     return (
-        found
-        + strained(rows, result["parameters"])
-        + unsettled(result["fit_settled"], "seed" not in result.attrs)
+        found + strained(rows, result["parameters"]) + unsettled(result["fit_settled"], record.seed is None)
     )

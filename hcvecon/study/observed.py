@@ -11,9 +11,9 @@ import pandas as pd
 from scipy import special
 
 from hcvecon.parameters.distributions import Z_95
+from hcvecon.strict_json import json_text, with_nan
 from hcvecon.study.contract.ages import series_name
 from hcvecon.study.observations import named, tidy_observations
-from hcvecon.study.strict_json import json_text, with_nan
 
 DEFAULT_ERROR = 0.15  # for a count, 95% lie from a quarter below to a third above
 _FAINT = 1e-9  # a model's 0 counts as this share of what was observed, so that it is finitely far off

@@ -17,6 +17,7 @@ from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.sampling import Draws, point_estimate, sample
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter, making_room
+from hcvecon.strict_json import json_text, with_nan
 from hcvecon.study.as_published import Outputs
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.consistency import check_study
@@ -29,7 +30,6 @@ from hcvecon.study.foreign_prices import own_warnings, price_warnings, relabelle
 from hcvecon.study.in_words import setting_words, strategy_words
 from hcvecon.study.observations import check_observations, tidy_observations
 from hcvecon.study.observed import Observed, observed_of
-from hcvecon.study.strict_json import json_text, with_nan
 
 MOST_DRAWS = 1_000_000
 OBSERVATIONS = "observations"  # their name among a study's tables

@@ -121,12 +121,10 @@ def test_bad_valuations(point, options, message):
 
 
 def test_a_selection_that_would_be_valued_wrongly_is_refused(australia, point):
-    by_age = hv.simulate(australia, {"none": {}}, by=["age"])
     for result, message in [
         (point.sel(time=[2015, 2020, 2030]), "times were left out"),
         (point.sel(time=2030), "times were left out"),
         (point.groupby("injecting").sum(keep_attrs=True), "summed over strata"),
-        (by_age.isel(stratum=[0]), "cannot be valued alone"),
         (hv.simulate(australia, {"none": {}}, times=[2030]), "gap of 15 years"),
     ]:
         with pytest.raises(hv.InputError, match=message):

@@ -122,7 +122,7 @@ def test_what_a_run_could_not_find_comes_back_as_nan():
     point, why = xr.Dataset({"needed": ("target", [math.nan])}), {"both": {"earliest_year": math.nan}}
     text = Supplement(point, table, out_of_reach=why).as_text()
     json.loads(text, parse_constant=pytest.fail)
-    saved = Supplement.of(xr.Dataset(attrs={"findings": text}))
+    saved = Supplement.from_text(text)
     assert saved.point.equals(point) and saved.one_way.equals(table)
     assert math.isnan(saved.out_of_reach["both"]["earliest_year"])
 

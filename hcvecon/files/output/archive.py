@@ -14,11 +14,13 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from hcvecon.economics.record import ARCHIVE_FORMAT, record_attrs
+from hcvecon.economics.valuation import stamp_older_archive
 from hcvecon.errors import InputError
 from hcvecon.files.output.ascii_paths import ascii_path
 from hcvecon.files.output.safely import replacing
 from hcvecon.simulation.blocks import free_memory
-from hcvecon.simulation.provenance import ARCHIVE_FORMAT, versions
+from hcvecon.simulation.provenance import versions
 
 DRAWS_A_CHUNK = 64
 # The netCDF library crashes if two threads use it at once, even on separate files.
@@ -92,7 +94,7 @@ def _create(result: xr.Dataset, path: Path, growing: bool, compressed: bool) -> 
     # Encodings from an earlier load would cut longer labels short.
     result = result.drop_encoding()
     stamp = {"hcvecon_format": ARCHIVE_FORMAT, "saved": datetime.now(UTC).isoformat(timespec="seconds")}
-    result.attrs = {"versions": versions(), **result.attrs, **stamp}
+    result.attrs = {**record_attrs(versions=versions()), **result.attrs, **stamp}
     encoding = {}
     for name, variable in result.data_vars.items():
         if variable.dtype.kind in "fiub" and variable.ndim and variable.size:
@@ -127,7 +129,7 @@ def _append(part: xr.Dataset, path: Path, first: int) -> None:
                 )
 
 
-def annotate(path: Path, **attributes: str) -> None:
+def annotate(path: Path, **attributes: str | int) -> None:
     """Add attributes to an archive that is not yet in its final place."""
     try:
         with _NETCDF, ascii_path(path, written=True) as alias, netCDF4.Dataset(alias, "a") as file:
@@ -157,7 +159,7 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
                 f"{path} holds {archive.nbytes / 1e9:,.1f} GB, more than is free. "
                 "Open it with xarray.open_dataset(path, chunks={}) instead."
             )
-        return read(archive, path).drop_encoding()
+        return stamp_older_archive(read(archive, path).drop_encoding())
 
 
 def read(part: xr.Dataset, path: object) -> xr.Dataset:

@@ -62,7 +62,7 @@ class Checkpoints:
             "the seed": str(seed),
             "the study": as_text(study),
             "the model's file": model_source(study.model),
-            "the installed software": versions() + source_digest().hex(),
+            "the installed software": json.dumps(versions()) + source_digest().hex(),
         }
         return Checkpoints(out, {name: _digest(text) for name, text in parts.items()})
 

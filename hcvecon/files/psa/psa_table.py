@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hcvecon.economics.stamps import stamp_outcomes
 from hcvecon.errors import InputError, unknown
 from hcvecon.files.psa.account import Account, listing, way_out
 from hcvecon.files.psa.choices import MEASURES, ROW_ORDER, ColumnChoices, checked_choices
@@ -179,4 +180,4 @@ def _build_dataset(frames: Frames, inputs: pd.DataFrame, kind: str, attrs: dict[
     if not inputs.empty:
         coords = {"draw": psa["draw"], "parameter": np.array(inputs.columns, str)}
         psa["parameters"] = xr.DataArray(inputs.to_numpy(float), coords)
-    return psa
+    return stamp_outcomes(psa)

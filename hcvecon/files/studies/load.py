@@ -1,6 +1,5 @@
 """Reads a study: bundled, from a folder or workbook, or out of an archive."""
 
-import json
 import logging
 from dataclasses import replace
 from os import PathLike
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hcvecon.economics.effects import effect_named
+from hcvecon.economics.record import has_record, read_record
 from hcvecon.errors import InputError, Problems, located, unknown
 from hcvecon.files.output.archive import open_archive
 from hcvecon.files.reading.numbers import marks_that_fit, parse_number
@@ -76,12 +76,12 @@ def load_study(source: str | PathLike[str] = "australia", *, model: Model | None
         )
     if path.suffix.lower() == ".nc":
         with open_archive(path) as archive:
-            if "study" not in archive.attrs:
+            if not has_record(archive):
                 raise InputError(f"{path} does not hold a study.")
-            parts = parts_of(archive.attrs["study"])
-            ran = json.loads(archive.attrs.get("strategies", "{}"))
+            record = read_record(archive)
+            parts, ran = parts_of(record.study), record.strategies
             fixed = not any(value == "per draw" for levers in ran.values() for value in levers.values())
-            if not archive.attrs.get("own_strategies", 1) and fixed:
+            if not record.own_strategies and fixed:
                 strategies = {name: {"levers": levers} for name, levers in ran.items()}
                 parts["design"] = parse_design(parts["design"].model_dump() | {"strategies": strategies})
         parts["rows"] = with_added_rows(parts["rows"], parts["design"].model)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hcvecon.economics.record import read_record
 from hcvecon.economics.valuation import evaluate
 from hcvecon.models.france.cascade import STEPS
 from hcvecon.models.france.figures import headlines
@@ -35,7 +36,7 @@ def exhibits(analyses: Analyses) -> list[TableOrFigure]:
         return pd.DataFrame(columns).rename_axis("Strategy").reset_index()
 
     fixed, count = analyses.without_uncertainty(), min(psa.sizes["draw"], MOST_REPLICATES)
-    options: dict[str, Any] = {"draws": count, "seed": int(psa.attrs["seed"]), "by": []}
+    options: dict[str, Any] = {"draws": count, "seed": read_record(psa).seed, "by": []}
     runs, rate = {1: fixed.simulate(**options)}, analyses.sample()["infection_rate"].item()
     runs |= {times: fixed.replace(infection_rate=times * rate).simulate(**options) for times in MULTIPLES}
     faster = pd.concat(

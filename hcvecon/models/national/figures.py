@@ -26,7 +26,8 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
-from hcvecon.economics.prices import SOCIETAL, programme_in
+from hcvecon.economics.prices import SOCIETAL
+from hcvecon.economics.record import read_record
 from hcvecon.economics.returns import return_on_investment
 from hcvecon.economics.valuation import evaluate
 from hcvecon.models.national.valuation import PRODUCTIVITY
@@ -116,7 +117,7 @@ class NationalFigures(Mapping[str, float]):
 
 
 def _spending(result: xr.Dataset, last: float) -> np.ndarray:
-    spent = evaluate(result, 0, horizon=last)["cost_by_category"].sel(category=programme_in(result))
+    spent = evaluate(result, 0, horizon=last)["cost_by_category"].sel(category=read_record(result).programme)
     return spent.sum("category", skipna=False).values[1]
 
 

@@ -1,12 +1,12 @@
 """This model's own part of the report: what the programmes avert and return, and what that rests on."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hcvecon.economics.record import read_record
 from hcvecon.economics.returns import averted_of, events_averted, returns_of
 from hcvecon.economics.valuation import yearly
 from hcvecon.models.needle_sharing.coinfection import INFECTION
@@ -22,7 +22,7 @@ REMAINING = (0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.35, 0
 
 def exhibits(analyses: Analyses) -> list[TableOrFigure]:
     psa = analyses.psa
-    draws, seed = (1, 1) if psa is None else (min(psa.sizes["draw"], MOST_DRAWS), int(psa.attrs["seed"]))
+    draws, seed = (1, 1) if psa is None else (min(psa.sizes["draw"], MOST_DRAWS), read_record(psa).seed or 0)
     found = [*_returns(analyses, None if psa is None else draws, seed), _remaining(analyses)]
     return [*found, *static_exhibits(analyses, draws, seed)]
 
@@ -59,7 +59,7 @@ def _returns(analyses: Analyses, draws: int | None, seed: int) -> list[TableOrFi
         {name: _averted(each) for name, each in periods.items()}, names=["Period", "Strategy"]
     )
     tables = [TableOrFigure("Infections averted", caption, averted.reset_index())]
-    unchanged = [name for name, levers in json.loads(result.attrs["strategies"]).items() if not levers]
+    unchanged = [name for name, levers in read_record(result).strategies.items() if not levers]
     if unchanged and unchanged[0] != names[0]:
         tables[0] = replace(tables[0], headline=_headline(list(periods.values()), unchanged[0]))
     for comparator in dict.fromkeys([names[0], *unchanged[:1]]):

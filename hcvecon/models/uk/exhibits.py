@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.economics.influence import ancova
+from hcvecon.economics.record import read_record
 from hcvecon.engine.compartments.solver.equilibrium import equilibrium
 from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.models.uk.calibration import guess
@@ -41,9 +42,10 @@ def exhibits(model: CompartmentalModel, analyses: Analyses) -> list[TableOrFigur
     fitted = [
         {"Quantity": words, **_spread(parameters.sel(parameter=name))} for name, words in FITTED.items()
     ]
-    draws = min(psa.sizes["draw"], DRAWS_FOR_LIFE) if "seed" in psa.attrs else None
+    seed = read_record(psa).seed
+    draws = None if seed is None else min(psa.sizes["draw"], DRAWS_FOR_LIFE)
     found = [
-        worth_table(analyses, draws, int(psa.attrs.get("seed", 1))),
+        worth_table(analyses, draws, 1 if seed is None else seed),
         TableOrFigure(
             "Calibration", "Acceptance rates and fitted values over the draws.", pd.DataFrame(fitted)
         ),

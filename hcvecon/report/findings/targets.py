@@ -46,7 +46,7 @@ class TargetNeed:
 
 def point_need(data: ReportData, target: str) -> xr.Dataset:
     point = data.supplement.point
-    return (data.needs[target] if point is None else needs_in(point)[target]).isel(draw=0)
+    return (data.needs[target] if point is None else needs_in(point, data.searches)[target]).isel(draw=0)
 
 
 def need(data: ReportData, target: str) -> TargetNeed:
@@ -110,7 +110,7 @@ def observed_series(observed: Observed) -> list[str]:
 
 def figure_panels(data: ReportData) -> list[FigurePanel]:
     """The outcome with most observations, and two more: those with targets, or else the model's first."""
-    if data.run is None:
+    if data.run is None or not data.outputs:
         return []
     calendar, observed, panels = data.calendar, data.observed, []
     goals = [

@@ -1,6 +1,5 @@
 """Draws a model from its declaration: a box for each label of an axis, and an arrow for each flow."""
 
-import json
 from collections import Counter, defaultdict
 from itertools import pairwise
 from typing import Any
@@ -11,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
+from hcvecon.economics.record import has_record, read_record
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.plots.canvas import COLOURS, axes_for, legend, literal
 from hcvecon.study.contract.arrows import Arrows
@@ -39,7 +39,7 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
     if isinstance(source, Study):
         study = copy_for_job(source)
         arrows = study.model.arrows(study.setting)
-    elif not isinstance(source, xr.Dataset) or not (arrows := json.loads(source.attrs.get("diagram", "{}"))):
+    elif not has_record(source) or not (arrows := read_record(source).diagram):
         raise InputError("A diagram needs a study, or a result that this version of hcvecon simulated.")
     axis = next(iter(arrows)) if axis is None else axis
     if axis not in arrows:

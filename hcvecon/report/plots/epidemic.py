@@ -1,6 +1,5 @@
 """Plots of the epidemic and of what it takes to end it."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,7 +9,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from hcvecon.analysis.need import amounts_of, chance_of_reaching
+from hcvecon.economics.integrity import check_result
 from hcvecon.economics.outcomes import strategy_named
+from hcvecon.economics.record import ResultRecord, has_record
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.plots import canvas
 from hcvecon.report.plots.canvas import GUIDE, axes_for, band, legend, line_style, literal, scale
@@ -37,6 +38,10 @@ def trajectories(
     >>> hv.plot.trajectories(result, "prevalence").get_xlabel()
     'Year'
     """
+    usual: list[Target] = []
+    if has_record(result):  # any Dataset with the outcome can be drawn
+        result, record = check_result(result, "outcomes")
+        usual = _targets_of(record) if "baseline" in result else []
     result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
     targets = [targets] if isinstance(targets, Target) else targets
     known = [name for name, each in result.items() if set(each.dims) == {"strategy", "draw", "time"}]
@@ -44,7 +49,7 @@ def trajectories(
         raise unknown("outcome", outcome, known)
     ax = axes_for(ax)
     entries = draw_strategies(result[outcome], bands, ax)
-    for target in _targets_of(result) if targets is None else targets:
+    for target in usual if targets is None else targets:
         if target.outcome == outcome:
             level = target.limit(float(result["baseline"].sel(outcome=outcome).median(skipna=False)))
             words = number(level) if target.fall is None else f"{percent(target.fall)} fall"
@@ -64,10 +69,8 @@ def draw_strategies(values: xr.DataArray, bands: Sequence[str] | None, ax: Axes)
     return entries
 
 
-def _targets_of(result: xr.Dataset) -> list[Target]:
-    if "study" not in result.attrs:
-        return []
-    design = parts_of(result.attrs["study"])["design"]
+def _targets_of(record: ResultRecord) -> list[Target]:
+    design = parts_of(record.study)["design"]
     names = [*design.search.targets, *design.reported_targets]
     return list(dict.fromkeys(goal for name in names for goal in goals_of(design, name)))
 
@@ -116,12 +119,14 @@ def burden(
     >>> hv.plot.burden(result, "treat").get_title()
     'Strategy: treat'
     """
+    chosen = {name: {"stage": stages} for name, stages in (groups or {}).items()}
+    if has_record(result):
+        result, record = check_result(result)
+        chosen = chosen or {name: dict(where) for name, where in record.burden.items()}
     result = result.expand_dims([dim for dim in ("strategy", "draw", "stratum") if dim not in result.dims])
     strategy = strategy_named(strategy, result["strategy"].values.tolist())
     people = result["population"].sel(strategy=strategy)
     people = people.sum("stratum", skipna=False).mean("draw", skipna=False)
-    chosen = {name: {"stage": stages} for name, stages in (groups or {}).items()}
-    chosen = chosen or json.loads(result.attrs.get("burden", "{}"))
     chosen = chosen or {stage: {"stage": stage} for stage in people["stage"].values}
     layers = [people_in(people, where) for where in chosen.values()]
     ax = axes_for(ax)

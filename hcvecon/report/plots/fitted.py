@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from hcvecon.economics.integrity import check_result
+from hcvecon.economics.record import read_record
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.findings.targets import observed_series
 from hcvecon.report.plots.canvas import COLOURS, Entries, axes_for, band, legend, outcome_axis, time_axis
@@ -40,12 +42,13 @@ def fit(
     """
     if isinstance(result, Study):
         result = simulate(result, {"as now": {}}, draws=200, by=[])
-    if not isinstance(result, xr.Dataset) or "past_outcomes" not in result or "observed" not in result.attrs:
+    result, record = check_result(result, "outcomes", "calendar")
+    if "past_outcomes" not in result or record.observed is None:
         raise InputError(
             "This needs a result of a study that has observations. For any other, use plot.trajectories."
         )
     result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
-    observed, ax = Observed.from_text(result.attrs["observed"]), axes_for(ax)
+    observed, ax = Observed.from_text(record.observed), axes_for(ax)
     outcome = _series(observed, outcome or observed_series(observed)[0], result["outcome"].values.tolist())
     start = float(result["past_year"][-1])
     ahead = result[outcome].sel(time=slice(start, start + 15 if until is None else until))
@@ -68,8 +71,8 @@ def _series(observed: Observed, outcome: str, known: Sequence[str]) -> str:
 def draw_past(result: xr.Dataset, outcome: str, ax: Axes, since: float | None = None) -> Entries:
     """From `since`, or else from a few years before the first observation."""
     rows = None
-    if "observed" in result.attrs:
-        observed = Observed.from_text(result.attrs["observed"])
+    if text := read_record(result).observed:
+        observed = Observed.from_text(text)
         rows = observed.take(np.flatnonzero(np.array(observed.series) == outcome))
     if since is None:
         since = min([float(result["past_year"][-1]) - 15, *(() if rows is None else rows.table["year"] - 5)])

@@ -14,9 +14,11 @@ from hcvecon.report.words.table import usual_level
 from hcvecon.report.words.verdicts import icer_text, interval, verdict
 from hcvecon.wording import about, chance_words, listed, percent, sentence_case
 
+MOST_LABELS = 6  # of the strata or stages of a part, in its sentence
+
 
 def question(found: Findings) -> str:
-    if found.facts.design.question:
+    if found.facts.design.question and found.facts.part.keeps_totals:
         return found.facts.design.question
     if found.needs or any(plan.reach for plan in found.facts.plans.values()):
         targets = "targets" if len(reported_targets(found.facts.design)) > 1 else "target"
@@ -37,7 +39,33 @@ def answer(found: Findings) -> list[str]:
     asides = [
         x for each in found.programmes if each is not found.leading for x in programme.aside(found, each)
     ]
-    return [*paragraphs, " ".join([_decision(found), *asides])]
+    return [*_describe_part(found.facts), *paragraphs, " ".join([_decision(found), *asides])]
+
+
+def _describe_part(facts: SavedFacts) -> list[str]:
+    """Whoever reads a report on a selection must not take it for the whole."""
+    part, kept = facts.part, []
+    for one, many, labels in (
+        ("stratum", "strata", part.strata),
+        ("stage", "stages", part.stages),
+        ("strategy", "strategies", part.strategies),
+    ):
+        if labels and len(labels) <= MOST_LABELS:
+            kept.append(f"the {one if len(labels) == 1 else many} {quoted(labels)}")
+        elif labels:
+            kept.append(f"{len(labels)} of the {many}, among them {quoted(labels[:MOST_LABELS])}")
+    if part.years:
+        kept.append(f"the years from {part.years[0]:g} to {part.years[1]:g}")
+    if part.draws:
+        kept.append(f"{part.draws:,} of the PSA draws")
+    if not kept:
+        return []
+    text = f"This report is on part of a result, with only {'; '.join(kept)}."
+    if facts.has_study and not part.has_everyone:
+        text += " Targets, epidemic curves and the fit are the whole population's, so they are left out."
+    if facts.has_study and not part.keeps_totals:
+        text += " Any searches and one-way analysis were of the whole result, and are not shown."
+    return [text]
 
 
 def _decision(found: Findings) -> str:
