@@ -1,6 +1,6 @@
 """What a model's person-years and events cost, and what its health states are worth."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any
@@ -12,9 +12,19 @@ PROGRAMME = "programme"  # the one that holds a prevention programme's own cost
 HEALTH_SYSTEM, SOCIETAL = "health system", "societal"
 
 
-def _with_bare_labels_as_stages(item: Any) -> None:
-    if isinstance(item.where, str | list | tuple):
-        object.__setattr__(item, "where", {"stage": item.where})
+def _tidy_where(item: Any) -> None:
+    """Bare labels are stages, and a label that is given as a number, such as a tunnel's step, is its text."""
+
+    def as_text(given: Any) -> Any:
+        if isinstance(given, str):
+            return given
+        if isinstance(given, Iterable):
+            return (tuple if isinstance(given, tuple) else list)(map(as_text, given))
+        return f"{given:g}" if isinstance(given, float) else str(given)
+
+    where = {"stage": item.where} if isinstance(item.where, str | list | tuple) else item.where
+    if isinstance(where, Mapping):
+        object.__setattr__(item, "where", {axis: as_text(given) for axis, given in where.items()})
 
 
 @dataclass(frozen=True)
@@ -38,7 +48,7 @@ class Cost:
     lever: str | None = None
 
     def __post_init__(self) -> None:
-        _with_bare_labels_as_stages(self)
+        _tidy_where(self)
 
 
 @dataclass(frozen=True)
@@ -60,7 +70,7 @@ class _HealthItem:
     lever: str | None = None
 
     def __post_init__(self) -> None:
-        _with_bare_labels_as_stages(self)
+        _tidy_where(self)
 
 
 class Utility(_HealthItem):

@@ -203,3 +203,12 @@ def test_transitions_that_read_something_else_are_run_as_they_now_are():
     after = hv.simulate(study)
     assert [hv.evaluate(each)["qaly"].item() for each in (before, after)] == [1.125, 0.5]
     assert "dead" in before.attrs["diagram"] and before.attrs["diagram"] != after.attrs["diagram"]
+
+
+@pytest.mark.parametrize(
+    ("steps", "years"), [(1, 1), (1.0, 1), (np.int64(2), 1), ([1, "2"], 2), (range(1, 4), 3)]
+)
+def test_a_tunnels_steps_may_be_numbers(steps, years):
+    items = [d.Cost("care", "price", {"stage": "well", "tunnel": steps})]
+    model = cohort(items, {("ill", "well"): 1}, tunnels={"well": 4})
+    assert run(make(model, 10, price=(30_000, "currency per year"))) == (pytest.approx(30_000 * years), "")
