@@ -14,6 +14,7 @@ import pandas as pd
 from hcvecon.economics.effects import effect_named
 from hcvecon.errors import InputError, Problems, located, unknown, whole
 from hcvecon.parameters.distributions import Distribution
+from hcvecon.parameters.draw_labels import sort_by_labels
 from hcvecon.parameters.sampling import Draws, point_estimate, sample
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter, making_room
@@ -186,8 +187,9 @@ class Study:
     def with_draws(self, table: pd.DataFrame) -> "Study":
         """Take these parameters' draws from a table with a column for each, such as a posterior.
 
-        Draw i is row i. The point estimate is unchanged. The `table` is a DataFrame, and a new study is
-        returned.
+        Draw i is row i, in the order of a column such as `iteration` or `sim` if there is one. A column named
+        `draw` is passed over, since a posterior's chains repeat it. The point estimate is unchanged. The
+        `table` is a DataFrame, and a new study is returned.
 
         >>> import pandas as pd
         >>> import hcvecon as hv
@@ -198,6 +200,7 @@ class Study:
         frame = pd.DataFrame(table).drop(columns="draw", errors="ignore")
         if frame.empty or not frame.columns.is_unique:
             raise InputError("A table of draws needs at least one row, and one column for each parameter.")
+        frame = sort_by_labels(frame, self.rows)
         columns = {str(name): pd.to_numeric(frame[name], errors="coerce").to_numpy(float) for name in frame}
         return self._with(self.design.model_dump(), self.rows, columns, self.tables, fixed=columns, keep=True)
 
