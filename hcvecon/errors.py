@@ -36,6 +36,8 @@ def place_of(words: str, cell: TableCell) -> Place:
 class InputError(ValueError):
     """Bad input. The message says what is wrong, where, and what was expected.
 
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> hv.Target("incidence", fall=80)
     Traceback (most recent call last):
@@ -46,14 +48,14 @@ class InputError(ValueError):
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
-    """The error for a name that is not among `known`, with the one that it may be a slip of typing for.
+    """The error for a name that is not among `known`, with the one that it may be a typo for.
 
     >>> print(unknown("lever", "cources", ["courses", "advanced_share"]))
     Unknown lever 'cources'. Did you mean 'courses'? Known: courses, advanced_share.
     """
     typed, names = str(name), [str(each) for each in known]
     alike = sorted(names, key=lambda each: -SequenceMatcher(None, typed.casefold(), each.casefold()).ratio())
-    meant = next((each for each in alike if _is_slip(typed, each)), None)
+    meant = next((each for each in alike if _is_typo(typed, each)), None)
     hint = f" Did you mean {meant!r}?" if meant else ""
     if not meant and "parameter" in kind and _ARITHMETIC.search(typed):
         hint = (
@@ -67,7 +69,7 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     return InputError(f"Unknown {kind} {name!r}.{hint}{listing}")
 
 
-def _is_slip(typed: str, name: str) -> bool:
+def _is_typo(typed: str, name: str) -> bool:
     """A hint is followed without a thought, so it must never lead to another quantity.
 
     Another word, number or first letter makes one: u_svr is not c_svr, nor cost_f3 cost_f4, nor ly qaly.
@@ -112,9 +114,9 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        placed = InputError(f"{place}: {error}")
-        placed.found = tuple(_problem(place, each) for each in error.found)
-        raise placed from None
+        relocated = InputError(f"{place}: {error}")
+        relocated.found = tuple(_locate_problem(place, each) for each in error.found)
+        raise relocated from None
 
 
 class Problem(str):
@@ -124,7 +126,7 @@ class Problem(str):
     wrong: str
 
 
-def _problem(place: str, message: object) -> Problem:
+def _locate_problem(place: str, message: object) -> Problem:
     problem = Problem(f"{place}: {message}" if place else message)
     if isinstance(message, Problem) and (message.cell or not isinstance(place, Place)):
         problem.cell, problem.wrong = message.cell, message.wrong
@@ -140,7 +142,7 @@ class Problems:
         self.found: list[str] = []
 
     def add(self, place: str, message: object) -> None:
-        self.found.append(_problem(place, message))
+        self.found.append(_locate_problem(place, message))
 
     @contextmanager
     def at(self, place: str = "") -> Iterator[None]:

@@ -18,7 +18,7 @@ from packaging.requirements import Requirement
 
 import hcvecon as hv
 from hcvecon.app.project import TABLES, Project, clean_file_name
-from hcvecon.engine.kernel_cache import KernelCache
+from hcvecon.engine.compiling import KernelCache
 
 
 @pytest.mark.parametrize(

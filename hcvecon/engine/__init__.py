@@ -1,1 +1,1 @@
-"""The two engines, which declare models and run them. They know no hepatitis."""
+"""The three engines, which declare models and run them. They know no hepatitis."""

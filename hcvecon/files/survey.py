@@ -1,14 +1,15 @@
 """Reads a survey of testing history, and estimates from it how often people are tested."""
 
+import math
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import optimize, stats
 
 from hcvecon.errors import InputError, finite, unknown
 from hcvecon.files.reading.table import FileTable, has_columns, read_table, tidy
-from hcvecon.fitting.poisson import poisson_rate
 
 INJECTING, LAST_TEST, TESTED = "years_since_first_injection", "years_since_last_test", "tested"
 _ANSWERS = {
@@ -25,15 +26,28 @@ def estimate_testing_rate(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Tests a year by maximum likelihood, with a likelihood-ratio interval, for each group in column `by`.
+    """Estimate how often people are tested from a survey of their testing history, by maximum likelihood.
 
-    The survey has a row for each person who has not been diagnosed, with `years_since_first_injection` and
-    `years_since_last_test` (blank or "never" if there was none). An optional `tested` column of yes or no
-    guards against a missing answer passing for "never". `years_to_test` is 1 / rate.
+    Parameters
+    ----------
+    survey : DataFrame or path
+        A row for each person who has not been diagnosed, with `years_since_first_injection` and
+        `years_since_last_test` (blank or "never" if there was none). An optional `tested` column of yes or no
+        guards against a missing answer passing for "never".
+    by : str, optional
+        A column of groups, each of which gets its own estimate.
+    level : float
+        The level of the likelihood-ratio interval.
+    sheet, encoding : str, optional
+        The file's sheet and encoding, where they need naming.
 
-    `survey` is a DataFrame or the path of a table, which may need its `sheet` or `encoding` named. `level` is
-    that of the interval. The answer is a table by group.
+    Returns
+    -------
+    DataFrame
+        By group: `rate` in tests a year and `years_to_test`, which is 1 / rate, each with its interval.
 
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> survey = pd.DataFrame({"years_since_first_injection": [5, 5], "years_since_last_test": [1, None]})
@@ -43,7 +57,7 @@ def estimate_testing_rate(
     if not 0 < finite(level, "level") < 1:
         raise InputError(f"level must be between 0 and 1, such as 0.95, not {level:g}.")
     rows = {}
-    for name, group in _answers(_table(survey, sheet, encoding), by).groupby("group", sort=False):
+    for name, group in _parse_answers(_read_survey(survey, sheet, encoding), by).groupby("group", sort=False):
         # Looking back from the survey, each person is watched until their last test or first injection.
         count, years = int(group["last test"].count()), group["last test"].fillna(group["injecting"]).sum()
         if years == 0:
@@ -54,7 +68,7 @@ def estimate_testing_rate(
     return table.assign(**{name: 1 / table[rate] for name, rate in waits.items()}).rename_axis(by or "group")
 
 
-def _table(survey: object, sheet: str | None, encoding: str | None) -> FileTable:
+def _read_survey(survey: object, sheet: str | None, encoding: str | None) -> FileTable:
     is_header, expected = has_columns(INJECTING, LAST_TEST), f"the columns {INJECTING} and {LAST_TEST}"
     if isinstance(survey, str | PathLike):
         return read_table(Path(survey).expanduser(), is_header, expected, sheet, encoding=encoding)
@@ -65,7 +79,7 @@ def _table(survey: object, sheet: str | None, encoding: str | None) -> FileTable
     return FileTable.of_frame(survey, "The survey")
 
 
-def _answers(table: FileTable, by: str | None) -> pd.DataFrame:
+def _parse_answers(table: FileTable, by: str | None) -> pd.DataFrame:
     if by is not None and table.find(by) is None:
         raise InputError(f"{table.name}: {unknown('column', by, table.headings)}")
     column = table.find(LAST_TEST)
@@ -102,3 +116,22 @@ def _answers(table: FileTable, by: str | None) -> pd.DataFrame:
     refuse(groups == "", by, "The group is missing.")
     table.problems.raise_any()
     return pd.DataFrame({"group": groups, "injecting": injecting, "last test": last})
+
+
+def poisson_rate(count: int, years: float, level: float = 0.95) -> tuple[float, float, float]:
+    """The rate that maximises `count * log(rate) - rate * years`, and the ends of its interval.
+
+    >>> [round(each, 3) for each in poisson_rate(100, 125.0)]
+    [0.8, 0.653, 0.967]
+    """
+    drop = float(stats.chi2.ppf(level, 1)) / 2
+    if count == 0:
+        return 0.0, 0.0, drop / years
+
+    def beyond(log_ratio: float) -> float:
+        """How much further than `drop` the log-likelihood falls at this multiple of the estimate."""
+        return count * (math.expm1(log_ratio) - log_ratio) - drop
+
+    reach, rate = 1 + drop / count, count / years
+    lower, upper = (optimize.brentq(beyond, 0, end, xtol=1e-14) for end in (-reach, reach))
+    return rate, rate * math.exp(lower), rate * math.exp(upper)

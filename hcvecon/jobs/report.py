@@ -15,9 +15,14 @@ import xarray as xr
 from hcvecon.errors import InputError
 from hcvecon.files.output.archive import open_archive
 from hcvecon.files.output.export import workbook_file, write_csv
-from hcvecon.files.output.lock import claimed
-from hcvecon.files.output.manifest import with_manifest
-from hcvecon.files.output.publishing import REPORT, UNFINISHED, publish, require_room
+from hcvecon.files.output.publishing import (
+    REPORT,
+    UNFINISHED,
+    add_manifest,
+    lock_folder,
+    publish,
+    require_room,
+)
 from hcvecon.files.output.safely import folder_named, make_folder, replacing
 from hcvecon.files.psa.choices import checked_choices
 from hcvecon.files.psa.psa_table import read_tables
@@ -85,7 +90,7 @@ def write_report(
     if isinstance(given, Path) and given.is_dir():
         raise InputError(f"{given} is a folder. Name a file, such as {given / 'psa.nc'}.")
     logged: list[str] = []
-    with claimed(out), busy("Writing the report"):
+    with lock_folder(out), busy("Writing the report"):
         require_room(out, REPORT, overwrite)
         if isinstance(given, pd.DataFrame) or (
             isinstance(given, Path) and given.suffix.lower() not in _ARCHIVES
@@ -132,7 +137,7 @@ def write_files(report: Report, draft: Path) -> None:
     paths = {name: draft / "tables" / f"{name}.csv" for name in tables}
     for name, table in tables.items():
         write_csv(table, paths[name])
-    page = with_manifest(report_html(report), list(paths.values())).encode()
+    page = add_manifest(report_html(report), list(paths.values())).encode()
     for name, contents in (("tables.xlsx", workbook), ("brief.docx", word), ("report.html", page)):
         with replacing(draft / name) as file:
             file.write_bytes(contents)

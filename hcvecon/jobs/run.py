@@ -18,8 +18,7 @@ from hcvecon.economics.record import record_attrs
 from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, writing
 from hcvecon.files.output.checkpoints import Checkpoints
-from hcvecon.files.output.lock import claimed
-from hcvecon.files.output.publishing import RESULTS, require_room
+from hcvecon.files.output.publishing import RESULTS, lock_folder, require_room
 from hcvecon.files.output.safely import folder_named, make_folder
 from hcvecon.files.studies.load import load_study
 from hcvecon.jobs.written import WrittenReport
@@ -65,7 +64,7 @@ def run_study(
     out = folder_named(out)
     numbers = draw_numbers(study, whole(draws, "draws", 1, MOST_DRAWS), seed)
     assert numbers is not None
-    with claimed(out), busy("Running the study"):
+    with lock_folder(out), busy("Running the study"):
         require_room(out, RESULTS, overwrite)
         store = Checkpoints.of(study, seed, out)
         written = _work_out(study, numbers, seed, store, quick)

@@ -1,7 +1,7 @@
 """The distributions of a PSA, each as a map from a uniform number to a value."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -28,13 +28,26 @@ Transform = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Distribution:
-    """A family and its spread: `sd` about the parameter's value, a 95% interval, or `alpha` and `beta`.
+    """The distribution of a parameter in the PSA: a family, and one way of giving its spread.
 
-    A gamma's `beta` is its rate; give `scale` instead for Excel's form. The shares of one Dirichlet each have
-    their count as `alpha`, and the same `group`; a share that was fixed keeps only its group. `min` and `max`
-    truncate any other family, and may name another parameter. The `family` is a name such as "gamma", and
-    `lower_95` and `upper_95` are the ends of that interval.
+    Parameters
+    ----------
+    family : str
+        "fixed", "normal", "truncated normal", "uniform", "log-uniform", "beta", "gamma", "lognormal" or
+        "dirichlet".
+    sd, lower_95, upper_95 : float, optional
+        The standard deviation about the parameter's value, or the ends of a 95% interval.
+    alpha, beta : float, optional
+        A beta's counts, or a gamma's shape and rate. A Dirichlet share's count is `alpha`.
+    min, max : float or str, optional
+        Bounds that truncate any family but the Dirichlet. Each may name another parameter.
+    scale : float, optional
+        A gamma's scale, as Excel has it, in place of `beta`.
+    group : str, optional
+        The same for all shares of one Dirichlet. A share that was fixed keeps only its group.
 
+    Examples
+    --------
     >>> print(Distribution("gamma", sd=40))
     gamma (sd 40)
     """
@@ -51,6 +64,18 @@ class Distribution:
     group: str | None = None
 
     def arguments(self) -> dict[str, float | str]:
+        """List the arguments that were given.
+
+        Returns
+        -------
+        dict
+            Each by its name, without the family.
+
+        Examples
+        --------
+        >>> Distribution("gamma", sd=40).arguments()
+        {'sd': 40}
+        """
         return {name: given for name, given in vars(self).items() if name != "family" and given is not None}
 
     def __str__(self) -> str:
@@ -58,7 +83,17 @@ class Distribution:
         return self.family if self.family == "fixed" else f"{self.family} ({', '.join(shown)})"
 
     def check(self, value: float) -> None:
-        """Refuse arguments that do not define one distribution."""
+        """Refuse arguments that do not define one distribution, with an InputError.
+
+        Parameters
+        ----------
+        value : float
+            The parameter's value, which is the mean if `sd` is given.
+
+        Examples
+        --------
+        >>> Distribution("beta", sd=0.02).check(0.95)
+        """
         if self.family not in FAMILIES:
             raise unknown("distribution", self.family, FAMILIES)
         given = set(self.arguments())
@@ -89,13 +124,44 @@ class Distribution:
             _shape(self, value)
 
     def support(self) -> tuple[float, float]:
-        """The least and greatest values that the family can give before truncation."""
+        """Give the family's range before truncation.
+
+        Returns
+        -------
+        least, most : float
+            Its ends.
+
+        Examples
+        --------
+        >>> Distribution("gamma", sd=40).support()
+        (0.0, inf)
+        """
         if self.family in ("beta", "dirichlet"):
             return 0.0, 1.0
         return (0.0 if self.family in ("gamma", "lognormal") else -math.inf), math.inf
 
     def quantile(self, share: np.ndarray, value: float, least: np.ndarray, most: np.ndarray) -> np.ndarray:
-        """The value below which `share` of the distribution lies, truncated to `least`..`most`."""
+        """Give the quantiles of the truncated distribution.
+
+        Parameters
+        ----------
+        share : ndarray
+            Probabilities from 0 to 1.
+        value : float
+            The parameter's value.
+        least, most : ndarray
+            The bounds, as numbers.
+
+        Returns
+        -------
+        ndarray
+            The value below which each share lies.
+
+        Examples
+        --------
+        >>> Distribution("normal", sd=1).quantile(np.array([0.975]), 10, -np.inf, np.inf).round(2)
+        array([11.96])
+        """
         if self.family == "uniform":
             return least + share * (most - least)
         if self.family == "log-uniform":
@@ -196,3 +262,92 @@ def _from_interval(given: Distribution, lower: float, upper: float) -> tuple[flo
             f"No {given.family} distribution was found with the interval {lower:g} to {upper:g}."
         )
     return math.exp(fit.x[0]), math.exp(fit.x[1])
+
+
+def require_near(given: Distribution, value: float) -> None:
+    """Refuse a distribution that is about another number. Only one given by alpha can be."""
+    if given.alpha is None or given.family == "dirichlet":
+        return
+    a, b = given.alpha, given.beta or 1 / (given.scale or 1)
+    mean, mistaken = (a / b, a * b) if given.family == "gamma" else (a / (a + b), b / (a + b))
+    least, most = (
+        np.array(bound if isinstance(bound, float | int) else otherwise)
+        for bound, otherwise in ((given.min, -np.inf), (given.max, np.inf))
+    )
+    lower, upper = given.quantile(np.array([0.025, 0.975]), value, least, most)
+    # Room for a value that is rounded, or that is the 0 or 1 at which a skewed distribution peaks.
+    room = 0.05 * abs(value) + 0.03 * (upper - lower)
+    swapped = math.isclose(mistaken, value, rel_tol=0.02) and not math.isclose(mean, value, rel_tol=0.2)
+    if swapped or not lower - room <= value <= upper + room:
+        if given.family == "beta":
+            hint = "Are alpha and beta the right way round? alpha counts the events."
+        elif given.scale:
+            hint = "scale is the mean over alpha. For a rate, use beta."
+        else:
+            hint = "beta is the rate. For Excel's form, whose mean is alpha times beta, use scale instead."
+        raise InputError(
+            f"the distribution, {given}, has a mean of {mean:.4g} and 95% of its draws from {lower:.3g} to "
+            f"{upper:.3g}, far from the value {value:g}. {hint}"
+        )
+
+
+@dataclass(frozen=True)
+class DirichletGroup:
+    """Shares of one whole, drawn together so that they never add up to more than it.
+
+    `rest` is the count of a last share that has no row, such as the chance of staying in a state. `room` is
+    what any fixed shares leave to these.
+    """
+
+    name: str
+    counts: Mapping[str, float]
+    rest: float
+    room: float = 1.0
+
+    def draw(self, uniforms: Mapping[str, np.ndarray], for_rest: np.ndarray) -> dict[str, np.ndarray]:
+        """Independent gammas, each over their sum."""
+        gammas = {
+            name: special.gammaincinv(self.counts[name], uniforms[name]) for name in sorted(self.counts)
+        }
+        total = sum(gammas.values()) + (special.gammaincinv(self.rest, for_rest) if self.rest else 0)
+        return {name: self.room * gamma / total for name, gamma in gammas.items()}
+
+
+def dirichlet_groups(rows: Mapping[str, tuple[float, Distribution]]) -> list[DirichletGroup]:
+    """The groups among these values and distributions. Shares that name no group form one."""
+    members: dict[str, dict[str, tuple[float, float]]] = {}
+    for name, (value, given) in rows.items():
+        if given.family == "dirichlet" and given.alpha:
+            members.setdefault(given.group or "", {})[name] = value, given.alpha
+    fixed = [(given.group, value) for value, given in rows.values() if given.family == "fixed"]
+    return [
+        _make_group(name, shares, 1 - sum(value for group, value in fixed if group == name))
+        for name, shares in members.items()
+    ]
+
+
+def _make_group(name: str, shares: Mapping[str, tuple[float, float]], room: float) -> DirichletGroup:
+    values, counts = np.array(list(shares.values())).T
+    about = f"The dirichlet shares {', '.join(shares)}"
+    if room <= 0:
+        raise InputError(f"{about} have no room: the fixed ones add up to {1 - room:g}.")
+    # Three values of 0.33 are a whole: they are what the counts give, to the decimals that were written.
+    rounding = 0.5001 * 10.0 ** -max(
+        2, *(len(np.format_float_positional(v).partition(".")[2]) for v in values)
+    )
+    values = values / room
+    whole = (
+        math.isclose(values.sum(), 1, abs_tol=1e-6)
+        or (np.abs(counts / counts.sum() - values) <= rounding).all()
+    )
+    total = counts.sum() / (1 if whole else values.sum())
+    if not whole and values.sum() > 1:
+        in_all = room * values.sum() + 1 - room
+        raise InputError(f"{about} add up to {in_all:g}. Give each set of shares its own group.")
+    if (np.abs(counts / total - values) > 0.05 * values + rounding).any():
+        raise InputError(
+            f"{about} have the values {', '.join(f'{v:g}' for v in room * values)}, but their counts "
+            f"give means of {', '.join(f'{room * c / total:.3g}' for c in counts)}. "
+            "Make each alpha its value times the group's total."
+        )
+    return DirichletGroup(name, dict(zip(shares, counts, strict=True)), total - counts.sum(), room)

@@ -14,6 +14,8 @@ from hcvecon.parameters.table import Parameter, groups_in, sampling_order
 
 Correlations = Sequence[tuple[str, str, float]]
 
+_FARTHEST = 7.0  # standard deviations; beyond, quantiles round to a distribution's ends
+
 
 class _NoSuchParameter(InputError, KeyError):
     """A KeyError too, as a mapping's must be."""
@@ -99,7 +101,7 @@ def sample(
             shares[name] = special.ndtr(sum(w * z for w, z in zip(weights, normals, strict=True)))
     values = {name: np.asarray(column, float)[numbers] for name, column in (supplied or {}).items()}
     for group in groups_in(table):
-        values = group.drawn(shares, uniforms(seed, f"the rest of {group.name}", numbers)) | values
+        values = group.draw(shares, uniforms(seed, f"the rest of {group.name}", numbers)) | values
     for name in sampling_order(table):
         if name not in values:
             values[name] = _draw(table[name], shares.get(name), values, numbers)
@@ -161,3 +163,12 @@ def correlation_factor(
         raise InputError(
             f"The correlations among {', '.join(names)} contradict each other. A pair left out counts as 0."
         ) from None
+
+
+def prior_at(row: Parameter, scores: np.ndarray) -> np.ndarray:
+    """A fitted parameter's values at these standard normal scores under its prior."""
+    least, most = row.distribution.min, row.distribution.max
+    bounds = np.array([-np.inf if least is None else least, np.inf if most is None else most], float)
+    shares = special.ndtr(np.clip(scores, -_FARTHEST, _FARTHEST))
+    values = row.distribution.quantile(shares, float(row.value or 0), *bounds)
+    return np.clip(values, row.allowed.least, row.allowed.most)

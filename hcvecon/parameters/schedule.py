@@ -12,16 +12,25 @@ from hcvecon.errors import InputError, finite, unknown
 
 @dataclass(frozen=True, init=False, repr=False)
 class Schedule:
-    """Values by year. A `step` value holds until the next year given; `linear` joins them by lines.
+    """A quantity that changes over calendar time.
 
-    The last value holds for good. As a lever, a schedule leaves the lever at its default until its
-    first year; anywhere else the first value also holds for all earlier years. From the year `until`, a
-    lever goes back to its default.
+    The last value holds for good. As a lever, a schedule leaves the lever at its default until its first
+    year; anywhere else the first value also holds for all earlier years.
 
-    Where a lever's present level is only estimated, and so differs between draws, `today` is the level that
-    the values are reckoned from. Each draw then moves by the same amount from its own level. `values` maps
-    years to numbers, and `kind` is "step" or "linear".
+    Parameters
+    ----------
+    values : mapping
+        A number for each year.
+    kind : {"step", "linear"}
+        Whether a value holds until the next year given, or the values are joined by lines.
+    until : float, optional
+        The year from which a lever goes back to its default.
+    today : float, optional
+        The level that the values are reckoned from, where a lever's present level is only estimated and so
+        differs between draws. Each draw then moves by the same amount from its own level.
 
+    Examples
+    --------
     >>> Schedule({2015: 1000, 2020: 6000}, "linear").at(2016)
     2000.0
     """
@@ -63,8 +72,20 @@ class Schedule:
         return f"Schedule({{{pairs}}}, {self.kind!r}{ending})"
 
     def at(self, year: float) -> float:
-        """The value in force from `year`.
+        """Look up the value in force from a year.
 
+        Parameters
+        ----------
+        year : float
+            The calendar year.
+
+        Returns
+        -------
+        float
+            The value. At a step, it is the new one.
+
+        Examples
+        --------
         >>> Schedule({2015: 1000, 2020: 6000}, "step").at(2019)
         1000.0
         """

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from hcvecon.economics.prices import Item
 from hcvecon.engine.cohort.cycles import SAME_TIME
-from hcvecon.engine.compartments.solver.solution import Solution, joined
+from hcvecon.engine.compartments.solver.solve import Solution, join_solutions
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.model import Model, ResultLabels, Start
 from hcvecon.study.contract.setting import ModelSetting
@@ -60,7 +60,7 @@ def run_with_amounts(
         firsts = np.append(0, kept[:-1] + 1)
         amounts, early = (np.add.reduceat(each, firsts, axis=1) for each in (amounts, early))
         plain = {i: np.add.reduceat(each, firsts, axis=1) for i, each in plain.items()}
-        run = joined([run], kept)
+        run = join_solutions([run], kept)
     weights = {i: amounts[:, :, i] / (each + (each == 0)) for i, each in plain.items()}
     return run, Amounts(amounts, _divided(early, amounts), weights, plain)
 

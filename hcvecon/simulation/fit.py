@@ -1,9 +1,9 @@
 """Fits a study to its observations in every draw, by randomised maximum likelihood.
 
-Each draw takes its own centre from the priors and its own noisy copy of the observations, and finds the best
-compromise between the two. A parameter is searched as its normal score under its prior, which for a
-lognormal prior is the log scale. The point estimate is fitted once, and is every draw's first guess.
-A study may ask for Metropolis steps afterwards.
+Each draw takes its own centre from the priors and its own noisy copy of the observations, and finds the
+maximum a posteriori (MAP) estimate for them. A parameter is searched as its normal score under its prior,
+which for a lognormal prior is the log scale. The point estimate is fitted once, and is every draw's first
+guess. A study may ask for Metropolis steps afterwards.
 """
 
 from collections.abc import Mapping
@@ -14,10 +14,14 @@ import numpy as np
 from scipy import special
 
 from hcvecon.errors import InputError
-from hcvecon.fitting.least_squares import Compromise, Misfit, best_compromise, linear_step
-from hcvecon.fitting.metropolis import walked
-from hcvecon.parameters.priors import prior_at
-from hcvecon.parameters.sampling import Draws, point_estimate, uniforms
+from hcvecon.fitting.least_squares import (
+    MapEstimate,
+    Misfit,
+    find_map_estimate,
+    gauss_newton_step,
+    run_metropolis,
+)
+from hcvecon.parameters.sampling import Draws, point_estimate, prior_at, uniforms
 from hcvecon.study.contract.model import Start
 from hcvecon.study.observed import Observed
 from hcvecon.study.study import Study, draws_of
@@ -27,7 +31,7 @@ DRAW_TOLERANCE, POINT_TOLERANCE = 0.05, 1e-4
 ROUGH_TOLERANCE = 0.5  # enough where Metropolis steps follow
 SOLVER_TOLERANCE = 1e-4  # while searching; its error is still far below any observation's
 MOST_STEPS, MOST_REDRAWS = 60, 12
-FIRST_GUESSES = 6  # for the point estimate, which must not stop at a poor local best
+FIRST_GUESSES = 6  # for the point estimate, which must not stop at a poor local minimum
 
 
 def begin(study: Study, numbers: np.ndarray | None, seed: int) -> Start:
@@ -39,12 +43,12 @@ def started(study: Study, draws: Draws) -> Start:
     """These draws fitted to the study's observations, calibrated, and brought to the programme's start."""
     if not study.fitted:
         return study.model.begin(study.setting, draws)
-    found = _fit(study, draws)
+    found = _fit_draws(study, draws)
     scores = found.values
     if draws.seed is not None and study.design.fitting == "per draw" and study.design.metropolis_steps:
-        scores = _corrected(study, draws, draws.seed, found)
+        scores = _run_metropolis_steps(study, draws, draws.seed, found)
     start = study.model.begin(study.setting, draws.assign(**values_at(study, scores)))
-    return replace(start, settled=found.settled)
+    return replace(start, settled=found.converged)
 
 
 def predicted(study: Study, start: Start, observed: Observed, **solving: float) -> np.ndarray:
@@ -107,77 +111,80 @@ def misfit_of(study: Study, draws: Draws, noise: np.ndarray) -> Misfit:
     return misfit
 
 
-def point_fit(study: Study) -> Compromise:
+def point_fit(study: Study) -> MapEstimate:
     """The best of several searches for the point estimate. It travels with the study to any worker."""
     if "point fit" not in study.worked_out:
         point, size = point_estimate(study.rows), len(study.fitted)
         medians = point.assign(**values_at(study, np.zeros((1, size))))
         predicted(study, study.model.opening(study.setting, medians), study.observed)  # a fault shows by name
         guesses = np.arange(FIRST_GUESSES)
-        first = _normals(0, study.fitted, guesses) * (guesses > 0)[:, None]
+        first = _draw_normals(0, study.fitted, guesses) * (guesses > 0)[:, None]
         misfit = misfit_of(study, point.take(0 * guesses), np.zeros((FIRST_GUESSES, 1)))
-        rough = best_compromise(misfit, 0 * first, first, DRAW_TOLERANCE, MOST_STEPS)
+        rough = find_map_estimate(misfit, 0 * first, first, DRAW_TOLERANCE, MOST_STEPS)
         best = rough.values[[rough.cost.argmin()]]
-        study.worked_out["point fit"] = best_compromise(
+        study.worked_out["point fit"] = find_map_estimate(
             misfit, 0 * best, best, POINT_TOLERANCE, 2 * MOST_STEPS
         )
     return study.worked_out["point fit"]
 
 
-def _fit(study: Study, draws: Draws) -> Compromise:
+def _fit_draws(study: Study, draws: Draws) -> MapEstimate:
     point, observed = point_fit(study), _fitted_rows(study)
     centres, noise = np.zeros((draws.size, len(study.fitted))), np.zeros((draws.size, len(observed)))
     first, tolerance = point.values + centres, POINT_TOLERANCE
     if draws.seed is not None and study.design.fitting == "per draw":
-        centres, noise, first = _randomised(study, draws, draws.seed)
+        centres, noise, first = _randomise(study, draws, draws.seed)
         tolerance = ROUGH_TOLERANCE if study.design.metropolis_steps else DRAW_TOLERANCE
     elif all((values == study.rows[name].value).all() for name, values in draws.items()):
-        return Compromise(*(np.repeat(each, draws.size, axis=0) for each in vars(point).values()))
-    slopes = point.slopes[0] * ~observed.minimum[:, None]
-    found = best_compromise(misfit_of(study, draws, noise), centres, first, tolerance, MOST_STEPS, slopes)
-    # One that will not settle goes on with a fresh Jacobian; and then tries again from its own centre.
+        return MapEstimate(*(np.repeat(each, draws.size, axis=0) for each in vars(point).values()))
+    jacobian = point.jacobian[0] * ~observed.minimum[:, None]
+    found = find_map_estimate(misfit_of(study, draws, noise), centres, first, tolerance, MOST_STEPS, jacobian)
+    # One that does not converge goes on with a fresh Jacobian; and then tries again from its own centre.
     for first in (found.values, centres):
-        if (again := np.flatnonzero(~found.settled)).size:
+        if (again := np.flatnonzero(~found.converged)).size:
             misfit = misfit_of(study, draws.take(again), noise[again])
-            retried = best_compromise(misfit, centres[again], first[again], tolerance, MOST_STEPS)
+            retried = find_map_estimate(misfit, centres[again], first[again], tolerance, MOST_STEPS)
             better = retried.cost <= found.cost[again] + tolerance
             for kept, new in zip(vars(found).values(), vars(retried).values(), strict=True):
                 kept[again[better]] = new[better]
     return found
 
 
-def _corrected(study: Study, draws: Draws, seed: int, found: Compromise) -> np.ndarray:
+def _run_metropolis_steps(study: Study, draws: Draws, seed: int, found: MapEstimate) -> np.ndarray:
     """The search is exact only for a linear model. Metropolis steps bring its draws nearer the posterior."""
     steps = [f"step {i}" for i in range(study.design.metropolis_steps)]
-    normals = [_normals(seed, [f"{name} {step}" for name in study.fitted], draws.numbers) for step in steps]
+    normals = [
+        _draw_normals(seed, [f"{name} {step}" for name in study.fitted], draws.numbers) for step in steps
+    ]
     chances = [uniforms(seed, f"Metropolis {step}", draws.numbers) for step in steps]
     misfit = misfit_of(study, draws, np.zeros((draws.size, 1)))
     point = point_fit(study)
-    slopes = point.slopes[0] * ~_fitted_rows(study).minimum[:, None]
-    return walked(misfit, found.values, point.values, slopes, np.array(normals), np.array(chances))
+    jacobian = point.jacobian[0] * ~_fitted_rows(study).minimum[:, None]
+    return run_metropolis(misfit, found.values, point.values, jacobian, np.array(normals), np.array(chances))
 
 
-def _randomised(study: Study, draws: Draws, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _randomise(study: Study, draws: Draws, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each draw's centre, its noise, and its first guess, which is right if the model is linear.
 
-    A row that is a minimum needs more care. Compromise alone would leave every draw that falls short of it
+    A row that is a minimum needs more care. Least squares alone would leave every draw that falls short of it
     just meeting it, when most should meet it with room to spare. So such a draw is drawn again, as in
-    rejection sampling. If several tries fail, it keeps the nearest and compromises.
+    rejection sampling. If several tries fail, it keeps the nearest.
     """
     point, observed = point_fit(study), _fitted_rows(study)
-    slopes, waiting = point.slopes[0] * ~observed.minimum[:, None], np.arange(draws.size)
+    jacobian, waiting = point.jacobian[0] * ~observed.minimum[:, None], np.arange(draws.size)
     misfit = misfit_of(study, draws, np.zeros((draws.size, 1)))
     missed = np.nan_to_num(misfit(np.repeat(point.values, draws.size, axis=0), waiting))
     kept = [np.empty((draws.size, size)) for size in (len(study.fitted), len(observed), len(study.fitted))]
     least = np.full(draws.size, np.inf)
     for attempt in range(MOST_REDRAWS if observed.minimum.any() else 1):
         numbers, again = draws.numbers[waiting], (f" again {attempt}" if attempt else "")
-        centres = _normals(seed, [name + again for name in study.fitted], numbers)
+        centres = _draw_normals(seed, [name + again for name in study.fitted], numbers)
         noise = (
-            _normals(seed, [name + again for name in _streams(observed.table)], numbers) * ~observed.minimum
+            _draw_normals(seed, [name + again for name in _name_noise_streams(observed.table)], numbers)
+            * ~observed.minimum
         )
-        step = linear_step(
-            slopes + np.zeros((len(waiting), 1, 1)), missed[waiting] - noise, point.values - centres
+        step = gauss_newton_step(
+            jacobian + np.zeros((len(waiting), 1, 1)), missed[waiting] - noise, point.values - centres
         )[0]
         short = np.zeros(len(waiting))
         if observed.minimum.any():
@@ -196,7 +203,7 @@ def _fitted_rows(study: Study) -> Observed:
     return study.observed.take(np.flatnonzero(study.observed.table["use"] == "fit"))
 
 
-def _streams(table: Any) -> list[str]:
+def _name_noise_streams(table: Any) -> list[str]:
     """A name for each row's noise, which stays the same when other rows are added or reordered."""
     names = (
         table["outcome"]
@@ -207,5 +214,5 @@ def _streams(table: Any) -> list[str]:
     return [f"observed {name} {i}" for name, i in zip(names, names.groupby(names).cumcount(), strict=True)]
 
 
-def _normals(seed: int, names: list[str], numbers: np.ndarray) -> np.ndarray:
+def _draw_normals(seed: int, names: list[str], numbers: np.ndarray) -> np.ndarray:
     return special.ndtri(np.column_stack([uniforms(seed, name, numbers) for name in names]))

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.engine.cohort.cycles import SAME_TIME
-from hcvecon.engine.compartments.solver.solution import Solution, joined
+from hcvecon.engine.compartments.solver.solve import Solution, join_solutions
 from hcvecon.errors import InputError
 from hcvecon.parameters.schedule import Profile
 from hcvecon.simulation.amounts import Amounts, run_with_amounts, shares_by_stratum
@@ -58,7 +58,7 @@ def run_strategies(
     if times[0] < begun:  # no strategy changes the past
         record = {"outputs": outputs, "events": asked.events, "strata": asked.strata_axes}
         before = model.look_back(setting, start, profiles[0], times[times <= begun], **record, detailed=True)
-        runs = [joined([before, run]) for run in runs]
+        runs = [join_solutions([before, run]) for run in runs]
     named = dict(zip(strategies, runs, strict=True))
     result = _labelled(study, start, asked, times, named, profiles, baseline)
     added = _for_valuing(amounts, list(recorded), len(times), bool(model.cycle_length))

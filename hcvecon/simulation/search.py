@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.errors import InputError
-from hcvecon.fitting.bisection import closer_guess, fewest
+from hcvecon.fitting.roots import find_fewest, refine_guess
 from hcvecon.study.checks import check_levers, checked_goals
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import with_schedules
@@ -105,15 +105,15 @@ def search(study: Study, start: Start, asked: TargetSearch) -> xr.Dataset:
     if asked.favourite is not None:
         contest.contending[:] = np.arange(contest.choices) == asked.favourite
     if asked.slope and study.model.rough:
-        guess = closer_guess(contest.rough_shortfall, most, guess, asked.slope)
-    steps = fewest(contest.shortfall, most, guess, asked.slope)
+        guess = refine_guess(contest.rough_shortfall, most, guess, asked.slope)
+    steps = find_fewest(contest.shortfall, most, guess, asked.slope)
     if asked.favourite is not None and contest.choices > 1:
         # Another allocation need only be searched where it does with one step fewer, which a single run
         # shows. All are tried, since the best may be far off.
         contest.contending[:] = np.arange(contest.choices) != asked.favourite
         again = np.union1d(contest.met_with(steps - 1), np.flatnonzero(np.isnan(steps)))
         limit = np.fmin(steps - 1, most)[again]
-        steps[again] = fewest(lambda n, at: contest.shortfall(n, again[at]), limit, limit, asked.slope)
+        steps[again] = find_fewest(lambda n, at: contest.shortfall(n, again[at]), limit, limit, asked.slope)
     return _answer(study, start, asked, ~np.isnan(steps), contest.best)
 
 

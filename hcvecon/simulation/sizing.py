@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hcvecon.fitting.bisection import fewest
+from hcvecon.fitting.roots import find_fewest
 from hcvecon.parameters.schedule import Profile
 from hcvecon.simulation.planning.strategies import left_out, plans_of
 from hcvecon.simulation.search import most_steps, programme_times, search, target_search_of
@@ -97,6 +97,6 @@ def _top_up(
         return events(topped_up(steps, positions), positions) - allowed[positions]
 
     # The rival's own size is a fair first guess, and it depends on no other draw.
-    steps = fewest(shortfall, most, np.maximum(1.3 * rival[lever] / model.levers[lever].step, 1))
+    steps = find_fewest(shortfall, most, np.maximum(1.3 * rival[lever] / model.levers[lever].step, 1))
     on_target = ~np.isnan(steps) & sized.on_target[top_up.of] & sized.on_target[top_up.match]
     return topped_up(np.where(np.isnan(steps), most, steps), everyone), on_target

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.optimize import elementwise
 
 from hcvecon.economics.record import read_record
-from hcvecon.parameters.priors import prior_at
+from hcvecon.parameters.sampling import prior_at
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.observed import Observed
 from hcvecon.wording import about, number

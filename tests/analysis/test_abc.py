@@ -7,7 +7,7 @@ import pytest
 
 import hcvecon as hv
 from hcvecon.declare import Distribution
-from hcvecon.fitting.abc import adjusted, nearest
+from hcvecon.fitting.abc import adjust_by_regression, select_nearest
 
 PRIORS = {"infection_rate": ("log-uniform", 0.003, 0.3), "years_to_linkage": ("log-uniform", 0.2, 10)}
 SEEN = {"prevalence": 0.4, "unlinked": 100}
@@ -32,13 +32,13 @@ def test_a_normal_mean_has_its_exact_posterior():
     random = np.random.default_rng(1)
     means = random.normal(0, 1, (20_000, 1))
     offsets = means + random.normal(0, 0.5, means.shape) - 1.0
-    kept, weights = nearest(offsets, 10_000)
+    kept, weights = select_nearest(offsets, 10_000)
 
     def moments(values):
         mean = weights @ values.ravel()
         return mean, weights @ (values.ravel() - mean) ** 2
 
-    assert moments(adjusted(means[kept], offsets[kept], weights, ["linear"])) == pytest.approx(
+    assert moments(adjust_by_regression(means[kept], offsets[kept], weights, ["linear"])) == pytest.approx(
         (0.8, 0.2), abs=0.015
     )
     assert moments(means[kept])[1] > 0.27  # rejection alone is too wide
@@ -47,14 +47,14 @@ def test_a_normal_mean_has_its_exact_posterior():
 def test_weights_are_epanechnikov_whatever_the_units():
     offsets = np.array([[0.0, 0], [1, 0], [-2, 0], [3, 1], [-9, -1], [9, 2]])
     for units in ([1, 1], [1, 1000]):
-        kept, weights = nearest(offsets * units, 3)
+        kept, weights = select_nearest(offsets * units, 3)
         assert kept.tolist() == [0, 1, 2] and weights == pytest.approx([4 / 7, 3 / 7, 0])
 
 
 def test_exact_matches_of_a_count_are_all_kept_unchanged():
     offsets, values = np.array([[0.0], [0], [0], [1], [-1]]), np.linspace(0.1, 0.5, 5)[:, None]
-    kept, weights = nearest(offsets, 2)
-    assert adjusted(values[kept], offsets[kept], weights, ["logit"]) == pytest.approx(values[:3])
+    kept, weights = select_nearest(offsets, 2)
+    assert adjust_by_regression(values[kept], offsets[kept], weights, ["logit"]) == pytest.approx(values[:3])
 
 
 @pytest.mark.slow

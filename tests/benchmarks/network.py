@@ -13,7 +13,7 @@ import pandas as pd
 from measure import against
 
 import hcvecon as hv
-from hcvecon.engine.network.edge_lists import edge_table, graph_from
+from hcvecon.engine.network.graphs import edge_table, graph_from
 from hcvecon.engine.network.individuals import Individuals, Transition, Wait
 from hcvecon.engine.network.replicates import populate, run_replicates
 from hcvecon.parameters.sampling import Draws, stream

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 import hcvecon as hv
 from hcvecon.declare import Compartments, by, flow_total, lever, parameter, people, rationed, solve
-from hcvecon.engine.compartments.solver import preparing
+from hcvecon.engine.compartments.solver import solve as solver
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 
@@ -156,14 +156,14 @@ def test_a_draw_is_exactly_the_same_beside_draws_with_other_flows_and_another_pa
 
 
 def test_threads_that_want_the_same_tables_write_them_once(monkeypatch):
-    written, write = [], preparing.compile_model
+    written, write = [], solver.compile_model
 
     def slowly(*arguments):
         written.append(arguments)
         time.sleep(0.05)
         return write(*arguments)
 
-    monkeypatch.setattr(preparing, "compile_model", slowly)
+    monkeypatch.setattr(solver, "compile_model", slowly)
     model = decay(0.5)
     with ThreadPoolExecutor(4) as threads:
         list(threads.map(lambda _: solve(model, draws(), model.state(1, ("ill", 1)), YEARS), range(4)))

@@ -5,7 +5,7 @@ import pytest
 
 from hcvecon import InputError, Schedule
 from hcvecon import declare as d
-from hcvecon.fitting.rejection import accept_one
+from hcvecon.fitting.abc import accept_one
 from hcvecon.models import victoria
 from hcvecon.parameters.sampling import Draws, stream
 

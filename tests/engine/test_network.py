@@ -9,8 +9,7 @@ import pytest
 from scipy import linalg, stats
 
 from hcvecon import InputError, Schedule
-from hcvecon.engine.network.edge_lists import edge_table, graph_from
-from hcvecon.engine.network.graphs import erdos_renyi, graph_of
+from hcvecon.engine.network.graphs import edge_table, erdos_renyi, graph_from, graph_of
 from hcvecon.engine.network.individuals import Individuals, Transition, Wait
 from hcvecon.engine.network.replicates import Replicate, populate, run_replicates
 from hcvecon.parameters.sampling import Draws, stream

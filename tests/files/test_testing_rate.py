@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hcvecon as hv
-from hcvecon.fitting.poisson import poisson_rate
+from hcvecon.files.survey import poisson_rate
 
 HEADER = "years_since_first_injection,years_since_last_test"
 

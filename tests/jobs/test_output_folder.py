@@ -9,8 +9,7 @@ import pandas as pd
 import pytest
 
 import hcvecon as hv
-from hcvecon.files.output.lock import claimed
-from hcvecon.files.output.publishing import REPORT, UNFINISHED, publish
+from hcvecon.files.output.publishing import REPORT, UNFINISHED, lock_folder, publish
 from hcvecon.jobs.report import write_files
 from hcvecon.report.document import Brief, Report, ReportTable
 
@@ -25,7 +24,7 @@ def report(text, *names):
 
 
 def write(out, *arguments):
-    with claimed(out):
+    with lock_folder(out):
         write_files(report(*arguments), out / UNFINISHED / "draft")
         publish(out / UNFINISHED / "draft", out, REPORT)
     shutil.rmtree(out / UNFINISHED)
@@ -106,13 +105,13 @@ def test_a_job_killed_while_it_moves_its_files_is_undone_by_the_next(out, monkey
         with pytest.raises(OSError, match="could not be replaced"):
             write(out, "new", "icer", "needed")
     assert contents(out) != before
-    with claimed(out):
+    with lock_folder(out):
         assert contents(out) == before
 
 
 def test_one_job_at_a_time(tmp_path):
     table = pd.DataFrame({"strategy": ["A", "B"], "cost": [1, 5], "qaly": [1, 2]})
-    with claimed(tmp_path / "new" / "out"):
+    with lock_folder(tmp_path / "new" / "out"):
         for job, source in ((hv.write_report, table), (hv.run_study, "victoria")):
             with pytest.raises(hv.InputError, match="Another run or report is writing to"):
                 job(source, tmp_path / "new" / "out")

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from hcvecon.files.output.lock import claimed
+from hcvecon.files.output.publishing import lock_folder
 
 PSA = "strategy,cost,qaly\nA,0,0\nB,1000,1\n"
 
@@ -58,5 +58,5 @@ def test_the_flags_that_refusals_name_settle_them(command, tmp_path):
     settled(["report", psa, "--out", psa / "out"], "--out", tmp_path / "not in a file")
     (tmp_path / "taken" / "report.html").mkdir(parents=True)
     settled(["report", psa, "--overwrite", "--out", tmp_path / "taken"], "--out", tmp_path / "not in the way")
-    with claimed(out):
+    with lock_folder(out):
         settled(["report", psa, "--overwrite", "--out", out], "--out", tmp_path / "not in use")

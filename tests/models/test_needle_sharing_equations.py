@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hcvecon.errors import Problems
 from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.parameter_table import read_parameters
-from hcvecon.fitting.broyden import find_joint_roots
+from hcvecon.fitting.roots import find_joint_roots
 from hcvecon.models.needle_sharing import sharing
 from hcvecon.models.needle_sharing.secondary import secondary_infections
 

@@ -12,8 +12,7 @@ from distributed import Client
 import hcvecon as hv
 from hcvecon import declare as d
 from hcvecon.analysis.evaluation import point_estimate
-from hcvecon.fitting.least_squares import best_compromise
-from hcvecon.fitting.metropolis import walked
+from hcvecon.fitting.least_squares import find_map_estimate, run_metropolis
 from hcvecon.simulation import fit
 
 Z = 1.959964
@@ -100,9 +99,9 @@ def test_metropolis_steps_find_a_posterior_that_the_search_alone_misses():
     grid, random = np.linspace(-6, 6, 4001), np.random.default_rng(1)
     density = np.exp(-(grid**2 + misfit(grid, None) ** 2) / 2)
     centres = random.normal(size=(4000, 1))
-    searched = best_compromise(misfit, centres, centres, 1e-6, 30).values
+    searched = find_map_estimate(misfit, centres, centres, 1e-6, 30).values
     randomness = random.normal(size=(60, 4000, 1)), random.random((60, 4000))
-    stepped = walked(misfit, searched, np.zeros((1, 1)), np.zeros((1, 1)), *randomness)
+    stepped = run_metropolis(misfit, searched, np.zeros((1, 1)), np.zeros((1, 1)), *randomness)
     mean = np.average(grid, weights=density)
     assert stepped.mean() == pytest.approx(mean, abs=0.03)
     assert stepped.std() == pytest.approx(np.average((grid - mean) ** 2, weights=density) ** 0.5, abs=0.03)

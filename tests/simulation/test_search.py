@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hcvecon as hv
-from hcvecon.fitting.bisection import fewest
+from hcvecon.fitting.roots import find_fewest
 from hcvecon.simulation.fit import begin
 from hcvecon.simulation.search import search, target_search_of, warmed
 
@@ -25,7 +25,7 @@ def fall(result, outcome):
 )
 def test_fewest_is_exact_for_any_guess_and_shape(needs, guess, power):
     needs = np.array(needs, float)
-    found = fewest(lambda n, i: needs[i] ** power - n**power, np.full(len(needs), 2500.0), guess)
+    found = find_fewest(lambda n, i: needs[i] ** power - n**power, np.full(len(needs), 2500.0), guess)
     np.testing.assert_array_equal(found, np.where(needs <= 2500, needs, np.nan))
 
 

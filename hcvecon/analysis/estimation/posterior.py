@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hcvecon.analysis.estimation.priors import Priors, prior_draws, rescaled, scale_of
 from hcvecon.analysis.estimation.summaries import Summarise, summaries_of
 from hcvecon.errors import InputError, finite, unknown, whole
-from hcvecon.fitting.abc import adjusted, nearest, runs_kept
+from hcvecon.fitting.abc import adjust_by_regression, count_kept_runs, select_nearest
 from hcvecon.parameters.sampling import uniforms
 from hcvecon.study.study import MOST_DRAWS, Study, copy_for_job
 
@@ -110,7 +110,7 @@ def _checked(observed: Mapping[str, float], runs: int, keep: float) -> tuple[pd.
     if not hasattr(observed, "items") or not len(observed):
         raise InputError("observed must map names to figures, such as {'prevalence': 0.43}.")
     data = pd.Series({name: finite(value, f"The observed {name}") for name, value in observed.items()})
-    return data, runs_kept(runs, keep, len(data))
+    return data, count_kept_runs(runs, keep, len(data))
 
 
 def _posterior(
@@ -124,10 +124,10 @@ def _posterior(
     offsets = (summaries[data.index] - data).to_numpy()
     for name in data.index[np.ptp(offsets, axis=0) == 0]:
         raise InputError(f"{name} is the same in every run, so it says nothing of the priors. Leave it out.")
-    kept, weights = nearest(offsets, count)
+    kept, weights = select_nearest(offsets, count)
     scales, index = [scale_of(study.rows[name]) for name in prior], pd.Index(kept, name="run")
     draws = pd.DataFrame(
-        adjusted(prior.to_numpy()[kept], offsets[kept], weights, scales), index, prior.columns
+        adjust_by_regression(prior.to_numpy()[kept], offsets[kept], weights, scales), index, prior.columns
     )
     fit = _fit(data, summaries.loc[kept, data.index], weights)
     return Posterior(

@@ -40,13 +40,22 @@ class Output:
 class Compartments:
     """Every combination of stage and strata, and the flows between them.
 
-    `stages` is a list, which makes the axis `stage`, or several named lists that are crossed.
-    `collapse` gives pairs (where, axes): people there are not told apart along those axes.
-    `exclude` gives combinations that do not exist.
-
     Wherever compartments are chosen, a mapping from axis to a label or labels does it, and a bare label or
-    list of labels means stages. `strata` maps further axes, such as age, to their labels.
+    list of labels means stages.
 
+    Parameters
+    ----------
+    stages : sequence of str, or mapping
+        A list, which makes the axis `stage`, or several named lists that are crossed.
+    strata : mapping, optional
+        The labels of each further axis, such as age.
+    collapse : sequence of (where, axes), optional
+        People there are not told apart along those axes.
+    exclude : sequence of mapping, optional
+        Combinations that do not exist.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
     >>> len(model)
@@ -70,9 +79,11 @@ class Compartments:
             if not labels or len(set(labels)) < len(labels) or not all(isinstance(x, str) for x in labels):
                 raise InputError(f"The labels of {name} must be text, each given once; got {labels}.")
         self._position = {name: i for i, name in enumerate(self.axes)}
-        self._collapse = [(self._checked(where), set(self._known(axes))) for where, axes in collapse]
-        excluded = [self._checked(where) for where in exclude]
-        addresses = dict.fromkeys(self._collapsed(each) for each in product(*self.axes.values()))
+        self._collapse = [
+            (self._parse_where(where), set(self._require_axes(axes))) for where, axes in collapse
+        ]
+        excluded = [self._parse_where(where) for where in exclude]
+        addresses = dict.fromkeys(self._collapse_address(each) for each in product(*self.axes.values()))
         self.addresses = [each for each in addresses if not any(_matches(each, no) for no in excluded)]
         self._index = {address: i for i, address in enumerate(self.addresses)}
         self._selections: dict[tuple[Any, ...], np.ndarray] = {}
@@ -88,11 +99,22 @@ class Compartments:
     def flow(
         self, name: str, source: Where | Labels, to: Where | str | None, rate: Quantity, events: Labels = ()
     ) -> None:
-        """Move people at `rate` per person a year. They keep every label that `to` does not change.
+        """Move people between compartments.
 
-        With `to=None` they leave the population. Results count the flow under each of `events`. The flow has
-        a `name`, and `source` chooses the compartments that people leave.
+        Parameters
+        ----------
+        name : str
+            The flow's name.
+        source, to : str or mapping
+            The compartments that people leave, and the labels that change. With `to=None` they leave the
+            population.
+        rate : float or Expression
+            Per person a year.
+        events : str or sequence of str, optional
+            Results count the flow under each of these.
 
+        Examples
+        --------
         >>> from hcvecon import declare as d
         >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
         >>> model.flow("onset", "well", "ill", 0.1, events="case")
@@ -100,16 +122,29 @@ class Compartments:
         ['case']
         """
         with located(f"Flow {name!r}"):
-            changes = None if to is None else self._changes(to)
+            changes = None if to is None else self._parse_destination(to)
             for i in self.select(source).tolist():
-                destination = OUTSIDE if changes is None else self._moved(self.addresses[i], changes)
-                self._add(name, i, destination, i, rate, events)
+                destination = (
+                    OUTSIDE if changes is None else self._find_destination(self.addresses[i], changes)
+                )
+                self._add_flow(name, i, destination, i, rate, events)
 
     def entry(self, name: str, to: Where | str, per_year: Quantity, events: Labels = ()) -> None:
-        """Add `per_year` people a year to each compartment that matches `to`.
+        """Add people from outside the population.
 
-        The flow has a `name`, and results count it under each of `events`.
+        Parameters
+        ----------
+        name : str
+            The flow's name.
+        to : str or mapping
+            The compartments that people enter.
+        per_year : float or Expression
+            People a year into each of them.
+        events : str or sequence of str, optional
+            Results count the flow under each of these.
 
+        Examples
+        --------
         >>> from hcvecon import declare as d
         >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
         >>> model.entry("birth", "well", 50, events="birth")
@@ -118,17 +153,26 @@ class Compartments:
         """
         with located(f"Entry {name!r}"):
             for i in self.select(to).tolist():
-                self._add(name, OUTSIDE, i, i, per_year, events)
+                self._add_flow(name, OUTSIDE, i, i, per_year, events)
 
     def count(
         self, event: str, per_year: Quantity, where: Where | None = None, *, per_person: bool = False
     ) -> None:
         """Count something that moves nobody, such as tests or syringes.
 
-        The `event` is its name in results. With `per_person`, the formula `per_year` is a rate for everyone
-        who matches `where`, and each is counted in their own stratum. Otherwise it is a total, all of which
-        is kept in the first stratum that matches.
+        Parameters
+        ----------
+        event : str
+            Its name in results.
+        per_year : float or Expression
+            A total, all of which is kept in the first stratum that matches.
+        where : mapping, optional
+            The compartments that it concerns.
+        per_person : bool
+            If true, `per_year` is a rate for everyone who matches, each counted in their own stratum.
 
+        Examples
+        --------
         >>> from hcvecon import declare as d
         >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
         >>> model.count("syringe", 300, {"stage": "ill"}, per_person=True)
@@ -139,13 +183,22 @@ class Compartments:
             chosen, rate = self.select(where or {}).tolist(), as_expression(per_year)
             for place in chosen if per_person else chosen[:1]:
                 end = place if per_person else OUTSIDE
-                self._add(event, end, end, place, rate, event)
+                self._add_flow(event, end, end, place, rate, event)
 
     def output(self, name: str, formula: Quantity, units: str, long_name: str) -> None:
-        """Report `formula` at every time of the results. A target can be set on it.
+        """Report a formula at every time of the results. A target can be set on it.
 
-        Results have it under its `name`, with these `units` and, for readers, this `long_name`.
+        Parameters
+        ----------
+        name : str
+            Its name in results.
+        formula : float or Expression
+            The quantity at an instant.
+        units, long_name : str
+            Its units and its label, for readers.
 
+        Examples
+        --------
         >>> from hcvecon import declare as d
         >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
         >>> model.output("ill", d.people(stage="ill"), "people", "people who are ill")
@@ -156,8 +209,15 @@ class Compartments:
         self.compiled.clear()
 
     def represent(self, weight: Quantity) -> None:
-        """Let each simulated person stand for `weight` real ones, in all totals and results.
+        """Let each simulated person stand for several real ones, in all totals and results.
 
+        Parameters
+        ----------
+        weight : float or Expression
+            Real people for each simulated one.
+
+        Examples
+        --------
         >>> from hcvecon import declare as d
         >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
         >>> model.represent(d.by("sex", {"female": 100, "male": 120}))
@@ -166,16 +226,26 @@ class Compartments:
         self.compiled.clear()
 
     def select(self, where: Where | Labels) -> np.ndarray:
-        """The positions of the compartments that match. Matching none is an error.
+        """Find the compartments that match. Matching none is an error.
 
-        `where` maps axes to labels, or gives stages.
+        Parameters
+        ----------
+        where : mapping, str or sequence of str
+            Labels by axis, or stages.
 
+        Returns
+        -------
+        ndarray
+            Their positions.
+
+        Examples
+        --------
         >>> from hcvecon import declare as d
         >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
         >>> len(model.select({"stage": "ill", "sex": ["female", "male"]}))
         2
         """
-        checked = self._checked(where)
+        checked = self._parse_where(where)
         key = tuple(checked.items())
         if key not in self._selections:
             chosen: Sequence[int] = range(len(self))
@@ -187,10 +257,22 @@ class Compartments:
         return self._selections[key].copy()
 
     def state(self, draws: int, *groups: tuple[Where | str, Any]) -> np.ndarray:
-        """People along (draw, compartment), from pairs of one compartment and the people in it.
+        """Build a starting state, in which every compartment that is not named is empty.
 
-        `draws` is their number, and the `groups` are the pairs. Every other compartment is empty.
+        Parameters
+        ----------
+        draws : int
+            The number of draws.
+        *groups : (where, people)
+            One compartment, and its people: one number, or one for each draw.
 
+        Returns
+        -------
+        ndarray
+            People along (draw, compartment).
+
+        Examples
+        --------
         >>> from hcvecon import declare as d
         >>> d.Compartments(["well", "ill"]).state(2, ("well", 90), ("ill", [10, 20])).tolist()
         [[90.0, 10.0], [90.0, 20.0]]
@@ -204,8 +286,22 @@ class Compartments:
         return state
 
     def label(self, compartment: int, axis: str) -> str:
-        """The label on one `axis` of the `compartment` at this position.
+        """Look up one of a compartment's labels.
 
+        Parameters
+        ----------
+        compartment : int
+            Its position.
+        axis : str
+            The stages' axis, or a stratification.
+
+        Returns
+        -------
+        str
+            Its label on that axis.
+
+        Examples
+        --------
         >>> from hcvecon import declare as d
         >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
         >>> model.label(0, "sex")
@@ -216,10 +312,22 @@ class Compartments:
         return self.addresses[compartment][self._position[axis]]
 
     def groups(self, axes: Sequence[str]) -> tuple[list[Address], list[int]]:
-        """The combinations of labels on these axes that exist, and each compartment's among them.
+        """Group the compartments by their labels on some axes.
 
-        The `axes` are names, and the answer is that pair.
+        Parameters
+        ----------
+        axes : sequence of str
+            The axes to group by.
 
+        Returns
+        -------
+        labels : list of tuple
+            The combinations of labels that exist.
+        members : list of int
+            Each compartment's position among them.
+
+        Examples
+        --------
         >>> from hcvecon import declare as d
         >>> model = d.Compartments(["well", "ill"], {"sex": ["female", "male"]})
         >>> model.groups(["sex"])[0]
@@ -238,21 +346,21 @@ class Compartments:
     def events(self) -> list[str]:
         return list(dict.fromkeys(event for flow in self.flows for event in flow.events))
 
-    def _add(self, name: str, source: int, to: int, place: int, rate: Quantity, events: Labels) -> None:
+    def _add_flow(self, name: str, source: int, to: int, place: int, rate: Quantity, events: Labels) -> None:
         counted = (events,) if isinstance(events, str) else tuple(events)
         self.flows.append(Flow(name, source, to, place, as_expression(rate), counted))
         self.compiled.clear()
 
-    def _known(self, axes: Sequence[str]) -> Sequence[str]:
+    def _require_axes(self, axes: Sequence[str]) -> Sequence[str]:
         for axis in axes:
             if axis not in self.axes:
                 raise unknown("axis", axis, self.axes)
         return axes
 
-    def _checked(self, where: Where | Labels) -> dict[int, tuple[str, ...]]:
+    def _parse_where(self, where: Where | Labels) -> dict[int, tuple[str, ...]]:
         chosen = where if isinstance(where, Mapping) else {self.stage_axes[0]: where}
         checked = {}
-        for axis in self._known(list(chosen)):
+        for axis in self._require_axes(list(chosen)):
             given = chosen[axis]
             labels = checked[self._position[axis]] = (given,) if isinstance(given, str) else tuple(given)
             for label in labels:
@@ -260,18 +368,18 @@ class Compartments:
                     raise unknown(axis, label, self.axes[axis])
         return checked
 
-    def _changes(self, to: Where | str) -> dict[int, str]:
-        changes = self._checked(to)
+    def _parse_destination(self, to: Where | str) -> dict[int, str]:
+        changes = self._parse_where(to)
         if any(len(labels) != 1 for labels in changes.values()):
             raise InputError(f"A flow leads to one label on each axis, not {to}.")
         return {position: labels[0] for position, labels in changes.items()}
 
-    def _collapsed(self, address: Address) -> Address:
+    def _collapse_address(self, address: Address) -> Address:
         merged = {axis for where, axes in self._collapse if _matches(address, where) for axis in axes}
         return tuple(COLLAPSED if axis in merged else x for axis, x in zip(self.axes, address, strict=True))
 
-    def _moved(self, address: Address, changes: Mapping[int, str]) -> int:
-        moved = self._collapsed(tuple(changes.get(i, label) for i, label in enumerate(address)))
+    def _find_destination(self, address: Address, changes: Mapping[int, str]) -> int:
+        moved = self._collapse_address(tuple(changes.get(i, label) for i, label in enumerate(address)))
         if moved not in self._index:
             raise InputError(f"It leads from {address} to {moved}, which is not a compartment.")
         return self._index[moved]

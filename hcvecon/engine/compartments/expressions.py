@@ -83,10 +83,20 @@ def _apply(operation: str, *quantities: Quantity, detail: Any = None, axis: str 
 
 
 def parameter(name: str) -> Expression:
-    """A row of the parameter table, or a value that the model's start works out.
+    """Refer to a parameter in a formula.
 
-    The answer is a formula for the parameter of this `name`.
+    Parameters
+    ----------
+    name : str
+        A row of the parameter table, or a value that the model's start works out.
 
+    Returns
+    -------
+    Expression
+        Its value in each draw.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> rate = d.parameter("infection_rate") * d.share(d.people(stage="ill"), d.people())
     """
@@ -94,10 +104,20 @@ def parameter(name: str) -> Expression:
 
 
 def lever(name: str) -> Expression:
-    """What a strategy sets. It may change over time.
+    """Refer to a lever, which a strategy sets, in a formula.
 
-    The answer is a formula for the lever of this `name`.
+    Parameters
+    ----------
+    name : str
+        One of the model's levers.
 
+    Returns
+    -------
+    Expression
+        Its level, which may change over time.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> rate = d.rationed(d.lever("courses"), d.people(stage="ill"), 2)
     """
@@ -111,10 +131,22 @@ def so_far(name: str) -> Expression:
 
 
 def people(weight: Quantity = 1, **where: Labels) -> Expression:
-    """The number of people in the compartments that match, each counted `weight` times.
+    """Count the people in the compartments that match.
 
-    The keywords `where` map axes to labels. The answer is a formula.
+    Parameters
+    ----------
+    weight : float or Expression
+        How many times each person counts.
+    **where : str or sequence of str
+        The labels to match on each axis.
 
+    Returns
+    -------
+    Expression
+        People.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> ill = d.people(stage=["F3", "F4"])
     """
@@ -122,10 +154,22 @@ def people(weight: Quantity = 1, **where: Labels) -> Expression:
 
 
 def flow_total(name: str, **where: Labels) -> Expression:
-    """People a year in the flows of this name, or counted as this event, out of matching compartments.
+    """Add up the flows out of the compartments that match.
 
-    That is its `name`, and the keywords `where` map axes to labels. The answer is a formula.
+    Parameters
+    ----------
+    name : str
+        A flow's name, or an event that flows are counted as.
+    **where : str or sequence of str
+        The labels to match on each axis.
 
+    Returns
+    -------
+    Expression
+        People a year.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> incidence = d.flow_total("infection", injecting="current")
     """
@@ -140,10 +184,22 @@ def among(formula: Expression, weight: Quantity) -> Expression:
 
 
 def by(axis: str, cases: Mapping[str, Quantity]) -> Expression:
-    """A value that depends on the compartment that people are leaving: its stage or one of its strata.
+    """Choose a value by the stage or stratum that people are leaving.
 
-    `cases` maps each label of the `axis` to a number or a formula.
+    Parameters
+    ----------
+    axis : str
+        The axis that the value depends on.
+    cases : mapping
+        A number or a formula for each of its labels.
 
+    Returns
+    -------
+    Expression
+        The value for each compartment.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> rate = d.by("sex", {"female": 0.01, "male": d.parameter("risk")})
     """
@@ -151,10 +207,22 @@ def by(axis: str, cases: Mapping[str, Quantity]) -> Expression:
 
 
 def ramp(values: Mapping[float, Quantity], kind: str = "linear") -> Expression:
-    """A schedule whose values are formulas, such as rates calibrated in every draw.
+    """Make a schedule whose values are formulas, such as rates calibrated in every draw.
 
-    `values` maps years to formulas, and `kind` is "linear" or "step". The answer is a formula.
+    Parameters
+    ----------
+    values : mapping
+        A number or a formula for each year.
+    kind : {"linear", "step"}
+        As in `Schedule`.
 
+    Returns
+    -------
+    Expression
+        The value at each moment.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> rate = d.ramp({1990: d.parameter("early_rate"), 2010: d.parameter("late_rate")})
     """
@@ -166,10 +234,20 @@ def ramp(values: Mapping[float, Quantity], kind: str = "linear") -> Expression:
 
 
 def minimum(first: Quantity, second: Quantity) -> Expression:
-    """The smaller of two.
+    """Take the smaller of two quantities.
 
-    `first` and `second` are numbers or formulas, and the answer is a formula.
+    Parameters
+    ----------
+    first, second : float or Expression
+        The quantities.
 
+    Returns
+    -------
+    Expression
+        The smaller, at each moment.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> capped = d.minimum(d.lever("tests"), 1000)
     """
@@ -177,10 +255,20 @@ def minimum(first: Quantity, second: Quantity) -> Expression:
 
 
 def maximum(first: Quantity, second: Quantity) -> Expression:
-    """The larger of two.
+    """Take the larger of two quantities.
 
-    `first` and `second` are numbers or formulas, and the answer is a formula.
+    Parameters
+    ----------
+    first, second : float or Expression
+        The quantities.
 
+    Returns
+    -------
+    Expression
+        The larger, at each moment.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> extra = d.maximum(d.lever("tests") - 1000, 0)
     """
@@ -193,10 +281,20 @@ def capped(amount: Quantity, limit: Quantity) -> Expression:
 
 
 def share(part: Quantity, whole: Quantity) -> Expression:
-    """`part / whole`, and 0 where `whole` is 0.
+    """Divide a part by a whole that may be empty.
 
-    `part` and `whole` are numbers or formulas, and the answer is a formula.
+    Parameters
+    ----------
+    part, whole : float or Expression
+        The numerator and the denominator.
 
+    Returns
+    -------
+    Expression
+        `part / whole`, and 0 where `whole` is 0.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> prevalence = d.share(d.people(stage="ill"), d.people())
     """
@@ -204,8 +302,20 @@ def share(part: Quantity, whole: Quantity) -> Expression:
 
 
 def rationed(supply: Quantity, eligible: Quantity, most: Quantity) -> Expression:
-    """The rate per person when a yearly `supply` is shared by the `eligible`, up to `most` each a year.
+    """Share a yearly supply among those who are eligible.
 
+    Parameters
+    ----------
+    supply, eligible, most : float or Expression
+        The units a year, the people who share them, and the most that each can have a year.
+
+    Returns
+    -------
+    Expression
+        The rate per person a year.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> rate = d.rationed(d.lever("courses"), d.people(stage="ill"), 2)
     """
@@ -213,10 +323,20 @@ def rationed(supply: Quantity, eligible: Quantity, most: Quantity) -> Expression
 
 
 def log(quantity: Quantity) -> Expression:
-    """The natural logarithm.
+    """Take the natural logarithm.
 
-    `quantity` is a number or a formula, and the answer is a formula.
+    Parameters
+    ----------
+    quantity : float or Expression
+        A positive quantity.
 
+    Returns
+    -------
+    Expression
+        Its logarithm.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> rate = -d.log(1 - d.parameter("risk"))
     """
@@ -224,10 +344,20 @@ def log(quantity: Quantity) -> Expression:
 
 
 def exp(quantity: Quantity) -> Expression:
-    """The exponential.
+    """Take the exponential.
 
-    `quantity` is a number or a formula, and the answer is a formula.
+    Parameters
+    ----------
+    quantity : float or Expression
+        The exponent.
 
+    Returns
+    -------
+    Expression
+        e to that power.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> risk = 1 - d.exp(-d.parameter("rate"))
     """
@@ -235,10 +365,20 @@ def exp(quantity: Quantity) -> Expression:
 
 
 def annual_rate(probability: Quantity) -> Expression:
-    """The constant rate at which an event has this probability within a year.
+    """Convert an annual probability to a constant rate.
 
-    `probability` is a number or a formula, and the answer is a formula.
+    Parameters
+    ----------
+    probability : float or Expression
+        The probability of the event within a year.
 
+    Returns
+    -------
+    Expression
+        The rate a year, `-log(1 - probability)`.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> rate = d.annual_rate(d.parameter("yearly_risk"))
     """

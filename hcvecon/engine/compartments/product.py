@@ -19,20 +19,33 @@ def product(
     instead: Relabelling | None = None,
     rates: Sequence[tuple[str, Where, Quantity]] = (),
 ) -> Compartments:
-    """Every stage of `first` with every stage of `second`, and the flows and outputs of both.
+    """Cross two declarations: every stage of one with every stage of the other, and the flows of both.
 
-    Their stage axes need different names; a stratification that both have is shared. Add what is common
-    to both, such as entries and background deaths, to the product and not to its parts.
+    Add what is common to both, such as entries and background deaths, to the product and not to its parts.
 
-    `exclude` gives combinations that do not exist. A flow that would lead to one does not happen, unless
-    `instead` ({axis: {label: label}}) gives the label that people then take. `rates` gives triples
-    (flow, where, rate): there that flow has this rate in place of its own.
+    Parameters
+    ----------
+    first, second : Compartments
+        Their stage axes need different names. A stratification that both have is shared.
+    exclude : sequence of mapping, optional
+        Combinations that do not exist. A flow that would lead to one does not happen.
+    instead : mapping, optional
+        {axis: {label: label}}: the label that people take where a flow would lead to an excluded combination.
+    rates : sequence of (flow, where, rate), optional
+        There that flow has this rate in place of its own.
 
+    Returns
+    -------
+    Compartments
+        The crossed model, with the outputs of both.
+
+    Examples
+    --------
     >>> flu, cold = Compartments({"flu": ["no", "yes"]}), Compartments({"cold": ["no", "yes"]})
     >>> product(flu, cold, exclude=[{"flu": "yes", "cold": "yes"}]).addresses
     [('no', 'no'), ('no', 'yes'), ('yes', 'no')]
     """
-    model = _crossed(first, second, exclude)
+    model = _cross_axes(first, second, exclude)
     with located("instead"):
         for axis, changes in (instead or {}).items():
             for label in (*changes, *changes.values()):
@@ -50,7 +63,7 @@ def product(
     return model
 
 
-def _crossed(first: Compartments, second: Compartments, exclude: Sequence[Where]) -> Compartments:
+def _cross_axes(first: Compartments, second: Compartments, exclude: Sequence[Where]) -> Compartments:
     for axis in (axis for axis in first.axes if axis in second.axes):
         if axis in first.stage_axes or axis in second.stage_axes:
             raise InputError(
@@ -63,7 +76,7 @@ def _crossed(first: Compartments, second: Compartments, exclude: Sequence[Where]
     collapse: list[tuple[Where, list[str]]] = []
     absent = []
     for part in parts:
-        rules = _collapses(part)
+        rules = _collapse_rules(part)
         possible = Compartments(part.axes, collapse=rules).addresses
         absent += [_labels(part, each) for each in sorted(set(possible) - set(part.addresses))]
         collapse += [rule for rule in rules if rule not in collapse]
@@ -75,7 +88,7 @@ def _crossed(first: Compartments, second: Compartments, exclude: Sequence[Where]
     )
 
 
-def _collapses(part: Compartments) -> list[tuple[Where, list[str]]]:
+def _collapse_rules(part: Compartments) -> list[tuple[Where, list[str]]]:
     """The `collapse` that gives these compartments, in few rules: every flow added must try them all."""
     everyone = [_labels(part, address) for address in part.addresses]
     rules: list[tuple[Where, list[str]]] = []

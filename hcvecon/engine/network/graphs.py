@@ -1,9 +1,21 @@
-"""Who is in contact with whom: undirected graphs in the form that the event loop reads."""
+"""Contact networks in the form that the event loop reads: random ones, and a user's own.
 
-from typing import NamedTuple
+A user's network comes from an edge list or a networkx graph. Its table has the text columns `source` and
+`target`. A row with no target lists a person. If any row does, those rows list everyone; otherwise people are
+numbered from 0.
+"""
+
+import re
+from os import PathLike
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
+
+from hcvecon.errors import MOST_PROBLEMS_SHOWN, InputError, Problems
+
+COLUMNS = ("source", "target")
 
 
 class Graph(NamedTuple):
@@ -49,3 +61,92 @@ def erdos_renyi(size: int, mean_partners: float, random: np.random.PCG64) -> Gra
 def unit_numbers(random: np.random.PCG64, count: int) -> np.ndarray:
     """Uniform numbers strictly between 0 and 1, from raw bits, which NumPy promises never to change."""
     return ((random.random_raw(count) >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+def edge_table(given: Any) -> pd.DataFrame:
+    """The table of a networkx graph, a DataFrame with source and target, or a sequence of pairs."""
+    frame = _read_graph(given) if hasattr(given, "is_directed") else _read_pairs(given)
+    if frame.empty:
+        raise InputError("It has nobody in it.")
+    table = pd.DataFrame(
+        {name: [_normalise_label(each) for each in frame[name]] for name in COLUMNS}, frame.index
+    )
+    source, target = table["source"], table["target"]
+    problems = Problems()
+    _note_rows(problems, table, source == "", "It has no source.")
+    _note_rows(
+        problems, table, (source == target) & (source != ""), "{source!r} is their own partner (a self-loop)."
+    )
+    if (listed := target == "").any():
+        _note_rows(
+            problems, table, listed & (source != "") & table.duplicated(), "{source!r} is listed twice."
+        )
+        since = f" (those with no target, from {table.index.name or 'row'} {table.index[listed][0]})"
+        strangers = {name: ~listed & ~table[name].isin([*source[listed], ""]) for name in COLUMNS}
+        for name, rows in strangers.items():
+            _note_rows(
+                problems, table, rows, f"Unknown node {{{name}!r}}: not among the people listed{since}."
+            )
+    if listed.all():
+        problems.add("", "It has no partnerships.")
+    problems.raise_any()
+    return table
+
+
+def graph_from(table: pd.DataFrame, size: int) -> Graph:
+    """The graph of an `edge_table`. It has `size` people unless the table lists its own."""
+    listed = table["target"] == ""
+    people = pd.Index(table["source"][listed] if listed.any() else np.arange(size).astype(str))
+    edges, problems = table[~listed], Problems()
+    sources, targets = (people.get_indexer(edges[name]) for name in COLUMNS)
+    way_out = "or list every person in a row of their own with no target"
+    for name, numbers in zip(COLUMNS, (sources, targets), strict=True):
+        message = (
+            f"Unknown node {{{name}!r}}: people are numbered 0 to {size - 1}. Set population, {way_out}."
+        )
+        _note_rows(problems, edges, numbers < 0, message)
+    problems.raise_any()
+    if not listed.any() and (highest := max(sources.max(), targets.max())) + 1 < size / 2:
+        raise InputError(
+            f"Its highest node is {highest}, which would leave most of {size:,} people with no partner. "
+            f"Set population to {highest + 1}, {way_out}."
+        )
+    return graph_of(len(people), sources, targets)
+
+
+def _read_graph(graph: Any) -> pd.DataFrame:
+    if graph.is_directed():
+        raise InputError("The graph is directed, but a partnership works both ways. Use to_undirected().")
+    rows = [*graph.edges(), *((node, "") for node in graph.nodes)]
+    return pd.DataFrame(rows, columns=COLUMNS, dtype=object).rename_axis("edge")
+
+
+def _read_pairs(given: Any) -> pd.DataFrame:
+    if isinstance(given, str | PathLike):
+        raise InputError("Name a file under [tables] in study.toml, or pass pandas.read_csv(file).")
+    if isinstance(given, pd.DataFrame):
+        if sum(name in COLUMNS for name in given) != 2 or not set(COLUMNS) <= set(given):
+            raise InputError(f"It needs the columns source and target; it has {list(given)}.")
+        return given
+    try:
+        rows = [() if isinstance(pair, str) else tuple(pair) for pair in given]
+    except TypeError:
+        rows = [()]
+    if any(len(row) != 2 for row in rows):
+        raise InputError("Expected a networkx graph, a table with source and target, or pairs of people.")
+    return pd.DataFrame(rows, columns=COLUMNS, dtype=object).rename_axis("edge")
+
+
+def _normalise_label(node: Any) -> str:
+    """A column of numbers with blanks arrives as floats, so 3.0 must be the same person as 3."""
+    if node is None or node is pd.NA or node != node:
+        return ""
+    return re.sub(r"^(\d+)\.0$", r"\1", str(node).strip())
+
+
+def _note_rows(problems: Problems, table: pd.DataFrame, faulty: Any, message: str) -> None:
+    rows = table[np.asarray(faulty)]
+    for place, source, target in rows.head(MOST_PROBLEMS_SHOWN - 1).itertuples():
+        problems.add(f"{table.index.name or 'row'} {place}", message.format(source=source, target=target))
+    if (more := len(rows) - MOST_PROBLEMS_SHOWN + 1) > 0:
+        problems.add("", f"{more:,} more rows have the same fault.")

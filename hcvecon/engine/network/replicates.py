@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hcvecon.engine.network.clocks import people_of
-from hcvecon.engine.network.event_loop import RatePieces, Tally, run_events
-from hcvecon.engine.network.event_queue import queue_of
+from hcvecon.engine.network.event_loop import RatePieces, Tally, make_people, make_queue, run_events
 from hcvecon.engine.network.graphs import Graph, unit_numbers
 from hcvecon.engine.network.individuals import Individuals, Wait
 from hcvecon.errors import InputError
@@ -90,7 +88,7 @@ def _run(
     states, clocks = tables.running.shape
     rates = np.ascontiguousarray(rates)
     pieces = RatePieces(ends, rates, np.add.reduceat(rates, tables.first_move[:-1], axis=1))
-    people, queue = people_of(replicate.states, replicate.keys, clocks), queue_of(size)
+    people, queue = make_people(replicate.states, replicate.keys, clocks), make_queue(size)
     tally = Tally(
         people=np.zeros((len(times), states), np.int64),
         exposure=np.zeros((len(times), states), np.int64),

@@ -1,22 +1,93 @@
-"""Moves finished results into their folder: all of them, or none."""
+"""An output folder: one job at a time writes to it, and its results are replaced all together or not at all.
 
+A manifest tells the files that we wrote in tables/ from the user's own. It is a comment at the end of
+report.html, so that it always belongs to the results beside it.
+"""
+
+import codecs
+import hashlib
+import html
 import json
 import logging
 import os
+import re
 import shutil
 import tempfile
-from collections.abc import Collection
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
+
+import locket
 
 from hcvecon.errors import InputError
-from hcvecon.files.output.manifest import tables_written
 from hcvecon.files.output.safely import make_folder, replacing
 
 UNFINISHED = "unfinished"
 # The workbook and the brief go first, since they are the likeliest to be open in another program.
 REPORT = ("tables.xlsx", "brief.docx", "tables", "report.html")
 RESULTS = ("tables.xlsx", "brief.docx", "tables", "point.nc", "psa.nc", "report.html")
+
+# What the first release could write, which kept no list. A model's own tables begin with "model_".
+_UNLISTED = """acceptability budget_impact cheers cost_by_category events evpi expected_loss icer
+icer_by_horizon icer_point_estimate leading_parameters monte_carlo_error needed one_way one_way_summary
+pairwise parameter_draws parameter_influence parameters strategies threshold_price"""
+_COMMENT = re.compile(r"\n<!-- tables written: (\{.*\}) -->\s*$")
+
+
+@contextmanager
+def lock_folder(out: Path) -> Iterator[None]:
+    """Hold the folder. The lock is the operating system's, so it ends with the process, even in a kill."""
+    path = out / UNFINISHED / "lock"
+    new = [folder for folder in (out, *out.parents) if not os.path.exists(folder)]
+    lock = _acquire_lock(path)
+    try:
+        undo_publishing(out)
+        yield
+    finally:
+        # Removed while it is held, so that nobody can lock a file that is about to go. Windows refuses
+        # to remove an open file, which serves the same end.
+        with suppress(OSError):
+            path.unlink()
+        if lock is not None:
+            lock.release()
+        if os.name == "nt":
+            with suppress(OSError):
+                path.unlink()
+        for folder in [path.parent, *new]:
+            with suppress(OSError):  # only if nothing was written to it
+                folder.rmdir()
+
+
+def _acquire_lock(path: Path) -> Any:
+    out = path.parents[1]
+    for _ in range(3):
+        make_folder(out)
+        make_folder(path.parent)
+        lock = locket.lock_file(str(path), timeout=0)
+        try:
+            # Holding the file open keeps its identity from passing to a newer one.
+            with path.open("ab") as file:
+                lock.acquire()
+                if path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                    return lock
+            lock.release()  # the job before has just removed this file
+        except locket.LockError:
+            break
+        except FileNotFoundError:
+            continue
+        except PermissionError:
+            raise InputError(f"{out} cannot be written to. Choose another folder with --out.") from None
+        except OSError as error:
+            logging.getLogger("hcvecon").warning(
+                f"{out} cannot be locked ({error.strerror}). Start no other run there until this one ends."
+            )
+            return None
+    raise InputError(
+        f"Another run or report is writing to {out}. Wait for it to end, or choose another folder with --out."
+    )
 
 
 def require_room(out: Path, names: Collection[str], overwrite: bool) -> None:
@@ -37,7 +108,7 @@ def publish(draft: Path, out: Path, names: Collection[str]) -> None:
 
     Each file that gives way is kept until all are in place, and a journal says how to put it back.
     """
-    ours, tables = tables_written(out), sorted(path.name for path in (draft / "tables").iterdir())
+    ours, tables = find_our_tables(out), sorted(path.name for path in (draft / "tables").iterdir())
     new = [
         each for name in names for each in ([f"tables/{t}" for t in tables] if name == "tables" else [name])
     ]
@@ -63,7 +134,7 @@ def publish(draft: Path, out: Path, names: Collection[str]) -> None:
         for name in stale:
             os.replace(out / name, kept / name)
         for name in new:
-            _keep(out / name, kept / name)
+            _back_up(out / name, kept / name)
             os.replace(draft / name, out / name)
     except BaseException as error:
         undo_publishing(out)
@@ -89,7 +160,7 @@ def _free_name(out: Path, name: str) -> str:
     return next(each for each in names if not (out / each).exists())
 
 
-def _keep(old: Path, copy: Path) -> None:
+def _back_up(old: Path, copy: Path) -> None:
     """A second name for the file needs no room on the disk, and leaves it in place until it is replaced."""
     if old.is_dir():
         raise IsADirectoryError(0, "it is a folder")
@@ -120,3 +191,48 @@ def undo_publishing(out: Path) -> None:
             if not journal["folder"] and (out / "tables").is_dir() and not any((out / "tables").iterdir()):
                 (out / "tables").rmdir()
         shutil.rmtree(kept, ignore_errors=True)
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+
+
+def add_manifest(page: str, tables: list[Path]) -> str:
+    return f"{page}\n<!-- tables written: {json.dumps({path.name: _digest(path) for path in tables})} -->\n"
+
+
+def find_our_tables(out: Path) -> dict[str, bool]:
+    """The names of our files in tables/, and whether each is still as we wrote it."""
+    present = [path for path in (out / "tables").glob("*.csv") if path.is_file()]
+    page = ""
+    with suppress(OSError):
+        page = (out / "report.html").read_text("utf-8", "replace")
+    if found := _COMMENT.search(page):
+        with suppress(ValueError):
+            listed = json.loads(found[1])
+            return {path.name: listed[path.name] == _digest(path) for path in present if path.name in listed}
+    captions = re.findall(r"<figcaption><b>.*?</b> (.*?)</figcaption>", page, re.DOTALL)
+    titles = [
+        html.unescape(caption[: stop.start()])
+        for caption in captions
+        for stop in re.finditer(r"\. |\.$", caption)
+    ]
+    models = {"model_" + re.sub(r"\W+", "_", title.lower()).strip("_")[:60] for title in titles}
+    names = {*_UNLISTED.split(), *models, *_list_sheets(out / "tables.xlsx")}
+    return {path.name: True for path in present if path.stem in names and _has_our_encoding(path)}
+
+
+def _list_sheets(workbook: Path) -> list[str]:
+    """The workbook has a sheet for each table, and may outlast a report.html that was moved."""
+    try:
+        with zipfile.ZipFile(workbook) as archive:
+            return re.findall(r'<sheet [^>]*?name="(\w+)"', archive.read("xl/workbook.xml").decode())
+    except (OSError, KeyError, ValueError, zipfile.BadZipFile):
+        return []
+
+
+def _has_our_encoding(path: Path) -> bool:
+    """A byte-order mark with bare line feeds, which neither Excel, R nor pandas writes unasked."""
+    with path.open("rb") as file:
+        first = file.readline()
+    return first.startswith(codecs.BOM_UTF8) and not first.endswith(b"\r\n")

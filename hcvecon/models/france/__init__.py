@@ -1,6 +1,6 @@
 """The cascade of care on an injecting network in France: Cousien et al., Hepatology 2016."""
 
-from hcvecon.engine.network.edge_lists import COLUMNS, edge_table
+from hcvecon.engine.network.graphs import COLUMNS, edge_table
 from hcvecon.models.france.cascade import CHRONIC, STEPS
 from hcvecon.models.france.exhibits import exhibits
 from hcvecon.models.france.figures import figures

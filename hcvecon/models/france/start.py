@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hcvecon.engine.network.edge_lists import graph_from
-from hcvecon.engine.network.graphs import Graph, erdos_renyi
+from hcvecon.engine.network.graphs import Graph, erdos_renyi, graph_from
 from hcvecon.engine.network.replicates import Replicate, populate
 from hcvecon.errors import Problems, located
 from hcvecon.models.france.cascade import USUAL, cascade

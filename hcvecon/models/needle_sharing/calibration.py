@@ -7,7 +7,7 @@ import numpy as np
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.errors import InputError
-from hcvecon.fitting.broyden import find_joint_roots
+from hcvecon.fitting.roots import find_joint_roots
 from hcvecon.models.needle_sharing.coinfection import INCIDENCE
 from hcvecon.models.needle_sharing.opening import opening_state
 from hcvecon.parameters.sampling import Draws

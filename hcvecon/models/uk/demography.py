@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hcvecon.errors import InputError
-from hcvecon.fitting.rejection import MOST_TRIES, Accepted, accept_one
+from hcvecon.fitting.abc import MOST_TRIES, Accepted, accept_one
 from hcvecon.parameters.sampling import Draws, stream
 from hcvecon.study.contract.setting import ModelSetting
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.expressions import SO_FAR, Expression
-from hcvecon.engine.compartments.solver.solution import joined
-from hcvecon.engine.compartments.solver.solve import Solution, solve
+from hcvecon.engine.compartments.solver.solve import Solution, join_solutions, solve
 from hcvecon.engine.compartments.solver.tables import inputs_of
 from hcvecon.errors import InputError, unknown
 from hcvecon.parameters.sampling import Draws
@@ -157,7 +156,7 @@ class CompartmentalModel(Model):
             )
             for era, end in zip(eras, [*(era.year for era in eras[1:]), times[-1]], strict=True)
         ]
-        return joined(runs, np.searchsorted(stops, times))
+        return join_solutions(runs, np.searchsorted(stops, times))
 
 
 CompartmentalModel.__doc__ = f"{CompartmentalModel.__doc__}{SHARED_ARGUMENTS}"

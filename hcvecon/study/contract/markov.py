@@ -23,7 +23,7 @@ from hcvecon.engine.cohort.cycles import (
 from hcvecon.engine.cohort.recording import CohortRecord, Counted
 from hcvecon.engine.cohort.trace import CohortStates, Transitions, TransitionSurvey, trace
 from hcvecon.engine.compartments.diagram import COLLAPSED
-from hcvecon.engine.compartments.solver.solution import Solution
+from hcvecon.engine.compartments.solver.solve import Solution
 from hcvecon.errors import InputError, finite, unknown, whole
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile

@@ -1,11 +1,11 @@
-"""The one kernel: advances any compartmental model, LANES draws abreast, and records what it is asked to."""
+"""The one kernel: advances any compartmental model, LANES draws at a time, and records its results."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hcvecon.engine.compartments.solver import step
-from hcvecon.engine.compartments.solver.control import (
+from hcvecon.engine.compartments.solver.lanes import LANES, spread, store
+from hcvecon.engine.compartments.solver.step import (
     CONTROLS,
     FAULT,
     FLOOR,
@@ -15,17 +15,61 @@ from hcvecon.engine.compartments.solver.control import (
     PROPOSED,
     SOLVED,
     TRIES,
+    Layers,
+    accept_steps,
+    add_up_pools,
+    attempt_step,
     check_rates,
     choose_steps,
-    judge,
+    commit_step,
+    restart_slope,
+    run_instructions,
+    set_time,
+    tally_rows,
 )
-from hcvecon.engine.compartments.solver.lanes import LANES, spread, store
-from hcvecon.engine.compartments.solver.rates import add_up_pools, evaluate
-from hcvecon.engine.compartments.solver.recording import Recording, record
 from hcvecon.engine.compartments.solver.tables import FlowTables
 from hcvecon.engine.compiling import helper, inlined, kernel
 
 SMALL = 1e-3  # errors in compartments below this share of the population are judged against that share
+
+
+class Recording(NamedTuple):
+    """Arrays along (draw, time, output or cell). A cell that nobody can reach stays 0."""
+
+    outputs: np.ndarray
+    population: np.ndarray
+    person_years: np.ndarray  # since the time before, like the rest
+    events: np.ndarray
+    totals: np.ndarray
+    person_years_waited: np.ndarray  # each part times the years from its gain to that time
+    events_waited: np.ndarray
+    cells: tuple[np.ndarray, ...]  # of each tally: for person-years, for events and for totals
+    faults: np.ndarray  # (draw, 2): SOLVED or what went wrong, and in which year
+
+
+@inlined
+def record(
+    model: FlowTables, slots: np.ndarray, work: Layers, lane: int, to: Recording, draw: int, time: int
+) -> None:
+    """Write down one draw's outputs and tallies. The tallies then start again from 0."""
+    for i in range(len(model.outputs)):
+        to.outputs[draw, time, i] = slots[model.outputs[i], lane]
+    lived, counted, summed = to.cells
+    row = len(model.exits)
+    for cell in lived:
+        to.population[draw, time, cell] = work.slope[row, lane]
+        to.person_years[draw, time, cell] = work.state[row, lane]
+        to.person_years_waited[draw, time, cell] = work.area[row, lane]
+        row += 1
+    for cell in counted:
+        to.events[draw, time, cell] = work.state[row, lane]
+        to.events_waited[draw, time, cell] = work.area[row, lane]
+        row += 1
+    for cell in summed:
+        to.totals[draw, time, cell] = work.state[row, lane]
+        row += 1
+    for row in tally_rows(model):
+        work.state[row, lane] = work.area[row, lane] = 0.0
 
 
 class Timeline(NamedTuple):
@@ -39,7 +83,7 @@ class Timeline(NamedTuple):
     columns: np.ndarray  # (draw, input): an input has one column, or one for each draw
 
 
-class _Abreast(NamedTuple):
+class _LaneState(NamedTuple):
     """What is known of each lane, along the last axis."""
 
     draws: np.ndarray
@@ -63,10 +107,10 @@ def integrate(
     """Advance `people` (draw, compartment) in place. `slots` and `layers` are working space."""
     live, rows = len(model.exits), len(model.starts) - 1
     draws, pieces, control = np.zeros(LANES, np.intp), np.zeros(LANES, np.intp), np.zeros((CONTROLS, LANES))
-    lanes = _Abreast(draws, pieces, np.zeros((2 * timeline.columns.shape[1], LANES)), control, slots)
+    lanes = _LaneState(draws, pieces, np.zeros((2 * timeline.columns.shape[1], LANES)), control, slots)
     for layer in layers:
         store(layer, rows, spread(1.0))
-    work = step.Layers(layers[0], layers[1], layers[2], layers[3], layers[4], layers[5])
+    work = Layers(layers[0], layers[1], layers[2], layers[3], layers[4], layers[5])
     for begin in range(0, len(people), LANES):
         for lane in range(LANES):
             draw = draws[lane] = min(begin + lane, len(people) - 1)  # spare lanes repeat the last draw
@@ -79,20 +123,18 @@ def integrate(
             control[FLOOR, lane] = SMALL * total if total > 0 else SMALL
             control[PROPOSED, lane], control[FAULT, lane], pieces[lane] = 0.1, SOLVED, 0
         add_up_pools(model, work.state)
-        evaluate(model.once, model.members, slots, work.state)
+        run_instructions(model.once, model.members, slots, work.state)
         # A change of the inputs costs all lanes a new slope, so they wait for each other there. Between
         # changes, each goes through the pieces at its own pace.
         for end in range(1, len(timeline.years) + 1):
             if 1 < end < len(timeline.years) and not timeline.changes[end - 1]:
                 continue
-            sloping = _set_out(model, timeline, lanes, work)
+            sloping = _restart_lanes(model, timeline, lanes, work)
             while pieces.min() < end:
                 if choose_steps(control):
-                    step.attempt(model, slots, lanes.inputs, sloping, control, work)
-                    step.settle(model, control, judge(control, tolerance), work)
-                    work = step.Layers(
-                        work.new, work.new_slope, work.state, work.slope, work.trial, work.area
-                    )
+                    attempt_step(model, slots, lanes.inputs, sloping, control, work)
+                    commit_step(model, control, accept_steps(control, tolerance), work)
+                    work = Layers(work.new, work.new_slope, work.state, work.slope, work.trial, work.area)
                 _end_pieces(model, timeline, end, sloping, lanes, work, recording)
         for lane in range(LANES):
             for row in range(live):
@@ -100,13 +142,13 @@ def integrate(
 
 
 @helper
-def _set_out(model: FlowTables, timeline: Timeline, lanes: _Abreast, work: step.Layers) -> bool:
+def _restart_lanes(model: FlowTables, timeline: Timeline, lanes: _LaneState, work: Layers) -> bool:
     """Begin a piece in which the inputs have changed. False if all stand still until the next change."""
     control, sloping = lanes.control, False
     for lane in range(LANES):
         sloping |= _begin_piece(timeline, lanes, lane, True)
-    step.set_time(model, lanes.slots, lanes.inputs, control[NOW])
-    step.restart(model, lanes.slots, control, work)
+    set_time(model, lanes.slots, lanes.inputs, control[NOW])
+    restart_slope(model, lanes.slots, control, work)
     check_rates(model, lanes.slots, work.state, control)
     for lane in range(LANES):
         if control[FAULT, lane] == SOLVED:
@@ -120,8 +162,8 @@ def _end_pieces(
     timeline: Timeline,
     end: int,
     sloping: bool,
-    lanes: _Abreast,
-    work: step.Layers,
+    lanes: _LaneState,
+    work: Layers,
     recording: Recording,
 ) -> None:
     """Check and record each lane that can go no further in its piece, and move it on, as far as `end`."""
@@ -132,7 +174,7 @@ def _end_pieces(
             continue
         if not checked:
             check_rates(model, lanes.slots, work.state, control)
-            evaluate(model.reporting, model.members, lanes.slots, work.state)
+            run_instructions(model.reporting, model.members, lanes.slots, work.state)
             checked = True
         if sound:
             control[FAULT, lane] = control[INVALID, lane]
@@ -147,7 +189,7 @@ def _end_pieces(
 
 
 @inlined
-def _begin_piece(timeline: Timeline, lanes: _Abreast, lane: int, new_inputs: bool) -> bool:
+def _begin_piece(timeline: Timeline, lanes: _LaneState, lane: int, new_inputs: bool) -> bool:
     """Put a lane at the start of its piece. True if it was given an input that slopes."""
     piece, sloping = lanes.pieces[lane], False
     lanes.control[NOW, lane] = lanes.control[TRIES, lane] = 0.0

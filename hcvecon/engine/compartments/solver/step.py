@@ -1,4 +1,4 @@
-"""One step of classical Runge-Kutta, with each draw choosing its own length.
+"""The right-hand side of the equations, and one Runge-Kutta step, whose length each draw chooses.
 
 The slope at the end of a step is needed for the next step anyway, and its difference from the fourth
 stage estimates the error for nothing. A step is taken again, shorter, if that error is too large or a
@@ -12,36 +12,168 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hcvecon.engine.compartments.solver.control import (
-    ERROR,
-    FASTEST,
-    FASTEST_NEXT,
-    FLOOR,
-    MIDDLE,
-    NEXT,
-    STEP,
-    TAKEN,
-)
+from hcvecon.engine.compartments.solver import lanes, tables
 from hcvecon.engine.compartments.solver.lanes import (
+    LANES,
     absolute,
+    entry,
     if_equal,
     if_less,
     larger,
     load,
     multiply_add,
+    smaller,
     spread,
     store,
 )
-from hcvecon.engine.compartments.solver.rates import (
-    evaluate,
-    exit_rate,
-    gain,
-    plus_inflows,
-    pool_rows,
-    set_rates,
-)
 from hcvecon.engine.compartments.solver.tables import FlowTables
 from hcvecon.engine.compiling import helper, inlined
+
+STABLE = 2.5  # step times fastest rate; the method is unstable beyond 2.78
+LONGEST_STEP = 1.0
+SHORTEST_STEP = 1e-9
+MOST_STEPS_A_YEAR = 20_000
+SOLVED, STALLED = -1, -2  # otherwise a draw's fault is the position of a rate that is not valid
+
+# Rows of `control`, which holds one number for each draw. Times count from the start of the piece.
+NOW, MIDDLE, NEXT, LENGTH, STEP, PROPOSED, TAKEN, TRIES = range(8)
+ERROR, FASTEST, FASTEST_NEXT, FLOOR, FAULT, INVALID = range(8, 14)
+CONTROLS = 14
+
+
+@helper
+def run_instructions(
+    instructions: np.ndarray, members: np.ndarray, slots: np.ndarray, state: np.ndarray
+) -> None:
+    """Fill the slots that these instructions write."""
+    zero = spread(0.0)
+    for i in range(len(instructions)):
+        code, first = entry(instructions, 4 * i), entry(instructions, 4 * i + 2)
+        second, value = entry(instructions, 4 * i + 3), zero
+        if code == tables.TOTAL:
+            for member in range(first, second):
+                value = value + load(state, entry(members, member))
+        else:
+            a, b = load(slots, first), load(slots, second)
+            if code == tables.ADD:
+                value = a + b
+            elif code == tables.MULTIPLY:
+                value = a * b
+            elif code == tables.SUBTRACT:
+                value = a - b
+            elif code == tables.DIVIDE:
+                value = a / b
+            elif code == tables.SHARE:
+                value = if_equal(b, zero, zero, a / b)
+            elif code == tables.MINIMUM:
+                value = if_equal(a, a, smaller(a, b), a)  # a NaN on either side must come through
+            elif code == tables.MAXIMUM:
+                value = if_equal(a, a, larger(a, b), a)
+            elif code == tables.POWER:
+                value = lanes.power(a, b)
+            elif code == tables.LOG:
+                value = lanes.log(a)
+            else:
+                value = lanes.exp(a)
+        store(slots, entry(instructions, 4 * i + 1), value)
+
+
+@inlined
+def set_rates(model: FlowTables, slots: np.ndarray, state: np.ndarray) -> None:
+    """Work out all that the flows need from a state whose pools have been added up."""
+    run_instructions(model.always, model.members, slots, state)
+    run_instructions(model.sums, model.members, state, state)
+
+
+@inlined
+def pool_rows(model: FlowTables, pool: int) -> range:
+    return range(entry(model.pools, pool), entry(model.pools, pool + 1))
+
+
+@helper
+def add_up_pools(model: FlowTables, state: np.ndarray) -> None:
+    for pool in range(len(model.pools) - 1):
+        total = spread(0.0)
+        for row in pool_rows(model, pool):
+            total = total + load(state, row)
+        store(state, len(model.starts) + pool, total)
+
+
+@inlined
+def exit_rate(exits: np.ndarray, slots: np.ndarray, row: int) -> Any:
+    return load(slots, entry(exits, 2 * row)) + load(slots, entry(exits, 2 * row + 1))
+
+
+@inlined
+def plus_inflows(net: Any, model: FlowTables, slots: np.ndarray, state: np.ndarray, row: int) -> Any:
+    """`net` and all that flows into one row. Gathering inflows means each row is written only once."""
+    i, end = entry(model.starts, row), entry(model.starts, row + 1)
+    while i < end:
+        rate, source = entry(model.inflows, 2 * i), entry(model.inflows, 2 * i + 1)
+        net = multiply_add(load(slots, rate), load(state, source), net)
+        i += 1
+    return net
+
+
+@inlined
+def net_flow(model: FlowTables, slots: np.ndarray, state: np.ndarray, row: int) -> Any:
+    """People a year gained by one compartment."""
+    arriving = plus_inflows(spread(0.0), model, slots, state, row)
+    return multiply_add(-exit_rate(model.exits, slots, row), load(state, row), arriving)
+
+
+@helper
+def choose_steps(control: np.ndarray) -> bool:
+    """Equal steps to the end of each draw's piece; none for a draw that is there. False once all are."""
+    moving = False
+    for lane in range(LANES):
+        now, length, step = control[NOW, lane], control[LENGTH, lane], 0.0
+        if now < length and control[FAULT, lane] == SOLVED:
+            longest = min(control[PROPOSED, lane], LONGEST_STEP, STABLE / control[FASTEST, lane])
+            control[TRIES, lane] += 1
+            if longest < SHORTEST_STEP or control[TRIES, lane] > MOST_STEPS_A_YEAR * max(length, 1.0):
+                control[FAULT, lane] = STALLED
+            else:
+                step = (length - now) / max(1.0, np.ceil((length - now) / longest - 1e-9))
+                moving = True
+        control[STEP, lane], control[MIDDLE, lane] = step, now + step / 2
+        control[NEXT, lane] = length if step == length - now else now + step
+    return moving
+
+
+@helper
+def accept_steps(control: np.ndarray, tolerance: float) -> bool:
+    """Take each draw's step if it was good enough, and propose its next. True if any was refused."""
+    refused = False
+    for lane in range(LANES):
+        step, error = control[STEP, lane], control[ERROR, lane] / tolerance
+        control[TAKEN, lane] = 0.0
+        if step == 0:
+            continue
+        if not np.isfinite(error):
+            control[PROPOSED, lane], refused = step / 2, True
+            continue
+        proposed = step * min(4.0, max(0.2, 0.9 / np.sqrt(np.sqrt(error))))
+        # A step that the end of a piece cut short is no reason to slow down.
+        control[PROPOSED, lane] = max(proposed, control[PROPOSED, lane]) if error < 0.01 else proposed
+        if error <= 1:
+            control[TAKEN, lane] = 1.0
+            control[NOW, lane], control[FASTEST, lane] = control[NEXT, lane], control[FASTEST_NEXT, lane]
+        else:
+            refused = True
+    return refused
+
+
+@helper
+def check_rates(model: FlowTables, slots: np.ndarray, state: np.ndarray, control: np.ndarray) -> None:
+    """Set INVALID to the position of the first rate that is negative or not finite, or to SOLVED."""
+    run_instructions(model.checking, model.members, slots, state)
+    fault, zero = spread(float(SOLVED)), spread(0.0)
+    for i in range(len(model.rates)):
+        rate = load(slots, model.rates[i])
+        found = if_equal(rate - absolute(rate), zero, fault, spread(float(i)))
+        fault = if_equal(fault, spread(float(SOLVED)), found, fault)
+    store(control, INVALID, fault)
 
 
 class Layers(NamedTuple):
@@ -64,16 +196,16 @@ def set_time(model: FlowTables, slots: np.ndarray, inputs: np.ndarray, moment: n
     for i in range(len(inputs) // 2):
         value = multiply_add(load(inputs, 2 * i + 1), load(moment, 0), load(inputs, 2 * i))
         store(slots, model.first_varying + i, value)
-    evaluate(model.timed, model.members, slots, slots)
+    run_instructions(model.timed, model.members, slots, slots)
 
 
 @helper
-def restart(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Layers) -> None:
+def restart_slope(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Layers) -> None:
     """Work out the slope afresh, after the inputs have jumped."""
     set_rates(model, slots, work.state)
     fastest = zero = spread(0.0)
     for row in range(len(model.exits)):
-        store(work.slope, row, gain(model, slots, work.state, row))
+        store(work.slope, row, net_flow(model, slots, work.state, row))
         leaving = exit_rate(model.exits, slots, row)
         fastest = larger(if_equal(load(work.state, row), zero, zero, leaving), fastest)
     for row in tally_rows(model):
@@ -82,7 +214,7 @@ def restart(model: FlowTables, slots: np.ndarray, control: np.ndarray, work: Lay
 
 
 @helper
-def attempt(
+def attempt_step(
     model: FlowTables, slots: np.ndarray, inputs: np.ndarray, sloping: bool, control: np.ndarray, work: Layers
 ) -> None:
     """Fill `new` and `new_slope`. A step of no length copies `state` and `slope` to the last bit."""
@@ -128,7 +260,7 @@ def _middle_stage(
     for pool in range(len(model.pools) - 1):
         total = spread(0.0)
         for row in pool_rows(model, pool):
-            people = multiply_add(length, gain(model, slots, trial, row), load(state, row))
+            people = multiply_add(length, net_flow(model, slots, trial, row), load(state, row))
             store(to, row, people)
             total = total + people
         store(to, len(model.starts) + pool, total)
@@ -142,7 +274,7 @@ def _last_stage(model: FlowTables, slots: np.ndarray, control: np.ndarray, work:
     for pool in range(len(model.pools) - 1):
         total = spread(0.0)
         for row in pool_rows(model, pool):
-            fourth, before = gain(model, slots, work.trial, row), load(work.state, row)
+            fourth, before = net_flow(model, slots, work.trial, row), load(work.state, row)
             trials = load(work.new, row) + load(work.trial, row)
             trials = multiply_add(spread(2.0), load(work.new_slope, row), trials)
             store(work.new_slope, row, fourth)
@@ -162,7 +294,7 @@ def _closing_slope(model: FlowTables, slots: np.ndarray, control: np.ndarray, wo
         arriving = plus_inflows(zero, model, slots, work.new, row)
         people, leaving = load(work.new, row), exit_rate(model.exits, slots, row)
         fastest = larger(if_equal(people, zero, zero, leaving), fastest)
-        slope = multiply_add(-leaving, people, arriving)  # as in `gain`
+        slope = multiply_add(-leaving, people, arriving)  # as in `net_flow`
         gap = absolute(load(work.new_slope, row) - slope)
         store(work.new_slope, row, slope)
         error = larger(gap / (people + load(control, FLOOR)), error)  # `larger` keeps a NaN on this side
@@ -174,7 +306,7 @@ def _closing_slope(model: FlowTables, slots: np.ndarray, control: np.ndarray, wo
 
 
 @helper
-def settle(model: FlowTables, control: np.ndarray, refused: bool, work: Layers) -> None:
+def commit_step(model: FlowTables, control: np.ndarray, refused: bool, work: Layers) -> None:
     """Make `new` and `new_slope` the start of every draw's next step. Only a refusal costs a copy."""
     taken, one, length = load(control, TAKEN), spread(1.0), load(control, STEP)
     half, twelfth = length * spread(0.5), length * length * spread(1 / 12)

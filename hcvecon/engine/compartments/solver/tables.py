@@ -10,8 +10,18 @@ import numpy as np
 
 from hcvecon.engine.compartments.diagram import OUTSIDE, Compartments
 from hcvecon.engine.compartments.expressions import Expression
-from hcvecon.engine.compartments.solver.outline import Inflows, Outline, RecordingRequest
-from hcvecon.engine.compartments.solver.terms import ALWAYS, LEAVES, STEADY, TIMED, ZERO, Terms, Zeros
+from hcvecon.engine.compartments.solver.terms import (
+    ALWAYS,
+    LEAVES,
+    STEADY,
+    TIMED,
+    ZERO,
+    Inflows,
+    Outline,
+    RecordingRequest,
+    Terms,
+    Zeros,
+)
 from hcvecon.parameters.schedule import Schedule
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, SHARE, MINIMUM, MAXIMUM, POWER, LOG, EXP, TOTAL = range(11)
@@ -88,7 +98,7 @@ def compile_model(
     if "outline" not in model.compiled:
         model.compiled["outline"] = Outline(model)
     outline: Outline = model.compiled["outline"]
-    recorded = outline.recorded(request)
+    recorded = outline.terms_to_record(request)
     terms, becomes = outline.terms.without(zero)
     rated = [(f, becomes[r]) for f, r in zip(model.flows, outline.rates, strict=True) if becomes[r] != ZERO]
     reached = _reachable([(flow.source, flow.destination) for flow, _ in rated], occupied)
@@ -118,15 +128,15 @@ def compile_model(
     exits = [becomes[rate] for i in live for rate in outline.exits[i]]
     outputs = [becomes[term] for term in recorded.outputs]
 
-    moving = terms.needed({*exits, *(rate for pairs in inflows for rate, _ in pairs)})
-    layout = _SlotLayout(outline, terms, row, terms.needed([*moving, *names, *outputs]))
+    moving = terms.dependencies_of({*exits, *(rate for pairs in inflows for rate, _ in pairs)})
+    layout = _SlotLayout(outline, terms, row, terms.dependencies_of([*moving, *names, *outputs]))
     slot = layout.slot
     tables = FlowTables(
         once=layout.instructions(slot, STEADY),
         timed=layout.instructions(slot, TIMED),
         always=layout.instructions(moving, ALWAYS),
-        checking=layout.instructions(set(terms.needed(names)) - set(moving), ALWAYS),
-        reporting=layout.instructions(set(terms.needed(outputs)) - set(moving), ALWAYS),
+        checking=layout.instructions(set(terms.dependencies_of(names)) - set(moving), ALWAYS),
+        reporting=layout.instructions(set(terms.dependencies_of(outputs)) - set(moving), ALWAYS),
         sums=_table([layout.total(row[source], parts) for source, parts in sums.items()], 4),
         members=_table(layout.members),
         pools=_table(list(accumulate(map(len, pools.values()), initial=0))),

@@ -1,12 +1,18 @@
-"""Reduces a model's formulas to a list of distinct terms, so that each is worked out once."""
+"""What all runs of a model have in common: its formulas as distinct terms, and the order of every sum.
 
-from collections import defaultdict
-from collections.abc import Iterable
+Which inputs are 0 and which compartments are empty depends on the draws that are run together. So the
+order of every sum is fixed here, without knowing either. A run only leaves out zeros, which changes
+no bit of any draw's result.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from hcvecon.engine.compartments.diagram import OUTSIDE, Compartments
 from hcvecon.engine.compartments.expressions import Expression, Where
-from hcvecon.errors import InputError, unknown
+from hcvecon.errors import InputError, located, unknown
 from hcvecon.parameters.schedule import Schedule
 
 ZERO, ONE = 0, 1
@@ -14,6 +20,11 @@ Zeros = frozenset[tuple[str, str | Schedule]]  # inputs, as (operation, name), t
 # A term's pace says how often it must be worked out: once, for each moment, or for each state.
 STEADY, TIMED, ALWAYS = range(3)
 LEAVES = {"constant": STEADY, "parameter": STEADY, "varying": TIMED, "total": ALWAYS}
+
+# Sources that flow into one row at the same rate are worth adding up first if they are so many.
+SUM_FROM = 6
+POOL_FROM = 8  # and so many are worth pools of their own
+Inflows = list[tuple[int, int]]  # (term of the rate, source)
 
 
 class Term(NamedTuple):
@@ -25,7 +36,7 @@ class Term(NamedTuple):
 
 
 class Terms:
-    """The terms of one model."""
+    """The distinct terms of one model's formulas, so that each is computed once."""
 
     def __init__(self, model: Compartments) -> None:
         self.model = model
@@ -58,7 +69,7 @@ class Terms:
         return left, becomes
 
     def apply(self, operation: str, first: int, second: int) -> int:
-        """The term for an operation. Noughts are followed through, so that idle flows drop out."""
+        """The term for an operation. Zeros are followed through, so that idle flows drop out."""
         if operation in ("add", "multiply"):
             if first > second:
                 first, second = second, first
@@ -103,7 +114,7 @@ class Terms:
             return self.resolve(formula.operands[labels.index(label)], place)
         if operation == "people":
             chosen = self.model.select(detail).tolist()
-            return self._weighted((self.real(self.resolve(formula.operands[0], i), i), i) for i in chosen)
+            return self._weighted_sum((self.real(self.resolve(formula.operands[0], i), i), i) for i in chosen)
         if operation == "flow total":
             if formula in self._opened:
                 raise InputError(f"The rate of {detail[0]!r} depends on its own total.")
@@ -128,11 +139,11 @@ class Terms:
             self.apply("multiply", self.resolve(f.rate, f.place), self.resolve(weight, f.place))
             for f in flows
         ]
-        return self._weighted(
+        return self._weighted_sum(
             (self.real(rate, f.place), f.source) for rate, f in zip(rates, flows, strict=True)
         )
 
-    def _weighted(self, pairs: Iterable[tuple[int, int]]) -> int:
+    def _weighted_sum(self, pairs: Iterable[tuple[int, int]]) -> int:
         """The sum of weight times compartment, with one total for each distinct weight."""
         members = defaultdict(list)
         parts = []
@@ -145,7 +156,7 @@ class Terms:
             parts.append(self.apply("multiply", weight, self.intern("total", tuple(sorted(group)))))
         return self.add(parts)
 
-    def needed(self, roots: Iterable[int]) -> list[int]:
+    def dependencies_of(self, roots: Iterable[int]) -> list[int]:
         """The terms that `roots` rest on, with themselves, in an order in which they can be worked out."""
         found: set[int] = set()
         waiting = list(roots)
@@ -157,3 +168,151 @@ class Terms:
                 if term.operation not in LEAVES:
                     waiting += [term.first, term.second]
         return sorted(found)
+
+
+@dataclass(frozen=True)
+class RecordingRequest:
+    """What a run must record: outputs by name, events by name, and person-years if `detailed`."""
+
+    outputs: tuple[str, ...] = ()
+    events: tuple[str, ...] = ()
+    strata: tuple[str, ...] = ()
+    detailed: bool = False
+    totals: tuple[str, ...] = ()  # outputs to add up over each interval
+
+
+class RecordedTerms(NamedTuple):
+    """The terms of a request's outputs, and its tallies' inflows by their cell in the results."""
+
+    outputs: list[int]
+    lived: dict[int, Inflows]  # by (stratum, stage)
+    counted: dict[int, Inflows]  # by (stratum, event)
+    totals: dict[int, Inflows]
+
+
+class Outline:
+    """A model's flows as terms, and its compartments in pools.
+
+    A pool's compartments always go together, in every total that a rate needs and wherever many flow
+    into one. The kernel adds up each pool as it writes its rows. A source is OUTSIDE, a compartment,
+    a pool, or one of the `sums` of several of those, numbered in that order.
+    """
+
+    def __init__(self, model: Compartments) -> None:
+        self.model, self.terms = model, Terms(model)
+        self.rates = []
+        inflows: list[Inflows] = [[] for _ in model.addresses]
+        outflows: list[list[int]] = [[] for _ in model.addresses]
+        for flow in model.flows:
+            with located(f"Flow {flow.name!r}"):
+                rate = self.terms.resolve(flow.rate, flow.place)
+            self.rates.append(rate)
+            if flow.source not in (OUTSIDE, flow.destination):
+                outflows[flow.source].append(rate)
+            if flow.destination not in (OUTSIDE, flow.source):
+                inflows[flow.destination].append((rate, flow.source))
+        self.exits = [self._exit_rates(rates) for rates in outflows]
+
+        needed = [self.terms.terms[term] for term in self.terms.dependencies_of(self.rates)]
+        together = [term.first for term in needed if term.operation == "total"]
+        self.pools = _partition_pools(len(model), [*together, *_large_groups(inflows)])
+        self._pool_of = {i: number for number, pool in enumerate(self.pools) for i in pool}
+        self.sums: dict[tuple[int, ...], int] = {}
+        self.inflows = [self._pool_inflows(each) for each in inflows]
+        for pool in self.pools:
+            pool.sort(key=lambda i: len(self.inflows[i]))  # so that the processor foresees each loop's end
+        self._recorded_terms: dict[RecordingRequest, RecordedTerms] = {}
+        self._sources: dict[tuple[int, ...], list[int]] = {}
+
+    def sources(self, compartments: tuple[int, ...]) -> list[int]:
+        """The fewest sources that add up to these compartments, which may repeat."""
+        if compartments not in self._sources:
+            self._sources[compartments] = self._cover_with_pools(compartments)
+        return self._sources[compartments]
+
+    def terms_to_record(self, request: RecordingRequest) -> RecordedTerms:
+        if request not in self._recorded_terms:
+            self._recorded_terms[request] = self._record(request)
+        return self._recorded_terms[request]
+
+    def _exit_rates(self, rates: list[int]) -> tuple[int, int]:
+        """Two sums: what is steady is then added up only once."""
+        pace = self.terms.pace
+        rates = sorted(rates, key=lambda rate: (pace[rate], rate))
+        return (
+            self.terms.add(rate for rate in rates if pace[rate] == STEADY),
+            self.terms.add(rate for rate in rates if pace[rate] != STEADY),
+        )
+
+    def _cover_with_pools(self, compartments: Sequence[int]) -> list[int]:
+        if len(compartments) == 1:
+            return list(compartments)
+        left, whole = Counter(compartments), []
+        for number in sorted({self._pool_of[i] for i in left if i != OUTSIDE}):
+            while all(left[i] for i in self.pools[number]):
+                left.subtract(self.pools[number])
+                whole.append(len(self.model) + number)
+        return [*whole, *left.elements()]
+
+    def _pool_inflows(self, inflows: Inflows) -> Inflows:
+        pooled = []
+        for rate, group in _group_by_rate(inflows).items():
+            sources = self._cover_with_pools(group)
+            if len(sources) >= SUM_FROM:
+                number = len(self.model) + len(self.pools) + len(self.sums)
+                sources = [self.sums.setdefault(tuple(sources), number)]
+            pooled += [(rate, source) for source in sources]
+        return pooled
+
+    def _record(self, request: RecordingRequest) -> RecordedTerms:
+        model, terms = self.model, self.terms
+        stratum = model.groups(request.strata)[1]
+        stages, stage = model.groups(model.stage_axes)
+        lived, counted = defaultdict(list), defaultdict(list)
+        if request.detailed:
+            for i in range(len(model)):
+                lived[stratum[i] * len(stages) + stage[i]].append((terms.real(ONE, i), i))
+        if request.events:
+            for name in set(request.events) - set(model.events):
+                raise unknown("event", name, model.events)
+            for flow, rate in zip(model.flows, self.rates, strict=True):
+                for name in flow.events:
+                    if name in request.events:
+                        cell = stratum[flow.place] * len(request.events) + request.events.index(name)
+                        counted[cell].append((terms.real(rate, flow.place), flow.source))
+        totals = [terms.resolve(model.outputs[name].formula, None) for name in request.totals]
+        return RecordedTerms(
+            [terms.resolve(model.outputs[name].formula, None) for name in request.outputs],
+            {cell: self._pool_inflows(inflows) for cell, inflows in sorted(lived.items())},
+            {cell: self._pool_inflows(inflows) for cell, inflows in sorted(counted.items())},
+            {cell: [(term, OUTSIDE)] for cell, term in enumerate(totals)},
+        )
+
+
+def _group_by_rate(inflows: Inflows) -> dict[int, list[int]]:
+    sources = defaultdict(list)
+    for rate, source in inflows:
+        sources[rate].append(source)
+    return sources
+
+
+def _large_groups(inflows: list[Inflows]) -> Iterator[list[int]]:
+    """The largest groups that flow into one compartment at one rate. Overlaps would shatter the pools."""
+    taken = {OUTSIDE}
+    groups = (group for each in inflows for group in _group_by_rate(each).values() if len(group) >= POOL_FROM)
+    for group in sorted(groups, key=len, reverse=True):
+        if taken.isdisjoint(group):
+            taken.update(group)
+            yield group
+
+
+def _partition_pools(count: int, groups: Iterable[Sequence[int]]) -> list[list[int]]:
+    """The compartments, divided as little as lets each group be made of whole pools."""
+    belongs = defaultdict(list)
+    for number, group in enumerate(groups):
+        for compartment in group:
+            belongs[compartment].append(number)
+    pools = defaultdict(list)
+    for compartment in range(count):
+        pools[tuple(belongs[compartment])].append(compartment)
+    return list(pools.values())
