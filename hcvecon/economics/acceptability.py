@@ -13,10 +13,24 @@ _CHUNK = 8192  # draws; small enough that a chunk stays in the processor's cache
 
 
 def net_benefit(outcomes: xr.Dataset, wtp: ArrayLike, kind: str = "monetary") -> xr.DataArray:
-    """Net "monetary" or "health" benefit along (wtp, strategy, draw). One number for `wtp` gives no wtp.
+    """Give the net monetary or health benefit of each strategy in each draw.
 
-    `outcomes` are from `evaluate` or `read_psa`, and `kind` says which benefit.
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+    wtp : float or array_like
+        The threshold, or several, in currency per QALY or per DALY averted.
+    kind : {"monetary", "health"}
+        Whether it is in currency or in health.
 
+    Returns
+    -------
+    xarray.DataArray
+        Along wtp, strategy and draw. One number for `wtp` gives no such dimension.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
@@ -41,11 +55,22 @@ def net_benefit(outcomes: xr.Dataset, wtp: ArrayLike, kind: str = "monetary") ->
 
 
 def ceac(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
-    """The share of draws in which each strategy has the highest net benefit. Ties share it equally.
+    """Give the cost-effectiveness acceptability curves.
 
-    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is the threshold, or several. The answer is along
-    wtp and strategy.
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+    wtp : float or array_like
+        The threshold, or several, in currency per QALY or per DALY averted.
 
+    Returns
+    -------
+    xarray.DataArray
+        Along wtp and strategy, the share of draws with the highest net benefit. Ties share it equally.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
@@ -66,11 +91,22 @@ def ceac(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
 
 
 def ceaf(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
-    """The acceptability frontier along wtp: the probability for the strategy that is best on average.
+    """Give the acceptability frontier: the curve of whichever strategy is best on average.
 
-    That strategy, the coordinate `strategy`, need not be the one most often best. Of equals it is the first.
-    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is the threshold, or several.
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+    wtp : float or array_like
+        The threshold, or several, in currency per QALY or per DALY averted.
 
+    Returns
+    -------
+    xarray.DataArray
+        Along wtp. Its coordinate `strategy` need not be the one most often best. Of equals it is the first.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
@@ -84,11 +120,22 @@ def ceaf(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
 
 
 def expected_loss(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
-    """The mean net benefit given up by choosing each strategy rather than each draw's best.
+    """Give the mean net benefit lost by choosing each strategy rather than each draw's best.
 
-    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is the threshold, or several. The answer is along
-    wtp and strategy.
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+    wtp : float or array_like
+        The threshold, or several, in currency per QALY or per DALY averted.
 
+    Returns
+    -------
+    xarray.DataArray
+        In currency, along wtp and strategy.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
@@ -103,11 +150,26 @@ def expected_loss(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
 
 
 def evpi(outcomes: xr.Dataset, wtp: ArrayLike, population: float = 1) -> xr.DataArray:
-    """The expected value of perfect information along wtp, times `population`.
+    """Give the expected value of perfect information.
 
-    It is for whoever the outcomes are for: our models' whole population, or a table's one patient. `outcomes`
-    are from `evaluate` or `read_psa`, and `wtp` is the threshold, or several.
+    It is for whoever the outcomes are for: our models' whole population, or a table's one patient.
 
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+    wtp : float or array_like
+        The threshold, or several, in currency per QALY or per DALY averted.
+    population : float
+        What the value is multiplied by.
+
+    Returns
+    -------
+    xarray.DataArray
+        In currency, along wtp.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
@@ -117,24 +179,36 @@ def evpi(outcomes: xr.Dataset, wtp: ArrayLike, population: float = 1) -> xr.Data
     """
     table, prices = checked(outcomes), thresholds(wtp)
     about = {"units": table.currency, "long_name": "expected value of perfect information"}
-    values = checked_population(population) * _least_loss(table, prices)
+    values = check_population(population) * _least_loss(table, prices)
     return xr.DataArray(values, along_wtp(table, prices), "wtp", "evpi", about)
 
 
 def effective_population(per_year: float, years: int, discount: float = 0.03) -> float:
-    """The discounted number of people whom a decision will affect, the first year's in full.
+    """Count the people whom a decision will affect, discounted.
 
-    It affects `per_year` people in each of so many `years`, at this yearly `discount` rate.
+    Parameters
+    ----------
+    per_year, years : float
+        It affects so many people in each of so many whole years.
+    discount : float
+        The yearly rate. The first year counts in full.
 
+    Returns
+    -------
+    float
+        People.
+
+    Examples
+    --------
     >>> round(effective_population(1000, 2, discount=0.25))
     1800
     """
     if not 0 <= finite(discount, "discount") < 1 or finite(years, "years") < 1 or years != int(years):
         raise InputError("years must be a whole number from 1, and discount a share from 0 to below 1.")
-    return float(checked_population(per_year) * ((1.0 + discount) ** -np.arange(years)).sum())
+    return float(check_population(per_year) * ((1.0 + discount) ** -np.arange(years)).sum())
 
 
-def checked_population(population: float) -> float:
+def check_population(population: float) -> float:
     if finite(population, "population") <= 0:
         raise InputError(f"population must be above 0, not {population:g}.")
     return population

@@ -25,24 +25,24 @@ class Accrued(NamedTuple):
 
 def accrued_in(result: xr.Dataset, item: Item, number: int, in_cycles: bool) -> Accrued:
     """For the item with this `number` among those that the result describes."""
-    earliness = _recorded(result, "earliness", number)
+    earliness = _item_values(result, "earliness", number)
     if in_cycles and earliness is None:
         return _from_counts(result, item)
     # Where `by` summed over a stratum that a price needs, simulate kept its quantity.
-    amount = _recorded(result, "priced", number)
+    amount = _item_values(result, "priced", number)
     if amount is None:
         amount = _quantity(result, item)
-    elif (shares := _recorded(result, "priced_share", number)) is not None:
+    elif (shares := _item_values(result, "priced_share", number)) is not None:
         amount = amount * shares.sum("stratum", skipna=False)
     if item.lever:
-        if (weight := _recorded(result, "lever_weight", number)) is None:
+        if (weight := _item_values(result, "lever_weight", number)) is None:
             raise InputError(f"Valuing what depends on {item.lever} needs the result's lever_weight.")
         amount = amount * weight
     # Format 1 has no earliness, and takes each interval's amounts as evenly spread.
     return Accrued(amount, None if earliness is None else amount * earliness)
 
 
-def _recorded(result: xr.Dataset, name: str, number: int) -> xr.Variable | None:
+def _item_values(result: xr.Dataset, name: str, number: int) -> xr.Variable | None:
     """This item's part of a variable that is kept by item, if it has one."""
     if name not in result:
         return None
@@ -85,7 +85,7 @@ def _quantity(result: xr.Dataset, item: Item, people: str = "person_years") -> x
             )
         labels = result.variables[axis]
         chosen[labels.dims[0]] = chosen.get(labels.dims[0], True) & np.isin(labels.values, given)
-    amounts = amounts.isel({dim: _without_copying(mask) for dim, mask in chosen.items()})
+    amounts = amounts.isel({dim: _as_slice(mask) for dim, mask in chosen.items()})
     dims = [dim for dim in ("stratum", "stage") if dim in amounts.dims]
     if all(amounts.sizes[dim] == 1 for dim in dims):
         return amounts.squeeze(dims)
@@ -97,10 +97,10 @@ def events_named(result: xr.Dataset, names: list[str]) -> xr.DataArray:
     known = result.variables["event"].values.tolist() if "events" in result and "event" in result.dims else []
     for name in (name for name in names if name not in known):
         raise InputError(f"This needs the event {name!r}, which was left out or renamed. Keep every event.")
-    return result["events"].isel(event=_without_copying(np.isin(known, names)))
+    return result["events"].isel(event=_as_slice(np.isin(known, names)))
 
 
-def _without_copying(mask: np.ndarray) -> np.ndarray | slice:
+def _as_slice(mask: np.ndarray) -> np.ndarray | slice:
     """Labels that stand side by side, as a slice."""
     places = np.flatnonzero(mask)
     if places.size and places[-1] - places[0] + 1 == places.size:

@@ -20,11 +20,24 @@ from hcvecon.errors import InputError, unknown
 def budget_impact(
     result: xr.Dataset, comparator: str | None = None, parameters: Mapping[str, float] | None = None
 ) -> xr.DataArray:
-    """Undiscounted extra spending by strategy, draw, year and category.
+    """Give each strategy's undiscounted extra spending, in the year in which it is spent.
 
-    It is over `comparator`, by default the first strategy. `year` is the year in which the money is spent.
-    `parameters` replaces prices, as in `evaluate`. `result` is from `simulate` or `load`.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate` or `load`.
+    comparator : str, optional
+        By default the first strategy.
+    parameters : mapping, optional
+        Prices to replace, as in `evaluate`.
 
+    Returns
+    -------
+    xarray.DataArray
+        In the study's currency, along strategy, draw, year and category.
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
     >>> hv.budget_impact(result).dims
@@ -67,11 +80,24 @@ def _cut_at_new_years(amounts: xr.DataArray, start: float) -> tuple[xr.DataArray
 def icer_by_horizon(
     result: xr.Dataset, comparator: str | None = None, effect: str | None = None
 ) -> xr.Dataset:
-    """Mean increments over `comparator`, their `icer` and `verdict`, if counting stopped at each time.
+    """Give the ICER against the comparator if counting stopped at each time.
 
-    `result` is from `simulate` or `load`. `effect` is as in `evaluate`. The answer is along strategy and
-    horizon.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate` or `load`.
+    comparator : str, optional
+        By default the first strategy.
+    effect : {"qaly", "daly"}, optional
+        As in `evaluate`.
 
+    Returns
+    -------
+    xarray.Dataset
+        The mean increments, their `icer` and its `verdict`, along strategy and horizon.
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
     >>> icers = hv.icer_by_horizon(result)["icer"].sel(strategy="treat")
@@ -112,13 +138,27 @@ def threshold_price(
     comparator: str | None = None,
     effect: str | None = None,
 ) -> pd.DataFrame:
-    """The highest price at which each strategy is `cost_effective`, and `cost_saving`, on average.
+    """Find the highest price at which each strategy is cost-effective, and cost-saving, on average.
 
-    `prices` move together in proportion and the answer is in terms of the first; by default they are the
-    prices of a course. NaN means that no price will do, or that the strategy buys no more than the
-    comparator; `note` says which. `result` is from `simulate` or `load`. `wtp` replaces the study's
-    threshold, and `effect` is as in `evaluate`. `comparator` is by default the first strategy.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate` or `load`.
+    prices : str or sequence of str, optional
+        They move in proportion, and the answer is in terms of the first. By default, those of a course.
+    wtp : float, optional
+        The threshold, by default the study's.
+    comparator, effect : str, optional
+        As in `icer_by_horizon`.
 
+    Returns
+    -------
+    pandas.DataFrame
+        `price`, `cost_effective` and `cost_saving` by strategy. NaN means that no price will do, or that the
+        strategy buys no more than the comparator; `note` says which.
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
     >>> prices = hv.threshold_price(result, wtp=50_000).loc["treat"]

@@ -8,13 +8,24 @@ from hcvecon.economics.outcomes import ROUNDING, checked
 
 
 def icer_table(outcomes: xr.Dataset) -> pd.DataFrame:
-    """Mean cost and QALYs (or DALYs) of each strategy, cheapest first, with its ICER along the frontier.
+    """Make the full incremental analysis, cheapest strategy first.
 
-    Increments are against the previous strategy on the frontier, and NaN off it. Identical strategies get the
-    same row, and one that lies exactly on a segment of the frontier stays on it. For DALYs the columns are
-    `daly` and `dalys_averted` in place of `qaly` and `incremental_qaly`. `outcomes` are from `evaluate` or
-    `read_psa`.
+    Identical strategies get the same row, and one that lies exactly on a segment of the frontier stays on it.
 
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Mean `cost` and `qaly`, and the `status` of each strategy. `incremental_cost`, `incremental_qaly` and
+        `icer` are against the one before on the frontier, and NaN off it. For DALYs the columns are `daly`
+        and `dalys_averted`.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}

@@ -16,12 +16,26 @@ _REDUNDANT = 0.01
 
 
 def prcc(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None = None) -> pd.DataFrame:
-    """Partial rank correlation of an outcome along draw with each parameter that varies, strongest first.
+    """Give the partial rank correlation of an outcome with each parameter.
 
-    A parameter whose ranks follow from those before it, as 1 - p does from p, is left out with a warning, and
-    is listed in the table's `attrs["left_out"]`. `outcome` is along draw, and `parameters` along (draw,
-    parameter), as outcomes have them. `names` chooses some of them.
+    A parameter whose ranks follow from those before it, as 1 - p does from p, is left out with a warning.
 
+    Parameters
+    ----------
+    outcome : xarray.DataArray
+        Along draw.
+    parameters : xarray.DataArray
+        Along draw and parameter, as outcomes have them.
+    names : sequence of str, optional
+        The parameters to use. By default, all that vary.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `prcc` and `p_value` by parameter, strongest first. `attrs["left_out"]` lists those left out.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> import pandas as pd
     >>> import hcvecon as hv
@@ -31,11 +45,11 @@ def prcc(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] |
     >>> hv.prcc(outcomes["qaly"].sel(strategy="new"), outcomes["parameters"]).index.tolist()
     ['response']
     """
-    columns = _varying(outcome, parameters, names)
+    columns = _varying_columns(outcome, parameters, names)
     ranks = columns.rank().to_numpy()
     ranks = ranks - ranks.mean(axis=0)
     ranks /= np.linalg.norm(ranks, axis=0)
-    swept, own = _regressed(ranks.T @ ranks)
+    swept, own = _sweep_regression(ranks.T @ ranks)
     # One regression gives all: leaving out a parameter adds its `gain` squared to the residual's square.
     gain = swept[:-1, -1][own] / np.sqrt(-np.diag(swept)[:-1][own])
     without = np.sqrt(gain**2 + max(swept[-1, -1], 0))
@@ -51,7 +65,7 @@ def prcc(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] |
     return table.sort_values("prcc", key=abs, ascending=False, kind="stable")
 
 
-def _regressed(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sweep_regression(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Regress the last column on each other in turn (the sweep operator), but not on a redundant one.
 
     The last column then holds the slopes and the residual, and the rest is minus the inverse of the others.
@@ -66,13 +80,27 @@ def _regressed(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def ancova(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None = None) -> pd.Series:
-    """Each parameter's share of an outcome's variance in a linear model, largest first.
+    """Give each parameter's share of an outcome's variance in a linear model.
 
-    The shares add up to the model's R squared. Variance that correlated parameters have in common is shared
-    between them (relative weights), so the order of the parameters does not matter. `outcome` is along draw,
-    and `parameters` along (draw, parameter), as outcomes have them. `names` chooses some of them. The answer
-    is a table by parameter.
+    Variance that correlated parameters have in common is shared between them (relative weights), so their
+    order does not matter.
 
+    Parameters
+    ----------
+    outcome : xarray.DataArray
+        Along draw.
+    parameters : xarray.DataArray
+        Along draw and parameter, as outcomes have them.
+    names : sequence of str, optional
+        The parameters to use. By default, all that vary.
+
+    Returns
+    -------
+    pandas.Series
+        By parameter, largest first. The shares add up to the model's R squared.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> import pandas as pd
     >>> import hcvecon as hv
@@ -82,7 +110,7 @@ def ancova(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str]
     >>> hv.ancova(outcomes["qaly"].sel(strategy="new"), outcomes["parameters"]).round(6).values.tolist()
     [1.0]
     """
-    columns = _varying(outcome, parameters, names)
+    columns = _varying_columns(outcome, parameters, names)
     scores = ((columns - columns.mean()) / columns.std(ddof=0)).to_numpy() / np.sqrt(len(columns))
     correlations = scores.T @ scores
     variances, axes = np.linalg.eigh(correlations[:-1, :-1])
@@ -93,7 +121,9 @@ def ancova(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str]
     return shares.sort_values(ascending=False, kind="stable")
 
 
-def _varying(outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None) -> pd.DataFrame:
+def _varying_columns(
+    outcome: xr.DataArray, parameters: xr.DataArray, names: Sequence[str] | None
+) -> pd.DataFrame:
     """The parameters that vary and then the outcome, as columns, matched by draw."""
     if not isinstance(outcome, xr.DataArray) or outcome.dims != ("draw",):
         raise InputError("The outcome must be along draw alone. Select one strategy, time or threshold.")

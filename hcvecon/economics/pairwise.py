@@ -26,13 +26,26 @@ def verdict_of(cost: float, health: float, effect: Effect = QALY) -> tuple[float
 
 
 def pairwise_icers(outcomes: xr.Dataset, comparator: str | None = None) -> pd.DataFrame:
-    """The ratio of mean increments against `comparator` (by default the first strategy), with a 95% interval.
+    """Give each strategy's ICER against one comparator, with a 95% interval.
 
-    `verdict` says "dominant" or "dominated" where a ratio would be negative, and `icer` is then NaN. The
-    interval is the wedge of the cost-effectiveness plane that holds 95% of the draws. An end in a dominance
-    quadrant has no number in `lower` or `upper`; `interval` always has it in words. `outcomes` are from
-    `evaluate` or `read_psa`.
+    The ICER is the ratio of mean increments. Its interval is the wedge of the cost-effectiveness plane that
+    holds 95% of the draws.
 
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+    comparator : str, optional
+        By default the first strategy.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By strategy. Where the `verdict` is "dominant" or "dominated", `icer` is NaN. Such an end of the
+        interval has no number in `lower` or `upper`; `interval` always has it in words.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
@@ -95,11 +108,24 @@ def _interval(cost: np.ndarray, health: np.ndarray, verdict: str, effect: Effect
 
 
 def monte_carlo_error(outcomes: xr.Dataset, wtp: float, comparator: str | None = None) -> pd.DataFrame:
-    """The headline figures by (quantity, strategy), each with the standard error due to finite draws.
+    """Give the headline figures with the standard errors that are due to finite draws.
 
-    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is the threshold. `comparator` is by default the
-    first strategy.
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+    wtp : float
+        The threshold.
+    comparator : str, optional
+        By default the first strategy.
 
+    Returns
+    -------
+    pandas.DataFrame
+        `estimate` and `standard_error`, by quantity and strategy.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}

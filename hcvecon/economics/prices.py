@@ -29,13 +29,25 @@ def _tidy_where(item: Any) -> None:
 
 @dataclass(frozen=True)
 class Cost:
-    """A price for each year lived in the compartments that match `where`, or for each `event` there.
+    """A price for each year lived in some compartments, or for each event there.
 
-    `value` names a parameter, or several to multiply. Users may change them on a saved result, unless a flow
-    uses them too. `where` maps axes to labels, and a bare label or list means stages. With a `lever`, the
-    price is counted in proportion to that lever's value at the time. Results add it up under its `category`,
-    times `factor`.
+    Parameters
+    ----------
+    category : str
+        What results add it up under.
+    value : str or sequence of str
+        A parameter, or several to multiply. Users may change them on a result, unless a flow uses them too.
+    where : mapping, optional
+        Labels by axis. A bare label or list means stages.
+    event : str, optional
+        The event that is priced, in place of years.
+    factor : float
+        What the value is multiplied by.
+    lever : str, optional
+        The price is counted in proportion to this lever's value at the time.
 
+    Examples
+    --------
     >>> Cost("drug", "price", "ill", lever="drug").where
     {'stage': 'ill'}
     """
@@ -74,32 +86,50 @@ class _HealthItem:
 
 
 class Utility(_HealthItem):
-    """QALYs for each year lived in the compartments that match. Entries add up: a loss has `factor=-1`.
+    """QALYs for each year lived in some compartments.
 
-    `value`, `where`, `event`, `factor` and `lever` are as in `Cost`.
+    Entries add up, so a loss has `factor=-1`.
 
+    Parameters
+    ----------
+    value, where, event, factor, lever : optional
+        As in `Cost`.
+
+    Examples
+    --------
     >>> Utility("loss", "ill", factor=-1).where
     {'stage': 'ill'}
     """
 
 
 class Disability(_HealthItem):
-    """A disability weight for each year lived in the compartments that match: the YLD of DALYs.
+    """A disability weight for each year lived in some compartments: the YLD of DALYs.
 
-    `value`, `where`, `event`, `factor` and `lever` are as in `Cost`.
+    Parameters
+    ----------
+    value, where, event, factor, lever : optional
+        As in `Cost`.
 
+    Examples
+    --------
     >>> Disability("weight", "cancer").where
     {'stage': 'cancer'}
     """
 
 
 class LifeLost(_HealthItem):
-    """The years of life lost at each `event`, a death, in the strata that match: the YLL of DALYs.
+    """The years of life lost at each death: the YLL of DALYs.
 
-    They are the life expectancy that `value` names, times `factor`; with `value=()`, `factor` itself. They
-    are discounted from the time of death over their whole length, even past the horizon. `where` and `lever`
-    are as in `Cost`.
+    They are discounted from the time of death over their whole length, even past the horizon.
 
+    Parameters
+    ----------
+    value, where, event, factor, lever : optional
+        As in `Cost`. The years are the life expectancy that `value` names, times `factor`; with `value=()`,
+        `factor` itself.
+
+    Examples
+    --------
     >>> LifeLost((), {"age": "60+"}, "death", factor=15).factor
     15
     """

@@ -19,11 +19,24 @@ from hcvecon.errors import InputError, unknown
 def events_averted(
     result: xr.Dataset, comparator: str | None = None, *, horizon: float | None = None
 ) -> xr.DataArray:
-    """How many fewer of each event than under `comparator` (by default the first strategy), undiscounted.
+    """Count how many fewer of each event there are than under the comparator.
 
-    It is along strategy, draw and event. `horizon` is one of the result's years. `result` is from `simulate`
-    or `load`.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate` or `load`.
+    comparator : str, optional
+        By default the first strategy.
+    horizon : float, optional
+        One of the result's years, at which counting stops.
 
+    Returns
+    -------
+    xarray.DataArray
+        Undiscounted, along strategy, draw and event.
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
     >>> bool(hv.events_averted(result).sel(strategy="treat", event="infection") > 0)
@@ -50,18 +63,31 @@ def return_on_investment(
     discount: float | None = None,
     perspective: str | None = None,
 ) -> pd.DataFrame:
-    """Each other strategy against `comparator` (by default the first), as discounted means over the draws.
+    """Set each strategy's extra spending on a programme against what that saves.
 
-    `invested` is the extra cost in `investment`, a category or several, and `saved` the fall in all other
-    costs. Where no category is called "programme", that word means all that the levers pay for.
-    `horizon`, `discount` and `perspective` are as in `evaluate`.
-    `return_ratio` is their ratio, so 1 breaks even; `lower` and `upper` hold 95% of the draws' own ratios.
-    For a cut, in which both are negative, it is the cost brought on by each unit withheld.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate` or `load`.
+    comparator : str, optional
+        By default the first strategy.
+    investment : str or sequence of str
+        The categories of cost that are invested. If none is called "programme", that word means all that the
+        levers pay for.
+    horizon, discount, perspective : optional
+        As in `evaluate`.
 
-    `payback` is the first of the result's times from which savings cover the investment for good, on average;
-    NaN if there is none, or nothing was invested. `chance_of_payback` is by the horizon. `result` is from
-    `simulate` or `load`. The answer is a table by strategy.
+    Returns
+    -------
+    pandas.DataFrame
+        Discounted means by strategy. `invested` is the extra cost of the investment, and `saved` the fall in
+        all other costs. `return_ratio` is their ratio, so 1 breaks even; `lower` and `upper` hold 95% of the
+        draws' own ratios. For a cut, in which both are negative, it is the cost brought on by each unit
+        withheld. `payback` is the first time from which savings cover the investment for good; NaN if there
+        is none, or nothing was invested. `chance_of_payback` is by the horizon.
 
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
     >>> returns = hv.return_on_investment(result, investment="treatment")
@@ -97,7 +123,9 @@ def returns_of(
         )
     strategies = extra["strategy"].values.tolist()
     rows = {
-        name: _row(extra.sel(strategy=name), gained.sel(strategy=name).values.mean(), investment, effect)
+        name: _return_of_strategy(
+            extra.sel(strategy=name), gained.sel(strategy=name).values.mean(), investment, effect
+        )
         for name in strategies
         if name != (comparator or strategies[0])
     }
@@ -113,7 +141,9 @@ def payback_time(owed: np.ndarray, times: np.ndarray) -> float:
     return float(times[min(np.flatnonzero(owed > 0).max(initial=0) + 1, len(times) - 1)])
 
 
-def _row(extra: xr.DataArray, health: float, investment: list[str], effect: Effect) -> dict[str, float | str]:
+def _return_of_strategy(
+    extra: xr.DataArray, health: float, investment: list[str], effect: Effect
+) -> dict[str, float | str]:
     """`extra` is one strategy's extra cost along (draw, time, category)."""
     invested = extra.sel(category=investment).values.sum(axis=(1, 2))
     owed = extra.values.sum(axis=2).cumsum(axis=1)

@@ -50,16 +50,37 @@ def evaluate(
     effect: str | None = None,
     perspective: str | None = None,
 ) -> xr.Dataset:
-    """Discounted `cost`, `qaly` and `cost_by_category` along strategy and draw.
+    """Discount and add up a result's costs and health.
 
-    What is not given is as the study had it. `discount` applies to health too unless `health_discount`
-    is given; `compounding` is "continuous" or "yearly". `parameters` replaces prices and utilities.
-    `horizon` is one of the result's years. With `effect="daly"` the health is `daly`, the sum of `yld`
-    and `yll`, and every decision function then works in DALYs averted. The `perspective` is
-    "health system", or "societal", which adds the work that is lost as the category `productivity`.
+    What is not given is as the study had it.
 
-    `result` is from `simulate` or `load`. The `effect` is "qaly" or "daly".
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate` or `load`.
+    discount : float, optional
+        The yearly rate, such as 0.03.
+    parameters : mapping, optional
+        Prices and utilities to replace, by name.
+    health_discount : float, optional
+        The rate for health, if it is not `discount`.
+    compounding : {"continuous", "yearly"}, optional
+        How the rate is applied.
+    horizon : float, optional
+        One of the result's years, at which counting stops.
+    effect : {"qaly", "daly"}, optional
+        With DALYs, every decision analysis works in DALYs averted.
+    perspective : {"health system", "societal"}, optional
+        The second adds lost work, as the category `productivity`.
 
+    Returns
+    -------
+    xarray.Dataset
+        `cost` and `qaly` (or `daly`, `yld` and `yll`) along strategy and draw, with `cost_by_category` and
+        `parameters`.
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
     >>> hv.evaluate(result, discount=0.05)["qaly"].idxmax("strategy").item()
@@ -183,9 +204,9 @@ def yearly(
             "This result has no DALYs, because its model gives no disability weights or years of life lost. "
             "The national model does; in your own, add Disability and LifeLost to its valuation."
         )
-    values = _with_changes(_parameters_of(result, items), parameters or {}, record.valuation.units)
+    values = _replace_prices(_parameters_of(result, items), parameters or {}, record.valuation.units)
     if perspective is not None:
-        settings["perspective"] = _checked_perspective(perspective, items, values)
+        settings["perspective"] = _check_perspective(perspective, items, values)
     like = result["person_years"].isel(stratum=0, stage=0, drop=True)
     names = values["parameter"].values.tolist()
     used = {name for item in items for name in names_in(item)}
@@ -309,7 +330,7 @@ def _parameters_of(result: xr.Dataset, items: Sequence[Item]) -> xr.DataArray:
     return result["parameters"]
 
 
-def _checked_perspective(perspective: str, items: Sequence[Item], values: xr.DataArray) -> str:
+def _check_perspective(perspective: str, items: Sequence[Item], values: xr.DataArray) -> str:
     if perspective not in (HEALTH_SYSTEM, SOCIETAL):
         raise unknown("perspective", perspective, (HEALTH_SYSTEM, SOCIETAL))
     outputs = _outputs(items)
@@ -331,7 +352,7 @@ def _values_work(items: Sequence[Item], values: xr.DataArray) -> bool:
     return any(values.sel(parameter=name).any() for name in _outputs(items))
 
 
-def _with_changes(
+def _replace_prices(
     values: xr.DataArray, changes: Mapping[str, float], units: Mapping[str, str]
 ) -> xr.DataArray:
     for name, value in changes.items():
