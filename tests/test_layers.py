@@ -99,3 +99,14 @@ def test_no_two_classes_share_a_name():
         node.name.lstrip("_") for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef)
     )
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_only_the_national_model_knows_its_parameters_levers_and_outcomes():
+    study = hcvecon.load_study("georgia")
+    names = {"national", *study.rows, *study.model.levers, *study.model.layout(study.setting).outputs}
+    # Every model calls its treatment and its prevalence so. The third is also a button of the app.
+    names -= {"courses", "prevalence", "recall"}
+    for path in (path for path in SOURCES if path.relative_to(PACKAGE).parts[0] != "models"):
+        texts = {node.value for node in ast.walk(tree_of(path)) if isinstance(node, ast.Constant)}
+        assert not texts & names, path
+        assert not [name for name in imports(path) if name.startswith("hcvecon.models.")], path

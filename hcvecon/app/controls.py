@@ -12,12 +12,6 @@ from hcvecon.app.project import Cells
 PLAN, BEFORE = "plan", "before"  # the controls, and what they held until a button last set them
 KEPT = [f"kept{i}" for i in range(1, 6)]
 UNNAMED = "my plan"
-# By the model's unit, what a planner counts in hundredths of it.
-IN_HUNDREDTHS = {
-    "share": "%",
-    "tests a person a year": "tests a year for every 100 of them",
-    "returns a year per lost patient": "people traced a year for every 100 who are lost",
-}
 STAGE_YEARS = {"scale_up": ("3", 1, 20), "hold": ("10", 0, 50)}  # the usual, the least and the most, in years
 
 
@@ -67,7 +61,7 @@ def parse_plan(part: Cells, form: Form, study: hv.Study, problems: dict[str, str
 
 def _parse_level(text: str, study: hv.Study, name: str) -> float:
     lever = study.model.levers[name]
-    scaled = lever.unit in IN_HUNDREDTHS
+    scaled = bool(lever.unit_in_hundredths)
     level = parse_typed_number(text, percent=True) if scaled else parse_typed_amount(text, "")
     if level < lever.least:
         raise hv.InputError(f"It cannot be below {format_number(lever.least, scaled)}.")
@@ -76,10 +70,12 @@ def _parse_level(text: str, study: hv.Study, name: str) -> float:
     return level
 
 
-def format_plan(plan: Mapping[str, Any], name: str, form: Form) -> dict[str, str]:
+def format_plan(plan: Mapping[str, Any], name: str, study: hv.Study) -> dict[str, str]:
     """The controls for a plan that was found."""
     levels = {
-        f"{stage}.{lever}": format_number(_round_up(level), form.levers[lever] in IN_HUNDREDTHS)
+        f"{stage}.{lever}": format_number(
+            _round_up(level), bool(study.model.levers[lever].unit_in_hundredths)
+        )
         for stage in ("levels", "afterwards")
         for lever, level in plan[stage].items()
     }

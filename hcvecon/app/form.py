@@ -10,14 +10,12 @@ import hcvecon as hv
 from hcvecon.app.project import Project, ProjectLabel, draft_project, save_draft
 from hcvecon.files.studies.country import blank_study
 from hcvecon.files.studies.new_study import write_as_it_is
-from hcvecon.files.studies.prompts import ASKED, FROM_WHO
 from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.observation_columns import COLUMNS
 from hcvecon.study.study import outputs_of
 
 FIGURES = ("value", "lower", "upper")  # an observation's columns that are in its outcome's unit
 FIRST_COURSES = 2014  # the form has a box for each year from when today's drugs arrived
-_ALSO_LOCAL = ("total_population", "prison_entries", "output_per_person")
 
 
 class Quantity(BaseModel):
@@ -56,10 +54,11 @@ def create_study_project(folder: Path, study: hv.Study, origin: str = "") -> Pro
 
 
 def _create_project(folder: Path, study: hv.Study, prompted: bool, origin: str) -> Project:
-    where = {each.outcome: each.where for each in ASKED}
+    prompts, optional = study.model.template.prompts, study.model.template.optional_inputs
+    where = {each.outcome: each.where for each in prompts}
     outputs = outputs_of(study) if study.model.observations or len(study.observations) else {}
-    inputs = [name for name in dict.fromkeys([*study.design.local, *_ALSO_LOCAL]) if name in study.rows]
-    unset = {*doubtful_prices(study.rows), *(name for name in _ALSO_LOCAL if name in inputs and prompted)}
+    inputs = [name for name in dict.fromkeys([*study.design.local, *optional]) if name in study.rows]
+    unset = {*doubtful_prices(study.rows), *(optional if prompted else ())}
     given = study.setting.history.get("courses")
     courses = dict(zip(given.years, given.values, strict=True)) if given else {}
     years = {*courses, *range(FIRST_COURSES, int(study.setting.calendar.start))}
@@ -67,7 +66,7 @@ def _create_project(folder: Path, study: hv.Study, prompted: bool, origin: str) 
         outcomes={
             k: Quantity(words=words, unit=unit, help=where.get(k, "")) for k, (unit, words) in outputs.items()
         },
-        from_who=FROM_WHO if prompted else 0,
+        from_who=sum(each.from_who for each in prompts) if prompted else 0,
         years=[_format_year(each) for each in sorted(years)] if "courses" in study.model.history else [],
         inputs={name: _describe_input(study, name, name in unset) for name in inputs},
         levers=study.levers["unit"].to_dict(),
@@ -75,7 +74,7 @@ def _create_project(folder: Path, study: hv.Study, prompted: bool, origin: str) 
     )
     cells = {
         **_format_settings(study),
-        **_format_observations(pd.DataFrame(ASKED) if prompted else study.observations, form),
+        **_format_observations(pd.DataFrame(prompts) if prompted else study.observations, form),
         **{f"courses.{_format_year(year)}": format_number(value) for year, value in courses.items()},
         **{f"inputs.{name}.value": form.inputs[name].usual for name in inputs if name not in unset},
     }

@@ -191,7 +191,7 @@ def _put_courses(path: Path, form: Form, cells: Cells, validation: ValidationRes
         with note_problem(validation.problems, key := f"courses.{year}"):
             parse_typed_number(cells[key])
             given[year] = cells[key]
-    if not any(key.startswith("courses.") for key in cells) and (given := _spread_evenly(cells)):
+    if not any(key.startswith("courses.") for key in cells) and (given := _spread_evenly(form, cells)):
         validation.notes.append(SPREAD_EVENLY)
     for year in form.years:  # a blank year is as the one before
         earlier = [text for each, text in given.items() if float(each) <= float(year)]
@@ -200,10 +200,11 @@ def _put_courses(path: Path, form: Form, cells: Cells, validation: ValidationRes
     return [f"courses.{year}" for year in given]
 
 
-def _spread_evenly(cells: Cells) -> dict[str, str]:
+def _spread_evenly(form: Form, cells: Cells) -> dict[str, str]:
     """WHO gives only the total treated. That will do to begin with, if it is the only such figure."""
     rows = [f"observations.{i}" for i in list_observation_rows(cells)]
-    totals = [x for x in rows if cells.get(f"{x}.outcome") == "treatments" and f"{x}.value" in cells]
+    courses = [name for name, outcome in form.outcomes.items() if outcome.unit.startswith("courses")]
+    totals = [x for x in rows if cells.get(f"{x}.outcome") in courses and f"{x}.value" in cells]
     try:
         (row,) = totals
         first, end, total = (parse_typed_number(cells[f"{row}.{x}"]) for x in ("year", "end_year", "value"))

@@ -8,7 +8,6 @@ from shiny import reactive, render, ui
 
 from hcvecon.app.controls import (
     BEFORE,
-    IN_HUNDREDTHS,
     KEPT,
     PLAN,
     STAGE_YEARS,
@@ -242,13 +241,13 @@ def _plan_screen() -> Any:
 
 
 def _lever_unit(lever: dict[str, Any]) -> str:
-    return "people screened a year" if lever["once"] else IN_HUNDREDTHS.get(lever["unit"], lever["unit"])
+    return "people screened a year" if lever["once"] else lever["in_hundredths"] or lever["unit"]
 
 
 def _slider(name: str, lever: dict[str, Any]) -> Tag:
     """The box holds the level, and is blank for today's. The page's script makes the slider follow it."""
     key, words = f"{PLAN}.levels.{name}", sentence_case(lever["description"] or name.replace("_", " "))
-    scale = 100 if lever["unit"] in IN_HUNDREDTHS else 1
+    scale = 100 if lever["in_hundredths"] else 1
     ends = {f"data_{end}": str(scale * lever[end]) for end in ("least", "today", "most")}
     return tags.div(
         box(key, words, _lever_unit(lever), hint=f"now {number(rounded(scale * lever['today']))}"),
@@ -262,6 +261,10 @@ def _serve_plan(session: StudySession) -> None:
     def levers() -> Any:
         if not (each := session.levers()) or session.study is None:
             return None
+        declared = session.study.model.levers
+        each = {
+            name: row | {"in_hundredths": declared[name].unit_in_hundredths} for name, row in each.items()
+        }
         later = [
             box(
                 f"{PLAN}.afterwards.{name}",

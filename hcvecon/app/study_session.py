@@ -188,7 +188,7 @@ class StudySession(ProjectSession):
         def show_plan(answer: tuple[dict[str, Any], str]) -> None:
             if figures is not self._figures:
                 raise hv.InputError("The figures changed during the search, so its plan was set aside.")
-            self._set_controls(controls.format_plan(answer[0], f"my plan {FOUND[aim]}", self.form))
+            self._set_controls(controls.format_plan(answer[0], f"my plan {FOUND[aim]}", study))
             self.notice.set(answer[1])
 
         if not problems:

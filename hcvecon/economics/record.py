@@ -135,6 +135,7 @@ class ResultRecord(BaseModel):
     lever_defaults: dict[str, float | str] = {}  # a number, or the name of a parameter or schedule
     lever_labels: dict[str, LeverLabel] = {}
     programme: list[str] = []  # the categories of cost that levers pay for; the rest follow from the epidemic
+    labels: dict[str, str] = {}  # for readers, in place of some names of categories, events and targets
     purchases: dict[str, Purchase] = {}
     averted: Mapping[str, Sequence[str]] = {}
     burden: Mapping[str, Mapping[str, Any]] = {}
@@ -179,6 +180,10 @@ class ResultRecord(BaseModel):
         """As netCDF can hold them, which is as numbers and text."""
         saved = self.model_dump(exclude_unset=True)
         return {key: _write(key, value) for key, value in saved.items() if value is not None}
+
+    def label(self, name: str) -> str:
+        """What a reader sees of a category of cost, an event, a stage or a target."""
+        return self.labels.get(name, name)
 
     @property
     def yearly_purchases(self) -> dict[str, Purchase]:

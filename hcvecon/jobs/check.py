@@ -7,10 +7,9 @@ from typing import Any, cast
 import numpy as np
 
 from hcvecon.economics.effects import effect_named
-from hcvecon.files.studies.bundled import bundled_studies, inherited
+from hcvecon.files.studies.bundled import bundled_studies, describe_rescaled_spreads, inherited
 from hcvecon.files.studies.load import load_study, starting_point
-from hcvecon.files.studies.local_ranges import rescaled_spreads
-from hcvecon.files.studies.updating import has_the_older_fit
+from hcvecon.files.studies.migration import list_due_updates
 from hcvecon.jobs.runnable import require_runnable
 from hcvecon.report.console import wrapped
 from hcvecon.report.words.names import target_words
@@ -22,13 +21,6 @@ from hcvecon.study.input_warnings import input_warnings
 from hcvecon.study.observations import NOTES
 from hcvecon.study.study import Study, copy_for_job, doubtful_observations
 from hcvecon.wording import exact, lever_words, money, percent
-
-OLDER_FIT = (
-    "This study has the fit and plans of an earlier version, and still gives its old numbers. The fit has "
-    "since improved: the old one trusted surveys too much, and its forecasts ran high. To take up the new "
-    "one, with once-only screening and plans in stages, run "
-    "`hcvecon new NEW_FOLDER --from THIS_STUDY --update`."
-)
 
 
 class PlainText(str):
@@ -164,11 +156,11 @@ def _inputs(study: Study, still_inherited: list[str]) -> list[str]:
 def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
     warned_of = doubtful_prices(study.rows)
     return [
-        *([OLDER_FIT] if has_the_older_fit(study) else []),
+        *list_due_updates(study),
         *doubtful_observations(study),
         *input_warnings(study),
         *study.design.warnings,
-        *rescaled_spreads(study.rows),
+        *describe_rescaled_spreads(study.rows),
         *_listed(
             "Meant to be local, but not yet replaced",
             (n for n in study.design.local if n in still_inherited and n not in warned_of),

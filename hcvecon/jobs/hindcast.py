@@ -19,7 +19,7 @@ from hcvecon.simulation.fit import comparator_levers
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.agreement import agreement
 from hcvecon.study.contract.evidence import known_before
-from hcvecon.study.study import Study
+from hcvecon.study.study import Study, outputs_of
 
 FILES = ("hindcast.csv", "hindcast.png")
 
@@ -73,12 +73,13 @@ def hindcast(
     """
     study, year = study if isinstance(study, Study) else load_study(study), finite(before, "before")
     seen = study.observations
-    later = np.flatnonzero(known_before(seen.assign(use="fit"), year)["use"] == "check")
+    courses = [name for name, (units, _) in outputs_of(study).items() if units.startswith("courses")]
+    later = np.flatnonzero(known_before(seen.assign(use="fit"), year, courses)["use"] == "check")
     if not len(later):
         last = f"The last is in {seen['year'].max():g}." if len(seen) else "This study has none."
         raise InputError(f"There is no observation from {year:g} or later to forecast. {last}")
     with located(f"With only what was observed before {year:g}"):
-        earlier = study.with_observations(known_before(seen, year))
+        earlier = study.with_observations(known_before(seen, year, courses))
         if not earlier.fitted:
             raise InputError("There is nothing to fit. Choose a later year.")
     result = simulate(earlier, {"forecast": comparator_levers(study)}, draws=draws, seed=seed, by=[])

@@ -13,7 +13,7 @@ from hcvecon.parameters.closeness import require_near
 from hcvecon.parameters.dirichlet import DirichletGroup, dirichlet_groups
 from hcvecon.parameters.distributions import Distribution
 
-STATUSES = ("published", "corrected", "borrowed", "assumed", "calibrated", "fitted")
+STATUSES = ("published", "corrected", "borrowed", "assumed", "calibrated", "fitted", "migrated")
 _ROUNDING = 0.011  # three shares of 0.33 are a whole
 
 

@@ -42,6 +42,7 @@ def provenance(study: Study, seed: int | None, **run: Any) -> dict[str, Any]:
         observed=study.observed.as_text() if len(study.observed) else None,
         lever_defaults={name: lever.default for name, lever in model.levers.items()},
         lever_labels={k: LeverLabel(x.description, x.unit, x.cost) for k, x in model.levers.items()},
+        labels=dict(model.labels),
         programme=programme_costs(study),
         purchases={name: Purchase(*each) for name, each in model.purchases.items()},
         averted=model.averted,

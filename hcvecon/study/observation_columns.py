@@ -24,7 +24,8 @@ _ALSO_CALLED = {
     "ages": "age(?: group| range| band)?(?: years)?|ages years",
 }
 INTERVAL = re.compile(rf"{_CI}|interval|range")  # both ends in one column, which only a file may have
-_REMARKS = {"note", "notes", "comment", "comments", "description", "to do", "where to find it"}
+WHERE = "where to find it"
+_REMARKS = {"note", "notes", "comment", "comments", "description", "to do", WHERE}
 # Passing over one of these would change what a row means.
 _MEANT = {
     **dict.fromkeys(("n", "size", "sample"), "sample_size"),

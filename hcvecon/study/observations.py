@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -23,19 +23,23 @@ MOST_SURVEY_ERROR = 2  # at this, a survey could be fifty times out
 NOTES = "notes"  # the key in a table's attrs of the sentences that say how it was read
 _YES, _NO = ("yes", "y", "true", "1", "1.0"), ("", "no", "n", "false", "0", "0.0")
 _UPPER_OF_NONE = 3.7  # the exact 95% limit of a Poisson count of 0
-# Shares of a whole population. Egypt's, the highest that a country has had, were about 10% and 15%.
-_OF_EVERYONE = ("infected_share", "antibody_share")
 
 
 class Percentage(float):
     """A share that was written with its % sign, so that its scale is beyond doubt."""
 
 
-def tidy_observations(table: Any, outputs: Outputs | None = None, notes: Sequence[str] = ()) -> pd.DataFrame:
+def tidy_observations(
+    table: Any,
+    outputs: Outputs | None = None,
+    population_shares: Collection[str] = (),
+    notes: Sequence[str] = (),
+) -> pd.DataFrame:
     """All of COLUMNS, with NaN or "" where nothing is given. Messages name a row by the table's index.
 
-    A table from a user comes with the model's `outputs`, by which its slips can be told. How it was read
-    is then logged and kept in the result's attrs, after any `notes` of the file's reader.
+    A table from a user comes with the model's `outputs` and `population_shares`, by which entry errors can
+    be told. How it was read is then logged and kept in the result's attrs, after any `notes` of the
+    file's reader.
     """
     if not isinstance(table, pd.DataFrame | Mapping | list):
         raise InputError(f"Observations must be a DataFrame with outcome, year and value, not {table!r}.")
@@ -56,7 +60,7 @@ def tidy_observations(table: Any, outputs: Outputs | None = None, notes: Sequenc
             said.append("it has no value, and was passed over")
         else:
             with problems.at(place_of(f"row {label}", TableCell("observations", position))):
-                rows[position] = _row(filled, outputs, said)
+                rows[position] = _row(filled, outputs, population_shares, said)
         if said:
             notes.append(f"Row {label} ({filled.get('outcome') or 'no outcome'}): {'; '.join(said)}.")
     problems.raise_any()
@@ -71,7 +75,9 @@ def tidy_observations(table: Any, outputs: Outputs | None = None, notes: Sequenc
     return tidy
 
 
-def _row(cells: dict[Any, Any], outputs: Outputs | None, notes: list[str]) -> dict[str, Any]:
+def _row(
+    cells: dict[Any, Any], outputs: Outputs | None, population_shares: Collection[str], notes: list[str]
+) -> dict[str, Any]:
     row: dict[str, Any] = {name: str(cells.get(name, "")).strip() for name in TEXTS}
     row["outcome"], row["use"] = (
         outcome_named(row["outcome"], outputs or {}),
@@ -93,7 +99,7 @@ def _row(cells: dict[Any, Any], outputs: Outputs | None, notes: list[str]) -> di
         row |= {"lower": 0.0, "upper": _UPPER_OF_NONE}
         notes.append(f"0 was taken as a count, with the interval 0 to {_UPPER_OF_NONE}")
     _require_consistent(row)
-    if units == "share" and _may_be_a_percentage(row):
+    if row["outcome"] in population_shares and _may_be_a_percentage(row):
         if not isinstance(cells["value"], Percentage):
             value = row["value"]
             raise InputError(
@@ -112,8 +118,11 @@ def _percentage(cell: Any) -> Any:
 
 
 def _may_be_a_percentage(row: Mapping[str, Any]) -> bool:
-    """WHO prints 0.3 for 0.3 in 100. From 10% to 20%, a third decimal shows that a share is meant."""
-    if row["outcome"] not in _OF_EVERYONE or row["use"] != "fit" or row["confirmed"]:
+    """WHO prints 0.3 for 0.3 in 100. From 10% to 20%, a third decimal shows that a share is meant.
+
+    Egypt's shares, the highest that a country has had, were about 10% infected and 15% with antibodies.
+    """
+    if row["use"] != "fit" or row["confirmed"]:
         return False
     figures = [row[name] for name in ("value", "lower", "upper") if not math.isnan(row[name])]
     rounded = all(math.isclose(each, round(each, 2)) for each in figures)

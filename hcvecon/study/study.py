@@ -127,7 +127,10 @@ class Study:
         1
         """
         with located("Observations"):
-            tables = {**self.tables, OBSERVATIONS: tidy_observations(table, outputs_of(self))}
+            tables = {
+                **self.tables,
+                OBSERVATIONS: tidy_observations(table, outputs_of(self), self.model.population_shares),
+            }
         return self._with(self.design.model_dump(), self.rows, self.supplied, tables, fixed=(), keep=True)
 
     def replace(self, /, **changes: Any) -> "Study":

@@ -112,11 +112,11 @@ def test_controls_are_in_a_planners_units_and_a_found_plan_goes_round_whole(proj
     form, problems = read_form(project), {}
     plan = {"levels": {"recall": 0.557, "linkage": 0.9, "courses": 41_193}, "afterwards": {"courses": 1260}}
     plan |= {"scale_up": 2, "hold": 7, "year": 2035}
-    part = controls.format_plan(plan, "mine", form)
+    part = controls.format_plan(plan, "mine", georgia)
     assert [part[f"levels.{name}"] for name in plan["levels"]] == ["55.7", "90", "41,193"]
     assert (controls.parse_plan(part, form, georgia, problems), problems) == (plan, {})
     untidy = controls.format_plan(
-        plan | {"levels": {"general_tests": 21_799.3, "recall": 0.652341}}, "mine", form
+        plan | {"levels": {"general_tests": 21_799.3, "recall": 0.652341}}, "mine", georgia
     )
     assert (untidy["levels.general_tests"], untidy["levels.recall"]) == ("21,800", "65.24")
     controls.parse_plan({"levels.linkage": "120", "year": "soon", "name": "as now"}, form, georgia, problems)

@@ -34,7 +34,9 @@ def read(tmp_path, georgia):
 
     def from_text(text):
         (tmp_path / "seen.csv").write_text(text.replace("|", "\n"), "utf-8")
-        return read_observations(tmp_path / "seen.csv", None, outputs_of(georgia))
+        return read_observations(
+            tmp_path / "seen.csv", None, outputs_of(georgia), georgia.model.population_shares
+        )
 
     return from_text
 
@@ -109,7 +111,9 @@ def test_a_workbook_with_date_cells_and_percentages(tmp_path, georgia):
         book.active.append(row)
     book.active["C2"].number_format = "0%"
     book.save(tmp_path / "seen.xlsx")
-    table = read_observations(tmp_path / "seen.xlsx", None, outputs_of(georgia))
+    table = read_observations(
+        tmp_path / "seen.xlsx", None, outputs_of(georgia), georgia.model.population_shares
+    )
     assert table[["year", "value"]].values.tolist() == [[2023, 0.3]]
 
 

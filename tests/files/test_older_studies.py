@@ -3,12 +3,13 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray as xr
 
 import hcvecon as hv
 from hcvecon.files.studies.bundled import model_parameters
-from hcvecon.files.studies.migration import ADDED
+from hcvecon.models import bundled_model
 
 # Each folder is as `hcvecon new` wrote it, with a smaller France and another utility_cured in the template.
 # The archive of the same name holds two of its draws. Never write any of them again.
@@ -39,9 +40,38 @@ def test_a_study_based_on_a_bundled_one_follows_its_corrections(tmp_path):
     based, whole = hv.load_study(tmp_path), hv.load_study(FORMAT_1 / "walsall")
     for name, corrected, old in (("ost_death_relative_risk", 0.47, 1), ("utility_gain_on_ost", 0.046, 0)):
         assert (based.rows[name].value, whole.rows[name].value) == (corrected, old)
-    assert "Supplied on opening" in whole.rows["ost_death_relative_risk"].source
+    assert whole.parameters.loc["ost_death_relative_risk", "status"] == "migrated"
 
 
-def test_a_supplied_row_is_in_the_models_own_unit():
-    for model, rows in ADDED.items():
-        assert [row.unit for row in rows] == [model_parameters(model)[row.name].unit for row in rows]
+@pytest.mark.parametrize("model", ["australia", "uk", "national"])
+def test_a_migrated_row_is_in_the_models_own_unit(model):
+    rows = [row for step in bundled_model(model).migrations for row in step.added]
+    assert rows and [row.unit for row in rows] == [model_parameters(model)[row.name].unit for row in rows]
+
+
+def copy_of_format_2(folder, **cells):
+    """A country's study as `new --from` writes it, with these columns of its migrated rows edited."""
+    hv.new_study(folder, FORMAT_1.with_name("format-2") / "country")
+    table = pd.read_csv(folder / "parameters.csv", dtype=str).set_index("name")
+    migrated = table["status"] == "migrated"
+    assert migrated.sum() == 15
+    for column, text in cells.items():
+        table.loc[migrated, column] = text
+    table.loc["prison_entries", "value"] = "9000"
+    table.to_csv(folder / "parameters.csv")
+    return folder
+
+
+AS_0_2_0_WROTE = "Supplied on opening, because the study was written before the model had this input"
+
+
+@pytest.mark.parametrize(
+    "cells", [{}, {"source": "Reworded"}, {"source": AS_0_2_0_WROTE, "status": "assumed"}]
+)
+def test_an_update_replaces_the_migrated_rows_but_keeps_a_value_that_was_typed(cells, tmp_path):
+    old = copy_of_format_2(tmp_path / "old", **cells)
+    hv.new_study(tmp_path / "new", old, update=True)
+    before, after = hv.load_study(old).parameters, hv.load_study(tmp_path / "new").parameters
+    assert (before.loc["outreach", "value"], after.loc["outreach", "value"]) == (0, 4)
+    assert before.loc["prison_entries", "value"] == after.loc["prison_entries", "value"] == 9000
+    assert "migrated" not in after["status"].values

@@ -171,7 +171,7 @@ def test_each_kind_of_survey_has_its_own_further_error_and_a_row_can_set_another
 
 
 def test_the_pandemics_deaths_are_not_spread_over_twenty_years():
-    before, during, after = un_demography("Bolivia").query("age_from == 60 and 2010 <= year <= 2030")[
-        "death_rate"
-    ]
+    before, during, after = un_demography("Bolivia", [0, 60, 70]).query(
+        "age_from == 60 and 2010 <= year <= 2030"
+    )["death_rate"]
     assert before > during > after

@@ -13,7 +13,7 @@ from hcvecon.files.studies.load import starting_point
 from hcvecon.files.studies.un_demography import un_demography
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.observations import tidy_observations
-from hcvecon.study.study import OBSERVATIONS, Study
+from hcvecon.study.study import OBSERVATIONS, Study, outputs_of
 
 FEWEST_YEARS = 3  # from the start to the target; once WHO's year is nearer than this, a later one is taken
 
@@ -37,7 +37,7 @@ def country_study(
     study = blank_study(country)
     currency = study.design.economics.currency
     with located("Observations"):
-        seen = tidy_observations(observations, study.model.layout(study.setting, ()).outputs)
+        seen = tidy_observations(observations, outputs_of(study), study.model.population_shares)
     study = replace(study, tables={**study.tables, OBSERVATIONS: seen})
     study = study.replace(**changes, **({} if courses_given is None else {"courses_given": courses_given}))
     if study.design.economics.currency == currency:  # or `replace` has given the warnings
@@ -55,7 +55,9 @@ def blank_study(country: str) -> Study:
         "title": f"{named.title}: the way to the WHO targets for hepatitis C",
         "calendar": calendar.model_copy(update=years),
     }
-    demography = study.model.tables["demography"].tidy(un_demography(named.key))
+    demography = study.model.tables["demography"].tidy(
+        un_demography(named.key, study.model.template.first_ages)
+    )
     return replace(
         study,
         name=named.title,

@@ -14,15 +14,16 @@ from hcvecon.files.reading.numbers import marks_that_fit, parse_number
 from hcvecon.files.reading.text import code_page, read_toml
 from hcvecon.files.studies.beside import beside, usual_table
 from hcvecon.files.studies.bundled import (
+    add_model_settings,
     bundled_studies,
     credited,
     in_currency,
     model_parameters,
+    rescale_local_spreads,
     study_folder,
 )
 from hcvecon.files.studies.currencies import require_currency
-from hcvecon.files.studies.local_ranges import in_proportion
-from hcvecon.files.studies.migration import with_added_rows
+from hcvecon.files.studies.migration import add_missing_rows
 from hcvecon.files.studies.observation_table import read_observations
 from hcvecon.files.studies.parameter_table import read_parameters
 from hcvecon.files.studies.side_tables import read_draws, read_input_table, read_published, read_schedule
@@ -84,8 +85,9 @@ def load_study(source: str | PathLike[str] = "australia", *, model: Model | None
             if not record.own_strategies and fixed:
                 strategies = {name: {"levers": levers} for name, levers in ran.items()}
                 parts["design"] = parse_design(parts["design"].model_dump() | {"strategies": strategies})
-        parts["rows"] = with_added_rows(parts["rows"], parts["design"].model)
-        return checked(Study(model=model or bundled_model(parts["design"].model), **parts))
+        model = model or bundled_model(parts["design"].model)
+        parts["rows"] = add_missing_rows(parts["rows"], model)
+        return checked(Study(model=model, **parts))
     study = _read(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
     for warning in study.design.warnings:
         logging.getLogger("hcvecon").warning(warning)
@@ -117,7 +119,7 @@ def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str
     about = _section(settings.pop("about", {}))
     for key in [*(set(about) - set(ABOUT)), *(set(settings) & set(ABOUT))]:
         raise InputError(f"{path}: {key} is in the wrong place. [about] holds {', '.join(ABOUT)}.")
-    settings |= about
+    settings = add_model_settings(path, settings | about)
     if "effect" in (economics := _section(settings.get("economics"))):
         with located(f"{path}: economics"):
             economics["effect"] = effect_named(economics["effect"]).name  # so that DALYs is daly
@@ -150,7 +152,7 @@ def _assembled(
         table = usual_table(path, "parameters", settings.pop("parameters", None), required=base is None)
         if table:
             rows |= read_parameters(*table, known or rows or None, problems, currency=currency)
-        rows = with_added_rows(rows, model.name) if rows and model else rows
+        rows = add_missing_rows(rows, model) if rows and model else rows
         if missing := [name for name in known or () if name not in rows]:
             problems.add(str((table or [path])[0]), f"The model also needs rows for {', '.join(missing)}.")
     if model is None or not rows:
@@ -160,7 +162,7 @@ def _assembled(
     if known and not path.is_relative_to(study_folder("")):
         rows = {name: credited(row, model.name) for name, row in rows.items()}
         if base is None:  # beside based_on there are only rows that the user typed
-            rows = in_proportion(rows, model.name)
+            rows = rescale_local_spreads(rows, model)
         rows = {name: in_currency(row, model.name, currency) for name, row in rows.items()}
     if isinstance(earlier := settings.get("warnings", []), list):
         settings["warnings"] = own_warnings(list(map(str, earlier)), rows, currency) + price_warnings(
@@ -201,7 +203,7 @@ def _assembled(
     if observed:  # last, since a row is read by the unit of its outcome
         observed_in = str(observed[0]) + (f", sheet {observed[1]!r}" if observed[1] else "")
         with problems.at():
-            tables[OBSERVATIONS] = read_observations(*observed, outputs)
+            tables[OBSERVATIONS] = read_observations(*observed, outputs, model.population_shares)
     problems.raise_any()
     study = replace(study, tables=tables)
     if whole:

@@ -1,58 +1,54 @@
-"""Supplies the parameters that a study or archive lacks because it was written before they existed."""
+"""Runs a model's migrations: as far as is needed on opening an older study, and in full when it is asked."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
+from hcvecon.errors import InputError
+from hcvecon.files.studies.bundled import model_parameters
 from hcvecon.parameters.table import Parameter
+from hcvecon.study.contract.model import Model
+from hcvecon.study.contract.template import StudyParts
+from hcvecon.study.design import parse_design
+from hcvecon.study.study import Study, checked
 
-_BEFORE = "Supplied on opening, because the study was written before the model had this input"
-# By model, each parameter at the value that switches it off. An option needs no entry: one that a study
-# leaves out takes its first choice, which must therefore be what the model did before it had the option.
-ADDED = {
-    "australia": [
-        Parameter(
-            "disutility_cured_cirrhosis",
-            0.0,
-            "disutility",
-            description="Taken off utility_cured for people cured of cirrhosis",
-            source=_BEFORE,
-        )
-    ],
-    "uk": [
-        Parameter(
-            "ost_death_relative_risk",
-            1.0,
-            "ratio",
-            description="Deaths on OST against off it, not from liver disease",
-            source=_BEFORE,
-        )
-    ],
-    "national": [
-        Parameter(name, value, unit, description=description, source=_BEFORE)
-        for name, value, unit, description in [
-            ("outreach", 0.0, "ratio", "Extra testing of injectors through outreach"),
-            ("test_targeting", 1.0, "ratio", "How much likelier routine tests are to reach the infected"),
-            ("injector_survey_error", 0.0, "ratio", "Error of a survey of injectors beyond sampling"),
-            ("household_survey_error", 0.0, "ratio", "Error of a survey of households beyond sampling"),
-            ("programme_courses", 0.00002, "per year", "Courses for each adult that bring full outreach"),
-            ("screening_age", 40.0, "years", "Once-only screening counts adults as older from this age"),
-            ("screening_coverage", 0.9, "share", "Once-only screening stops at this share of its adults"),
-            ("prison_entries", 0.0, "people a year", "Entries to prison"),
-            ("prison_injecting", 0.25, "share", "People entering prison who inject"),
-            ("output_per_person", 0.0, "currency per year", "Output of each person aged 15 to 64"),
-            ("work_lost", 0.0504, "share", "Work lost through infection"),
-            ("work_lost_after_cure", 0.53, "share", "The part of that loss that a cure leaves"),
-            ("most_screening_older", 0.0, "per year", "The limit of a plan: older adults screened"),
-            ("most_screening_younger", 0.0, "per year", "The limit of a plan: younger adults screened"),
-            ("most_prison_tests", 0.0, "share", "The limit of a plan: people entering prison who are tested"),
-        ]
-    ],
-}
+# Up to version 0.2.0 a migrated row had no status of its own, and was saved with this source.
+_EARLIER_SOURCE = "Supplied on opening, because the study was written before the model had this input"
 
 
-def supplied_on_opening(row: Parameter) -> bool:
-    return row.source == _BEFORE
-
-
-def with_added_rows(rows: Mapping[str, Parameter], model: str) -> dict[str, Parameter]:
+def add_missing_rows(rows: Mapping[str, Parameter], model: Model) -> dict[str, Parameter]:
     """Each parameter has its own random stream, so adding a row moves no other's draws."""
-    return {**rows, **{row.name: row for row in ADDED.get(model, []) if row.name not in rows}}
+    rows = dict(rows)
+    for added in (row for step in model.migrations for row in step.added):
+        row = rows.setdefault(added.name, added)
+        if row.status == "migrated" or row.source == _EARLIER_SOURCE:
+            edited = row.uncertain or row.value != added.value  # so it is the user's, and no update takes it
+            source = "Set by the user" if row.source in (added.source, _EARLIER_SOURCE) else row.source
+            status = "assumed" if row.status == "migrated" else row.status
+            rows[row.name] = (
+                replace(row, source=source, status=status) if edited else replace(row, status="migrated")
+            )
+    for name in model.template.later_inputs:
+        rows.setdefault(name, model_parameters(model.name)[name])
+    return rows
+
+
+def list_due_updates(study: Study) -> list[str]:
+    how = "To take it up, run `hcvecon new NEW_FOLDER --from THIS_STUDY --update`."
+    return [f"{step.notice} {how}" for step in study.model.migrations if step.is_due(study.rows)]
+
+
+def update_study(study: Study, read_template: Callable[[str], Study]) -> Study:
+    """With today's model. Its observations, prices and other own settings are kept."""
+    if not (due := [step for step in study.model.migrations if step.is_due(study.rows)]):
+        raise InputError("There is nothing to update: that is for a country's study from an earlier version.")
+    parts, template = _split_study(study), read_template(study.model.template.folder)
+    for step in due:
+        for name in (row.name for row in step.added if parts.rows[row.name].status == "migrated"):
+            parts.rows[name] = template.rows[name]
+        assert step.update
+        step.update(parts, _split_study(template))
+    return checked(replace(study, design=parse_design(parts.settings), rows=parts.rows, tables=parts.tables))
+
+
+def _split_study(study: Study) -> StudyParts:
+    return StudyParts(study.design.model_dump(exclude_defaults=True), dict(study.rows), dict(study.tables))

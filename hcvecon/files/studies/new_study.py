@@ -13,14 +13,16 @@ from hcvecon.files.output.export import name_sheets, workbook_file, write_csv
 from hcvecon.files.output.safely import filling, replacing
 from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.country import blank_study
-from hcvecon.files.studies.load import ABOUT, load_study
+from hcvecon.files.studies.load import ABOUT, load_study, starting_point
+from hcvecon.files.studies.migration import update_study
 from hcvecon.files.studies.parameter_table import COLUMNS
-from hcvecon.files.studies.prompts import prompts
-from hcvecon.files.studies.updating import brought_up_to_date
 from hcvecon.files.studies.workbook import setting_rows
 from hcvecon.parameters.distributions import Distribution
+from hcvecon.study.contract.template import Template
 from hcvecon.study.design import STUDY_FORMAT, Years
 from hcvecon.study.foreign_prices import own_warnings
+from hcvecon.study.observation_columns import COLUMNS as OBSERVATION_COLUMNS
+from hcvecon.study.observation_columns import WHERE
 from hcvecon.study.study import OBSERVATIONS, Study
 
 _TO_FILL = ("price_year", "threshold")  # economic settings that get an empty line if the study has none
@@ -79,7 +81,7 @@ def write_study(
         raise InputError("--update needs the study to update: give it with --from.")
     if source is not None:
         study = source if isinstance(source, Study) else load_study(source)
-        study = brought_up_to_date(study) if update else _without_local_ranges(study)
+        study = update_study(study, starting_point) if update else _without_local_ranges(study)
     else:
         study = load_study(study_folder("template")) if country is None else blank_study(country)
     return write_as_it_is(folder, study, workbook, prompted=country is not None)
@@ -89,10 +91,20 @@ def write_as_it_is(folder: Path, study: Study, workbook: bool = False, prompted:
     """`prompted` writes the figures to look for in place of the observations."""
     tables = {"parameters": _parameter_rows(study)}
     if prompted or len(study.observations):
-        tables = {OBSERVATIONS: prompts() if prompted else study.observations.map(_tidy), **tables}
+        tables = {
+            OBSERVATIONS: list_prompts(study.model.template) if prompted else study.observations.map(_tidy),
+            **tables,
+        }
     settings = _settings(study, tables, "" if workbook else ".csv")
     with filling(folder):
         return _written(folder, study, settings, tables, workbook)
+
+
+def list_prompts(template: Template) -> pd.DataFrame:
+    """Rows of observations that have no value yet. One that is left so is passed over."""
+    table = pd.DataFrame(template.prompts, dtype=object)
+    table[WHERE] = [f"{each.where} {each.how}".strip() for each in template.prompts]
+    return table.reindex(columns=[*OBSERVATION_COLUMNS, WHERE]).assign(use="fit")
 
 
 def _written(
@@ -203,28 +215,18 @@ def _advice(study: Study, section: str) -> str:
             if not model.observations
             else ""
         ),
-        "tables": (
-            " The demography is from the UN's World Population Prospects 2024 (CC BY 3.0 IGO)."
-            if "demography" in model.tables
-            else ""
-        ),
         "options": "".join(
             f" {name}: {' or '.join(map(repr, each))}." for name, each in model.options.items()
         ),
         "strategies": " Levers: "
         f"{', '.join(f'{name} ({lever.unit})' for name, lever in model.levers.items())}.",
     }
-    return ADVICE[section] + more.get(section, "")
+    return f"{ADVICE[section]}{more.get(section, '')} {model.template.advice.get(section, '')}".strip()
 
 
 def _commented(study: Study, settings: dict[str, Any]) -> str:
     parts = [
-        (
-            "# Start with observations.csv, which says where each figure is found, and courses_given.csv.\n"
-            if OBSERVATIONS in settings
-            else ""
-        )
-        + "# Fill in the rows of parameters.csv marked 'replace with yours', giving each your own source.\n"
+        "# Fill in the rows of parameters.csv marked 'replace with yours', giving each your own source.\n"
         "# Then check [calendar] and [economics] below, and run `hcvecon check` and `hcvecon run` on "
         "this folder.\n"
     ]

@@ -1,6 +1,7 @@
 """Reads observations.csv."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
@@ -19,9 +20,8 @@ from hcvecon.files.reading.cells import (
 from hcvecon.files.reading.numbers import decimal_mark, own_power, require_no_thousands_dot
 from hcvecon.files.reading.table import FileTable, TableSource, read_table
 from hcvecon.files.reading.units import split_unit
-from hcvecon.files.studies.prompts import WHERE
 from hcvecon.study.as_published import Outputs, is_a_yearly_count, outcome_named
-from hcvecon.study.observation_columns import INTERVAL, NUMBERS, column_of, words_of
+from hcvecon.study.observation_columns import INTERVAL, NUMBERS, WHERE, column_of, words_of
 from hcvecon.study.observations import Percentage, tidy_observations
 
 _FIGURES = ("value", "lower", "upper")
@@ -29,7 +29,9 @@ _NO_FIGURE = re.compile(r"|n ?[adr]|no data|unknown|missing|not (?:available|rep
 _WITH_INTERVAL = re.compile(r"\s*[(\[][^()\[\]]*\b(?:CI|CrI|UI|range)\b[^()\[\]]*[)\]]$", re.IGNORECASE)
 
 
-def read_observations(source: TableSource, sheet: str | None, outputs: Outputs) -> pd.DataFrame:
+def read_observations(
+    source: TableSource, sheet: str | None, outputs: Outputs, population_shares: Collection[str]
+) -> pd.DataFrame:
     """`outputs` are the model's. A row that `hcvecon new` left to be filled in is passed over unsaid."""
     table = read_table(source, _is_header, "the columns outcome, year and value", sheet, may_be_empty=True)
     with located(table.name):
@@ -57,7 +59,7 @@ def read_observations(source: TableSource, sheet: str | None, outputs: Outputs) 
     ]
     frame = frame.loc[[not each for each in unfilled]]
     with located(table.name):
-        return tidy_observations(frame, outputs, notes)
+        return tidy_observations(frame, outputs, population_shares, notes)
 
 
 def _is_header(cells: Any) -> bool:

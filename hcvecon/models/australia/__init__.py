@@ -6,6 +6,7 @@ from hcvecon.models.australia.flows import EARLY, TREATABLE, declare
 from hcvecon.models.australia.valuation import valuation
 from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.model import Lever
+from hcvecon.study.contract.template import Migration, Template, migrated_row
 
 MODEL = CompartmentalModel(
     name="australia",
@@ -28,6 +29,20 @@ MODEL = CompartmentalModel(
         "decompensated or cancer": {"stage": ["DC", "HCC"]},
         "after transplant": {"stage": ["LT1", "LT2"]},
     },
+    template=Template("template"),
+    migrations=[
+        Migration(
+            2,
+            [
+                migrated_row(
+                    "disutility_cured_cirrhosis",
+                    0.0,
+                    "disutility",
+                    "Taken off utility_cured for people cured of cirrhosis",
+                )
+            ],
+        )
+    ],
     rough=ROUGH,
     block=256,
     history=("courses",),

@@ -10,9 +10,10 @@ from hcvecon.models.national import care, demography, epidemic, evidence, past_t
 from hcvecon.models.national.doubts import doubts
 from hcvecon.models.national.figures import NationalFigures
 from hcvecon.models.national.groups import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, compartments
-from hcvecon.models.national.levers import LEVERS
+from hcvecon.models.national.levers import LEVERS, PURCHASES
 from hcvecon.models.national.outcomes import add_outcomes
-from hcvecon.models.national.valuation import PURCHASES, valuation
+from hcvecon.models.national.studies import MIGRATIONS, TEMPLATE
+from hcvecon.models.national.valuation import valuation
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.compartmental import CompartmentalModel
@@ -58,6 +59,17 @@ MODEL = CompartmentalModel(
     valuation=valuation,
     purchases=PURCHASES,
     levers=LEVERS,
+    labels={
+        "testing injectors": "testing people who inject drugs",
+        "opioid substitution": "opioid agonist therapy",
+        "injector antibody test": "antibody test of a person who injects drugs",
+        "injector RNA test": "RNA test of a person who injects drugs",
+        "year on opioid substitution": "year on opioid agonist therapy",
+        "validation": "elimination",
+        "injector-incidence": "PWID incidence",
+    },
+    template=TEMPLATE,
+    migrations=MIGRATIONS,
     options=past_testing.OPTIONS,
     check=testing.check_screening,
     figures=NationalFigures,
@@ -67,6 +79,7 @@ MODEL = CompartmentalModel(
     observations=slips.observations,
     doubts=doubts,
     check_costing=slips.check_costing,
+    population_shares=("infected_share", "antibody_share"),
     default_errors=evidence.DEFAULT_ERRORS,
     cascade={
         "infected or cured": {"care": [*INFECTED, "cured"]},

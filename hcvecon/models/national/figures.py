@@ -93,7 +93,9 @@ class NationalFigures(Mapping[str, float]):
         if untreated:  # the same fitted draws, with neither treatment nor the campaigns that went with it
             analyses = self._as_fitted(as_of).replace(courses_given=Schedule({calendar.baseline: 0}, "step"))
         elif as_of:
-            analyses = analyses.with_observations(known_before(analyses.observations, float(as_of)))
+            analyses = analyses.with_observations(
+                known_before(analyses.observations, float(as_of), ["treatments"])
+            )
         times = np.arange(calendar.baseline, calendar.target + 1 + _STEP, _STEP)
         # Lazily, which also keeps these variants' disagreements with the observations out of the log.
         result = analyses.simulate({"as now": {}}, draws=DRAWS, by=[], times=times, lazy=True)

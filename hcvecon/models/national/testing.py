@@ -25,6 +25,7 @@ from hcvecon.errors import InputError
 from hcvecon.models.national import past_testing
 from hcvecon.models.national.demography import in_year, scale_of
 from hcvecon.models.national.groups import ADULTS, AGES, FIRST_AGES, INJECTING_AGES, SUSCEPTIBLE
+from hcvecon.models.national.levers import ROUTES
 from hcvecon.parameters.sampling import Draws
 from hcvecon.study.contract.setting import ModelSetting
 
@@ -32,14 +33,6 @@ TESTABLE = [*SUSCEPTIBLE, "undiagnosed"]
 MOST_TESTS = 4  # for one adult in a year; tests beyond that are not used, and cost nothing
 # A campaign winds down over this share of its adults. A sudden stop would fall inside a step of the solver.
 WINDING_DOWN = 0.02
-# Each way of testing, as its events are named, and the category of cost that pays for it.
-ROUTES = {
-    "general": "general testing",
-    "injector": "testing injectors",
-    "older adult": "screening older adults",
-    "younger adult": "screening younger adults",
-    "prison": "testing in prison",
-}
 
 
 def add_testing(model: Compartments, setting: ModelSetting) -> None:

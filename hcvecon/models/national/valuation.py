@@ -3,36 +3,16 @@
 from hcvecon.economics.prices import Cost, Disability, Item, LifeLost, OutputLost, Utility
 from hcvecon.models.national.demography import years_left
 from hcvecon.models.national.groups import AGES, DIAGNOSED, END_STAGE, FIBROSIS, INFECTED
-from hcvecon.models.national.testing import ROUTES
+from hcvecon.models.national.levers import COSTS
 from hcvecon.study.contract.setting import ModelSetting
 
 PRODUCTIVITY = "productivity"
 WORKING_AGES = [(AGES[1:5], 1.0), (AGES[5:6], 0.5)]  # 15 to 64, as bands and the share of each
-# What a plan has to buy: by column, its heading and the events that it adds up.
-PURCHASES = {
-    "antibody_tests": ("antibody tests", [f"{route} antibody test" for route in ROUTES]),
-    "rna_tests": ("RNA tests", [f"{route} RNA test" for route in ROUTES]),
-    "diagnoses": ("people diagnosed", ["diagnosis"]),
-    "people_traced": ("people traced", ["person traced"]),
-    "courses": ("courses", ["treatment"]),
-    "on_needle_programmes": ("people on needle programmes", ["year on a needle programme"]),
-    "on_substitution": ("people on opioid substitution", ["year on opioid substitution"]),
-}
 
 
 def valuation(setting: ModelSetting) -> list[Item]:
     return [
-        Cost("treatment", "course_cost", event="treatment"),
-        *(
-            Cost(category, f"cost_{kind.lower()}_test", event=f"{route} {kind} test")
-            for route, category in ROUTES.items()
-            for kind in ("antibody", "RNA")
-        ),
-        Cost("tracing", "cost_tracing", event="person traced"),
-        Cost("linkage", "cost_linkage", event="one-visit linkage"),
-        Cost("needle programmes", "cost_nsp", event="year on a needle programme"),
-        Cost("opioid substitution", "cost_ost", event="year on opioid substitution"),
-        Cost("infection control", "cost_infection_control", event="year of infection control"),
+        *COSTS,
         Cost("liver care", "cost_mild", {"care": DIAGNOSED, "liver": FIBROSIS[:4]}),
         Cost("liver care", "cost_f4", {"care": [*DIAGNOSED, "cured"], "liver": "F4"}),
         Cost("liver care", "cost_dc", {"liver": "DC"}),

@@ -5,10 +5,11 @@ import numpy as np
 from hcvecon.models.uk.calibration import CHANGES, MOST_COVERAGE, check, start
 from hcvecon.models.uk.exhibits import exhibits
 from hcvecon.models.uk.figures import figures
-from hcvecon.models.uk.flows import SERVICES, declare
+from hcvecon.models.uk.flows import declare
 from hcvecon.models.uk.valuation import HEALTH_STATES, valuation
 from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.model import Lever
+from hcvecon.study.contract.template import Migration, migrated_row
 
 MODEL: CompartmentalModel = CompartmentalModel(
     name="uk",
@@ -28,12 +29,26 @@ MODEL: CompartmentalModel = CompartmentalModel(
         "after transplant": {"liver": ["LT1", "LT2"]},
     },
     averted={"Infections": ["infection"], "Deaths": ["liver death", "other death"]},
+    labels={"opioid substitution": "opioid agonist therapy"},
+    migrations=[
+        Migration(
+            2,
+            [
+                migrated_row(
+                    "ost_death_relative_risk",
+                    1.0,
+                    "ratio",
+                    "Deaths on OAT against off it, not from liver disease",
+                )
+            ],
+        )
+    ],
     levers={
         "courses": Lever(
             "courses a year",
             "baseline_courses",
             ceiling=lambda draws: draws["max_uptake"] * np.maximum(draws["pwid"], draws["later_pwid"]),
-            description="treatment for people who inject",
+            description="treatment for people who inject drugs",
             cost="treatment",
         ),
         **{
@@ -42,10 +57,13 @@ MODEL: CompartmentalModel = CompartmentalModel(
                 f"baseline_{name}_coverage",
                 most=MOST_COVERAGE,
                 step=0.005,
-                description=f"injectors on {service}",
+                description=f"coverage of {label}",
                 cost=service,
             )
-            for name, service in zip(SERVICES, ("opioid substitution", "needle programmes"), strict=True)
+            for name, service, label in [
+                ("ost", "opioid substitution", "opioid agonist therapy"),
+                ("nsp", "needle programmes", "needle programmes"),
+            ]
         },
     },
 )

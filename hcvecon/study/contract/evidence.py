@@ -1,6 +1,6 @@
 """How a model asks for analyses of itself, to check against its paper and to show in the report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
@@ -50,11 +50,14 @@ class Analyses(Protocol):
     def reach(self, target: str, **options: Any) -> xr.Dataset: ...
 
 
-def known_before(observations: pd.DataFrame, year: float) -> pd.DataFrame:
-    """The observations, with all that reach this year or a later one only checked. Courses are an input."""
+def known_before(observations: pd.DataFrame, year: float, inputs: Collection[str]) -> pd.DataFrame:
+    """The observations, with all that reach this year or a later one only checked.
+
+    `inputs` are the outcomes that the model is told of whatever the year, such as the courses given.
+    """
     later = (observations["year"] >= year) | (observations["end_year"] > year)
     return observations.assign(
-        use=observations["use"].mask(later & (observations["outcome"] != "treatments"), "check")
+        use=observations["use"].mask(later & ~observations["outcome"].isin(inputs), "check")
     )
 
 

@@ -20,6 +20,7 @@ from hcvecon.study.contract.arrows import Arrows
 from hcvecon.study.contract.display import panel
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.setting import ModelSetting
+from hcvecon.study.contract.template import Migration, Template
 
 AVERTED: dict[str, Sequence[str]] = {"Infections": ["infection"], "Liver deaths": ["liver death"]}
 
@@ -34,11 +35,14 @@ SHARED_ARGUMENTS = """
 
     For the report, `burden` groups the stages, `cascade` has the steps of care, `averted` the events that the
     brief counts, and `purchases` the columns of a yearly plan. `figures` and `exhibits` are functions that
-    give the figures to validate and the model's own tables.
+    give the figures to validate and the model's own tables. `labels` has a reader's words for names.
+
+    `template` says how a new study begins, and `migrations` bring older ones up to date.
 
     For a fit, `observations` checks a study's and adds the model's own, `doubts` names those that look like
     slips, and `default_errors` has each outcome's error where none is given. `check_costing` refuses a
-    costed run if the observations are too few for one.
+    costed run if the observations are too few for one. `population_shares` are the outcomes that are shares
+    of a whole population, and so are small.
 
     `rough` has the keywords of a coarse run, with which a search may aim. `block` is the number of draws in
     a task, and `replicates` the runs that each case of a random model averages.
@@ -54,9 +58,10 @@ class Lever:
     A lever that `carries_on` keeps the last value of its history, if it has one, until a strategy sets it.
     `description` names it for a reader, and `cost` is the category of cost that pays for it.
 
-    It is measured in `unit`, and can be no less than `least`.
+    It is measured in `unit`, and can be no less than `least`. A small rate that a planner counts for every
+    100 people has that unit in `per_hundred`.
 
-    >>> Lever("share", most=1, description="injectors on needle programmes").default
+    >>> Lever("share", most=1, description="coverage of needle programmes").default
     0.0
     """
 
@@ -69,6 +74,12 @@ class Lever:
     carries_on: bool = False
     description: str = ""
     cost: str | None = None
+    per_hundred: str = ""
+
+    @property
+    def unit_in_hundredths(self) -> str:
+        """The unit of 100 times the lever, if a planner counts it so, and otherwise blank."""
+        return "%" if self.unit == "share" else self.per_hundred
 
 
 @dataclass(frozen=True)
@@ -151,6 +162,8 @@ class Model(ABC):
     burden: Mapping[str, Where] = field(default_factory=dict)  # stages grouped for the plot of burden
     cascade: Mapping[str, Where] = field(default_factory=dict)  # steps of care, each within the one before
     averted: Mapping[str, Sequence[str]] = field(default_factory=AVERTED.copy)  # the events in a brief
+    # What a reader sees in place of the name of a category of cost, an event or a target, if that differs.
+    labels: Mapping[str, str] = field(default_factory=dict)
     # By column of a yearly plan: its heading, and the events that it adds up.
     purchases: Mapping[str, tuple[str, Sequence[str]]] = field(default_factory=dict)
     # Given the study's observations and point estimate: refuses impossible ones, and gives all to fit to.
@@ -159,11 +172,14 @@ class Model(ABC):
     doubts: Callable[[ModelSetting, pd.DataFrame, Draws], list[str]] | None = None
     # Given the study's observations: refuses those that can be fitted, but are too few to rest a budget on.
     check_costing: Callable[[pd.DataFrame], None] | None = None
+    population_shares: Sequence[str] = ()  # outcomes that are a few percent at most, so 0.3 may mean 0.3%
     default_errors: Mapping[str, float] = field(default_factory=dict)  # SD of the log or logit, by outcome
     # Keywords that make `run` much sooner and still right to 0.1%. A search then aims with such runs.
     rough: Mapping[str, Any] = field(default_factory=dict)
     block: int = 64  # draws to a task
     replicates: int = 1  # if chance plays a part, the runs to average in each case of a one-way analysis
+    template: Template = field(default_factory=Template)
+    migrations: Sequence[Migration] = ()  # the oldest first
     # Neither of these passes through `dataclasses.replace`, so a changed copy of a bundled model is a user's.
     bundled: bool = field(default=False, init=False)  # so its functions read nothing but their arguments
     job: str = field(default="", init=False)  # the job that this copy was made for, if any
