@@ -1,13 +1,17 @@
 """Where each public name lives."""
 
 # ruff: noqa: F401
-from hcvecon.analysis.estimation.fit_table import fit_table
-from hcvecon.analysis.estimation.posterior import fit_abc
-from hcvecon.analysis.need import chance_of_reaching, need_summary, needed_for, reach_target
+from hcvecon.analysis.estimation import fit_abc, fit_table
 from hcvecon.analysis.plans import best_plan, budget_curve
-from hcvecon.analysis.scorecard import scorecard
 from hcvecon.analysis.sensitivity.one_way import one_way, two_way
-from hcvecon.analysis.target_years import target_years
+from hcvecon.analysis.targets import (
+    chance_of_reaching,
+    need_summary,
+    needed_for,
+    reach_target,
+    scorecard,
+    target_years,
+)
 from hcvecon.analysis.yearly_plan import yearly_plan
 from hcvecon.economics.acceptability import ceac, ceaf, effective_population, evpi, expected_loss, net_benefit
 from hcvecon.economics.budget import budget_impact, icer_by_horizon, threshold_price

@@ -57,36 +57,21 @@ def _options(
     """Options that come before any command."""
 
 
-def _given(context: typer.Context, name: str) -> bool:
+def _was_given(context: typer.Context, name: str) -> bool:
     return getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
 
 
-def _chosen(context: typer.Context, study: str, model: Path | None, changes: list[str] | None) -> "Study":
+def _load_study(context: typer.Context, study: str, model: Path | None, changes: list[str] | None) -> "Study":
     from hcvecon.files.studies.load import load_study, parse_changes
     from hcvecon.files.studies.model_file import study_with_model
 
-    named = _given(context, "study")
+    named = _was_given(context, "study")
     chosen = load_study(study) if model is None else study_with_model(study if named else None, model)
     return chosen.replace(**parse_changes(changes or [], chosen.design.economics.currency))
 
 
-def _say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
 @contextmanager
-def _loading() -> Iterator[None]:
-    """The libraries' many objects last to the end, so searching them for garbage would only take time."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-@contextmanager
-def _stopping_at_once() -> Iterator[None]:
+def _exit_on_interrupt() -> Iterator[None]:
     """Ctrl-C ends a run as a kill does, which it survives. Unwinding could hang on a netCDF lock."""
 
     def stop(*_: object) -> None:
@@ -102,7 +87,7 @@ def _stopping_at_once() -> Iterator[None]:
 
 
 @contextmanager
-def _showing_progress() -> Iterator[None]:
+def _show_progress() -> Iterator[None]:
     """The library logs its steps, and a command shows them."""
     log, shown = logging.getLogger("hcvecon"), logging.StreamHandler(sys.stderr)
     usual = log.level
@@ -133,13 +118,12 @@ def run(
     ] = False,
 ) -> None:
     """Search the targets, run the PSA, and write archives, tables and a report. A stopped run resumes."""
-    with _loading():
-        from hcvecon.jobs.cluster import cluster
-        from hcvecon.jobs.run import QUICK_DRAWS, run_study
+    from hcvecon.jobs.cluster import cluster
+    from hcvecon.jobs.run import QUICK_DRAWS, run_study
 
-    chosen = _chosen(context, study, model, changes)
-    draws = QUICK_DRAWS if quick and not _given(context, "draws") else draws
-    with _stopping_at_once(), _showing_progress(), cluster(scheduler):
+    chosen = _load_study(context, study, model, changes)
+    draws = QUICK_DRAWS if quick and not _was_given(context, "draws") else draws
+    with _exit_on_interrupt(), _show_progress(), cluster(scheduler):
         print(run_study(chosen, out, draws, seed, overwrite, quick=quick).summary)
     print(f"\nThe report is {out / 'report.html'}; brief.docx, the tables and the archives are beside it.")
 
@@ -151,7 +135,7 @@ def check(
     """Read a study without running it. Show its problems, or else what was understood."""
     from hcvecon.jobs.check import check_study
 
-    print(check_study(_chosen(context, study, model, changes)))
+    print(check_study(_load_study(context, study, model, changes)))
 
 
 @app.command()
@@ -169,7 +153,7 @@ def hindcast(
     """Test the model on your own data: fit it to the earlier observations, and forecast the later ones."""
     from hcvecon.jobs import hindcast as job
 
-    chosen = _chosen(context, study, model, changes)
+    chosen = _load_study(context, study, model, changes)
     job.free_paths(out, overwrite)  # now, and not after the fit
     found = job.hindcast(chosen, before, draws=draws, seed=seed)
     print(f"{found}\n\nWrote {' and '.join(map(str, found.save(out, overwrite)))}.")
@@ -220,7 +204,7 @@ def report(
     from hcvecon.files.psa.choices import columns_from_flags
     from hcvecon.jobs.report import write_report
 
-    with _showing_progress():
+    with _show_progress():
         made = write_report(
             file,
             out,
@@ -320,10 +304,10 @@ def main() -> None:
     try:
         app()
     except InputError as error:
-        _say(f"Error: {error}")
+        print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except (OSError, MemoryError, RuntimeError, ImportError) as error:
-        if _for_want_of_memory(error):
+        if _is_out_of_memory(error):
             detail = f" ({error})" if str(error) else ""
             cause = (
                 f"Out of memory{detail}. Ask for fewer draws or strata, use fewer "
@@ -333,14 +317,12 @@ def main() -> None:
             cause = str(error) or type(error).__name__
         else:
             raise
-        _say(
-            f"Error: {cause}\nEarlier results are untouched. "
-            "Finished draws are kept, and the same command resumes."
-        )
+        kept = "Earlier results are untouched. Finished draws are kept, and the same command resumes."
+        print(f"Error: {cause}\n{kept}", file=sys.stderr)
         sys.exit(1)
 
 
-def _for_want_of_memory(error: Exception) -> bool:
+def _is_out_of_memory(error: Exception) -> bool:
     """Under a limit, what fails may be a new thread or the loading of a library."""
     signs = ("can't start new thread", "failed to map segment", "allocate memory", "bad_alloc")
     return isinstance(error, MemoryError) or any(sign in str(error) for sign in signs)

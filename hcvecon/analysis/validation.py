@@ -1,11 +1,18 @@
-"""Sets our figures beside a paper's."""
+"""Sets our figures beside a paper's, and offers a model the analyses from which it works them out."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from hcvecon.analysis.analyses import StudyAnalyses
+from hcvecon.analysis.targets import reach_target
 from hcvecon.errors import InputError, unknown
-from hcvecon.study.study import Study
+from hcvecon.parameters.sampling import Draws
+from hcvecon.simulation.simulate import Strategies, simulate
+from hcvecon.study.contract.setting import ModelSetting
+from hcvecon.study.study import Study, draw_numbers, draws_of
 
 COLUMNS = [
     *("quantity", "published", "ours", "tolerance", "agrees", "note", "low", "high", "reference", "verdict"),
@@ -13,7 +20,47 @@ COLUMNS = [
 ]
 
 
-def compare(study: Study, published: pd.DataFrame) -> pd.DataFrame:
+@dataclass(frozen=True)
+class StudyAnalyses:
+    study: Study
+    psa: xr.Dataset | None = None
+    one_way: pd.DataFrame | None = None
+
+    @property
+    def name(self) -> str:
+        return self.study.name
+
+    @property
+    def setting(self) -> ModelSetting:
+        return self.study.setting
+
+    def replace(self, **changes: Any) -> "StudyAnalyses":
+        return StudyAnalyses(self.study.replace(**changes))
+
+    @property
+    def observations(self) -> pd.DataFrame:
+        return self.study.observations
+
+    def with_observations(self, table: pd.DataFrame) -> "StudyAnalyses":
+        return StudyAnalyses(self.study.with_observations(table))
+
+    def with_draws(self, table: pd.DataFrame) -> "StudyAnalyses":
+        return StudyAnalyses(self.study.with_draws(table))
+
+    def without_uncertainty(self) -> "StudyAnalyses":
+        return StudyAnalyses(self.study.without_uncertainty())
+
+    def sample(self, draws: int | None = None, seed: int = 1) -> Draws:
+        return draws_of(self.study, draw_numbers(self.study, draws, seed), seed)
+
+    def simulate(self, strategies: Strategies | None = None, **options: Any) -> xr.Dataset:
+        return simulate(self.study, strategies, **options)
+
+    def reach(self, target: str, **options: Any) -> xr.Dataset:
+        return reach_target(self.study, target, **options)
+
+
+def compare_with_published(study: Study, published: pd.DataFrame) -> pd.DataFrame:
     """`published` has the columns of a published.csv; see `validate`."""
     if study.model.figures is None:
         raise InputError(f"The {study.model.name} model has no published figures to check.")
@@ -26,10 +73,10 @@ def compare(study: Study, published: pd.DataFrame) -> pd.DataFrame:
         table[column] = [float(found.get(key + ending, np.nan)) for key in published["key"]]
     table["difference"] = table["ours"] - table["published"]
     table["distance"] = table["difference"] / table["published"].abs().replace(0, np.nan)
-    return _judged(table)[COLUMNS]
+    return _add_verdicts(table)[COLUMNS]
 
 
-def _judged(table: pd.DataFrame) -> pd.DataFrame:
+def _add_verdicts(table: pd.DataFrame) -> pd.DataFrame:
     """Every comparison is false for NaN, so a figure that could not be worked out never passes."""
 
     def near(figure: str, tolerance: str) -> pd.Series:

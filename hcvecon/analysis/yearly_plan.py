@@ -15,16 +15,28 @@ from hcvecon.errors import InputError
 
 
 def yearly_plan(result: xr.Dataset, strategy: str) -> pd.DataFrame:
-    """The people, kits, courses and money that one strategy of a `result` takes in each year.
+    """Tabulate the people, tests, courses and money that one strategy takes in each year.
 
-    The table has a row for each year from the programme's start, and holds means over the draws. Its first
-    columns are counts. For the national model they are `antibody_tests`, `rna_tests`, `diagnoses`,
-    `people_traced`, `courses`, `on_needle_programmes` and `on_substitution`. Then comes each budget line.
-    `spending` is their total, and 95% of the draws lie from `spending_lower` to `spending_upper`.
-    `other_costs` is the health system's remaining cost, such as liver care.
+    Money is undiscounted and gross: it includes what would have been spent anyway.
 
-    Money is undiscounted and gross: it includes what would have been spent anyway. `strategy` is its name.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate` or `load`.
+    strategy : str
+        The strategy's name.
 
+    Returns
+    -------
+    DataFrame
+        Means over the draws, by year from the programme's start. The first columns are counts: for the
+        national model, `antibody_tests`, `rna_tests`, `diagnoses`, `people_traced`, `courses`,
+        `on_needle_programmes` and `on_substitution`. Then comes each budget line. `spending` is their total,
+        with a 95% interval from `spending_lower` to `spending_upper`. `other_costs` is the health system's
+        remaining cost, such as liver care.
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"treat": {"courses": 100}})
     >>> hv.yearly_plan(result, "treat")["courses"].head(2).round().tolist()

@@ -4,7 +4,7 @@ import json
 import shutil
 from collections.abc import Collection, Mapping
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,6 @@ from hcvecon.files.output.safely import folder_named, make_folder, replacing
 from hcvecon.files.psa.choices import checked_choices
 from hcvecon.files.psa.psa_table import read_tables
 from hcvecon.files.psa.source import Source
-from hcvecon.jobs.written import WrittenReport
 from hcvecon.report.build import build_report
 from hcvecon.report.console import report_text
 from hcvecon.report.data import report_data
@@ -39,7 +38,29 @@ from hcvecon.simulation.progress import busy
 _ARCHIVES = (".nc", ".nc4")
 
 
-def written_report(report: Report, out: Path, logged: Collection[str] = ()) -> WrittenReport:
+@dataclass(frozen=True, repr=False)
+class WrittenReport:
+    """The `path` of report.html, and a `summary` of it in plain text. A notebook shows it as its brief."""
+
+    path: Path
+    summary: str
+    _unlogged: str = ""  # the summary without the notes on a table, which were logged as it was read
+    _brief: str | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"{self._unlogged or self.summary}\n\n"
+            f"The report is {self.path}; brief.docx, tables.xlsx and tables/ are beside it."
+        )
+
+    def _repr_html_(self) -> str | None:
+        return self._brief
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def _summarise_report(report: Report, out: Path, logged: Collection[str] = ()) -> WrittenReport:
     rest = replace(report, advice=[note for note in report.advice if note not in logged])
     return WrittenReport(
         out / "report.html", report_text(report), report_text(rest), brief_html(report.brief)
@@ -61,15 +82,30 @@ def write_report(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> WrittenReport:
-    """Write report.html, brief.docx and tables, on a result, on outcomes, or on an archive or PSA table.
+    """Write report.html, brief.docx and tables, on a result or on any model's PSA.
 
-    `threshold` and `comparator` replace the study's. `parameters` and the arguments after it go with a PSA
-    table, as in `read_psa`. Only the archives of `run_study` hold a one-way analysis.
+    Parameters
+    ----------
+    source : xarray.Dataset, DataFrame or path
+        A result, outcomes, an archive or a PSA table. Only a run's archives hold a one-way analysis.
+    out : str or path
+        The folder for the report.
+    threshold : float, optional
+        Willingness to pay, in place of the study's.
+    comparator : str, optional
+        The strategy to compare with, in place of the study's.
+    overwrite : bool
+        Whether to replace a report in that folder.
+    parameters, effects, currency, columns, effect, encoding, sheet : optional
+        For a PSA table, as in `read_psa`.
 
-    `source` is any of those, and `out` is the folder, whose report is replaced only with `overwrite`. The
-    arguments for a table are `parameters`, `effects`, `currency`, `columns`, `effect`, `encoding` and
-    `sheet`. What it returns has the report's `path` and its `summary`.
+    Returns
+    -------
+    WrittenReport
+        The report's `path` and its `summary`.
 
+    Examples
+    --------
     >>> import tempfile
     >>> import pandas as pd
     >>> import hcvecon as hv
@@ -117,7 +153,7 @@ def write_report(
         write_files(report, draft)
         publish(draft, out, REPORT)
         shutil.rmtree(draft, ignore_errors=True)
-    return written_report(report, out, logged)
+    return _summarise_report(report, out, logged)
 
 
 def report_on_run(draft: Path, out: Path) -> WrittenReport:
@@ -125,7 +161,7 @@ def report_on_run(draft: Path, out: Path) -> WrittenReport:
     with open_archive(draft / "psa.nc") as psa:
         report = build_report(report_data(psa))
     write_files(report, draft)
-    return written_report(report, out)
+    return _summarise_report(report, out)
 
 
 def write_files(report: Report, draft: Path) -> None:

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hcvecon.analysis.evaluation import MainJob, point_estimate
-from hcvecon.analysis.for_the_report import cases_and_probes, supplement_of
+from hcvecon.analysis.evaluation import MainAnalysis, cases_and_probes, collect_findings, point_estimate
 from hcvecon.economics.record import record_attrs
 from hcvecon.errors import InputError, whole
-from hcvecon.files.output.archive import annotate, open_archive, save, writing
+from hcvecon.files.output.archive import annotate, open_archive, save, write_archive
 from hcvecon.files.output.checkpoints import Checkpoints
 from hcvecon.files.output.publishing import RESULTS, lock_folder, require_room
 from hcvecon.files.output.safely import folder_named, make_folder
 from hcvecon.files.studies.load import load_study
-from hcvecon.jobs.written import WrittenReport
+from hcvecon.jobs.report import WrittenReport, report_on_run
 from hcvecon.simulation.batch import Batch
-from hcvecon.simulation.blocks import free_memory, map_blocks, split, stream_blocks
+from hcvecon.simulation.blocks import map_blocks, split, stream_blocks
+from hcvecon.simulation.memory import free_memory
 from hcvecon.simulation.planning.strategies import plans_as_text, restore_plans, with_rough_plans
 from hcvecon.simulation.progress import busy
 from hcvecon.study.study import MOST_DRAWS, Study, copy_for_job, doubtful_observations, draw_numbers, draws_of
@@ -42,17 +42,32 @@ def run_study(
     *,
     quick: bool = False,
 ) -> WrittenReport:
-    """All that `hcvecon run` does, for any study: searches, PSA, one-way analysis, archives and report.
+    """Do all that `hcvecon run` does: searches, PSA, one-way analysis, archives and report.
 
-    A run that was stopped resumes, unless the study or the model has changed. Everything is made in a folder
-    of its own, and moved into `out` only when all of it is whole. A second run into the same folder is
-    refused. Print what it returns to see the headline results.
-    `quick` leaves out the one-way analysis, EVPPI, most figures and the model's
-    own tables, and searches for any plan on few draws; the report says so.
+    A run that was stopped resumes, unless the study or the model has changed. Results are moved into `out`
+    only when all of them are whole. A second run into the same folder at the same time is refused.
 
-    `study` is a study, or whatever `load_study` takes. The PSA has this many `draws` from this `seed`.
-    Finished results in the folder are replaced only with `overwrite`.
+    Parameters
+    ----------
+    study : Study, str or path
+        A study, or whatever `load_study` takes.
+    out : str or path
+        The folder for the results.
+    draws, seed : int
+        The number of PSA draws, and their seed.
+    overwrite : bool
+        Whether to replace finished results in that folder.
+    quick : bool
+        Leave out the one-way analysis, EVPPI, most figures and the model's own tables, and search for any
+        plan on few draws. The report says so.
 
+    Returns
+    -------
+    WrittenReport
+        The report's `path` and its `summary`. Print it to see the headline results.
+
+    Examples
+    --------
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     run_study("victoria", folder, draws=2, quick=True).path.name
@@ -67,28 +82,30 @@ def run_study(
     with lock_folder(out), busy("Running the study"):
         require_room(out, RESULTS, overwrite)
         store = Checkpoints.of(study, seed, out)
-        written = _work_out(study, numbers, seed, store, quick)
+        written = _run_steps(study, numbers, seed, store, quick)
         store.publish(overwrite)
     return written
 
 
-def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, quick: bool) -> WrittenReport:
+def _run_steps(
+    study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, quick: bool
+) -> WrittenReport:
     """The point estimate, the draws, the one-way analysis and the report, all in the store's folder."""
     draws, say = len(numbers), logging.getLogger("hcvecon").info
     for some in split(numbers, _SAMPLED_AT_ONCE):  # a bad draw should not wait for its turn to be found
         draws_of(study, some, seed)
-    for doubt in doubtful_observations(study):  # now, while the run can still be stopped
-        logging.getLogger("hcvecon").warning(doubt)
+    for warning in doubtful_observations(study):  # now, while the run can still be stopped
+        logging.getLogger("hcvecon").warning(warning)
     say(f"{study.design.title or study.name}: the point estimate")
     # A search can end elsewhere on another computer, so its plans are taken as they were saved. Not those
     # of a user's model, though: an edit can change the best plan and leave the saved plan's draws alone.
     if study.model.bundled and (plans := store.plans()) is not None:
         restore_plans(study, plans)
-    point, evaluation = point_estimate(study, seed)
-    _require_resources(point, evaluation, draws, store)
+    point, analysis = point_estimate(study, seed)
+    _require_resources(point, analysis, draws, store)
     make_folder(store.folder)
     blocks = split(numbers, study.model.block)
-    waiting = _blocks_to_run(evaluation, blocks, store)
+    waiting = _blocks_to_run(analysis, blocks, store)
     if len(waiting) == len(blocks):
         store.begin_with(plans_as_text(study))
     cases: Batch[Any] = Batch([], lambda _: None) if quick else cases_and_probes(study)
@@ -99,20 +116,18 @@ def _work_out(study: Study, numbers: np.ndarray, seed: int, store: Checkpoints, 
         + (", and the one-way analysis" if not quick else "")
     )
     # Compressing would take a tenth of the run, and the digits of a simulation hardly compress.
-    with writing(store.folder / "psa.nc", draws, compressed=False) as write:
-        one_way = _side_by_side(evaluation, waiting, _in_order(blocks, waiting, store, write), cases)
+    with write_archive(store.folder / "psa.nc", draws, compressed=False) as write:
+        one_way = _side_by_side(analysis, waiting, _write_in_order(blocks, waiting, store, write), cases)
 
     say("The report")
-    from hcvecon.jobs.report import report_on_run  # here, so that a refusal need not wait for its libraries
-
     with open_archive(store.folder / "psa.nc") as psa:
-        supplement = supplement_of(study, point, psa, one_way).as_text()
-    annotate(store.folder / "psa.nc", **record_attrs(findings=supplement, draws=draws))
-    save(point.assign_attrs(record_attrs(findings=supplement)), store.folder / "point.nc")
+        findings = collect_findings(study, point, psa, one_way).as_text()
+    annotate(store.folder / "psa.nc", **record_attrs(findings=findings, draws=draws))
+    save(point.assign_attrs(record_attrs(findings=findings)), store.folder / "point.nc")
     return report_on_run(store.folder, store.out)
 
 
-def _blocks_to_run(evaluation: MainJob, blocks: list[np.ndarray], store: Checkpoints) -> list[np.ndarray]:
+def _blocks_to_run(analysis: MainAnalysis, blocks: list[np.ndarray], store: Checkpoints) -> list[np.ndarray]:
     """Those that are not saved, or all of them if the first and last saved ones now come out otherwise."""
     log = logging.getLogger("hcvecon")
     missing = [not store.has(block) for block in blocks]
@@ -125,7 +140,7 @@ def _blocks_to_run(evaluation: MainJob, blocks: list[np.ndarray], store: Checkpo
             )
         return blocks
     sample = [saved[0], saved[-1]][: len(saved)]
-    if all(map(store.agrees_with, map_blocks(evaluation, sample, "Checking the saved draws"))):
+    if all(map(store.agrees_with, map_blocks(analysis, sample, "Checking the saved draws"))):
         return [block for block, absent in zip(blocks, missing, strict=True) if absent]
     log.warning(
         "This run starts afresh, because the draws that were saved come out differently when they are run "
@@ -135,7 +150,7 @@ def _blocks_to_run(evaluation: MainJob, blocks: list[np.ndarray], store: Checkpo
 
 
 def _side_by_side(
-    evaluation: MainJob, blocks: list[np.ndarray], keep: Callable[[xr.Dataset], None], cases: Batch[Any]
+    analysis: MainAnalysis, blocks: list[np.ndarray], keep: Callable[[xr.Dataset], None], cases: Batch[Any]
 ) -> Any:
     """Evaluate the blocks of draws and `keep` each, and give the result of the cases.
 
@@ -152,15 +167,15 @@ def _side_by_side(
         else:
             keep(result)
 
-    stream_blocks(partial(_do, evaluation), jobs, receive, "Draws")
+    stream_blocks(partial(_do, analysis), jobs, receive, "Draws")
     return cases.finish([returned[position] for position in sorted(returned)])
 
 
-def _do(evaluation: MainJob, job: np.ndarray | Callable[[], Any]) -> Any:
-    return job() if callable(job) else evaluation(job)
+def _do(analysis: MainAnalysis, job: np.ndarray | Callable[[], Any]) -> Any:
+    return job() if callable(job) else analysis(job)
 
 
-def _in_order(
+def _write_in_order(
     blocks: list[np.ndarray],
     waiting: list[np.ndarray],
     store: Checkpoints,
@@ -183,9 +198,9 @@ def _in_order(
     return keep
 
 
-def _require_resources(point: xr.Dataset, evaluation: MainJob, draws: int, store: Checkpoints) -> None:
-    study = evaluation.simulation.study
-    strata = len(study.model.layout(study.setting, evaluation.simulation.by).strata) / point.sizes["stratum"]
+def _require_resources(point: xr.Dataset, analysis: MainAnalysis, draws: int, store: Checkpoints) -> None:
+    study = analysis.simulation.study
+    strata = len(study.model.layout(study.setting, analysis.simulation.by).strata) / point.sizes["stratum"]
     large = sum(each.nbytes * strata for each in point.data_vars.values() if "stratum" in each.dims)
     small = sum(each.nbytes for each in point.data_vars.values() if "stratum" not in each.dims)
     kept = sum(path.stat().st_size for path in store.folder.glob("*.nc"))

@@ -17,13 +17,30 @@ def new_study(
     xlsx: bool = False,
     update: bool = False,
 ) -> list[Path]:
-    """Write a study for you to fill in, as `hcvecon new` does, and give the paths of its files.
+    """Write a study for you to fill in, as `hcvecon new` does.
 
-    `folder` must be new or empty. With a `country`, a name or an ISO code, the study is of the national model
-    with that country's demography. Or it starts from `source`, which is a study or whatever `load_study`
-    takes. With neither, it is a template for people who inject. `xlsx` writes one workbook in place of TOML
-    and CSV files. `update` brings a country's study from an earlier version up to today's fit and plans.
+    With neither `source` nor `country`, it is a template for people who inject drugs.
 
+    Parameters
+    ----------
+    folder : str or path
+        A new or empty folder.
+    source : Study, str or path, optional
+        The study to start from, or whatever `load_study` takes.
+    country : str, optional
+        A name or an ISO code, for the national model with that country's demography.
+    xlsx : bool
+        Whether to write one workbook in place of TOML and CSV files.
+    update : bool
+        Whether to bring a country's study from an earlier version up to today's fit and plans.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     [path.name for path in new_study(folder, "victoria", xlsx=True)]
@@ -34,8 +51,15 @@ def new_study(
 
 
 def list_studies() -> dict[str, str]:
-    """The title of each bundled study, by the name that `load_study` takes.
+    """List the bundled studies.
 
+    Returns
+    -------
+    dict
+        Each one's title, by the name that `load_study` takes.
+
+    Examples
+    --------
     >>> "georgia" in list_studies()
     True
     """

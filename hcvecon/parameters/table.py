@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from hcvecon.errors import InputError, Problems, finite, unknown
-from hcvecon.parameters.closeness import require_near
-from hcvecon.parameters.dirichlet import DirichletGroup, dirichlet_groups
-from hcvecon.parameters.distributions import Distribution
+from hcvecon.parameters.distributions import DirichletGroup, Distribution, dirichlet_groups, require_near
 
 STATUSES = ("published", "corrected", "borrowed", "assumed", "calibrated", "fitted", "migrated")
 _ROUNDING = 0.011  # three shares of 0.33 are a whole

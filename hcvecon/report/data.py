@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from hcvecon.analysis.evaluation import needs_in
-from hcvecon.analysis.supplement import Supplement
+from hcvecon.analysis.evaluation import RunFindings, needs_in
 from hcvecon.economics.acceptability import ceaf
 from hcvecon.economics.effects import effect_of
 from hcvecon.economics.frontier import icer_table, thresholds_to_plot
@@ -28,7 +27,7 @@ class ReportData(SavedFacts):
     comparator: str
     run: RunSummary | None = None
     needs: dict[str, xr.Dataset] = field(default_factory=dict)
-    supplement: Supplement = field(default_factory=Supplement)
+    supplement: RunFindings = field(default_factory=RunFindings)
 
     @property
     def names(self) -> list[str]:
@@ -123,5 +122,5 @@ def report_data(
         comparator=table.strategies[table.position(comparator)],
         run=run,
         needs=needs_in(source, read_record(source).searches) if run else {},
-        supplement=Supplement.from_text(read_record(source).findings) if run else Supplement(),
+        supplement=RunFindings.from_text(read_record(source).findings) if run else RunFindings(),
     )

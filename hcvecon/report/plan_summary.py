@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.scorecard import scorecard
-from hcvecon.analysis.target_years import all_met
+from hcvecon.analysis.targets import all_met, scorecard
 from hcvecon.analysis.yearly_plan import plan_table
 from hcvecon.economics.record import read_record
 from hcvecon.economics.valuation import discounted

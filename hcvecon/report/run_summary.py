@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from hcvecon.analysis.target_years import design_of, met_in_time, years_met
+from hcvecon.analysis.targets import design_of, met_in_time, years_met
 from hcvecon.analysis.yearly_plan import spending_of
 from hcvecon.economics.integrity import Part, check_result, part_of
 from hcvecon.economics.record import read_record, record_attrs

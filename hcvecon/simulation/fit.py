@@ -1,16 +1,25 @@
-"""Fits a study to its observations in every draw, by randomised maximum likelihood.
+"""Fits a study to its observations in every draw, by randomised maximum likelihood, and caches the fits.
 
 Each draw takes its own centre from the priors and its own noisy copy of the observations, and finds the
 maximum a posteriori (MAP) estimate for them. A parameter is searched as its normal score under its prior,
 which for a lognormal prior is the log scale. The point estimate is fitted once, and is every draw's first
 guess. A study may ask for Metropolis steps afterwards.
+
+A draw's fit depends on the study, the seed and its number alone, so the cache serves any later block that has
+that number. The cache is on the study of `copy_for_job`, so a user's model keeps it for one job only. It is
+not sent to a cluster's workers.
 """
 
-from collections.abc import Mapping
-from dataclasses import replace
+import threading
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
 from hcvecon.errors import InputError
@@ -22,6 +31,8 @@ from hcvecon.fitting.least_squares import (
     run_metropolis,
 )
 from hcvecon.parameters.sampling import Draws, point_estimate, prior_at, uniforms
+from hcvecon.simulation.blocks import map_blocks, split
+from hcvecon.simulation.progress import busy
 from hcvecon.study.contract.model import Start
 from hcvecon.study.observed import Observed
 from hcvecon.study.study import Study, draws_of
@@ -33,13 +44,15 @@ SOLVER_TOLERANCE = 1e-4  # while searching; its error is still far below any obs
 MOST_STEPS, MOST_REDRAWS = 60, 12
 FIRST_GUESSES = 6  # for the point estimate, which must not stop at a poor local minimum
 
+MOST_BYTES = 100e6  # for each study; about 5,000 draws of the national model
+
 
 def begin(study: Study, numbers: np.ndarray | None, seed: int) -> Start:
     """These draws, fitted, calibrated and brought to the programme's start; the point estimate if None."""
-    return started(study, draws_of(study, numbers, seed))
+    return start_draws(study, draws_of(study, numbers, seed))
 
 
-def started(study: Study, draws: Draws) -> Start:
+def start_draws(study: Study, draws: Draws) -> Start:
     """These draws fitted to the study's observations, calibrated, and brought to the programme's start."""
     if not study.fitted:
         return study.model.begin(study.setting, draws)
@@ -51,7 +64,7 @@ def started(study: Study, draws: Draws) -> Start:
     return replace(start, settled=found.converged)
 
 
-def predicted(study: Study, start: Start, observed: Observed, **solving: float) -> np.ndarray:
+def predict_observations(study: Study, start: Start, observed: Observed, **solving: float) -> np.ndarray:
     """What the model gives for each observation, along (draw, observation)."""
     years, ends = (observed.table[name].to_numpy() for name in ("year", "end_year"))
     times, totalled = np.union1d(years, ends[~np.isnan(ends)]), ~np.isnan(ends)
@@ -98,7 +111,7 @@ def misfit_of(study: Study, draws: Draws, noise: np.ndarray) -> Misfit:
                 study.setting, draws.take(positions).assign(**values_at(study, scores))
             )
             return (
-                observed.misfits(predicted(study, start, observed, tolerance=SOLVER_TOLERANCE))
+                observed.misfits(predict_observations(study, start, observed, tolerance=SOLVER_TOLERANCE))
                 - noise[positions]
             )
         except InputError:  # some trial is too extreme to run; halving finds which, and the search steps back
@@ -116,7 +129,8 @@ def point_fit(study: Study) -> MapEstimate:
     if "point fit" not in study.worked_out:
         point, size = point_estimate(study.rows), len(study.fitted)
         medians = point.assign(**values_at(study, np.zeros((1, size))))
-        predicted(study, study.model.opening(study.setting, medians), study.observed)  # a fault shows by name
+        # Outside the search, so that a fault shows by name.
+        predict_observations(study, study.model.opening(study.setting, medians), study.observed)
         guesses = np.arange(FIRST_GUESSES)
         first = _draw_normals(0, study.fitted, guesses) * (guesses > 0)[:, None]
         misfit = misfit_of(study, point.take(0 * guesses), np.zeros((FIRST_GUESSES, 1)))
@@ -216,3 +230,160 @@ def _name_noise_streams(table: Any) -> list[str]:
 
 def _draw_normals(seed: int, names: list[str], numbers: np.ndarray) -> np.ndarray:
     return special.ndtri(np.column_stack([uniforms(seed, name, numbers) for name in names]))
+
+
+def fit_and_past(study: Study, start: Start) -> dict[str, xr.DataArray]:
+    """The variables that a study with observations adds to its result. No strategy changes them."""
+    if not len(study.observed):
+        return {}
+    outcomes = list(study.model.layout(study.setting, ()).outputs)
+    return fit_variables(study, start) | {"past_outcomes": past_outcomes(study, start, outcomes)}
+
+
+def fit_variables(study: Study, start: Start) -> dict[str, xr.DataArray]:
+    """The model's value for each observation, and whether each draw's fit converged."""
+    converged = np.ones(start.draws.size, bool) if start.settled is None else start.settled
+    return {
+        "fitted_values": xr.DataArray(
+            predict_observations(study, start, study.observed),
+            {"observation": np.arange(len(study.observed))},
+            ("draw", "observation"),
+            attrs={"units": "as each observation", "long_name": "the model's value"},
+        ),
+        "fit_settled": xr.DataArray(
+            converged, dims="draw", attrs={"units": "1", "long_name": "whether the fit converged"}
+        ),
+    }
+
+
+def past_outcomes(study: Study, start: Start, outcomes: list[str], most: float = np.inf) -> xr.DataArray:
+    """At most this many years of the past, so that a result can be drawn with it whatever its times."""
+    setting = study.setting
+    years = np.append(
+        np.arange(max(start.eras[0].year, setting.calendar.start - most), setting.calendar.start - 1e-9),
+        setting.calendar.start,
+    )
+    levers = study.model.lever_profiles(setting, start.draws)
+    past = study.model.look_back(setting, start, levers, years, outputs=outcomes).outputs
+    about = {"units": "as each outcome", "long_name": "outcome before the programme"}
+    dims = ("draw", "past_year", "outcome")
+    return xr.DataArray(np.stack(list(past.values()), axis=-1), {"past_year": years}, dims, attrs=about)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedDraws:
+    """Draws at the programme's start, with the part of their result that no strategy changes."""
+
+    start: Start
+    past: Mapping[str, xr.DataArray]
+
+    def take(self, positions: np.ndarray) -> "FittedDraws":
+        """A copy, so that whatever is done to a result leaves the cached draws as they were."""
+        return FittedDraws(
+            self.start.take(positions), {k: v.isel(draw=positions) for k, v in self.past.items()}
+        )
+
+
+def fitted_draws(study: Study, numbers: np.ndarray | None, seed: int) -> FittedDraws:
+    """As `begin`, fitting only those of the draws that are not in the cache."""
+    if not study.fitted:  # too quick to be worth caching
+        return fit_without_cache(study, seed, numbers)
+    cache, key = _cache_of(study), None if numbers is None else seed
+    wanted = np.zeros(1, int) if numbers is None else numbers
+    places = cache.find(key, wanted)
+    if missing := [number for number in wanted.tolist() if number not in places]:
+        made = fit_without_cache(study, seed, None if numbers is None else np.array(missing))
+        cache.put(key, made)
+        places |= _locate_draws(made)
+    runs = groupby((places[number] for number in wanted.tolist()), key=lambda place: place[0])
+    return join_draws([block.take(np.array([position for _, position in run])) for block, run in runs])
+
+
+def fitted_starts(study: Study, numbers: np.ndarray, seed: int, size: int) -> list[Start]:
+    """The draws in blocks of `size`, without their past. Those not yet cached are fitted side by side."""
+    fitted_draws(study, None, seed)  # the point estimate's fit must exist before the study is sent anywhere
+    blocks, cache = split(numbers, size), _cache_of(study)
+    missing = [i for i, block in enumerate(blocks) if len(cache.find(seed, block)) < len(block)]
+    work = partial(fitted_draws, study, seed=seed)
+    made = dict(zip(missing, map_blocks(work, [blocks[i] for i in missing], "Preparing draws"), strict=True))
+    for each in made.values() if study.fitted else ():
+        cache.put(seed, each)  # needed only if a cluster's workers made them
+    return [replace((made.get(i) or work(block)).start, eras=()) for i, block in enumerate(blocks)]
+
+
+def fit_without_cache(study: Study, seed: int, numbers: np.ndarray | None) -> FittedDraws:
+    with busy("Fitting the point estimate") if numbers is None else nullcontext():
+        start = begin(study, numbers, seed)
+    return FittedDraws(start, fit_and_past(study, start))
+
+
+Places = dict[int, tuple[FittedDraws, int]]  # by a draw's number: its block, and its position there
+
+
+def _locate_draws(block: FittedDraws) -> Places:
+    return {number: (block, i) for i, number in enumerate(block.start.draws.numbers.tolist())}
+
+
+class _DrawCache:
+    """One study's draws by seed. It is locked only to look and to add, never while a fit runs."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.places: dict[Hashable, Places] = {}  # the seed that was used longest ago comes first
+        self.sizes: dict[Hashable, int] = {}
+
+    def find(self, key: Hashable, numbers: np.ndarray) -> Places:
+        with self.lock:
+            if key not in self.places:
+                return {}
+            places = self.places[key] = self.places.pop(key)
+            return {number: places[number] for number in numbers.tolist() if number in places}
+
+    def put(self, key: Hashable, block: FittedDraws) -> None:
+        size, added = sum(each.nbytes for each in _find_arrays(block)), _locate_draws(block)
+        with self.lock:
+            if added.keys() <= self.places.get(key, {}).keys():
+                return
+            # A run too large to keep whole keeps its first draws. Were it to push them out, a second run
+            # would find none of the draws that it came to.
+            if self.sizes.get(key, 0) + size > MOST_BYTES:
+                return
+            for other in [each for each in self.places if each != key]:
+                if sum(self.sizes.values()) + size > MOST_BYTES:
+                    del self.places[other], self.sizes[other]
+            self.places.setdefault(key, {}).update(added)
+            self.sizes[key] = self.sizes.get(key, 0) + size
+
+
+def _cache_of(study: Study) -> _DrawCache:
+    return study.local_cache.setdefault("fitted draws", _DrawCache())
+
+
+def join_draws(parts: Sequence[Any]) -> Any:
+    """Blocks as one. Every array in them is along the draws, and all else is the same in each."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    if isinstance(first, np.ndarray):
+        return np.concatenate(parts)
+    if isinstance(first, xr.DataArray):
+        return xr.concat(parts, "draw")
+    if is_dataclass(first) and not isinstance(first, type):
+        return replace(
+            first, **{x.name: join_draws([getattr(part, x.name) for part in parts]) for x in fields(first)}
+        )
+    if isinstance(first, Mapping):
+        return {name: join_draws([part[name] for part in parts]) for name in first}
+    if isinstance(first, list):
+        return [join_draws(each) for each in zip(*parts, strict=True)]
+    return first
+
+
+def _find_arrays(value: Any) -> Iterator[np.ndarray | xr.DataArray]:
+    if isinstance(value, np.ndarray | xr.DataArray):
+        yield value
+    elif is_dataclass(value):
+        yield from _find_arrays([getattr(value, each.name) for each in fields(value)])
+    elif isinstance(value, Mapping | list):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from _find_arrays(each)

@@ -1,19 +1,23 @@
 """Says, before anything is run, how much memory a simulation needs and how many draws fit in a block."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import dask
+import psutil
 from dask.system import CPU_COUNT
 
 from hcvecon.errors import InputError
-from hcvecon.simulation.blocks import free_memory
 from hcvecon.study.contract.markov import MarkovModel
 from hcvecon.study.study import Study
 
 USABLE = 0.8  # of the memory that is free
 SMALL = 20e6  # bytes that are not worth asking about
 LARGEST_BLOCK = 500e6  # bytes; a larger block is no quicker
+# A container's limits, in cgroups 2 and 1. Dask's `memory_limit` also reads memory.low, which is no limit
+# but the least that the container is promised.
+_CGROUP_LIMITS = ("memory.max", "memory.high", "memory/memory.limit_in_bytes")
 
 
 class BytesPerDraw(NamedTuple):
@@ -60,3 +64,19 @@ def require_memory(needed: float, draws: int) -> float:
             f"be spared. {ways}."
         )
     return USABLE * free
+
+
+def free_memory() -> float:
+    """Bytes that this process can still take, within the limits of a container, a batch job or ulimit."""
+    process = psutil.Process()
+    used = process.memory_info()
+    room = [psutil.virtual_memory().available]
+    for name in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError), open(f"/sys/fs/cgroup/{name}") as file:  # absent, or "max"
+            room.append(int(file.read()) - used.rss)
+    if hasattr(process, "rlimit"):  # ulimit -v and -d count what is reserved, and not only what is in use
+        counted = {psutil.RLIMIT_AS: used.vms, psutil.RLIMIT_DATA: getattr(used, "data", 0)}
+        for limit, taken in (counted | {psutil.RLIMIT_RSS: used.rss}).items():
+            if (most := process.rlimit(limit)[0]) != psutil.RLIM_INFINITY:
+                room.append(most - taken)
+    return max(min(room), 0)

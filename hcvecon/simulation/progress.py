@@ -26,7 +26,7 @@ def progress(description: str, total: int) -> Iterator[Advance]:
     Each call is also logged for debugging, with the `share` that is done, which is how the app follows it.
     """
     job = _Job(description, total)
-    with (_in_notebook if _kernel() else _on_terminal)(description, total) as show:
+    with (_show_in_notebook if _notebook_shell() else _show_on_terminal)(description, total) as show:
 
         def advance(amount: int) -> None:
             job.advance(amount)
@@ -39,15 +39,15 @@ def progress(description: str, total: int) -> Iterator[Advance]:
 @contextmanager
 def busy(description: str) -> Iterator[None]:
     """A notebook's bar for work that cannot be counted. A command prints its steps instead."""
-    if _kernel():
-        with _in_notebook(description, 0):
+    if _notebook_shell():
+        with _show_in_notebook(description, 0):
             yield
     else:
         yield
 
 
 @contextmanager
-def _on_terminal(description: str, total: int) -> Iterator[Advance]:
+def _show_on_terminal(description: str, total: int) -> Iterator[Advance]:
     console = Console(stderr=True, force_jupyter=False)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
@@ -65,7 +65,7 @@ def _on_terminal(description: str, total: int) -> Iterator[Advance]:
             bar.stop()
 
 
-def _kernel() -> Any:
+def _notebook_shell() -> Any:
     """The IPython shell, if a notebook is running this."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return shell if hasattr(shell, "kernel") else None
@@ -101,10 +101,10 @@ class _CellBar:
         # The context tells the kernel which cell the thread's output belongs to.
         self.drawing = threading.Thread(target=contextvars.copy_context().run, args=[self._draw], daemon=True)
         self.drawing.start()
-        _kernel().events.register("post_run_cell", self.end)
+        _notebook_shell().events.register("post_run_cell", self.end)
 
     def end(self, _result: object) -> None:
-        _kernel().events.unregister("post_run_cell", self.end)
+        _notebook_shell().events.unregister("post_run_cell", self.end)
         _CellBar.current = None
         self.ended.set()
         self.drawing.join()
@@ -123,7 +123,7 @@ class _CellBar:
 
 
 @contextmanager
-def _in_notebook(description: str, total: int) -> Iterator[Advance]:
+def _show_in_notebook(description: str, total: int) -> Iterator[Advance]:
     job = _Job(description, total)
     if threading.current_thread() is not threading.main_thread():  # part of a job that has its bar already
         yield job.advance

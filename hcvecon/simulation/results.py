@@ -1,22 +1,32 @@
-"""Labels a block of runs as a Dataset."""
+"""Runs strategies for a block of draws, and labels the runs as a Dataset with all that valuing them needs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
+from hcvecon.economics.prices import Item
 from hcvecon.engine.cohort.cycles import SAME_TIME
 from hcvecon.engine.compartments.solver.solve import Solution, join_solutions
 from hcvecon.errors import InputError
 from hcvecon.parameters.schedule import Profile
-from hcvecon.simulation.amounts import Amounts, run_with_amounts, shares_by_stratum
-from hcvecon.simulation.fit import predicted
-from hcvecon.study.contract.model import ResultLabels, Start
+from hcvecon.study.contract.model import Model, ResultLabels, Start
+from hcvecon.study.contract.setting import ModelSetting
 from hcvecon.study.study import Study
 
 _CELL = ("strategy", "draw", "time", "stratum")
+
+
+class Amounts(NamedTuple):
+    """What each price and utility applies to, along (draw, time, item), in the interval that ends then."""
+
+    amounts: np.ndarray  # already times the item's lever, if it has one
+    earliness: np.ndarray  # their mean years ahead of the interval's middle
+    lever_weights: dict[int, np.ndarray]  # by item that has a lever: its mean over them, along (draw, time)
+    without_levers: dict[int, np.ndarray]  # the same items' amounts, before they were times their levers
 
 
 def run_strategies(
@@ -30,12 +40,12 @@ def run_strategies(
     """Every strategy for one block of draws. `past` is from `fit_and_past`."""
     model, setting = study.model, study.setting
     items = model.valuation(setting)
-    asked, whole = model.layout(setting, by), model.layout(setting)
-    dropped = set(whole.strata_axes) - set(asked.strata_axes)
+    kept, whole = model.layout(setting, by), model.layout(setting)
+    dropped = set(whole.strata_axes) - set(kept.strata_axes)
     # A price can need a stratum that is not kept. The run then has it, and the result keeps that quantity.
     orphaned = [number for number, item in enumerate(items) if dropped & set(item.where)]
     needed = {axis for number in orphaned for axis in items[number].where if axis in dropped}
-    layout = model.layout(setting, [*asked.strata_axes, *needed])
+    layout = model.layout(setting, [*kept.strata_axes, *needed])
     # A cohort's counts say when its person-years fell. A record of that would double the result's size.
     closing = model.closing_weights(setting, times)
     recorded = {i: item for i, item in enumerate(items) if closing is None or item.event or i in orphaned}
@@ -43,27 +53,27 @@ def run_strategies(
     profiles = [model.lever_profiles(setting, start.draws, levers) for levers in strategies.values()]
     begun, outputs = setting.calendar.start, list(layout.outputs)
     runs, amounts, shares = [], [], []
-    split = bool(orphaned) and len(asked.strata) > 1  # so that a selection of strata can be valued
+    split = bool(orphaned) and len(kept.strata) > 1  # so that a selection of strata can be valued
     for levers in profiles:
         run, valued = run_with_amounts(
             model, setting, start, levers, times[times >= begun], list(recorded.values()), layout, outputs
         )
         run = replace(run, person_years_waited=None, events_waited=None)  # large, and done with
-        runs.append(_summed(run, layout, asked) if orphaned else run)
+        runs.append(_sum_strata(run, layout, kept) if orphaned else run)
         amounts.append(valued)
         if split:
             own = shares_by_stratum(run, [items[i] for i in orphaned], layout)
-            shares.append(_membership(layout, asked) @ own)
+            shares.append(_membership(layout, kept) @ own)
     baseline = [start.baseline.get(name, runs[0].outputs[name][:, 0]) for name in layout.outputs]
     if times[0] < begun:  # no strategy changes the past
-        record = {"outputs": outputs, "events": asked.events, "strata": asked.strata_axes}
+        record = {"outputs": outputs, "events": kept.events, "strata": kept.strata_axes}
         before = model.look_back(setting, start, profiles[0], times[times <= begun], **record, detailed=True)
         runs = [join_solutions([before, run]) for run in runs]
     named = dict(zip(strategies, runs, strict=True))
-    result = _labelled(study, start, asked, times, named, profiles, baseline)
-    added = _for_valuing(amounts, list(recorded), len(times), bool(model.cycle_length))
+    result = _label_runs(study, start, kept, times, named, profiles, baseline)
+    added = _valuation_variables(amounts, list(recorded), len(times), bool(model.cycle_length))
     if orphaned:
-        added["priced"] = _priced(amounts, list(recorded), orphaned, len(times), asked)
+        added["priced"] = _priced_variable(amounts, list(recorded), orphaned, len(times), kept)
     if split:
         about = {"units": "share", "long_name": "each stratum's part of the quantities in priced"}
         padded = np.pad(shares, [(0, 0), (0, 0), (int((times < begun).sum()), 0), (0, 0), (0, 0)])
@@ -75,7 +85,7 @@ def run_strategies(
     return result.assign({**added, **past})
 
 
-def _priced(
+def _priced_variable(
     amounts: Sequence[Amounts], recorded: list[int], items: list[int], times: int, kept: ResultLabels
 ) -> xr.DataArray:
     """The person-years or events that these `items` apply to. They are 0 before the programme."""
@@ -92,7 +102,7 @@ def _priced(
     return xr.DataArray(priced, {"priced_item": items}, (*_CELL[:3], "priced_item"), attrs=about)
 
 
-def _for_valuing(
+def _valuation_variables(
     amounts: Sequence[Amounts], recorded: list[int], times: int, in_cycles: bool
 ) -> dict[str, xr.DataArray]:
     """What valuing the items with the `recorded` numbers needs. It is 0 before the programme."""
@@ -124,7 +134,7 @@ def _for_valuing(
     return found
 
 
-def _labelled(
+def _label_runs(
     study: Study,
     start: Start,
     layout: ResultLabels,
@@ -186,8 +196,8 @@ def _labelled(
                 np.diff(times, prepend=times[0]),
                 {"long_name": "years since the time before"},
             ),
-            **_labels("stratum", layout.strata_axes, layout.strata),
-            **_labels("stage", layout.stage_axes, layout.stages),
+            **_label_coordinates("stratum", layout.strata_axes, layout.strata),
+            **_label_coordinates("stage", layout.stage_axes, layout.stages),
             "event": np.array(layout.events, str),
             "lever": np.array(list(model.levers), str),
             "outcome": np.array(list(layout.outputs), str),
@@ -196,45 +206,7 @@ def _labelled(
     )
 
 
-def fit_and_past(study: Study, start: Start) -> dict[str, xr.DataArray]:
-    """The variables that a study with observations adds to its result. No strategy changes them."""
-    if not len(study.observed):
-        return {}
-    outcomes = list(study.model.layout(study.setting, ()).outputs)
-    return fit_variables(study, start) | {"past_outcomes": past_outcomes(study, start, outcomes)}
-
-
-def fit_variables(study: Study, start: Start) -> dict[str, xr.DataArray]:
-    """The model's value for each observation, and whether each draw's fit settled."""
-    settled = np.ones(start.draws.size, bool) if start.settled is None else start.settled
-    return {
-        "fitted_values": xr.DataArray(
-            predicted(study, start, study.observed),
-            {"observation": np.arange(len(study.observed))},
-            ("draw", "observation"),
-            attrs={"units": "as each observation", "long_name": "the model's value"},
-        ),
-        "fit_settled": xr.DataArray(
-            settled, dims="draw", attrs={"units": "1", "long_name": "whether the fit converged"}
-        ),
-    }
-
-
-def past_outcomes(study: Study, start: Start, outcomes: list[str], most: float = np.inf) -> xr.DataArray:
-    """At most this many years of the past, so that a result can be drawn with it whatever its times."""
-    setting = study.setting
-    years = np.append(
-        np.arange(max(start.eras[0].year, setting.calendar.start - most), setting.calendar.start - 1e-9),
-        setting.calendar.start,
-    )
-    levers = study.model.lever_profiles(setting, start.draws)
-    past = study.model.look_back(setting, start, levers, years, outputs=outcomes).outputs
-    about = {"units": "as each outcome", "long_name": "outcome before the programme"}
-    dims = ("draw", "past_year", "outcome")
-    return xr.DataArray(np.stack(list(past.values()), axis=-1), {"past_year": years}, dims, attrs=about)
-
-
-def _labels(dim: str, axes: Sequence[str], labels: Sequence[tuple[str, ...]]) -> dict[str, Any]:
+def _label_coordinates(dim: str, axes: Sequence[str], labels: Sequence[tuple[str, ...]]) -> dict[str, Any]:
     coords = {axis: (dim, [label[i] for label in labels]) for i, axis in enumerate(axes)}
     return {**coords, dim: [", ".join(label) or "all" for label in labels]}
 
@@ -246,7 +218,7 @@ def _membership(fine: ResultLabels, coarse: ResultLabels) -> np.ndarray:
     return np.eye(len(coarse.strata))[:, belongs]
 
 
-def _summed(run: Solution, fine: ResultLabels, coarse: ResultLabels) -> Solution:
+def _sum_strata(run: Solution, fine: ResultLabels, coarse: ResultLabels) -> Solution:
     membership = _membership(fine, coarse)
     return replace(
         run,
@@ -254,3 +226,116 @@ def _summed(run: Solution, fine: ResultLabels, coarse: ResultLabels) -> Solution
         person_years=membership @ run.person_years,
         events=membership @ run.events,
     )
+
+
+def run_with_amounts(
+    model: Model,
+    setting: ModelSetting,
+    start: Start,
+    levers: Mapping[str, Profile],
+    times: np.ndarray,
+    items: Sequence[Item],
+    labels: ResultLabels,
+    outputs: Sequence[str] = (),
+    detailed: bool = True,
+) -> tuple[Solution, Amounts]:
+    """One strategy's run, with the events and strata of `labels`, and the amounts that `items` apply to."""
+    used = {i: levers[item.lever] for i, item in enumerate(items) if item.lever}
+    # The run also stops wherever such a lever changes, so that each part of a year has its own weight.
+    changes = [year for lever in used.values() for year in lever.years if times[0] < year < times[-1]]
+    stops = np.union1d(times, [year for year in changes if np.abs(times - year).min() > SAME_TIME])
+    record = {"outputs": outputs, "events": labels.events, "strata": labels.strata_axes}
+    run = model.run(setting, start, levers, stops, **record, detailed=detailed)
+    amounts, early = _accrue_items(run, items, labels, stops)
+    plain = {i: amounts[:, :, i].copy("K") for i in used}
+    lengths = np.diff(stops, prepend=stops[0])
+    middles = stops - lengths / 2
+    for i, lever in used.items():
+        level, slope = (each.T for each in lever.after(middles))
+        amounts[:, :, i] *= level
+        if slope.any():
+            amounts[:, :, i] -= slope * early[:, :, i]
+        early[:, :, i] *= level
+        if slope.any():  # as if spread evenly, which matters only to the discounting within the year
+            early[:, :, i] -= slope * plain[i] * lengths**2 / 12
+    if len(stops) > len(times):
+        kept = np.searchsorted(stops, times)
+        whole_middles = (times - np.diff(times, prepend=times[0]) / 2)[np.searchsorted(times, stops)]
+        early += amounts * (whole_middles - middles)[:, None]
+        firsts = np.append(0, kept[:-1] + 1)
+        amounts, early = (np.add.reduceat(each, firsts, axis=1) for each in (amounts, early))
+        plain = {i: np.add.reduceat(each, firsts, axis=1) for i, each in plain.items()}
+        run = join_solutions([run], kept)
+    weights = {i: amounts[:, :, i] / (each + (each == 0)) for i, each in plain.items()}
+    return run, Amounts(amounts, _divide_in_place(early, amounts), weights, plain)
+
+
+def shares_by_stratum(run: Solution, items: Sequence[Item], labels: ResultLabels) -> np.ndarray:
+    """Along (draw, time, stratum, item): each stratum's part of what each item applies to."""
+    own = [
+        ((run.events if x.event else run.person_years) * _match_cells(x, labels)).sum(axis=-1) for x in items
+    ]
+    amounts = np.stack(own, axis=-1)
+    totals = amounts.sum(axis=2, keepdims=True)
+    return amounts / (totals + (totals == 0))
+
+
+def _accrue_items(
+    run: Solution, items: Sequence[Item], labels: ResultLabels, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Along (draw, time, item): the amounts, and each times its years ahead of its interval's middle."""
+    half = np.diff(times, prepend=times[0])[:, None] / 2
+    kinds = []
+    for events, cells, waited in (
+        (False, run.person_years, run.person_years_waited),
+        (True, run.events, run.events_waited),
+    ):
+        rows = [_match_cells(item, labels).ravel() if bool(item.event) == events else None for item in items]
+        if all(row is None for row in rows):
+            continue
+        nothing = np.zeros(cells.shape[2] * cells.shape[3])
+        chosen = sparse.csr_array(np.array([nothing if row is None else row for row in rows]))
+        amounts = _sum_cells(chosen, cells)
+        early = half * amounts if waited is None else _sum_cells(chosen, waited)
+        for own, total in zip(early, amounts, strict=True):
+            own -= half * total
+        kinds.append((amounts, early))
+    amounts, early = kinds[0] if kinds else np.zeros((2, 0, len(times), len(run.events)))
+    for more, more_early in kinds[1:]:
+        amounts += more
+        early += more_early
+    return amounts.T, early.T
+
+
+def _sum_cells(chosen: sparse.csr_array, values: np.ndarray) -> np.ndarray:
+    """Each item's cells added up, along (item, time, draw).
+
+    A sparse product adds in one fixed order, so a draw's numbers do not depend on its block's size.
+    """
+    draws, times = values.shape[:2]
+    if not values.flags.c_contiguous:  # a cohort's, which has the draws side by side already
+        return (chosen @ values.transpose(2, 3, 1, 0).reshape(-1, times * draws)).reshape(-1, times, draws)
+    # The product turns the cells round first, which is quick only while they fit in the processor's cache.
+    rows = values.reshape(draws * times, -1)
+    parts = [chosen @ rows[first : first + 128].T for first in range(0, len(rows), 128)]
+    return np.concatenate(parts, axis=1).reshape(-1, draws, times).swapaxes(1, 2)
+
+
+def _divide_in_place(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """`above` divided in place, and left as it is (which is 0) where there is nothing `below`."""
+    for own, divisor in zip(above.T, below.T, strict=True):  # an item at a time, to keep within the cache
+        own /= divisor + (divisor == 0)
+    return above
+
+
+def _match_cells(item: Item, labels: ResultLabels) -> np.ndarray:
+    """Whether each (stratum, stage) or (stratum, event) counts for this item."""
+
+    def matching(axes: Sequence[str], groups: Sequence[tuple[str, ...]]) -> np.ndarray:
+        chosen = {axes.index(a): [x] if isinstance(x, str) else x for a, x in item.where.items() if a in axes}
+        return np.array([all(group[i] in given for i, given in chosen.items()) for group in groups], float)
+
+    columns = (
+        np.equal(labels.events, item.event) if item.event else matching(labels.stage_axes, labels.stages)
+    )
+    return np.outer(matching(labels.strata_axes, labels.strata), columns)

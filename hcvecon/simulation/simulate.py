@@ -13,13 +13,13 @@ from hcvecon.economics.record import record_attrs
 from hcvecon.economics.stamps import stamp_result
 from hcvecon.errors import InputError, located
 from hcvecon.parameters.schedule import Profile, Schedule
-from hcvecon.simulation.gather import gather, gather_lazily
-from hcvecon.simulation.kept_fits import fitted_draws
+from hcvecon.simulation.blocks import gather, gather_lazily
+from hcvecon.simulation.fit import fit_and_past, fitted_draws
 from hcvecon.simulation.memory import choose_block, estimate_bytes
 from hcvecon.simulation.planning.plan import Plan, PlanRecord
 from hcvecon.simulation.planning.strategies import plans_of
 from hcvecon.simulation.provenance import provenance
-from hcvecon.simulation.results import fit_and_past, run_strategies
+from hcvecon.simulation.results import run_strategies
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.sizing import size_strategies
 from hcvecon.study.agreement import fit_warnings
@@ -44,16 +44,36 @@ def simulate(
     times: ArrayLike | None = None,
     lazy: bool = False,
 ) -> xr.Dataset:
-    """Population, person-years, events and headline outcomes by strategy, draw and time.
+    """Run a study's strategies, at the point estimate or over PSA draws.
 
-    `strategies` maps names to a Plan, or to lever values, each a number, a Schedule, or a DataArray along
-    draw; the default is the study's own. `draws=None` is the point estimate. `by` keeps those
-    stratifications and sums over the rest; the default keeps all. `times` replaces the yearly times, and may
-    reach back before the programme. `lazy` gives Dask arrays. A study of a bundled model keeps the draws that
-    it has fitted, so a second call on them is quicker. A model of your own is run afresh in every call.
+    A study of a bundled model caches the draws that it has fitted, so a second call on them is quicker. A
+    model of your own is run afresh in every call.
 
-    `study` is from `load_study`. It is run in this many `draws`, and the same `seed` gives the same ones.
+    Parameters
+    ----------
+    study : Study
+        From `load_study`.
+    strategies : mapping, optional
+        For each name, a Plan or lever values: each a number, a Schedule, or a DataArray along draw. The
+        default is the study's own.
+    draws : int, optional
+        The number of draws. Without it, the point estimate is run.
+    seed : int
+        The same seed gives the same draws.
+    by : sequence of str, optional
+        The stratifications to keep, summing over the rest. The default keeps all.
+    times : array_like, optional
+        Calendar years in place of the yearly times. They may reach back before the programme.
+    lazy : bool
+        Whether to give Dask arrays.
 
+    Returns
+    -------
+    xarray.Dataset
+        Population, undiscounted person-years, events and headline outcomes along (strategy, draw, time).
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> study = hv.load_study("victoria")
     >>> result = hv.simulate(study, {"none": {}, "treat": {"courses": 100}}, draws=3)
@@ -64,8 +84,8 @@ def simulate(
     numbers = draw_numbers(study, draws, seed)
     by = None if by is None else [str(name) for name in np.atleast_1d(by)]
     study.model.layout(study.setting, by)
-    times = _checked_times(study, times)
-    chosen = None if strategies is None else _checked_strategies(study, strategies, numbers)
+    times = _check_times(study, times)
+    chosen = None if strategies is None else _check_strategies(study, strategies, numbers)
     plans = {name: each for name, each in (strategies or {}).items() if isinstance(each, Plan)}
     point = fitted_draws(study, None, seed)
     notes: list[str] = []
@@ -111,20 +131,20 @@ def own_strategies(
     plans_of(study)  # here, so that no worker has to
     if study.design.search.sizing == "per draw":
         return None, []
-    strategies, notes = sizes_at_the_point_estimate(study, point, searched)
+    strategies, notes = size_at_point_estimate(study, point, searched)
     if not strategies:
         raise InputError(" ".join(notes))
     return strategies, notes
 
 
-def sizes_at_the_point_estimate(
+def size_at_point_estimate(
     study: Study, point: Start, searched: Mapping[str, xr.Dataset] | None = None
 ) -> tuple[dict[str, dict[str, Any]], list[str]]:
     sized = size_strategies(study, point, searched)
     strategies = {
-        name: {lever: _fixed(value, study.setting.calendar.start) for lever, value in levers.items()}
+        name: {lever: _as_lever_value(value, study.setting.calendar.start) for lever, value in levers.items()}
         for name, levers in sized.levers.items()
-        # With no past, carrying on would only repeat doing nothing.
+        # With no past, the status quo would only repeat doing nothing.
         if sized.on_target[name].all() and (levers or not study.design.strategies[name].carry_on)
     }
     notes = [
@@ -135,7 +155,7 @@ def sizes_at_the_point_estimate(
     return strategies, notes + ([ADVICE] if notes else [])
 
 
-def _fixed(value: Any, start: float) -> float | Schedule:
+def _as_lever_value(value: Any, start: float) -> float | Schedule:
     if isinstance(value, Profile) and len(value.years) > 1:
         return Schedule(dict(zip([start, *value.years[1:]], value.values[:, 0], strict=True)), "step")
     return value if isinstance(value, Schedule) else float(Profile.of(value).values[0, 0])
@@ -201,7 +221,7 @@ class Simulation:
         return provenance(self.study, seed, strategies=described, notes=notes, plans=run)
 
 
-def _checked_strategies(study: Study, strategies: Any, numbers: np.ndarray | None) -> Strategies:
+def _check_strategies(study: Study, strategies: Any, numbers: np.ndarray | None) -> Strategies:
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError(
             "strategies must map names to lever values, such as {'none': {}, 'more': {'courses': 1000}}."
@@ -231,7 +251,7 @@ def _checked_strategies(study: Study, strategies: Any, numbers: np.ndarray | Non
     return checked
 
 
-def _checked_times(study: Study, times: ArrayLike | None) -> np.ndarray:
+def _check_times(study: Study, times: ArrayLike | None) -> np.ndarray:
     calendar = study.setting.calendar
     if times is None:
         return programme_times(study, calendar.horizon)

@@ -37,37 +37,37 @@ def size_strategies(
         if strategy.plan or strategy.chance is not None:
             levers = plans_of(study)[name].levers
         elif strategy.reach:
-            asked = target_search_of(study, strategy.reach, levers=levers)
-            asked = asked if levers else study.worked_out.get("searches", {}).get(strategy.reach, asked)
+            spec = target_search_of(study, strategy.reach, levers=levers)
+            spec = spec if levers else study.worked_out.get("searches", {}).get(strategy.reach, spec)
             need = None if levers else (searched or {}).get(strategy.reach)
-            need = search(study, start, asked) if need is None else need
-            chosen = {lever: need[lever].values for lever in asked.allocations}
-            levers = {asked.lever: need["nearest"].values, **chosen, **asked.held}
+            need = search(study, start, spec) if need is None else need
+            chosen = {lever: need[lever].values for lever in spec.allocations}
+            levers = {spec.lever: need["nearest"].values, **chosen, **spec.held}
             on_target = need["reached"].values
         elif strategy.top_up:
-            levers, on_target = _top_up(study, start, strategy.top_up, sized)
+            levers, on_target = _size_top_up(study, start, strategy.top_up, sized)
         sized.levers[name], sized.on_target[name] = levers, on_target
     return sized
 
 
-def _top_up(
+def _size_top_up(
     study: Study, start: Start, top_up: TopUp, sized: SizedStrategies
 ) -> tuple[dict[str, Any], np.ndarray]:
     model, setting, lever = study.model, study.setting, study.design.search.lever
     times = programme_times(study, setting.calendar.horizon)
     everyone = np.arange(start.draws.size)
 
-    def opening(strategy: str) -> dict[str, np.ndarray]:
+    def opening_levels(strategy: str) -> dict[str, np.ndarray]:
         profiles = model.lever_profiles(setting, start.draws, sized.levers[strategy])
         return {
             name: np.broadcast_to(each.after(times[:1])[0][0], len(everyone))
             for name, each in profiles.items()
         }
 
-    base, rival = opening(top_up.of), opening(top_up.match)
+    base, matched = opening_levels(top_up.of), opening_levels(top_up.match)
 
-    def topped_up(steps: np.ndarray, positions: np.ndarray) -> dict[str, Any]:
-        """The extra is allocated as the rival programme allocates its own."""
+    def add_steps(steps: np.ndarray, positions: np.ndarray) -> dict[str, Any]:
+        """The extra is allocated as the matched programme allocates its own."""
         usual = {
             name: base[name][positions]
             for name in {*sized.levers[top_up.of], lever, *study.design.search.allocation}
@@ -76,7 +76,7 @@ def _top_up(
         total = usual[lever] + extra
         weight = np.divide(extra, total, out=np.zeros(len(extra)), where=total > 0)
         early = {lever: total} | {
-            name: usual[name] + weight * (rival[name][positions] - usual[name])
+            name: usual[name] + weight * (matched[name][positions] - usual[name])
             for name in study.design.search.allocation
         }
         end = setting.calendar.start + top_up.years
@@ -94,9 +94,9 @@ def _top_up(
     allowed, most = events(sized.levers[top_up.match], everyone), most_steps(study, start, lever)
 
     def shortfall(steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        return events(topped_up(steps, positions), positions) - allowed[positions]
+        return events(add_steps(steps, positions), positions) - allowed[positions]
 
-    # The rival's own size is a fair first guess, and it depends on no other draw.
-    steps = find_fewest(shortfall, most, np.maximum(1.3 * rival[lever] / model.levers[lever].step, 1))
+    # The matched programme's size is a fair first guess, and it depends on no other draw.
+    steps = find_fewest(shortfall, most, np.maximum(1.3 * matched[lever] / model.levers[lever].step, 1))
     on_target = ~np.isnan(steps) & sized.on_target[top_up.of] & sized.on_target[top_up.match]
-    return topped_up(np.where(np.isnan(steps), most, steps), everyone), on_target
+    return add_steps(np.where(np.isnan(steps), most, steps), everyone), on_target

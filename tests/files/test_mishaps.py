@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import hcvecon as hv
-from hcvecon.analysis.supplement import Supplement
+from hcvecon.analysis.evaluation import RunFindings
 from hcvecon.engine.compiling import kernel
 from hcvecon.files.output import archive
 from hcvecon.files.studies import new_study
@@ -63,7 +63,7 @@ def test_an_archive_in_a_folder_with_accents(tmp_path, monkeypatch, refused):
     for name in refused:
         monkeypatch.setattr(os, name, refuse)
     result = xr.Dataset({"cost": ("draw", [1.0, 2.0, 3.0])}, {"draw": [0, 1, 2]})
-    with archive.writing(home / "psa.nc", draws=3) as write:
+    with archive.write_archive(home / "psa.nc", draws=3) as write:
         write(result.isel(draw=[0]))
         write(result.isel(draw=[1, 2]))
     archive.annotate(home / "psa.nc", findings="{}")
@@ -120,9 +120,9 @@ def test_the_attributes_of_a_fitted_result_are_valid_json(georgia, tmp_path):
 def test_what_a_run_could_not_find_comes_back_as_nan():
     table = pd.DataFrame({"cost": [math.nan], "icer": [math.inf]})
     point, why = xr.Dataset({"needed": ("target", [math.nan])}), {"both": {"earliest_year": math.nan}}
-    text = Supplement(point, table, out_of_reach=why).as_text()
+    text = RunFindings(point, table, out_of_reach=why).as_text()
     json.loads(text, parse_constant=pytest.fail)
-    saved = Supplement.from_text(text)
+    saved = RunFindings.from_text(text)
     assert saved.point.equals(point) and saved.one_way.equals(table)
     assert math.isnan(saved.out_of_reach["both"]["earliest_year"])
 

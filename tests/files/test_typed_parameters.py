@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import hcvecon as hv
-from hcvecon.analysis.sensitivity.cases import batch_of_cases
+from hcvecon.analysis.sensitivity.one_way import batch_of_cases
 from hcvecon.files.studies.new_study import write_study
 from hcvecon.study.study import draws_of
 

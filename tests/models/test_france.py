@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import linalg
 
 import hcvecon as hv
-from hcvecon.analysis.analyses import StudyAnalyses
+from hcvecon.analysis.validation import StudyAnalyses
 from hcvecon.models.france.start import CARE_SHARES
 from hcvecon.simulation.simulate import Simulation
 

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import hcvecon as hv
-from hcvecon.analysis.analyses import StudyAnalyses
+from hcvecon.analysis.validation import StudyAnalyses
 from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.models.needle_sharing import sharing
 from hcvecon.models.needle_sharing.opening import alone, opening_state

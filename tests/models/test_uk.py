@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import hcvecon as hv
-from hcvecon.analysis.analyses import StudyAnalyses
+from hcvecon.analysis.validation import StudyAnalyses
 from hcvecon.declare import equilibrium, solve
 from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.side_tables import read_published

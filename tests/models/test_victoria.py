@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from test_docs import ROOT, examples
 
 import hcvecon as hv
-from hcvecon.analysis.analyses import StudyAnalyses
+from hcvecon.analysis.validation import StudyAnalyses
 
 PAGE = ROOT / "docs" / "own-model.md"
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 import hcvecon as hv
 from hcvecon import declare as d
-from hcvecon.simulation import kept_fits
+from hcvecon.simulation import fit
 from hcvecon.study.study import copy_for_job
 
 
@@ -53,19 +53,19 @@ def study():
 @pytest.fixture
 def fitted(monkeypatch):
     """The numbers of the draws that have been fitted."""
-    numbers, begin = [], kept_fits.begin
+    numbers, begin = [], fit.begin
 
     def counting(study, some, seed):
         numbers.extend(() if some is None else some.tolist())
         return begin(study, some, seed)
 
-    monkeypatch.setattr(kept_fits, "begin", counting)
+    monkeypatch.setattr(fit, "begin", counting)
     return numbers
 
 
 def test_each_draw_is_fitted_once_for_runs_searches_and_plans(study, fitted):
     hv.simulate(study, draws=2)
-    starts = kept_fits.fitted_starts(copy_for_job(study), np.arange(5), 1, 3)
+    starts = fit.fitted_starts(copy_for_job(study), np.arange(5), 1, 3)
     what_if = hv.simulate(study, {"cure": {"cure": 0.5}}, draws=6, times=[2001, 2006])
     hv.reach_target(study, hv.Target("prevalence", fall=0.2), lever="cure", draws=6)
     assert sorted(fitted) == list(range(6))
@@ -97,12 +97,12 @@ def test_changing_a_result_leaves_the_kept_draws_alone(study):
 
 def test_they_stay_within_their_bound_and_out_of_pickles(study, fitted, monkeypatch):
     hv.simulate(study, draws=4)
-    cache = kept_fits._cache_of(copy_for_job(study))
-    monkeypatch.setattr(kept_fits, "MOST_BYTES", 1.5 * sum(cache.sizes.values()))
+    cache = fit._cache_of(copy_for_job(study))
+    monkeypatch.setattr(fit, "MOST_BYTES", 1.5 * sum(cache.sizes.values()))
     for _ in range(2):
         hv.simulate(study, draws=8, seed=2)
     assert len(fitted) == 4 + 8 + 4
-    assert sum(cache.sizes.values()) <= kept_fits.MOST_BYTES
+    assert sum(cache.sizes.values()) <= fit.MOST_BYTES
     for each in (study, copy_for_job(study)):
         assert copy_for_job(pickle.loads(cloudpickle.dumps(each))).local_cache == {}
 
@@ -111,4 +111,5 @@ def test_threads_that_share_a_study_agree(study):
     alone = hv.simulate(copy.copy(study), draws=6)
     with ThreadPoolExecutor(3) as pool:
         for result in pool.map(lambda draws: hv.simulate(study, draws=draws), [3, 6, 5]):
-            xr.testing.assert_identical(result, alone.isel(draw=slice(result.sizes["draw"])))
+            draws = result.sizes["draw"]
+            xr.testing.assert_identical(result, alone.isel(draw=slice(draws)).assign_attrs(draws=draws))

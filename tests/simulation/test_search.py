@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import hcvecon as hv
 from hcvecon.fitting.roots import find_fewest
 from hcvecon.simulation.fit import begin
-from hcvecon.simulation.search import search, target_search_of, warmed
+from hcvecon.simulation.search import search, target_search_of, warm_start
 
 SHARES = np.round(np.arange(11) / 10, 1)
 
@@ -134,7 +134,7 @@ def test_a_warm_start_finds_an_allocation_far_from_the_point_estimates(australia
     # In these draws it is best to aim no courses at advanced disease, and let it have those left over.
     start, asked = begin(australia, np.array([540, 140, 1]), 1), target_search_of(australia, "both")
     point = begin(australia, None, 1)
-    warm = search(australia, start, warmed(australia, point, asked, search(australia, point, asked)))
+    warm = search(australia, start, warm_start(australia, point, asked, search(australia, point, asked)))
     assert warm["advanced_share"].values.tolist()[:2] == [0, 0]
     assert warm["courses"].values.tolist() == search(australia, start, asked)["courses"].values.tolist()
 

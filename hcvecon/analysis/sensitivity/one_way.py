@@ -1,30 +1,40 @@
-"""One-way and two-way analysis: the study's own strategies under other inputs."""
+"""Deterministic sensitivity analysis, one-way and two-way: the study's own strategies under other inputs.
+
+Each case does no more than its changes call for: a new valuation, a run beside other cases, or a run alone.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.sensitivity.cases import Case, batch_of_cases
-from hcvecon.economics.effects import effect_named
+from hcvecon.economics.effects import effect_named, effect_of
 from hcvecon.economics.outcomes import strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
+from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError, located, unknown
-from hcvecon.parameters.table import Parameter
+from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.table import Parameter, making_room
 from hcvecon.simulation.batch import Batch
-from hcvecon.simulation.fit import begin
+from hcvecon.simulation.blocks import split
+from hcvecon.simulation.fit import begin, start_draws
 from hcvecon.simulation.planning.strategies import plans_of, with_levers_fixed
-from hcvecon.simulation.simulate import sizes_at_the_point_estimate
+from hcvecon.simulation.provenance import provenance
+from hcvecon.simulation.search import programme_times
+from hcvecon.simulation.simulate import Simulation, size_at_point_estimate
 from hcvecon.study.design import with_schedules
-from hcvecon.study.study import Study, copy_for_job
+from hcvecon.study.study import Study, copy_for_job, draws_of
 
 BASE = "base case"
 _FIXED = " (as sized in the base case)"
 _RUNNING = "Running cases"
+
+Case = Mapping[str, Any]
+_DISCOUNTING = {"discount", "health_discount", "compounding", "threshold"}
 
 
 def one_way(
@@ -35,17 +45,33 @@ def one_way(
     wtp: float | None = None,
     comparator: str | None = None,
 ) -> pd.DataFrame:
-    """One row for each `input`, `setting` and `strategy`, the base case first.
+    """Run a one-way sensitivity analysis, with any scenarios.
 
-    `parameters` names those to move to their low and high (or else the ends of their 95% range), or
-    maps names to the values to try. `cases` maps "input: setting" to what `study.replace` would take.
-    With neither, all that the study has. Each case is calibrated and its programmes sized afresh; a case
-    that cannot be run, or a programme whose target is out of reach, has NaN and a `note`.
+    Each case is calibrated and its programmes sized afresh. That makes them different programmes, so a worse
+    input can seem to raise net benefit. With neither `parameters` nor `cases`, all that the study has is run.
 
-    A programme that is sized afresh is a different programme, so a worse input can seem to raise its net
-    benefit. The columns that begin with `fixed_` are for each programme at its size in the base case. `wtp`
-    replaces the `study`'s threshold, and `comparator` is by default its first strategy.
+    Parameters
+    ----------
+    study : Study
+        From `load_study`.
+    parameters : sequence of str, or mapping, optional
+        Names to move to their low and high (or else the ends of their 95% range), or the values for each.
+    cases : mapping, optional
+        For each "input: setting", what `study.replace` would take.
+    wtp : float, optional
+        Willingness to pay, in place of the study's threshold.
+    comparator : str, optional
+        By default, the first strategy.
 
+    Returns
+    -------
+    DataFrame
+        A row for each `input`, `setting` and `strategy`, the base case first. The columns that begin with
+        `fixed_` are for each programme at its size in the base case. A case that cannot be run, or a
+        programme whose target is out of reach, has NaN and a `note`.
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> study = hv.load_study("victoria")
     >>> hv.one_way(study, {"discount": [0, 0.05]})["setting"].unique().tolist()
@@ -72,11 +98,11 @@ def one_way_batch(
             values: list[Any] = list(parameters[name]) if np.ndim(parameters[name]) else [parameters[name]]
         elif name not in study.rows:
             raise unknown("parameter", name, study.rows)
-        elif not (values := _ends(study, study.rows[name])):
+        elif not (values := _range_ends(study, study.rows[name])):
             raise InputError(
                 f"{name} has no low, high or distribution. Give its values: {{{name!r}: [low, high]}}."
             )
-        labelled |= {(name, _shown(value)): {name: value} for value in values}
+        labelled |= {(name, _format_value(value)): {name: value} for value in values}
     for label, changes in (cases or {}).items():
         with located(f"Case {label!r}"):
             study.replace(**changes)  # values may be impossible only together
@@ -87,15 +113,17 @@ def one_way_batch(
     labelled |= checked or {}
     labels = pd.DataFrame(list(labelled), columns=["input", "setting"])
     return (
-        _compared(study, list(labelled.values()), wtp, comparator)
+        _compare_cases(study, list(labelled.values()), wtp, comparator)
         .then(lambda table: labels.join(table.reset_index("strategy")).reset_index(drop=True))
-        .then(partial(_stamped, study, wtp, comparator))
+        .then(partial(_add_attributes, study, wtp, comparator))
     )
 
 
 def usual_cases(study: Study) -> tuple[list[str], dict[str, Case]]:
     """The parameters that have a range, and the study's named cases."""
-    parameters = [name for name, row in study.rows.items() if name not in study.fitted and _ends(study, row)]
+    parameters = [
+        name for name, row in study.rows.items() if name not in study.fitted and _range_ends(study, row)
+    ]
     return parameters, {label: with_schedules(changes) for label, changes in study.design.cases.items()}
 
 
@@ -106,10 +134,26 @@ def two_way(
     wtp: float | None = None,
     comparator: str | None = None,
 ) -> xr.Dataset:
-    """The columns of `one_way` over a grid of two inputs, and the `best` strategy at each point.
+    """Run a two-way sensitivity analysis.
 
-    `values` maps the two inputs' names to their values. `study`, `wtp` and `comparator` are as in `one_way`.
+    Parameters
+    ----------
+    study : Study
+        From `load_study`.
+    values : mapping
+        The values of each of two inputs.
+    wtp : float, optional
+        Willingness to pay, in place of the study's threshold.
+    comparator : str, optional
+        By default, the first strategy.
 
+    Returns
+    -------
+    xarray.Dataset
+        The columns of `one_way` along both inputs and strategy, and the `best` strategy at each point.
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> study = hv.load_study("victoria")
     >>> hv.two_way(study, {"discount": [0, 0.05], "horizon": [2050, 2060]}, wtp=50_000)["best"].dims
@@ -123,7 +167,7 @@ def two_way(
     ):
         raise InputError("values must map two names to lists of values, such as {'svr': [0.9, 0.99], ...}.")
     cases = [dict(zip(values, point, strict=True)) for point in product(*values.values())]
-    table = _compared(study, cases, wtp, comparator).run(_RUNNING)
+    table = _compare_cases(study, cases, wtp, comparator).run(_RUNNING)
     coords = {
         **{name: list(each) for name, each in values.items()},
         "strategy": list(study.design.strategies),
@@ -132,10 +176,10 @@ def two_way(
     columns = {name: np.array(table[name].tolist()).reshape(shape) for name in table if name not in coords}
     found = xr.Dataset({name: (list(coords), column) for name, column in columns.items()}, coords)
     found["best"] = found["net_benefit"].idxmax("strategy", skipna=True, fill_value="")
-    return _stamped(study, wtp, comparator, found)
+    return _add_attributes(study, wtp, comparator, found)
 
 
-def _stamped(study: Study, wtp: float | None, comparator: str | None, found: Any) -> Any:
+def _add_attributes(study: Study, wtp: float | None, comparator: str | None, found: Any) -> Any:
     economics = study.design.economics
     found.attrs = {
         "currency": economics.currency,
@@ -158,7 +202,7 @@ def _stamped(study: Study, wtp: float | None, comparator: str | None, found: Any
     return found
 
 
-def _compared(
+def _compare_cases(
     study: Study, cases: Sequence[Case], wtp: float | None, comparator: str | None
 ) -> Batch[pd.DataFrame]:
     strategies = list(study.design.strategies)
@@ -170,9 +214,11 @@ def _compared(
     # A plan is chosen over all the uncertainty, so one input does not choose it again.
     study = with_levers_fixed(study, {name: plan.levers for name, plan in plans_of(study).items()})
     resized = [name for name, each in study.design.strategies.items() if each.reach or each.top_up]
-    sizes = sizes_at_the_point_estimate(study, begin(study, None, 1))[0] if resized else {}
-    twins = {name: name + _FIXED for name in resized if name in sizes}
-    batch = batch_of_cases(with_levers_fixed(study, {twins[name]: sizes[name] for name in twins}), cases)
+    sizes = size_at_point_estimate(study, begin(study, None, 1))[0] if resized else {}
+    fixed_names = {name: name + _FIXED for name in resized if name in sizes}
+    batch = batch_of_cases(
+        with_levers_fixed(study, {fixed_names[name]: sizes[name] for name in fixed_names}), cases
+    )
 
     def rows(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
         chosen = table.loc[list(product(range(len(cases)), names))]
@@ -194,7 +240,7 @@ def _compared(
 
     def compared(table: pd.DataFrame) -> pd.DataFrame:
         found, totals = rows(table, strategies), ["cost", effect.name]
-        fixed = increments(rows(table, [twins.get(name, name) for name in strategies])).drop(
+        fixed = increments(rows(table, [fixed_names.get(name, name) for name in strategies])).drop(
             columns="verdict"
         )
         return pd.concat(
@@ -204,7 +250,7 @@ def _compared(
     return batch.then(compared)
 
 
-def _ends(study: Study, row: Parameter) -> list[float]:
+def _range_ends(study: Study, row: Parameter) -> list[float]:
     if row.low is not None or row.high is not None or not row.uncertain or row.value is None:
         return [end for end in (row.low, row.high) if end is not None]
     least, most = (
@@ -218,5 +264,133 @@ def _ends(study: Study, row: Parameter) -> list[float]:
     return [float(f"{end:.4g}") for end in ends if row.allowed.holds(float(f"{end:.4g}"))]
 
 
-def _shown(value: Any) -> str:
+def _format_value(value: Any) -> str:
     return f"{value:,.10g}" if isinstance(value, int | float | np.number) else str(value)
+
+
+def _check_case(study: Study, case: Case) -> None:
+    if set(case) <= set(study.rows):
+        for name, value in case.items():
+            study.rows[name].checked(value)
+    else:
+        study.replace(**case)
+
+
+def batch_of_cases(study: Study, cases: Sequence[Case]) -> Batch[pd.DataFrame]:
+    """Cost, QALYs, levers, outcomes in the target year and totals of events, by (case, strategy)."""
+    only_valuing = study.model.prices(study.setting) | _DISCOUNTING
+    valued = {name for name, row in study.rows.items() if row.value is not None} - set(study.fitted)
+    cases = [{**{k: row.value for k, row in making_room(study.rows, case).items()}, **case} for case in cases]
+    revalued, as_draws, alone = [], [], []
+    for i, case in enumerate(cases):
+        _check_case(study, case)
+        if set(case) <= only_valuing:
+            revalued.append(i)
+        elif set(case) <= valued and study.model.replicates == 1:
+            as_draws.append(i)
+        else:
+            alone.append(i)
+    groups = [(_run_as_draws, block.tolist()) for block in split(np.array(as_draws, int), study.model.block)]
+    groups += [(_run_alone, [i]) for i in alone] + ([(_revalue_cases, revalued)] if revalued else [])
+
+    def joined(returned: list[list[pd.DataFrame]]) -> pd.DataFrame:
+        tables = dict(zip(chain(*(which for _, which in groups)), chain(*returned), strict=True))
+        return pd.concat(dict(sorted(tables.items())), names=["case", "strategy"])
+
+    return Batch([partial(run, study, [cases[i] for i in which]) for run, which in groups], joined)
+
+
+def _revalue_cases(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
+    """Prices, utilities and discounting change nothing in the epidemic, so one run serves all."""
+    result = _run_draws(study, _central_draws(study))
+    tables: dict[int, pd.DataFrame] = {}
+    rest, size, names = (
+        _summarise_result(study, result),
+        result.sizes["draw"],
+        result["parameter"].values.tolist(),
+    )
+    discountings = [frozenset((name, case[name]) for name in _DISCOUNTING & set(case)) for case in cases]
+    for discounting in set(discountings):  # the cases that share one are valued side by side, as draws are
+        economics = study.design.economics.model_copy(update=dict(discounting))
+        chosen = [i for i, each in enumerate(discountings) if each == discounting]
+        values = np.tile(result["parameters"].values, (len(chosen), 1, 1))
+        for row, i in zip(values, chosen, strict=True):
+            for name in set(cases[i]) - _DISCOUNTING:
+                row[:, names.index(name)] = cases[i][name]
+        repeated = result.isel(draw=np.tile(np.arange(size), len(chosen)))
+        repeated["parameters"] = repeated["parameters"].copy(data=values.reshape(-1, len(names)))
+        outcomes = evaluate(
+            repeated.assign_coords(draw=np.arange(len(chosen) * size)),
+            economics.discount,
+            health_discount=economics.health_rate,
+            compounding=economics.compounding,
+        )
+        tables |= {
+            i: _tabulate_case(rest, outcomes.isel(draw=slice(k * size, (k + 1) * size)))
+            for k, i in enumerate(chosen)
+        }
+    return [tables[i] for i in range(len(cases))]
+
+
+def _run_as_draws(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
+    """Cases that differ only in parameter values run side by side, as draws do."""
+    point = draws_of(study, None, 0)
+    columns = {name: np.array([case.get(name, point[name][0]) for case in cases], float) for name in point}
+    try:
+        result = _run_draws(study, Draws(columns, np.zeros(len(cases), int), None))
+    except InputError:
+        half = len(cases) // 2  # to find the case that cannot be run
+        return (
+            _run_as_draws(study, cases[:half]) + _run_as_draws(study, cases[half:])
+            if half
+            else _run_alone(study, cases)
+        )
+    rest, outcomes = _summarise_result(study, result), evaluate(result)
+    return [_tabulate_case(rest, outcomes, slice(i, i + 1)) for i in range(len(cases))]
+
+
+def _run_alone(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
+    changed = study.replace(**cases[0])
+    changed.worked_out["searches"] = study.worked_out.get("searches", {})  # only where to start from
+    try:
+        result = _run_draws(changed, _central_draws(changed))
+    except InputError as error:
+        failed = {"cost": np.nan, study.design.economics.effect: np.nan, "note": str(error)}
+        return [pd.DataFrame(failed, pd.Index(list(study.design.strategies), name="strategy"))]
+    return [_tabulate_case(_summarise_result(changed, result), evaluate(result))]
+
+
+def _central_draws(study: Study) -> Draws:
+    """The point estimate; for a stochastic model, the same replicates of it in every case."""
+    replicates = study.model.replicates
+    return draws_of(study.without_uncertainty(), np.arange(replicates) if replicates > 1 else None, 1)
+
+
+def _run_draws(study: Study, draws: Draws) -> xr.Dataset:
+    calendar = study.setting.calendar
+    times = np.union1d(programme_times(study, calendar.horizon), min(calendar.target, calendar.horizon))
+    simulation = Simulation(study, None, times, (), 1)
+    result = simulation.run(start_draws(study, draws))
+    return result.assign_coords(draw=np.arange(draws.size)).assign_attrs(provenance(study, None))
+
+
+def _summarise_result(study: Study, result: xr.Dataset) -> dict[str, np.ndarray]:
+    """Columns along (strategy, draw)."""
+    last = result.reindex(time=[study.setting.calendar.target]).isel(time=0)  # NaN if past the horizon
+    levers, totals = result["levers"].values[:, :, 1], result["events"].values.sum(axis=(2, 3))
+    return {
+        **{name: levers[..., i] for i, name in enumerate(result["lever"].values.tolist())},
+        **{name: last[name].values for name in result["outcome"].values.tolist()},
+        **{f"total {name}": totals[..., i] for i, name in enumerate(result["event"].values)},
+        "on_target": result["on_target"].values,
+    }
+
+
+def _tabulate_case(
+    rest: dict[str, np.ndarray], outcomes: xr.Dataset, draws: slice = slice(None)
+) -> pd.DataFrame:
+    columns = {**{name: outcomes[name].values for name in ("cost", effect_of(outcomes).name)}, **rest}
+    reached = columns.pop("on_target")[:, draws].all(axis=1)
+    means = {name: np.where(reached, each[:, draws].mean(axis=1), np.nan) for name, each in columns.items()}
+    notes = np.where(reached, "", "The target is out of reach.")
+    return pd.DataFrame({**means, "note": notes}, pd.Index(outcomes["strategy"].values, name="strategy"))

@@ -1,10 +1,13 @@
 """netCDF archives of results."""
 
 import errno
+import os
+import shutil
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
@@ -17,9 +20,8 @@ import xarray as xr
 from hcvecon.economics.record import ARCHIVE_FORMAT, record_attrs
 from hcvecon.economics.valuation import stamp_older_archive
 from hcvecon.errors import InputError
-from hcvecon.files.output.ascii_paths import ascii_path
 from hcvecon.files.output.safely import replacing
-from hcvecon.simulation.blocks import free_memory
+from hcvecon.simulation.memory import free_memory
 from hcvecon.simulation.provenance import versions
 
 DRAWS_A_CHUNK = 64
@@ -28,10 +30,17 @@ _NETCDF = threading.RLock()
 
 
 def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
-    """Write a result, outcomes or a search as compressed netCDF. A failure leaves any old file whole.
+    """Write a Dataset as compressed netCDF. A failure leaves any old file whole.
 
-    `result` is any such Dataset, and `path` is the file to write. Nothing is returned.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result, outcomes or a search.
+    path : str or path
+        The file to write.
 
+    Examples
+    --------
     >>> import tempfile
     >>> import xarray as xr
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -42,12 +51,12 @@ def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
     if not isinstance(result, xr.Dataset):
         raise InputError(f"save takes a Dataset and then a path, not {type(result).__name__}.")
     result = result.compute()  # here, so that Dask's threads never touch the file
-    with writing(Path(path).expanduser()) as write:
+    with write_archive(Path(path).expanduser()) as write:
         write(result)
 
 
 @contextmanager
-def writing(path: Path, draws: int | None = None, compressed: bool = True) -> Iterator[Any]:
+def write_archive(path: Path, draws: int | None = None, compressed: bool = True) -> Iterator[Any]:
     """A function that adds a Dataset to a new archive; with `draws`, block after block up to that many."""
     with replacing(path) as final_draft, ascii_path(final_draft, written=True) as draft:
         written = 0
@@ -56,9 +65,10 @@ def writing(path: Path, draws: int | None = None, compressed: bool = True) -> It
             nonlocal written
             try:
                 with _NETCDF:
-                    _append(part, draft, written) if written else _create(
-                        part, draft, draws is not None, compressed
-                    )
+                    if written:
+                        _append(part, draft, written)
+                    else:
+                        _create(part, draft, draws is not None, compressed)
             except (RuntimeError, PermissionError) as error:  # the netCDF library calls a full disk either
                 _require_locks(draft, path)
                 cause = getattr(error, "strerror", None) or error
@@ -141,8 +151,18 @@ def annotate(path: Path, **attributes: str | int) -> None:
 def load(path: str | PathLike[str]) -> xr.Dataset:
     """Read an archive into memory. The file is closed again, so it can be overwritten.
 
-    `path` is a file that `save` or a run wrote, and the Dataset in it is returned.
+    Parameters
+    ----------
+    path : str or path
+        A file that `save` or a run wrote.
 
+    Returns
+    -------
+    xarray.Dataset
+        What was saved.
+
+    Examples
+    --------
     >>> import tempfile
     >>> import pandas as pd
     >>> import hcvecon as hv
@@ -159,15 +179,10 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
                 f"{path} holds {archive.nbytes / 1e9:,.1f} GB, more than is free. "
                 "Open it with xarray.open_dataset(path, chunks={}) instead."
             )
-        return stamp_older_archive(read(archive, path).drop_encoding())
-
-
-def read(part: xr.Dataset, path: object) -> xr.Dataset:
-    """Bring part of an open archive into memory."""
-    try:
-        return part.compute()
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"{path} is damaged ({error}).") from None
+        try:
+            return stamp_older_archive(archive.compute().drop_encoding())
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"{path} is damaged ({error}).") from None
 
 
 @contextmanager
@@ -206,3 +221,43 @@ def open_archive(path: Path) -> Iterator[xr.Dataset]:
             raise InputError(f"{path} is truncated, damaged or not a netCDF file ({cause}).") from None
         with archive:
             yield archive
+
+
+@contextmanager
+def ascii_path(path: Path, written: bool = False) -> Iterator[Path]:
+    """The file itself, a link to it, or else a copy. What is `written` to a copy is brought back.
+
+    On Windows netCDF4 cannot open a path such as C:\\Users\\José. This is done on every system, so that the
+    way round is the one that is tested.
+    """
+    if os.path.abspath(path).isascii():
+        yield path
+        return
+    with _scratch_folder(path) as folder:
+        alias = Path(folder, "archive.nc")
+        if not _make_link(path.resolve(), alias) and path.exists():
+            shutil.copyfile(path, alias)
+        yield alias
+        if written and not (path.exists() and alias.samefile(path)):
+            shutil.copyfile(alias, path)
+
+
+def _make_link(path: Path, alias: Path) -> bool:
+    """Windows lets few users make symbolic links, and a hard link must stay on its drive."""
+    for link in (os.symlink, os.link):
+        with suppress(OSError):
+            link(path, alias)
+            return True
+    return False
+
+
+def _scratch_folder(path: Path) -> tempfile.TemporaryDirectory[str]:
+    # Windows keeps the temporary folder under the user's own name, so its shared folders are tried too.
+    for parent in (tempfile.gettempdir(), os.environ.get("PUBLIC"), os.environ.get("PROGRAMDATA")):
+        if parent and parent.isascii():
+            with suppress(OSError):
+                return tempfile.TemporaryDirectory(prefix="hcvecon-", dir=parent, ignore_cleanup_errors=True)
+    raise InputError(
+        f"The netCDF library cannot open a path with letters such as those in {path}, and the temporary "
+        "folder has them too. Set TMPDIR to a folder whose path has only the letters a to z, or work in one."
+    )

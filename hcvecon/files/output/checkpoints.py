@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.errors import InputError
-from hcvecon.files.output.archive import load, writing
+from hcvecon.files.output.archive import load, write_archive
 from hcvecon.files.output.publishing import RESULTS, UNFINISHED, publish, require_room
 from hcvecon.files.output.safely import replacing
 from hcvecon.simulation.provenance import versions
@@ -129,7 +129,7 @@ class Checkpoints:
         return load(self._path(numbers))
 
     def put(self, block: xr.Dataset) -> None:
-        with writing(self._path(block["draw"].values), compressed=False) as write:  # soon thrown away
+        with write_archive(self._path(block["draw"].values), compressed=False) as write:  # soon thrown away
             write(block.assign_attrs(run=self.key))
 
     def publish(self, overwrite: bool) -> None:

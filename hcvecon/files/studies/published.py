@@ -4,7 +4,7 @@ from os import PathLike
 
 import pandas as pd
 
-from hcvecon.analysis.validation import compare
+from hcvecon.analysis.validation import compare_with_published
 from hcvecon.files.studies.load import load_study, study_path
 from hcvecon.files.studies.side_tables import read_published
 from hcvecon.study.study import Study
@@ -27,4 +27,6 @@ def validate(study: str | PathLike[str] | Study = "australia") -> pd.DataFrame:
     """
     folder = study_path(study.name if isinstance(study, Study) else study)
     loaded = study if isinstance(study, Study) else load_study(study)
-    return compare(loaded, read_published((folder.parent if folder.is_file() else folder) / "published.csv"))
+    return compare_with_published(
+        loaded, read_published((folder.parent if folder.is_file() else folder) / "published.csv")
+    )

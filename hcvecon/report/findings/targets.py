@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.analysis.evaluation import needs_in
-from hcvecon.analysis.need import need_summary
+from hcvecon.analysis.targets import need_summary
 from hcvecon.report.data import ReportData
 from hcvecon.report.findings.influences import fixed_beyond_interval
 from hcvecon.report.findings.strategies import usual

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from hcvecon.analysis.need import amounts_of, chance_of_reaching
+from hcvecon.analysis.targets import amounts_of, chance_of_reaching
 from hcvecon.economics.integrity import check_result
 from hcvecon.economics.outcomes import strategy_named
 from hcvecon.economics.record import ResultRecord, has_record

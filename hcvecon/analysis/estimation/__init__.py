@@ -1,1 +1,0 @@
-"""Estimates a study's parameters from observed figures."""
