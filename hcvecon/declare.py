@@ -26,8 +26,7 @@ from hcvecon.files.studies.un_life_table import un_life_table
 from hcvecon.fitting.roots import find_roots
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.table import Parameter
-from hcvecon.study.contract.calibration import fit_equilibrium
-from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.compartmental import CompartmentalModel, fit_equilibrium
 from hcvecon.study.contract.markov import MarkovModel
 from hcvecon.study.contract.model import Lever, Start
 from hcvecon.study.study import make_study

@@ -11,7 +11,7 @@ from hcvecon.app.project import Project, ProjectLabel, draft_project, save_draft
 from hcvecon.files.studies.country import blank_study
 from hcvecon.files.studies.new_study import write_as_it_is
 from hcvecon.study.foreign_prices import doubtful_prices
-from hcvecon.study.observation_columns import COLUMNS
+from hcvecon.study.observations import COLUMNS
 from hcvecon.study.study import outputs_of
 
 FIGURES = ("value", "lower", "upper")  # an observation's columns that are in its outcome's unit

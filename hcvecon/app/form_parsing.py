@@ -19,7 +19,7 @@ from hcvecon.errors import Problem
 from hcvecon.files.output.export import write_csv
 from hcvecon.files.reading.numbers import marks_that_fit, parse_number, require_no_thousands_dot
 from hcvecon.files.studies.currencies import require_currency
-from hcvecon.study.observation_columns import COLUMNS
+from hcvecon.study.observations import COLUMNS
 from hcvecon.study.study import doubtful_observations
 
 SECTIONS = ("settings.", "observations.", "courses.", "inputs.")  # the cells that the study is made of

@@ -9,8 +9,7 @@ from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.expressions import flow_total, lever, parameter, people, rationed
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.calibration import fit_equilibrium
-from hcvecon.study.contract.compartmental import CompartmentalModel
+from hcvecon.study.contract.compartmental import CompartmentalModel, fit_equilibrium
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.model import Lever, Start
 from hcvecon.study.contract.setting import ModelSetting

@@ -1,28 +1,194 @@
-"""Checks a table of observations, and gives it the one form in which a study keeps it."""
+"""Checks a table of observations as they were published, and gives it the one form that a study keeps."""
 
+import difflib
 import logging
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hcvecon.errors import InputError, Problems, TableCell, finite, place_of, unknown
-from hcvecon.study.as_published import Outputs, ages_of, outcome_named, years_of
-from hcvecon.study.contract.ages import band_weights
+from hcvecon.study.contract.ages import band_weights, plain_ages
 from hcvecon.study.contract.model import ResultLabels
 from hcvecon.study.contract.setting import Calendar
-from hcvecon.study.dates import moment_words
-from hcvecon.study.observation_columns import COLUMNS, NUMBERS, TEXTS, column_of, require_whole_rows
+from hcvecon.study.dates import Period, moment_words, read_date
+
+TEXTS = ("outcome", "ages", "use", "source", "confirmed")
+NUMBERS = ("year", "end_year", "value", "lower", "upper", "sample_size", "survey_error")
+COLUMNS = ("outcome", *NUMBERS[:-1], "ages", "use", "source", "survey_error", "confirmed")
+
+_CI = r"(?:95 )?(?:ci|cri|ui|cl|confidence|uncertainty|95)(?: interval)?(?: 95)?"
+_END = rf"(?:{_CI} )?(?:%s)(?: (?:of )?{_CI})?(?: bound| limit| end| estimate| value)?(?: {_CI})?"
+_ALSO_CALLED = {
+    "outcome": "indicator",
+    "year": "date|period|survey year|start year|years?(?: s)?",
+    "end_year": "year to|end date",
+    "value": "(?:point |central )?estimate",
+    "lower": _END % "lower|low" + "|l(?:cl|ci|l|b)",
+    "upper": _END % "upper|high" + "|u(?:cl|ci|l|b)",
+    "ages": "age(?: group| range| band)?(?: years)?|ages years",
+}
+INTERVAL = re.compile(rf"{_CI}|interval|range")  # both ends in one column, which only a file may have
+WHERE = "where to find it"
+_REMARKS = {"note", "notes", "comment", "comments", "description", "to do", WHERE}
+# Passing over one of these would change what a row means.
+_MEANT = {
+    **dict.fromkeys(("n", "size", "sample"), "sample_size"),
+    **dict.fromkeys(("lo", "min", "se", "sd", "ci", "95 ci"), "lower"),
+    **dict.fromkeys(("hi", "max"), "upper"),
+    **dict.fromkeys(("to", "end", "until"), "end_year"),
+    **dict.fromkeys(("unit", "units", "per"), "value"),
+}
+_DIVIDES = re.compile(
+    r"\b(?:sexe?|sexo|gender|regions?|province|state|district|county|city|governorate|area|residence|site"
+    r"|location|(?:sub ?)?(?:group|population)|setting|stratum|ethnicity|race|genotype|stage)\b"
+)
+_EVERYONE = re.compile(
+    r"|n a|(?:all|both)(?: \w+)?|total|overall|persons|btsx|mf|national|nationwide|general(?: population)?"
+)
+_A_PART = re.compile(r"(?:fe)?males?|(?:wo)?men|urban|rural")
+
+Outputs = Mapping[str, tuple[str, str]]  # each outcome's units and long name
+_EVERY_AGE = ("", "all", "all ages", "all age groups", "any", "total", "overall", "n a", "na")
 
 USES = ("fit", "check")
 MOST_SURVEY_ERROR = 2  # at this, a survey could be fifty times out
 NOTES = "notes"  # the key in a table's attrs of the sentences that say how it was read
 _YES, _NO = ("yes", "y", "true", "1", "1.0"), ("", "no", "n", "false", "0", "0.0")
 _UPPER_OF_NONE = 3.7  # the exact 95% limit of a Poisson count of 0
+
+
+def words_of(text: object) -> str:
+    return " ".join(re.findall(r"[^\W_]+", str(text).casefold()))
+
+
+def column_of(heading: object) -> str | None:
+    """The column that a heading names, or None for any other. One that may be a misspelling is refused.
+
+    >>> column_of("Lower bound"), column_of("95% CI upper"), column_of("End year"), column_of("Notes")
+    ('lower', 'upper', 'end_year', None)
+    """
+    words = words_of(heading)
+    for name in COLUMNS:
+        if words.replace(" ", "") == name.replace("_", "") or re.fullmatch(
+            _ALSO_CALLED.get(name, "-"), words
+        ):
+            return name
+    if words in _REMARKS or not words or _DIVIDES.search(words):
+        return None
+    if near := _MEANT.get(words) or next(iter(difflib.get_close_matches(words, COLUMNS, 1, 0.75)), None):
+        raise InputError(
+            f"The column {heading!r} is not read. Give what it says under {near!r}, in the outcome's own "
+            f"unit, or remove it. The columns are {', '.join(COLUMNS)}."
+        )
+    return None
+
+
+def require_whole_rows(others: pd.DataFrame, rows: pd.DataFrame) -> None:
+    """Refuse a column that is not read, if it makes a row one part of a figure, such as the men's.
+
+    Each part would be fitted as the whole. `others` has those columns, beside the tidy `rows`.
+    """
+    figures = rows.groupby(["outcome", "year", "end_year", "ages"], dropna=False).ngroup().to_numpy()
+    for heading, column in [*others.items(), ("source", rows["source"])]:
+        cells = ["" if pd.isna(cell) else str(cell).strip() for cell in column]
+        name, said = words_of(heading), pd.Series(map(words_of, cells), dtype=object)
+        is_remark = name in {*_REMARKS, "source"}
+        parts = said.map(_A_PART.fullmatch).notna()
+        if _DIVIDES.search(name):
+            parts |= said.map(_EVERYONE.fullmatch).isna()
+        elif not is_remark:
+            parts |= said.groupby(figures).transform("nunique") > 1
+        if parts.any():
+            values = ", ".join(repr(each) for each in list(dict.fromkeys(pd.Series(cells)[parts]))[:6])
+            raise InputError(
+                f"The column {heading!r} splits the figures ({values}), and each row would be fitted as the "
+                "whole. Keep one row for everyone: add up counts, and weight shares by the people in each "
+                "part. If each row is for everyone already, remove that column."
+            )
+        if name and not is_remark and any(cells):
+            logging.getLogger("hcvecon").warning(f"The observations' column {heading!r} is not read.")
+
+
+def outcome_named(written: str, outputs: Outputs) -> str:
+    """An outcome by its name in any capitals, or by its words. One that is unknown is left for the check."""
+    name, words = written.replace(" ", "_"), words_of(written)
+    by_name = [each for each in outputs if words_of(each) == words]
+    by_words = [each for each, (_, long_name) in outputs.items() if words_of(long_name) == words]
+    found = by_name or by_words
+    return found[0] if name not in outputs and len(found) == 1 else name
+
+
+def ages_of(written: str, notes: list[str]) -> str:
+    if words_of(written) in _EVERY_AGE:
+        return ""
+    if (ages := plain_ages(written)) != written:
+        notes.append(f"the ages {written!r} were taken as {ages}")
+    return ages
+
+
+def is_a_yearly_count(units: str) -> bool:
+    return units.endswith(" a year") and not units.startswith("per ")
+
+
+def years_of(year: Any, end_year: Any, units: str, notes: list[str]) -> tuple[Any, Any]:
+    """`year` and `end_year` as instants. A number is one already, and a blank is left as it is."""
+    year, end_year = _as_number(year), _as_number(end_year)
+    if not _is_plain(end_year):
+        end_year = _taken(end_year, read_date(end_year).end, notes)
+    if _is_plain(year):
+        return year, end_year
+    period = read_date(year)
+    if end_year != "":
+        return _taken(year, period.first, notes), end_year
+    if units.startswith("courses"):
+        return _total_over(year, period, notes)
+    if is_a_yearly_count(units) and period.end - period.first > 2:
+        raise InputError(
+            f"A figure for {_shown(year)} could be a total or a yearly mean. For a total, give the year "
+            f"{period.first:g} and the end_year {period.end:g}. For a mean, give the year {period.middle:g}."
+        )
+    _taken(year, period.middle, notes)
+    if period.end > period.first:
+        notes[-1] += ", its middle"
+    if is_a_yearly_count(units):
+        notes[-1] += ", and the figure as a yearly one"
+    return period.middle, end_year
+
+
+def _total_over(written: Any, period: Period, notes: list[str]) -> tuple[float, float]:
+    """Registers give courses as totals, often since the programme began."""
+    if period.end - period.first < 1:
+        raise InputError(
+            f"Courses at {_shown(written)} could be one year's or all so far. Give the first year that they "
+            "cover as year, and this date as end_year."
+        )
+    first, end = moment_words(period.first), moment_words(period.end)
+    notes.append(f"{_shown(written)} was taken as a total from {first} to {end}")
+    return period.first, period.end
+
+
+def _as_number(cell: Any) -> Any:
+    """One date in a DataFrame's column makes text of all its years."""
+    return float(cell) if isinstance(cell, str) and cell.strip().replace(".", "", 1).isdecimal() else cell
+
+
+def _is_plain(cell: Any) -> bool:
+    return isinstance(cell, Real) or cell == ""
+
+
+def _shown(written: Any) -> str:
+    return repr(str(written).removesuffix(" 00:00:00"))
+
+
+def _taken(written: Any, year: float, notes: list[str]) -> float:
+    notes.append(f"{_shown(written)} was taken as {year:.6g} ({moment_words(year)})")
+    return round(year, 3)
 
 
 class Percentage(float):
@@ -60,7 +226,7 @@ def tidy_observations(
             said.append("it has no value, and was passed over")
         else:
             with problems.at(place_of(f"row {label}", TableCell("observations", position))):
-                rows[position] = _row(filled, outputs, population_shares, said)
+                rows[position] = _tidy_row(filled, outputs, population_shares, said)
         if said:
             notes.append(f"Row {label} ({filled.get('outcome') or 'no outcome'}): {'; '.join(said)}.")
     problems.raise_any()
@@ -75,7 +241,7 @@ def tidy_observations(
     return tidy
 
 
-def _row(
+def _tidy_row(
     cells: dict[Any, Any], outputs: Outputs | None, population_shares: Collection[str], notes: list[str]
 ) -> dict[str, Any]:
     row: dict[str, Any] = {name: str(cells.get(name, "")).strip() for name in TEXTS}

@@ -19,7 +19,6 @@ from hcvecon.parameters.sampling import Draws, point_estimate, sample
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter, making_room
 from hcvecon.strict_json import json_text, with_nan
-from hcvecon.study.as_published import Outputs
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.consistency import check_study
 from hcvecon.study.contract.compartmental import CompartmentalModel
@@ -29,7 +28,7 @@ from hcvecon.study.contract.setting import ModelSetting
 from hcvecon.study.design import Economics, StudyDesign, Years, as_written, parse_design, with_schedules
 from hcvecon.study.foreign_prices import own_warnings, price_warnings, relabelled
 from hcvecon.study.in_words import setting_words, strategy_words
-from hcvecon.study.observations import check_observations, tidy_observations
+from hcvecon.study.observations import Outputs, check_observations, tidy_observations
 from hcvecon.study.observed import Observed, observed_of
 
 MOST_DRAWS = 1_000_000

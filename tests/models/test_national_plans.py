@@ -7,7 +7,7 @@ import xarray as xr
 import hcvecon as hv
 from hcvecon import declare as d
 from hcvecon.economics.prices import OutputLost
-from hcvecon.models.national.demography import years_left
+from hcvecon.models.national.population import years_left
 
 PLAN = {
     "courses": 12_000,

@@ -12,7 +12,7 @@ from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.parameter_table import read_parameters
 from hcvecon.fitting.roots import find_joint_roots
 from hcvecon.models.needle_sharing import sharing
-from hcvecon.models.needle_sharing.secondary import secondary_infections
+from hcvecon.models.needle_sharing.sharing import secondary_infections
 
 ROWS = read_parameters(study_folder("needle-sharing") / "parameters.csv", None, None, Problems())
 

@@ -29,10 +29,10 @@ from hcvecon.files.studies.parameter_table import read_parameters
 from hcvecon.files.studies.side_tables import read_draws, read_input_table, read_published, read_schedule
 from hcvecon.files.studies.workbook import read_settings
 from hcvecon.models import bundled_model
-from hcvecon.study.as_published import Outputs
 from hcvecon.study.contract.model import Model
 from hcvecon.study.design import STUDY_FORMAT, parse_design
 from hcvecon.study.foreign_prices import own_warnings, price_warnings
+from hcvecon.study.observations import Outputs
 from hcvecon.study.study import (
     OBSERVATIONS,
     Study,

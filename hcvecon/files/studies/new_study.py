@@ -21,8 +21,8 @@ from hcvecon.parameters.distributions import Distribution
 from hcvecon.study.contract.template import Template
 from hcvecon.study.design import STUDY_FORMAT, Years
 from hcvecon.study.foreign_prices import own_warnings
-from hcvecon.study.observation_columns import COLUMNS as OBSERVATION_COLUMNS
-from hcvecon.study.observation_columns import WHERE
+from hcvecon.study.observations import COLUMNS as OBSERVATION_COLUMNS
+from hcvecon.study.observations import WHERE
 from hcvecon.study.study import OBSERVATIONS, Study
 
 _TO_FILL = ("price_year", "threshold")  # economic settings that get an empty line if the study has none

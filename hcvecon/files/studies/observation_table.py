@@ -20,9 +20,18 @@ from hcvecon.files.reading.cells import (
 from hcvecon.files.reading.numbers import decimal_mark, own_power, require_no_thousands_dot
 from hcvecon.files.reading.table import FileTable, TableSource, read_table
 from hcvecon.files.reading.units import split_unit
-from hcvecon.study.as_published import Outputs, is_a_yearly_count, outcome_named
-from hcvecon.study.observation_columns import INTERVAL, NUMBERS, WHERE, column_of, words_of
-from hcvecon.study.observations import Percentage, tidy_observations
+from hcvecon.study.observations import (
+    INTERVAL,
+    NUMBERS,
+    WHERE,
+    Outputs,
+    Percentage,
+    column_of,
+    is_a_yearly_count,
+    outcome_named,
+    tidy_observations,
+    words_of,
+)
 
 _FIGURES = ("value", "lower", "upper")
 _NO_FIGURE = re.compile(r"|n ?[adr]|no data|unknown|missing|not (?:available|reported|known|applicable)")

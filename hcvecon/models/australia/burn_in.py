@@ -11,7 +11,7 @@ from hcvecon.errors import InputError
 from hcvecon.models.australia.flows import CHRONIC, CURRENT, FORMER, NEWCOMER, burn_in_compartments
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.calibration import calibrated
+from hcvecon.study.contract.compartmental import calibrated
 from hcvecon.study.contract.model import Era, Start
 from hcvecon.study.contract.setting import ModelSetting
 

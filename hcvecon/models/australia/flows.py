@@ -1,4 +1,4 @@
-"""The Australian model's compartments and flows."""
+"""The Australian model's compartments and flows. Courses are shared out as in the source's Appendix C."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -9,16 +9,19 @@ from hcvecon.engine.compartments.expressions import (
     Expression,
     annual_rate,
     by,
+    capped,
     flow_total,
     lever,
     maximum,
     parameter,
     people,
+    rationed,
     share,
 )
-from hcvecon.models.australia.allocation import course_uptake
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.setting import ModelSetting
+
+Group = tuple[str, bool]  # injecting, and whether disease is advanced
 
 SUSCEPTIBLE = ["S0", "S1", "S2", "S3", "S4"]  # never infected, or cured at that stage of fibrosis
 FIBROSIS = ["F0", "F1", "F2", "F3", "F4"]
@@ -34,6 +37,34 @@ FAILURE = ["never failed", "failed"]
 CURRENT, FORMER = {"injecting": "current"}, {"injecting": "former"}
 NEWCOMER = {"stage": "S0", "injecting": "current", "treatment": "never failed", "age": AGES[0]}
 WEEKS_A_YEAR = 52
+
+
+def course_uptake(eligible: dict[Group, Expression], leftovers: str) -> dict[Group, Expression]:
+    """Courses per eligible person a year in each group."""
+    courses, advanced_share, most = lever("courses"), lever("advanced_share"), parameter("max_uptake")
+    advanced = eligible["current", True] + eligible["former", True]
+    injectors = eligible["current", True] + eligible["current", False]
+    # Injectors with advanced disease belong to both priority groups; this is the appendix's omega.
+    overlap = capped(
+        share(eligible["current", True], advanced_share * advanced + (1 - advanced_share) * injectors), 1
+    )
+    offered = {
+        ("current", True): courses * overlap,
+        ("former", True): courses * advanced_share * (1 - overlap),
+        ("current", False): courses * (1 - advanced_share) * (1 - overlap),
+        ("former", False): courses * 0,
+    }
+    taken = {group: capped(offered[group], most * size) for group, size in eligible.items()}
+
+    def counted(amount: Expression, group: Group) -> Expression:
+        # In simulated people, a course that one current injector leaves over treats several former ones.
+        return amount / parameter(f"{group[0]}_weight") if leftovers == "simulated people" else amount
+
+    left_over = sum(counted(offered[group] - taken[group], group) for group in eligible)
+    room = sum(counted(most * size - taken[group], group) for group, size in eligible.items())
+    filled = capped(share(left_over, room), 1)
+    first = {group: rationed(offered[group], size, most) for group, size in eligible.items()}
+    return {group: rate + filled * (most - rate) for group, rate in first.items()}
 
 
 def declare(setting: ModelSetting) -> Compartments:

@@ -14,7 +14,7 @@ from hcvecon.models.france.cascade import CURRENT, INFECTED, UNINFECTED, cascade
 from hcvecon.models.france.start import replicates_of
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.arrows import Arrows, arrows_between
+from hcvecon.study.contract.display import Arrows, arrows_between
 from hcvecon.study.contract.model import Model, ResultLabels, Start
 from hcvecon.study.contract.setting import ModelSetting
 

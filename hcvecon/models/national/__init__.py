@@ -6,14 +6,13 @@ import numpy as np
 
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.errors import InputError
-from hcvecon.models.national import care, demography, epidemic, evidence, past_testing, slips, testing
-from hcvecon.models.national.doubts import doubts
+from hcvecon.models.national import care, epidemic, observations, population
 from hcvecon.models.national.figures import NationalFigures
-from hcvecon.models.national.groups import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, compartments
 from hcvecon.models.national.levers import LEVERS, PURCHASES
-from hcvecon.models.national.outcomes import add_outcomes
+from hcvecon.models.national.observations import list_warnings
+from hcvecon.models.national.outcomes import add_outcomes, valuation
+from hcvecon.models.national.population import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, compartments
 from hcvecon.models.national.studies import MIGRATIONS, TEMPLATE
-from hcvecon.models.national.valuation import valuation
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.compartmental import CompartmentalModel
@@ -22,16 +21,16 @@ from hcvecon.study.contract.setting import ModelSetting
 
 
 def declare(setting: ModelSetting) -> Compartments:
-    if (first := demography.by_year(setting, "people").index[0]) > setting.calendar.burn_in:
+    if (first := population.by_year(setting, "people").index[0]) > setting.calendar.burn_in:
         raise InputError(
             f"The demography begins in {first:g}, after burn_in_year ({setting.calendar.burn_in:g})."
         )
     model = compartments()
-    demography.add_demography(model, setting)
+    population.add_demography(model, setting)
     epidemic.add_injecting(model)
-    epidemic.add_infection(model, demography.births(setting))
+    epidemic.add_infection(model, population.births(setting))
     epidemic.add_liver_disease(model)
-    testing.add_testing(model, setting)
+    care.add_testing(model, setting)
     care.add_retention(model, setting)
     care.add_treatment(model)
     add_outcomes(model)
@@ -43,12 +42,12 @@ def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapp
     calendar = setting.calendar
     courses = levers["courses"].before(np.array([calendar.start]))[0]
     found = {
-        "total_population": demography.in_year(setting, "people", demography.CENSUS_YEAR).sum(),
-        **past_testing.levels_today(setting, draws, courses),
-        **testing.screened_groups(setting, draws),
+        "total_population": population.in_year(setting, "people", population.CENSUS_YEAR).sum(),
+        **care.levels_today(setting, draws, courses),
+        **care.screened_groups(setting, draws),
     }
-    state, first = np.zeros((draws.size, len(model))), demography.in_year(setting, "people", calendar.burn_in)
-    state[:, model.select(UNINFECTED)] = demography.scale_of(setting, draws)[:, None] * first
+    state, first = np.zeros((draws.size, len(model))), population.in_year(setting, "people", calendar.burn_in)
+    state[:, model.select(UNINFECTED)] = population.scale_of(setting, draws)[:, None] * first
     return Start(draws.assign(**{k: v for k, v in found.items() if k not in draws}), state, calendar.burn_in)
 
 
@@ -70,17 +69,17 @@ MODEL = CompartmentalModel(
     },
     template=TEMPLATE,
     migrations=MIGRATIONS,
-    options=past_testing.OPTIONS,
-    check=testing.check_screening,
+    options=care.OPTIONS,
+    check=care.check_screening,
     figures=NationalFigures,
     block=128,
     history=("courses",),
-    tables={"demography": demography.TABLE},
-    observations=slips.observations,
-    doubts=doubts,
-    check_costing=slips.check_costing,
+    tables={"demography": population.TABLE},
+    observations=observations.check_observations,
+    doubts=list_warnings,
+    check_costing=observations.check_costing,
     population_shares=("infected_share", "antibody_share"),
-    default_errors=evidence.DEFAULT_ERRORS,
+    default_errors=observations.DEFAULT_ERRORS,
     cascade={
         "infected or cured": {"care": [*INFECTED, "cured"]},
         "diagnosed": {"care": ["lost", "in care", "cured"]},

@@ -13,7 +13,7 @@ from hcvecon.engine.compartments.expressions import (
     ramp,
     share,
 )
-from hcvecon.models.national.groups import ADULTS, AGES, FIBROSIS, INFECTED, MOTHERS, UNINFECTED
+from hcvecon.models.national.population import ADULTS, AGES, FIBROSIS, INFECTED, MOTHERS, UNINFECTED
 from hcvecon.parameters.schedule import Schedule
 
 INJECTORS = {"injecting": "current"}

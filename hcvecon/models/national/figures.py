@@ -30,7 +30,7 @@ from hcvecon.economics.prices import SOCIETAL
 from hcvecon.economics.record import read_record
 from hcvecon.economics.returns import return_on_investment
 from hcvecon.economics.valuation import evaluate
-from hcvecon.models.national.valuation import PRODUCTIVITY
+from hcvecon.models.national.outcomes import PRODUCTIVITY
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.evidence import Analyses, known_before
 

@@ -2,8 +2,8 @@
 
 from copy import deepcopy
 
-from hcvecon.models.national.groups import FIRST_AGES
 from hcvecon.models.national.levers import COSTS, PLAN_RULES, SERVICES
+from hcvecon.models.national.population import FIRST_AGES
 from hcvecon.study.contract.template import Migration, Prompt, StudyParts, Template, migrated_row
 
 _WHO = "WHO's hepatitis country profile, or its Global Health Observatory"

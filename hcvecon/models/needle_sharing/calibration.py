@@ -8,7 +8,7 @@ from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.errors import InputError
 from hcvecon.fitting.roots import find_joint_roots
-from hcvecon.models.needle_sharing.coinfection import INCIDENCE
+from hcvecon.models.needle_sharing.flows import INCIDENCE
 from hcvecon.models.needle_sharing.opening import opening_state
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile

@@ -1,4 +1,4 @@
-"""This model's own part of the report: what the programmes avert and return, and what that rests on."""
+"""What the programmes avert and return: this model's own part of a report, and its figures to validate."""
 
 from dataclasses import replace
 
@@ -7,17 +7,19 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.economics.record import read_record
-from hcvecon.economics.returns import averted_of, events_averted, returns_of
+from hcvecon.economics.returns import averted_of, events_averted, return_on_investment, returns_of
 from hcvecon.economics.valuation import yearly
-from hcvecon.models.needle_sharing.coinfection import INFECTION
-from hcvecon.models.needle_sharing.sharing import VIRUSES
-from hcvecon.models.needle_sharing.static import static_exhibits
+from hcvecon.models.needle_sharing.flows import INCIDENCE, INFECTION, UNINFECTED
+from hcvecon.models.needle_sharing.sharing import VIRUSES, secondary_infections
+from hcvecon.models.needle_sharing.static import DRAWS, SharingEquations, static_exhibits
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.wording import about, money, rounded
 
 MOST_DRAWS = 1000  # to follow for a lifetime, which takes longer than the PSA itself
 REMAINING = (0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.35, 0.5)
+
+FEW_REMAINING = 0.05  # the bottom of the range assumed for syringes_remaining
 
 
 def exhibits(analyses: Analyses) -> list[TableOrFigure]:
@@ -161,3 +163,40 @@ def _remaining(analyses: Analyses) -> TableOrFigure:
     return TableOrFigure(
         "If other outlets supplied more or less", caption, table, "lines", x, y, "Equation", "Virus"
     )
+
+
+def figures(analyses: Analyses) -> dict[str, float]:
+    calendar, point = analyses.setting.calendar, analyses.sample()
+    static = SharingEquations.of(analyses, DRAWS)
+    last = point["last_reported_year"][0]
+    times = [calendar.calibration, last, calendar.target]
+    result = analyses.simulate(
+        {"none": closed(analyses), "as run": {}}, by=[], times=np.unique(times).clip(calendar.start)
+    )
+    actual = result.sel(strategy="as run", draw=0)
+    averted = events_averted(result, horizon=calendar.target).sel(strategy="as run", draw=0)
+    returns = return_on_investment(result, horizon=calendar.target, discount=0).loc["as run"]
+    infections = result["events"].sel(strategy="none", event="infection", time=slice(None, calendar.target))
+    found = {
+        "invested": returns["invested"],
+        "saved": returns["saved"],
+        "hcv reduction": 100 * averted.sel(event="infection") / infections.sum(skipna=False),
+        "coinfected states": ((result["hcv"] != UNINFECTED) & (result["hiv"] != UNINFECTED)).sum(),
+        # As the source counts them: every state for current and former injectors, but the uninfected once.
+        "equations": 2 * result.sizes["stage"] - 1,
+        "hiv averted, few remaining": averted_by_remaining(analyses, (FEW_REMAINING,))
+        .sel(event="HIV infection")
+        .item(),
+    }
+    condoms = analyses.setting.options["condoms"] == "counted"
+    for virus, event in INFECTION.items():
+        found |= {
+            f"{virus} secondary": secondary_infections(point.__getitem__, virus, condoms)[0],
+            f"{virus} secondary with condoms": secondary_infections(point.__getitem__, virus, True)[0],
+            f"{virus} threshold": np.median(static.threshold(virus)),
+            f"{virus} averted": averted.sel(event=event),
+            f"{virus} unfitted": np.median(static.incidence(virus)),
+            f"{virus} first": actual[INCIDENCE[virus]].interp(time=calendar.calibration),
+            f"{virus} last": actual[INCIDENCE[virus]].interp(time=last),
+        }
+    return {key: float(value) for key, value in found.items()}

@@ -9,9 +9,13 @@ from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.errors import InputError
 from hcvecon.fitting.roots import find_roots
-from hcvecon.models.needle_sharing.hepatitis import TREATED, declare_hepatitis
-from hcvecon.models.needle_sharing.hiv import declare_hiv
-from hcvecon.models.needle_sharing.injectors import CURRENT, add_demography
+from hcvecon.models.needle_sharing.flows import (
+    CURRENT,
+    TREATED,
+    add_demography,
+    declare_hepatitis,
+    declare_hiv,
+)
 from hcvecon.models.needle_sharing.sharing import FREQUENCIES, frequency_shares
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile

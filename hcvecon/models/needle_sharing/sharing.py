@@ -24,6 +24,16 @@ FREQUENCIES = {
 }
 LARGEST_GROUP = 10
 
+# Per long-term partnership and per casual act, from a man to a man, a man to a woman and a woman to a man.
+_RISKS = {
+    "hiv": [
+        ("hiv_partnership_msm", "hiv_act_msm"),
+        ("hiv_partnership", "hiv_act_to_woman"),
+        ("hiv_partnership", "hiv_act_to_man"),
+    ],
+    "hcv": [("hcv_partnership", "hcv_act")] * 3,
+}
+
 
 def frequency_shares(value: Values) -> dict[str, Any]:
     """The share of injectors at each frequency. They are sampled one by one, so are scaled to add to 1."""
@@ -94,3 +104,15 @@ def threshold_years(value: Values, virus: str, uses: Any, capped: bool = False) 
 
 def _at_least(amount: Any, floor: float) -> Any:
     return maximum(amount, floor) if isinstance(amount, Expression) else np.maximum(amount, floor)
+
+
+def secondary_infections(value: Values, virus: str, condoms: bool = False) -> Any:
+    """For each infection through injecting. `condoms` apply to casual acts, whose risks assume none."""
+    msm, women = value(f"{virus}_msm"), value(f"{virus}_women")
+    groups = [(msm, "casual_partners_msm"), (1 - msm - women, "casual_partners"), (women, "casual_partners")]
+    unprotected = 1 - value("condom_use") * value("condom_efficacy") if condoms else 1
+    sexual = sum(
+        share * (value("long_term_partners") * value(partnership) + value(casual) * value(act) * unprotected)
+        for (share, casual), (partnership, act) in zip(groups, _RISKS[virus], strict=True)
+    )
+    return sexual + women * value("births_after_infection") * value("fertility") * value(f"{virus}_to_child")

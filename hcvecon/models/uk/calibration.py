@@ -12,7 +12,7 @@ from hcvecon.models.uk.demography import GROUPS, LEAVING, fit_demography
 from hcvecon.models.uk.flows import INFECTED, NEWCOMER
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.calibration import calibrated, fit_equilibrium, taken
+from hcvecon.study.contract.compartmental import calibrated, fit_equilibrium, taken
 from hcvecon.study.contract.model import Start
 from hcvecon.study.contract.setting import ModelSetting
 

@@ -21,7 +21,7 @@ def fit_demography(setting: ModelSetting, draws: Draws) -> Draws:
     found = []
     for i, number in enumerate(draws.numbers.tolist()):
         bits = None if draws.seed is None else stream(draws.seed, "leaving rates", number)
-        found.append(_fit(setting, {name: draws[name][i] for name in draws}, bits, draws.name_of(i)))
+        found.append(_fit_draw(setting, {name: draws[name][i] for name in draws}, bits, draws.name_of(i)))
     return draws.assign(**{name: [each[name] for each in found] for name in found[0] if name not in draws})
 
 
@@ -49,7 +49,9 @@ def later(values: Values, years: float) -> tuple[np.ndarray, np.ndarray]:
     return recruits, left + recruits[..., None] * added
 
 
-def _fit(setting: ModelSetting, given: Values, bits: np.random.PCG64 | None, draw: str) -> dict[str, Any]:
+def _fit_draw(
+    setting: ModelSetting, given: Values, bits: np.random.PCG64 | None, draw: str
+) -> dict[str, Any]:
     calendar = setting.calendar
     given = {**given, "years_to_count": given["pwid_year"] - calendar.burn_in}
 

@@ -13,7 +13,7 @@ from matplotlib.patches import FancyArrowPatch
 from hcvecon.economics.record import has_record, read_record
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.plots.canvas import COLOURS, axes_for, legend, literal
-from hcvecon.study.contract.arrows import Arrows
+from hcvecon.study.contract.display import Arrows
 from hcvecon.study.study import Study, copy_for_job
 from hcvecon.wording import listed
 

@@ -27,7 +27,7 @@ from hcvecon.engine.compartments.solver.solve import Solution
 from hcvecon.errors import InputError, finite, unknown, whole
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.arrows import Arrows, arrows_between
+from hcvecon.study.contract.display import Arrows, arrows_between
 from hcvecon.study.contract.model import SHARED_ARGUMENTS, Lever, Model, ResultLabels, Start
 from hcvecon.study.contract.setting import LONGEST_HORIZON, ModelSetting
 

@@ -16,8 +16,7 @@ from hcvecon.engine.compartments.solver.solve import Solution
 from hcvecon.errors import InputError
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.arrows import Arrows
-from hcvecon.study.contract.display import panel
+from hcvecon.study.contract.display import Arrows, panel
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.setting import ModelSetting
 from hcvecon.study.contract.template import Migration, Template

@@ -1,4 +1,4 @@
-"""Births, ageing, deaths and migration, which keep each age band on the path of a table of demography."""
+"""The compartments, and the births, ageing, deaths and migration that keep them on the demography's path."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -11,14 +11,38 @@ import pandas as pd
 from hcvecon.engine.compartments.diagram import Compartments
 from hcvecon.engine.compartments.expressions import Expression, as_expression, by, maximum, parameter
 from hcvecon.errors import InputError, Problems
-from hcvecon.models.national.groups import AGES, FIRST_AGES, INJECTING_AGES, UNINFECTED
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.model import InputTable
 from hcvecon.study.contract.setting import ModelSetting
 
+# The cleared and the cured both keep their antibodies. They stand apart only so that WHO's service
+# targets, which count the cured, can be measured.
+INFECTED = ["undiagnosed", "lost", "in care"]
+DIAGNOSED = ["lost", "in care"]
+SUSCEPTIBLE = ["never", "cleared", "cured"]
+FIBROSIS = ["F0", "F1", "F2", "F3", "F4"]
+END_STAGE = ["DC", "HCC"]
+TREATABLE = [*FIBROSIS, "DC"]
+
+AGES = ["0-14", "15-29", "30-39", "40-49", "50-59", "60-69", "70+"]
+FIRST_AGES = [0, 15, 30, 40, 50, 60, 70]
+ADULTS, INJECTING_AGES, MOTHERS = AGES[1:], AGES[1:5], AGES[1:3]
+UNINFECTED = {"care": "never", "liver": "F0", "injecting": "not"}
+
 COLUMNS = ("year", "age_from", "people", "death_rate", "ageing_rate", "births")
 CENSUS_YEAR = 2025  # the year that total_population is for
+
+
+def compartments() -> Compartments:
+    return Compartments(
+        {"care": [*SUSCEPTIBLE, *INFECTED], "liver": [*FIBROSIS, *END_STAGE]},
+        {"injecting": ["not", "current"], "age": AGES},
+        exclude=[
+            {"care": ["never", "cleared"], "liver": [*FIBROSIS[1:], *END_STAGE]},
+            {"injecting": "current", "age": [age for age in AGES if age not in INJECTING_AGES]},
+        ],
+    )
 
 
 def _tidy(given: Any) -> pd.DataFrame:
