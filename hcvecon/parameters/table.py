@@ -46,12 +46,27 @@ _BY_UNIT = {
 
 @dataclass(frozen=True)
 class Parameter:
-    """One row of a parameter table. A `calibrated` row has no value: the model finds it in every draw.
+    """One row of a parameter table.
 
-    It has a `name`, a `value` in its `unit`, and a `distribution` for the PSA. `low` and `high` are for the
-    one-way analysis. `description` is for readers, `source` says where the value is from, and `status`
-    whether it is published, corrected, borrowed, assumed, calibrated or fitted.
+    Parameters
+    ----------
+    name : str
+        The name that formulas use.
+    value : float or None
+        The point estimate. A calibrated row has none: the model finds it in every draw.
+    unit : str
+        Such as "probability" or "years". It limits the values that are allowed.
+    distribution : Distribution, optional
+        For the PSA. It is the prior of a fitted parameter.
+    low, high : float, optional
+        For the one-way analysis.
+    description, source : str
+        What it is, and where the value is from.
+    status : str
+        "published", "corrected", "borrowed", "assumed", "calibrated" or "fitted".
 
+    Examples
+    --------
     >>> Parameter("svr", 0.95, "probability", Distribution("beta", sd=0.02), source="a trial").uncertain
     True
     """
@@ -75,14 +90,46 @@ class Parameter:
         return self.distribution.family != "fixed"
 
     def checked(self, value: object) -> float:
-        """`value`, if this parameter can take it."""
+        """Refuse a value that the unit does not allow, with an InputError.
+
+        Parameters
+        ----------
+        value : object
+            The value to check.
+
+        Returns
+        -------
+        float
+            The same value.
+
+        Examples
+        --------
+        >>> Parameter("svr", 0.95, "probability").checked(1)
+        1.0
+        """
         number = finite(value, self.name)
         if not self.allowed.holds(number):
             raise InputError(f"{self.name} ({self.unit}) must be {self.allowed.words}, not {number:g}.")
         return number
 
     def fixed_at(self, value: object) -> "Parameter":
-        """The same parameter at a value of the user's, in every draw."""
+        """Fix the parameter at a value of the user's, in every draw.
+
+        Parameters
+        ----------
+        value : float
+            The new value.
+
+        Returns
+        -------
+        Parameter
+            A copy with no distribution.
+
+        Examples
+        --------
+        >>> Parameter("svr", 0.95, "probability").fixed_at(0.9).source
+        'Set by the user'
+        """
         return replace(
             self,
             value=self.checked(value),
@@ -92,7 +139,18 @@ class Parameter:
         )
 
     def faults(self) -> list[tuple[str, str]]:
-        """What is wrong with this row, as (column, message)."""
+        """List what is wrong with this row.
+
+        Returns
+        -------
+        list of (column, message)
+            Empty if the row is sound.
+
+        Examples
+        --------
+        >>> Parameter("svr", 0.95, "probability").faults()
+        [('source', 'svr has no source.')]
+        """
         problems = {column: Problems() for column in ("value", "low", "high", "distribution", "status")}
         if self.status not in STATUSES:
             problems["status"].add("", unknown("status", self.status, STATUSES))
