@@ -31,33 +31,8 @@ REFERENCE = (ROOT / "docs" / "reference.md").read_text("utf-8")
 NUMBER = r"(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)"
 NOT_MADE_DIRECTLY = (hv.Study, hv.Plan, hv.InputError)
 # The sections and their order, a summary, each argument with its type and meaning, Returns and Examples.
-NUMPYDOC_CHECKS = {
-    "GL06",
-    "GL07",
-    "GL08",
-    "SS01",
-    "PR01",
-    "PR02",
-    "PR03",
-    "PR04",
-    "PR07",
-    "PR10",
-    "RT01",
-    "EX01",
-}
-NOT_YET_NUMPYDOC = (
-    "analysis",
-    "economics",
-    "engine",
-    "errors",
-    "files",
-    "fitting",
-    "jobs",
-    "parameters",
-    "report",
-    "simulation",
-    "study",
-)
+NUMPYDOC_CHECKS = re.compile(r"GL0[678]|SS01|PR0[12347]|PR10|RT01|EX01")
+NOT_YET_NUMPYDOC = ("files.psa", "files.studies", "jobs", "report", "simulation.planning", "study")
 
 
 def examples(page):
@@ -192,8 +167,10 @@ def documented_names():
 
 @pytest.mark.parametrize(("name", "thing"), [pytest.param(*each, id=each[0]) for each in documented_names()])
 def test_docstrings_are_numpydoc(name, thing):
-    checks = NUMPYDOC_CHECKS - {"PR01"} if thing in NOT_MADE_DIRECTLY else NUMPYDOC_CHECKS
-    faults = [f"{code}: {text}" for code, text in validate(f"hcvecon.{name}")["errors"] if code in checks]
+    errors = dict(validate(f"hcvecon.{name}")["errors"])
+    if thing in NOT_MADE_DIRECTLY:
+        errors.pop("PR01", None)
+    faults = [f"{code}: {text}" for code, text in errors.items() if NUMPYDOC_CHECKS.match(code)]
     if faults and thing.__module__.removeprefix("hcvecon.").startswith(NOT_YET_NUMPYDOC):
         pytest.xfail("; ".join(faults))
     assert faults == []

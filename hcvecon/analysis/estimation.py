@@ -148,10 +148,12 @@ def fit_abc(
         The observed figures, by name.
     summarise : callable
         Takes a result without its strategy dimension, and gives each of those figures along draw.
-    runs, seed : int
-        The number of draws from the priors, and their seed.
+    runs : int
+        The number of draws from the priors.
     keep : float
         The share of the runs to keep: those nearest to `observed`.
+    seed : int
+        The same seed gives the same runs.
     levers : mapping, optional
         The strategy in force; by default, none.
     shares : sequence of str, optional

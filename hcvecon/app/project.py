@@ -18,7 +18,7 @@ import locket
 from pydantic import BaseModel
 
 from hcvecon.errors import InputError
-from hcvecon.files.output.safely import make_folder, replacing
+from hcvecon.files.output.safely import make_folder, write_atomically
 
 Cells = Mapping[str, str]  # what each box of the page holds, as it was typed
 RESULTS = "results"
@@ -68,7 +68,7 @@ class Project:
             with suppress(OSError):  # on a drive without locks, saving matters more than a second app does
                 held.enter_context(locket.lock_file(str(self.folder / "cells.lock")))
             cells = {key: text for key, text in {**self.cells(), **changes}.items() if text}
-            with replacing(self.folder / "cells.json") as file:
+            with write_atomically(self.folder / "cells.json") as file:
                 file.write_text(json.dumps(cells, indent=0), encoding="utf-8")
         return cells
 

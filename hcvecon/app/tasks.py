@@ -10,7 +10,7 @@ from typing import Any
 import hcvecon as hv
 from hcvecon.app.form_parsing import validate_form
 from hcvecon.app.project import RESULTS, Cells, Project
-from hcvecon.files.output.safely import make_folder, replacing
+from hcvecon.files.output.safely import make_folder, write_atomically
 from hcvecon.files.studies.new_study import write_as_it_is
 
 QUICK_DRAWS = 64
@@ -52,7 +52,7 @@ def run_study(
     if not (folder / "study.zip").exists():
         shutil.rmtree(folder / "study", ignore_errors=True)  # a kill may have left half of it
         write_as_it_is(folder / "study", _parse_study(project, figures, strategies))
-        with replacing(folder / "study.zip") as file:
+        with write_atomically(folder / "study.zip") as file:
             shutil.make_archive(str(file.with_suffix("")), "zip", folder, "study")
     _keep_brief(hv.run_study(folder / "study", folder / RESULTS, draws, overwrite=True), folder)
 
@@ -64,5 +64,5 @@ def write_report(table: Path, options: Mapping[str, Any], folder: Path) -> None:
 
 def _keep_brief(written: Any, folder: Path) -> None:
     """It is written last, and so marks the run as finished."""
-    with replacing(folder / "brief.html") as file:
+    with write_atomically(folder / "brief.html") as file:
         file.write_text(written._repr_html_(), encoding="utf-8")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from hcvecon.errors import InputError, finite, located
 from hcvecon.files.output.export import write_csv
-from hcvecon.files.output.safely import folder_named, make_folder, replacing
+from hcvecon.files.output.safely import make_folder, parse_folder, write_atomically
 from hcvecon.files.studies.load import load_study
 from hcvecon.report.document import own_style
 from hcvecon.report.hindcast import hindcast_figure, hindcast_html, hindcast_text
@@ -46,13 +46,13 @@ class Hindcast:
         table, picture = paths = free_paths(out, overwrite)
         make_folder(table.parent)
         write_csv(self.table, table)
-        with replacing(picture) as file, own_style():
+        with write_atomically(picture) as file, own_style():
             self.plot().savefig(file, dpi=130)
         return paths
 
 
 def free_paths(out: str | PathLike[str], overwrite: bool) -> list[Path]:
-    paths = [folder_named(out) / name for name in FILES]
+    paths = [parse_folder(out) / name for name in FILES]
     for path in paths:
         if path.exists() and not overwrite:
             raise InputError(f"{path} already exists. Choose another folder, or give --overwrite.")
@@ -62,12 +62,27 @@ def free_paths(out: str | PathLike[str], overwrite: bool) -> list[Path]:
 def hindcast(
     study: Study | str | PathLike[str], before: float, *, draws: int = 200, seed: int = 1
 ) -> Hindcast:
-    """Fit a `study` to its observations from `before` that year, and set the forecast beside the later ones.
+    """Fit a study to its earlier observations, and set the forecast beside the later ones.
 
-    The courses given, and any other history of a lever, are still used in every year. `draws` and `seed` are
-    as in `simulate`. The answer prints as a table, and has `table`, `plot()` and `save(folder)`. The table
-    has the columns of `fit_table`, and `ratio`, the median over what was observed.
+    The courses given, and any other history of a lever, are still used in every year.
 
+    Parameters
+    ----------
+    study : Study, str or path
+        A study that has observations, or whatever `load_study` takes.
+    before : float
+        The first year whose observations are left out of the fit.
+    draws, seed : int
+        The number of draws, and their seed.
+
+    Returns
+    -------
+    Hindcast
+        It prints as a table, and has `table`, `plot()` and `save(folder)`. The table has the columns of
+        `fit_table`, and `ratio`, the median over what was observed.
+
+    Examples
+    --------
     >>> hindcast("georgia", 2022, draws=2).table["outcome"].tolist()[:2]
     ['ever_diagnosed', 'liver_deaths']
     """

@@ -3,7 +3,7 @@
 from os import PathLike, fspath
 from pathlib import Path
 
-from hcvecon.files.output.safely import folder_named
+from hcvecon.files.output.safely import parse_folder
 from hcvecon.files.studies.bundled import bundled_studies
 from hcvecon.files.studies.new_study import write_study
 from hcvecon.study.study import Study
@@ -47,7 +47,7 @@ def new_study(
     ['study.xlsx']
     """
     study = fspath(source) if isinstance(source, PathLike) else source
-    return write_study(folder_named(folder), study, xlsx, country, update)
+    return write_study(parse_folder(folder), study, xlsx, country, update)
 
 
 def list_studies() -> dict[str, str]:

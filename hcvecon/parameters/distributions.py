@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -178,6 +179,17 @@ class Distribution:
         return np.where(np.isfinite(drawn), np.clip(drawn, least, most), np.nan)
 
 
+def resolve_bounds(given: Distribution, values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Its min and max as numbers. A bound that names a parameter has its value, if that is in `values`."""
+    least, most = (
+        np.asarray(
+            values.get(bound, none) if isinstance(bound, str) else none if bound is None else bound, float
+        )
+        for bound, none in ((given.min, -np.inf), (given.max, np.inf))
+    )
+    return least, most
+
+
 def _curves(family: str, a: float, b: float) -> tuple[Transform, Transform, Transform, Transform]:
     """The share below a value, the share above it, and their inverses."""
     if family in ("beta", "dirichlet"):  # one share of a Dirichlet, by itself, is a beta
@@ -268,13 +280,9 @@ def require_near(given: Distribution, value: float) -> None:
     """Refuse a distribution that is about another number. Only one given by alpha can be."""
     if given.alpha is None or given.family == "dirichlet":
         return
-    a, b = given.alpha, given.beta or 1 / (given.scale or 1)
+    a, b = _shape(given, value)
     mean, mistaken = (a / b, a * b) if given.family == "gamma" else (a / (a + b), b / (a + b))
-    least, most = (
-        np.array(bound if isinstance(bound, float | int) else otherwise)
-        for bound, otherwise in ((given.min, -np.inf), (given.max, np.inf))
-    )
-    lower, upper = given.quantile(np.array([0.025, 0.975]), value, least, most)
+    lower, upper = given.quantile(np.array([0.025, 0.975]), value, *resolve_bounds(given, {}))
     # Room for a value that is rounded, or that is the 0 or 1 at which a skewed distribution peaks.
     room = 0.05 * abs(value) + 0.03 * (upper - lower)
     swapped = math.isclose(mistaken, value, rel_tol=0.02) and not math.isclose(mean, value, rel_tol=0.2)

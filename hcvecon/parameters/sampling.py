@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from hcvecon.errors import InputError, unknown
+from hcvecon.parameters.distributions import resolve_bounds
 from hcvecon.parameters.table import Parameter, groups_in, sampling_order
 
 Correlations = Sequence[tuple[str, str, float]]
@@ -75,9 +76,12 @@ def stream(seed: int, name: str, *more: int) -> np.random.PCG64:
 def uniforms(seed: int, name: str, numbers: np.ndarray) -> np.ndarray:
     """One number strictly between 0 and 1 for each draw."""
     first = int(numbers.min())
-    # Raw bits, because NumPy promises these will never change, and promises nothing of its samplers.
-    bits = stream(seed, name).advance(first).random_raw(int(numbers.max()) - first + 1)
-    return ((bits[numbers - first] >> np.uint64(12)) + 0.5) / 2.0**52
+    return draw_uniforms(stream(seed, name).advance(first), int(numbers.max()) - first + 1)[numbers - first]
+
+
+def draw_uniforms(random: np.random.PCG64, count: int) -> np.ndarray:
+    """From raw bits, because NumPy promises these will never change, and promises nothing of its samplers."""
+    return ((random.random_raw(count) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
 def point_estimate(table: Mapping[str, Parameter]) -> Draws:
@@ -114,13 +118,7 @@ def _draw(
     centre = float(row.value or 0.0)
     if shares is None:
         return np.full(len(numbers), centre)
-
-    def bound(given: float | str | None, otherwise: float) -> np.ndarray:
-        if isinstance(given, str):
-            return drawn[given]
-        return np.full(len(numbers), otherwise if given is None else given, float)
-
-    least, most = bound(row.distribution.min, -np.inf), bound(row.distribution.max, np.inf)
+    least, most = (np.full(len(numbers), each) for each in resolve_bounds(row.distribution, drawn))
     for i in np.flatnonzero(least > most):
         raise InputError(
             f"In draw {numbers[i]} the bounds of {row.name} cross: "
@@ -167,8 +165,6 @@ def correlation_factor(
 
 def prior_at(row: Parameter, scores: np.ndarray) -> np.ndarray:
     """A fitted parameter's values at these standard normal scores under its prior."""
-    least, most = row.distribution.min, row.distribution.max
-    bounds = np.array([-np.inf if least is None else least, np.inf if most is None else most], float)
     shares = special.ndtr(np.clip(scores, -_FARTHEST, _FARTHEST))
-    values = row.distribution.quantile(shares, float(row.value or 0), *bounds)
+    values = row.distribution.quantile(shares, float(row.value or 0), *resolve_bounds(row.distribution, {}))
     return np.clip(values, row.allowed.least, row.allowed.most)

@@ -138,13 +138,13 @@ class Profile:
         values, slopes = later.after(years)
         width = max(self.values.shape[1], values.shape[1])
 
-        def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        def join_pieces(first: np.ndarray, second: np.ndarray) -> np.ndarray:
             return np.concatenate([np.broadcast_to(part, (len(part), width)) for part in (first, second)])
 
         return Profile(
             np.concatenate([self.years[kept], years]),
-            joined(self.values[kept], values),
-            joined(self.slopes[kept], slopes),
+            join_pieces(self.values[kept], values),
+            join_pieces(self.slopes[kept], slopes),
         )
 
     def moved(self, by: np.ndarray, least: float, most: float) -> "Profile":

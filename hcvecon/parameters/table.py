@@ -198,7 +198,7 @@ def groups_in(table: Mapping[str, Parameter]) -> list[DirichletGroup]:
     return dirichlet_groups({name: (row.value, row.distribution) for name, row in table.items() if row.value})
 
 
-def making_room(table: Mapping[str, Parameter], values: Mapping[str, Any]) -> dict[str, Parameter]:
+def fix_dirichlet_shares(table: Mapping[str, Parameter], values: Mapping[str, Any]) -> dict[str, Parameter]:
     """The rows of each Dirichlet in which `values` fix a share. The other shares divide what is left."""
     changed: dict[str, Parameter] = {}
     for group in groups_in(table):
@@ -242,3 +242,6 @@ def sampling_order(table: Mapping[str, Parameter]) -> list[str]:
         return list(TopologicalSorter(named).static_order())
     except CycleError as error:
         raise InputError(f"The bounds of {' -> '.join(error.args[1])} name each other in a circle.") from None
+
+
+making_room = fix_dirichlet_shares  # its former name, until its importers follow

@@ -86,7 +86,7 @@ def unsettled(settled: xr.DataArray, point: bool) -> list[str]:
     which = (
         "the point estimate" if point else f"{len(numbers):,} of {settled.size:,} draws (numbered {shown})"
     )
-    return [f"The fit did not settle, even when retried, for {which}. The best fit that was found is kept."]
+    return [f"The fit did not converge, even when retried, for {which}. The best fit that was found is kept."]
 
 
 def fit_warnings(result: xr.Dataset, rows: Mapping[str, Parameter]) -> list[str]:

@@ -17,7 +17,7 @@ from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.draw_labels import sort_by_labels
 from hcvecon.parameters.sampling import Draws, point_estimate, sample
 from hcvecon.parameters.schedule import Schedule
-from hcvecon.parameters.table import Parameter, making_room
+from hcvecon.parameters.table import Parameter, fix_dirichlet_shares
 from hcvecon.strict_json import json_text, with_nan
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.consistency import check_study
@@ -176,7 +176,7 @@ class Study:
                         "parameter or setting", name, [*rows, *sections, *given, *self.model.tables]
                     )
         problems.raise_any()
-        rows |= making_room(self.rows, {name: rows[name].value for name in changes if name in rows})
+        rows |= fix_dirichlet_shares(self.rows, {name: rows[name].value for name in changes if name in rows})
         currency, own = str(design["economics"]["currency"]), self.design.economics.currency
         rows = {
             name: row if name in changes else relabelled(row, own, currency) for name, row in rows.items()

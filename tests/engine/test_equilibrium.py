@@ -101,7 +101,7 @@ def test_a_compartment_that_only_fills_is_named():
     model = d.Compartments(["alive", "dead"])
     model.entry("birth", "alive", 10)
     model.flow("death", "alive", "dead", d.parameter("rate"))
-    with pytest.raises(InputError, match=r"No equilibrium .* draw 0.* dead does not settle"):
+    with pytest.raises(InputError, match=r"No equilibrium .* draw 0.* dead does not converge"):
         d.equilibrium(model, draws_with(rate=0.1), np.ones((1, 2)), 0)
 
 

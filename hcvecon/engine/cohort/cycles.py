@@ -54,7 +54,7 @@ def cycle_words(cycle: float) -> str:
     return f"{cycle:.4g} years"
 
 
-def checked_correction(correction: str | Sequence[float]) -> str | tuple[float, ...]:
+def check_correction(correction: str | Sequence[float]) -> str | tuple[float, ...]:
     if isinstance(correction, str):
         if correction not in CORRECTIONS:
             raise unknown("correction", correction, CORRECTIONS)
@@ -102,7 +102,7 @@ def share_of_moves_at_opening(correction: str | Sequence[float]) -> float:
     return 0.5
 
 
-def held_through_cycles(lever: Profile, start: float, cycle: float, latest: float) -> Profile:
+def hold_through_cycles(lever: Profile, start: float, cycle: float, latest: float) -> Profile:
     """The lever as a cohort meets it: at the value that it has as each cycle opens, for all of that cycle."""
     last_change = min(lever.years[-1], latest)
     if last_change <= start:

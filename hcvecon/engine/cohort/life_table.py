@@ -83,11 +83,24 @@ class LifeTable:
         return f"<LifeTable: {len(self.ages)} bands from age {self.ages[0]:g}. {self.source}>"
 
     def probability(self, age: ArrayLike, years: float = 1.0, ratio: ArrayLike = 1.0) -> np.ndarray:
-        """The chance that someone of exactly this `age` dies within `years`, which is the cycle's length.
+        """Give the probability of dying within a cycle.
 
-        `ratio` multiplies the death rate, as a standardised mortality ratio does. `age` and `ratio` may be
-        along the draws.
+        Parameters
+        ----------
+        age : array_like
+            The exact age as the cycle opens. It may be along the draws.
+        years : float
+            The cycle's length.
+        ratio : array_like
+            Multiplies the death rate, as a standardised mortality ratio does. It may be along the draws.
 
+        Returns
+        -------
+        ndarray
+            The probability.
+
+        Examples
+        --------
         >>> round(float(LifeTable({0: 0.1}, "an example").probability(50)), 4)
         0.0952
         """
@@ -95,8 +108,20 @@ class LifeTable:
         return -np.expm1(-hazard * np.asarray(ratio, float))
 
     def expectancy(self, age: float) -> float:
-        """The years of life that are left on average at this `age`.
+        """Give the life expectancy at an age.
 
+        Parameters
+        ----------
+        age : float
+            The exact age.
+
+        Returns
+        -------
+        float
+            The mean years of life that are left, undiscounted.
+
+        Examples
+        --------
         >>> round(float(LifeTable({0: 0.1}, "an example").expectancy(50)), 4)
         10.0
         """
@@ -207,12 +232,12 @@ def _infer_kind(name: object, ages: np.ndarray, widths: np.ndarray, values: np.n
     if named == PROBABILITY and (ends_in_one or (as_printed and (widths == 1).all())):
         return PROBABILITY
     sign = f"are named {name!r}" if named else "end in exactly 1"
-    doubt = f"The life table's figures {sign}, as probabilities of dying would"
+    warning = f"The life table's figures {sign}, as probabilities of dying would"
     # A rate of 1 from age 100 may be a modeller's way to end all lives, and a logarithm has many digits.
     may_be_meant = not as_printed if named else ages[-1] >= _FEW_LEFT and np.median(widths) != 5
     if not may_be_meant:
-        raise InputError(f"{doubt}, and may yet be rates. {_SAY_WHICH}")
-    logging.getLogger("hcvecon").warning(f"{doubt}, but were taken for rates. {_SAY_WHICH}")
+        raise InputError(f"{warning}, and may yet be rates. {_SAY_WHICH}")
+    logging.getLogger("hcvecon").warning(f"{warning}, but were taken for rates. {_SAY_WHICH}")
     return RATE
 
 

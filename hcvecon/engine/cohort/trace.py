@@ -1,16 +1,19 @@
-"""Steps a cohort through its cycles, for all the draws of a block at once."""
+"""Steps a cohort through its cycles, for all the draws of a block at once, and records the trace."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from hcvecon.engine.cohort.cycles import end_weights, share_of_moves_at_opening
 from hcvecon.errors import InputError, unknown
 from hcvecon.parameters.sampling import Draws
 
 Move = tuple[str, str]
 Transitions = Callable[[Mapping[str, np.ndarray], int], Mapping[Move, Any]]
 ROUNDING = 1e-12  # by which probabilities that are meant to add up to 1 may miss it
+
+Counted = tuple[str | None, str]  # a move, or with None those who begin in a state
 
 
 class CohortStates:
@@ -72,11 +75,11 @@ def probabilities_in(
     found = {}
     for move, probability in given.items():
         states.require_move(move)
-        found[move] = _shaped(probability, move, states.tunnels.get(move[0]), draws)
+        found[move] = _shape_probability(probability, move, states.tunnels.get(move[0]), draws)
     return found
 
 
-def _shaped(given: Any, move: Move, steps: int | None, draws: int) -> np.ndarray:
+def _shape_probability(given: Any, move: Move, steps: int | None, draws: int) -> np.ndarray:
     try:
         if isinstance(given, list | tuple):  # by step of a tunnel; only an array can be along the draws
             shaped = np.array([np.broadcast_to(np.asarray(each, float), draws) for each in given])
@@ -117,8 +120,8 @@ def trace(
             cycle, transitions, CycleValues(columns | in_force, read), states, draws.size
         )
         leaving = chances_of_leaving(given, states, draws.size)
-        if fault := _fault_in(given, leaving, states):
-            raise InputError(_fault_words(*fault, cycle, draws, in_force, states))
+        if fault := _find_fault(given, leaving, states):
+            raise InputError(_describe_fault(*fault, cycle, draws, in_force, states))
 
         moved = {move: people[states.rows[move[0]]] * p for move, p in given.items() if move[0] != move[1]}
         people = people * np.maximum(1 - leaving, 0)
@@ -172,7 +175,7 @@ class TransitionSurvey:
 Fault = tuple[str, str, np.ndarray, np.ndarray]  # the state, words with a gap, the figures, which are wrong
 
 
-def _fault_in(moves: Mapping[Move, np.ndarray], leaving: np.ndarray, states: CohortStates) -> Fault | None:
+def _find_fault(moves: Mapping[Move, np.ndarray], leaving: np.ndarray, states: CohortStates) -> Fault | None:
     for (source, to), probability in moves.items():
         if not probability.min() >= -ROUNDING:  # which NaN fails too
             words = f"the probability of moving to {to!r} is {{}}, and must be from 0 to 1"
@@ -196,7 +199,7 @@ def _fault_in(moves: Mapping[Move, np.ndarray], leaving: np.ndarray, states: Coh
     return None
 
 
-def _fault_words(
+def _describe_fault(
     state: str,
     words: str,
     figures: np.ndarray,
@@ -214,3 +217,75 @@ def _fault_words(
     if levers:
         place += ", with " + " and ".join(f"{name} = {each[position]:g}" for name, each in levers.items())
     return f"{place}: {words.replace('{}', f'{figures[step, position]:.12g}')}."
+
+
+class CohortRecord:
+    """What a run keeps of the times at which these numbers of cycles have `passed`.
+
+    `people` and `lived` are along (time, row, draw), and `events` along (time, stratum, event, draw). The two
+    that have `waited` are the same amounts, each part times the years from it to the end of its interval.
+    With `by_step`, the first stratum has everyone who is in no tunnel, and each step has one after it.
+    """
+
+    def __init__(
+        self,
+        states: CohortStates,
+        passed: np.ndarray,
+        events: Sequence[Sequence[Counted]],
+        by_step: bool,
+        draws: int,
+    ) -> None:
+        self.states, self.passed, self.counted, self.by_step = states, passed, events, by_step
+        self.strata = 1 + max(states.tunnels.values()) if by_step else 1
+        self.people, self.lived, self.lived_waited = (
+            np.zeros((len(passed), states.size, draws)) for _ in range(3)
+        )
+        self.events, self.events_waited = (
+            np.zeros((len(passed), self.strata, len(events), draws)) for _ in range(2)
+        )
+
+    def add_cycles(
+        self,
+        opening: np.ndarray,
+        cycles: Iterable[tuple[np.ndarray, Mapping[Move, np.ndarray]]],
+        length: float,
+        correction: str | Sequence[float],
+    ) -> None:
+        """`cycles` is the `trace` from the people at the `opening`, and each has this `length` in years."""
+        weights = length * end_weights(correction, self.passed[-1])
+        early = share_of_moves_at_opening(correction)
+        self.people[0] = opening
+        for cycle, (closing, moved) in enumerate(cycles):
+            time = np.searchsorted(self.passed, cycle + 1)
+            left = length * (self.passed[time] - cycle - 1)  # years from this cycle's end to the interval's
+            first = weights[0, cycle] * opening
+            lived = first + weights[1, cycle] * closing
+            self.lived[time] += lived
+            self.lived_waited[time] += length * first + left * lived if left else length * first
+            for event, moves in enumerate(self.counted):
+                for source, to in moves:
+                    if source is None and cycle == 0:
+                        self._count(time, event, to, opening[self.states.rows[to]], left + length)
+                    elif source is not None and (source, to) in moved:
+                        self._count(time, event, source, moved[source, to], left + early * length)
+            self.people[time] = opening = closing
+
+    def _count(self, time: np.intp, event: int, state: str, people: np.ndarray, waited: float) -> None:
+        strata = self._strata_of(state)
+        people = people if strata.start or len(people) == 1 else people.sum(axis=0)
+        self.events[time, strata, event] += people
+        self.events_waited[time, strata, event] += waited * people
+
+    def _strata_of(self, state: str) -> slice:
+        in_steps = self.by_step and state in self.states.tunnels
+        return slice(1, 1 + self.states.tunnels[state]) if in_steps else slice(0, 1)
+
+    def by_stage(self, values: np.ndarray) -> np.ndarray:
+        """From (time, row, draw) to (time, stratum, stage, draw)."""
+        if not self.states.tunnels:
+            return values[:, None]
+        cells = np.zeros((len(values), self.strata, len(self.states.rows), values.shape[-1]))
+        for stage, (state, rows) in enumerate(self.states.rows.items()):
+            strata, own = self._strata_of(state), values[:, rows]
+            cells[:, strata, stage] = own if strata.start else own.sum(axis=1, keepdims=True)
+        return cells

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 from hcvecon.errors import MOST_PROBLEMS_SHOWN, InputError, Problems
+from hcvecon.parameters.sampling import draw_uniforms
 
 COLUMNS = ("source", "target")
 
@@ -48,7 +49,7 @@ def erdos_renyi(size: int, mean_partners: float, random: np.random.PCG64) -> Gra
     found, last = [np.zeros(0)], -1.0
     while chance > 0 and last < pairs - 1:
         with np.errstate(divide="ignore"):
-            gaps = np.log(unit_numbers(random, int(1.05 * chance * pairs) + 20)) / np.log1p(-chance)
+            gaps = np.log(draw_uniforms(random, int(1.05 * chance * pairs) + 20)) / np.log1p(-chance)
         found.append(last + np.cumsum(np.floor(gaps) + 1))
         last = found[-1][-1]
     chosen = np.concatenate(found)
@@ -56,11 +57,6 @@ def erdos_renyi(size: int, mean_partners: float, random: np.random.PCG64) -> Gra
     # Pairs are counted (1, 0), (2, 0), (2, 1), (3, 0) ...
     higher = np.floor((1 + np.sqrt(1 + 8 * chosen)) / 2)
     return graph_of(size, higher.astype(np.int32), (chosen - higher * (higher - 1) / 2).astype(np.int32))
-
-
-def unit_numbers(random: np.random.PCG64, count: int) -> np.ndarray:
-    """Uniform numbers strictly between 0 and 1, from raw bits, which NumPy promises never to change."""
-    return ((random.random_raw(count) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
 def edge_table(given: Any) -> pd.DataFrame:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hcvecon.engine.network.event_loop import RatePieces, Tally, make_people, make_queue, run_events
-from hcvecon.engine.network.graphs import Graph, unit_numbers
+from hcvecon.engine.network.graphs import Graph
 from hcvecon.engine.network.individuals import Individuals, Wait
 from hcvecon.errors import InputError
-from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.sampling import Draws, draw_uniforms
 from hcvecon.parameters.schedule import Profile
 
 MOST_RINGS = 500  # for each person and year: more than daily, so beyond any model of this kind
@@ -42,7 +42,7 @@ class ReplicateHistory:
 def populate(graph: Graph, shares: np.ndarray, random: np.random.PCG64) -> Replicate:
     """Place people at random, with each state's count within one person of its share."""
     keys = random.random_raw(graph.size)
-    places = (np.arange(graph.size) + unit_numbers(random, 1)) / graph.size
+    places = (np.arange(graph.size) + draw_uniforms(random, 1)) / graph.size
     states, limits = np.empty(graph.size, np.int32), np.cumsum(shares)
     states[np.argsort(random.random_raw(graph.size))] = np.searchsorted(limits / limits[-1], places)
     return Replicate(graph, states, keys)

@@ -20,7 +20,7 @@ import xarray as xr
 from hcvecon.economics.record import ARCHIVE_FORMAT, record_attrs
 from hcvecon.economics.valuation import stamp_older_archive
 from hcvecon.errors import InputError
-from hcvecon.files.output.safely import replacing
+from hcvecon.files.output.safely import write_atomically
 from hcvecon.simulation.memory import free_memory
 from hcvecon.simulation.provenance import versions
 
@@ -58,7 +58,7 @@ def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
 @contextmanager
 def write_archive(path: Path, draws: int | None = None, compressed: bool = True) -> Iterator[Any]:
     """A function that adds a Dataset to a new archive; with `draws`, block after block up to that many."""
-    with replacing(path) as final_draft, ascii_path(final_draft, written=True) as draft:
+    with write_atomically(path) as final_draft, ascii_path(final_draft, written=True) as draft:
         written = 0
 
         def write(part: xr.Dataset) -> None:

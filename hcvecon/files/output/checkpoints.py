@@ -17,7 +17,7 @@ import xarray as xr
 from hcvecon.errors import InputError
 from hcvecon.files.output.archive import load, write_archive
 from hcvecon.files.output.publishing import RESULTS, UNFINISHED, publish, require_room
-from hcvecon.files.output.safely import replacing
+from hcvecon.files.output.safely import write_atomically
 from hcvecon.simulation.provenance import versions
 from hcvecon.study.contract.model import Model
 from hcvecon.study.study import Study, as_text
@@ -89,9 +89,9 @@ class Checkpoints:
         """Keep these plans. Any blocks that are here may have been made with others, so they go."""
         for path in self.folder.glob("draws-*.nc"):
             path.unlink()
-        with replacing(self.folder / "plans.json") as file:
+        with write_atomically(self.folder / "plans.json") as file:
             file.write_text(plans, encoding="utf-8")
-        with replacing(self.folder / "identity.json") as file:
+        with write_atomically(self.folder / "identity.json") as file:
             file.write_text(json.dumps(self.identity), encoding="utf-8")
 
     def other_runs(self) -> dict[Path, list[str]]:

@@ -14,7 +14,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
-from hcvecon.files.output.safely import replacing
+from hcvecon.files.output.safely import write_atomically
 
 # Where the separator is a semicolon or a tab, a spreadsheet starts a cell after each, even inside our quotes.
 _BEFORE_A_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"']*[=+\-@])""")
@@ -30,7 +30,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     """UTF-8 with a byte-order mark, without which Excel garbles currency signs."""
     rows = [[_guard_text(cell) for cell in row] for row in table.astype(object).to_numpy()]
     guarded = pd.DataFrame(rows, columns=[_guard_text(name) for name in table.columns], dtype=object)
-    with replacing(path) as draft:
+    with write_atomically(path) as draft:
         guarded.to_csv(draft, index=False, encoding="utf-8-sig", lineterminator="\n")
 
 

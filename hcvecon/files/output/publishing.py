@@ -23,7 +23,7 @@ from typing import Any
 import locket
 
 from hcvecon.errors import InputError
-from hcvecon.files.output.safely import make_folder, replacing
+from hcvecon.files.output.safely import make_folder, write_atomically
 
 UNFINISHED = "unfinished"
 # The workbook and the brief go first, since they are the likeliest to be open in another program.
@@ -124,7 +124,7 @@ def publish(draft: Path, out: Path, names: Collection[str]) -> None:
         "aside": aside,
         "folder": (out / "tables").exists(),
     }
-    with replacing(kept / "journal.json") as file:
+    with write_atomically(kept / "journal.json") as file:
         file.write_text(json.dumps(journal), "utf-8")
     name = "tables"
     try:

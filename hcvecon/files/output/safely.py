@@ -10,7 +10,7 @@ from hcvecon.errors import InputError
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def write_atomically(path: Path) -> Iterator[Path]:
     """A file beside `path` to write to, which takes its place only if all goes well."""
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(
@@ -28,7 +28,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def filling(folder: Path) -> Iterator[None]:
+def fill_new_folder(folder: Path) -> Iterator[None]:
     """Make a folder, or take an empty one. If filling it fails, all is as it was before."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists and is not an empty folder. Choose a new one.")
@@ -46,7 +46,7 @@ def filling(folder: Path) -> Iterator[None]:
         raise
 
 
-def folder_named(out: object) -> Path:
+def parse_folder(out: object) -> Path:
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"Expected the path of a folder to write to, not {out!r}.")
     return Path(out).expanduser()
@@ -59,3 +59,7 @@ def make_folder(folder: Path) -> None:
         raise InputError(
             f"The folder {folder} cannot be made: {error.strerror}. Choose another with --out."
         ) from None
+
+
+folder_named = parse_folder  # its former name, until its importers follow
+replacing = write_atomically  # its former name, until its importers follow

@@ -10,7 +10,7 @@ import tomli_w
 
 from hcvecon.errors import InputError
 from hcvecon.files.output.export import name_sheets, workbook_file, write_csv
-from hcvecon.files.output.safely import filling, replacing
+from hcvecon.files.output.safely import fill_new_folder, write_atomically
 from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.country import blank_study
 from hcvecon.files.studies.load import ABOUT, load_study, starting_point
@@ -96,7 +96,7 @@ def write_as_it_is(folder: Path, study: Study, workbook: bool = False, prompted:
             **tables,
         }
     settings = _settings(study, tables, "" if workbook else ".csv")
-    with filling(folder):
+    with fill_new_folder(folder):
         return _written(folder, study, settings, tables, workbook)
 
 
@@ -121,7 +121,7 @@ def _written(
         rows = pd.DataFrame(setting_rows(settings), columns=["setting", "value"])
         section = rows["setting"].str.partition(" / ")[0]
         rows["advice"] = section.map(lambda name: _advice(study, name)).where(~section.duplicated(), "")
-        with replacing(folder / "study.xlsx") as file:
+        with write_atomically(folder / "study.xlsx") as file:
             file.write_bytes(workbook_file({**first, "settings": rows, **tables}))
         return [folder / "study.xlsx"]
     (folder / "study.toml").write_text(_commented(study, settings), encoding="utf-8")

@@ -13,15 +13,21 @@ from hcvecon.economics.prices import names_in
 from hcvecon.engine.cohort.cycles import (
     CORRECTIONS,
     SAME_TIME,
-    checked_correction,
+    check_correction,
     count_times,
     cycle_words,
     cycles_until,
     end_weights,
-    held_through_cycles,
+    hold_through_cycles,
 )
-from hcvecon.engine.cohort.recording import CohortRecord, Counted
-from hcvecon.engine.cohort.trace import CohortStates, Transitions, TransitionSurvey, trace
+from hcvecon.engine.cohort.trace import (
+    CohortRecord,
+    CohortStates,
+    Counted,
+    Transitions,
+    TransitionSurvey,
+    trace,
+)
 from hcvecon.engine.compartments.diagram import COLLAPSED
 from hcvecon.engine.compartments.solver.solve import Solution
 from hcvecon.errors import InputError, finite, unknown, whole
@@ -89,7 +95,7 @@ class MarkovModel(Model):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name} must be a dict, not {getattr(self, name)!r}.")
         object.__setattr__(self, "states", states)
-        object.__setattr__(self, "correction", checked_correction(self.correction))
+        object.__setattr__(self, "correction", check_correction(self.correction))
         object.__setattr__(self, "block", self.block or int(np.clip(2048 * self.cycle, 64, 2048)))
         named = {
             "start": self.start,
@@ -221,7 +227,7 @@ class MarkovModel(Model):
     ) -> dict[str, Profile]:
         start = setting.calendar.start
         return {
-            name: held_through_cycles(lever, start, self.cycle, start + LONGEST_HORIZON)
+            name: hold_through_cycles(lever, start, self.cycle, start + LONGEST_HORIZON)
             for name, lever in super().lever_profiles(setting, draws, strategy).items()
         }
 

@@ -104,7 +104,7 @@ def equilibrium(
     for position, compartment in _iterate(advance, people):
         raise InputError(
             f"No equilibrium was found for {draws.name_of(position)}: the number of people in "
-            f"{', '.join(model.addresses[compiled.live[compartment]])} does not settle. Too much treatment "
+            f"{', '.join(model.addresses[compiled.live[compartment]])} does not converge. Too much treatment "
             "before the programme (such as baseline_courses) can leave no steady epidemic at the prevalence "
             "asked for. In a model of your own, look also for a compartment that nobody leaves."
         )
