@@ -4,6 +4,11 @@ from hcvecon import declare as d
 
 MOST = {"courses": 400, "testing": 2, "needles": 0.8}
 PAID = ["treatment", "tests", "needles"]
+RULES = {
+    "never_cut": ["testing"],
+    "deaths": "infection",
+    "offer": {"lever": "courses", "fed_by": ["testing"], "outcome": "infected", "most_share": 0.5},
+}
 
 
 def declare(setting):
@@ -19,6 +24,12 @@ def declare(setting):
     model.count("year of needles", d.lever("needles") * (1 + 2 * d.lever("needles")) * d.people())
     model.output("incidence", d.flow_total("infection"), "infections a year", "new infections")
     model.output("infected", infected, "people", "people infected")
+    return model
+
+
+def with_diagnoses(setting):
+    model = declare(setting)
+    model.output("undiagnosed", d.people(stage="hidden"), "people", "people undiagnosed")
     return model
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.parameters.schedule import Profile
-from hcvecon.simulation.planning.evaluator import evaluate_strategy, list_years, programme_costs
+from hcvecon.simulation.planning.evaluator import evaluate_strategy, list_years
+from hcvecon.simulation.provenance import programme_costs
 from hcvecon.simulation.search import programme_times
 from hcvecon.study.contract.model import Start
 from hcvecon.study.study import Study

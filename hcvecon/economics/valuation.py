@@ -1,7 +1,8 @@
 """Costs and health from a result's undiscounted person-years and events. Nothing is simulated here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -198,7 +199,6 @@ def yearly(
     items, settings, part = record.valuation.items, record.valuation.settings(), part_of(result, record)
     result = from_start(result, settings["start"])
     measure = effect_named(effect or settings.get("effect", "qaly"))
-    health = "qaly" if measure is QALY else "yld"
     if measure is DALY and not any(isinstance(item, Disability | LifeLost) for item in items):
         raise InputError(
             "This result has no DALYs, because its model gives no disability weights or years of life lost. "
@@ -208,6 +208,26 @@ def yearly(
     if perspective is not None:
         settings["perspective"] = _check_perspective(perspective, items, values)
     like = result["person_years"].isel(stratum=0, stage=0, drop=True)
+    attrs = record.model_dump(include={"title", "seed", "analysis"}, exclude_none=True)
+    attrs |= settings | {"effect": measure.name} | part.as_attrs(record)
+    accrue = partial(accrued_in, result, in_cycles="cycle" in settings)
+    return price_amounts(items, accrue, values, like, attrs)
+
+
+def price_amounts(
+    items: Sequence[Item],
+    accrue: Callable[[Item, int], Accrued],
+    values: xr.DataArray,
+    like: xr.DataArray,
+    settings: dict[str, Any],
+) -> xr.Dataset:
+    """What `yearly` gives, from the amounts that `accrue` gives for each item and its number.
+
+    They are along the dimensions of `like`, and `values` has the parameters. A search for a plan begins here,
+    as it has no need of a whole result.
+    """
+    measure = effect_named(settings["effect"])
+    health = "qaly" if measure is QALY else "yld"
     names = values["parameter"].values.tolist()
     used = {name for item in items for name in names_in(item)}
     by_name = {name: values.variable.isel(parameter=names.index(name)) for name in used}
@@ -227,7 +247,7 @@ def yearly(
         if not is_counted(item, measure.name, settings.get("perspective", "")):
             continue
         value, years = worth(item, by_name)
-        accrued = accrued_in(result, item, number, in_cycles="cycle" in settings)
+        accrued = accrue(item, number)
         if isinstance(item, LifeLost):
             add("deaths", number, accrued, value)
             expectancies.append(one * years)
@@ -251,9 +271,7 @@ def yearly(
     if careers:
         variables["working_years"] = ("career", [years for years, _ in careers])
         variables["career_category"] = ("career", [category for _, category in careers])
-    attrs = record.model_dump(include={"title", "seed", "analysis"}, exclude_none=True)
-    attrs |= settings | {"effect": measure.name} | part.as_attrs(record)
-    return xr.Dataset(variables, {**like.coords, "category": categories}, attrs)
+    return xr.Dataset(variables, {**like.coords, "category": categories}, settings)
 
 
 def perspectives(result: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset | None]:

@@ -24,8 +24,8 @@ from hcvecon.jobs.report import WrittenReport, report_on_run
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.blocks import map_blocks, split, stream_blocks
 from hcvecon.simulation.memory import free_memory
-from hcvecon.simulation.planning.strategies import plans_as_text, restore_plans, with_rough_plans
 from hcvecon.simulation.progress import busy
+from hcvecon.simulation.sizing import dump_plans, limit_plan_draws, restore_plans
 from hcvecon.study.study import MOST_DRAWS, Study, copy_for_job, doubtful_observations, draw_numbers, draws_of
 from hcvecon.wording import listed
 
@@ -74,7 +74,7 @@ def run_study(
     'report.html'
     """
     study = study if isinstance(study, Study) else load_study(study)
-    study = copy_for_job(with_rough_plans(study) if quick else study)
+    study = copy_for_job(limit_plan_draws(study) if quick else study)
     study.model.require_costable(study.observations)
     out = folder_named(out)
     numbers = draw_numbers(study, whole(draws, "draws", 1, MOST_DRAWS), seed)
@@ -107,7 +107,7 @@ def _run_steps(
     blocks = split(numbers, study.model.block)
     waiting = _blocks_to_run(analysis, blocks, store)
     if len(waiting) == len(blocks):
-        store.begin_with(plans_as_text(study))
+        store.begin_with(dump_plans(study))
     cases: Batch[Any] = Batch([], lambda _: None) if quick else cases_and_probes(study)
     done = draws - sum(map(len, waiting))
     say(

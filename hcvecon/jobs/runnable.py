@@ -8,8 +8,8 @@ import numpy as np
 from hcvecon.economics.prices import Disability, LifeLost
 from hcvecon.errors import InputError, Problems
 from hcvecon.simulation.planning.plan import check_spec
-from hcvecon.simulation.planning.strategies import left_out
 from hcvecon.simulation.search import target_search_of
+from hcvecon.simulation.sizing import lacks_threshold
 from hcvecon.study.design import with_schedules
 from hcvecon.study.study import Study, draws_of
 
@@ -31,7 +31,7 @@ def require_runnable(study: Study) -> None:
             _check_search(study, target, {})
     for name, strategy in design.strategies.items():
         with problems.at(f"strategies.{name}"):
-            if strategy.plan and not left_out(study, strategy):
+            if strategy.plan and not lacks_threshold(study, strategy):
                 check_spec(study, strategy.plan)
             elif strategy.reach:
                 _check_search(study, strategy.reach, with_schedules(strategy.levers))

@@ -1,12 +1,11 @@
-"""Records on a result where it came from."""
+"""Records on a result where it came from, and how it is to be valued."""
 
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from hcvecon.economics.prices import names_in
+from hcvecon.economics.prices import PROGRAMME, TREATMENT, Cost, names_in
 from hcvecon.economics.record import ARCHIVE_FORMAT, LeverLabel, Purchase, ResultRecord, Valuation
-from hcvecon.simulation.planning.ranges import programme_costs
 from hcvecon.study.study import Study, as_text
 
 
@@ -14,6 +13,21 @@ from hcvecon.study.study import Study, as_text
 def versions() -> dict[str, str]:
     names = ("hcvecon", "numpy", "scipy", "numba", "pandas", "xarray", "dask")
     return {name: version(name) for name in names}
+
+
+def programme_costs(study: Study) -> list[str]:
+    """The categories of cost that a plan pays for. The rest, such as care, follow from the epidemic.
+
+    They are those that the levers name as their `cost`. In a model whose levers name none, they are
+    treatment, programme, and any that follows a lever or prices an event whose rate a lever sets.
+    """
+    costs = [item for item in study.model.valuation(study.setting) if isinstance(item, Cost)]
+    named = {lever.cost for lever in study.model.levers.values() if lever.cost}
+    if not named:
+        named = {item.category for item in costs if item.lever}
+        driven = study.model.events_set_by_levers(study.setting)
+        named |= {TREATMENT, PROGRAMME, *(item.category for item in costs if item.event in driven)}
+    return list(dict.fromkeys(item.category for item in costs if item.category in named))
 
 
 def valuation_of(study: Study) -> Valuation:

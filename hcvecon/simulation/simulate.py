@@ -17,11 +17,10 @@ from hcvecon.simulation.blocks import gather, gather_lazily
 from hcvecon.simulation.fit import fit_and_past, fitted_draws
 from hcvecon.simulation.memory import choose_block, estimate_bytes
 from hcvecon.simulation.planning.plan import Plan, PlanRecord
-from hcvecon.simulation.planning.strategies import plans_of
 from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.results import run_strategies
 from hcvecon.simulation.search import programme_times
-from hcvecon.simulation.sizing import size_strategies
+from hcvecon.simulation.sizing import find_study_plans, size_strategies
 from hcvecon.study.agreement import fit_warnings
 from hcvecon.study.checks import LONGEST_HORIZON, check_levers
 from hcvecon.study.contract.model import Start
@@ -128,7 +127,7 @@ def own_strategies(
     """
     if not study.design.strategies:
         raise InputError("This study has no strategies of its own. Name some.")
-    plans_of(study)  # here, so that no worker has to
+    find_study_plans(study)  # here, so that no worker has to
     if study.design.search.sizing == "per draw":
         return None, []
     strategies, notes = size_at_point_estimate(study, point, searched)

@@ -1,19 +1,27 @@
-"""Turns a study's strategies into lever values, searching for those that are defined by a target."""
+"""Turns a study's strategies into lever values, searching for those that are plans or have a target."""
 
+import json
+import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from hcvecon.errors import located
 from hcvecon.fitting.roots import find_fewest
 from hcvecon.parameters.schedule import Profile
-from hcvecon.simulation.planning.strategies import left_out, plans_of
+from hcvecon.simulation.planning.plan import PlanRecord, find_plan
 from hcvecon.simulation.search import most_steps, programme_times, search, target_search_of
 from hcvecon.study.contract.model import Start
-from hcvecon.study.design import TopUp
+from hcvecon.study.design import PlanSpec, Strategy, TopUp, as_written, with_schedules
 from hcvecon.study.study import Study
+
+# Not the seed of the run, so that a study has the same plans in every run, and no run judges a plan on the
+# draws that chose it.
+PLANNING_SEED = 2**62
+ROUGH_DRAWS = 16
 
 
 @dataclass
@@ -30,12 +38,12 @@ def size_strategies(
     """`searched` holds answers already found for these draws, by target."""
     sized = SizedStrategies()
     for name, strategy in study.design.strategies.items():
-        if left_out(study, strategy):
+        if lacks_threshold(study, strategy):
             continue
         levers = strategy.fixed_levers(study.setting.history, study.setting.calendar.start)
         on_target = np.ones(start.draws.size, bool)
         if strategy.plan or strategy.chance is not None:
-            levers = plans_of(study)[name].levers
+            levers = find_study_plans(study)[name].levers
         elif strategy.reach:
             spec = target_search_of(study, strategy.reach, levers=levers)
             spec = spec if levers else study.worked_out.get("searches", {}).get(strategy.reach, spec)
@@ -100,3 +108,86 @@ def _size_top_up(
     steps = find_fewest(shortfall, most, np.maximum(1.3 * matched[lever] / model.levers[lever].step, 1))
     on_target = ~np.isnan(steps) & sized.on_target[top_up.of] & sized.on_target[top_up.match]
     return add_steps(np.where(np.isnan(steps), most, steps), everyone), on_target
+
+
+def _read_spec(study: Study, strategy: Strategy) -> PlanSpec | None:
+    """A strategy that asks one lever for a chance of its target is a plan too."""
+    if strategy.plan or strategy.chance is None or strategy.reach is None:
+        return strategy.plan
+    lever = study.design.targets[strategy.reach].lever or study.design.search.lever
+    fixed = {*strategy.levers, *study.design.targets[strategy.reach].levers}
+    levers = [lever, *(name for name in study.design.search.allocation if name not in fixed)]
+    return PlanSpec(reach=strategy.reach, chance=strategy.chance, levers=levers)
+
+
+def lacks_threshold(study: Study, strategy: Strategy) -> bool:
+    """There is no best value without a threshold to value health at."""
+    return bool(
+        strategy.plan and strategy.plan.wtp == "threshold" and study.design.economics.threshold is None
+    )
+
+
+def find_study_plans(study: Study) -> dict[str, PlanRecord]:
+    """The study's plans by strategy. Each is found once, and then is the same in every draw."""
+    if "plans" not in study.worked_out:
+        strategies = {name: x for name, x in study.design.strategies.items() if not lacks_threshold(study, x)}
+        specs = {name: spec for name, each in strategies.items() if (spec := _read_spec(study, each))}
+        found: dict[str, PlanRecord] = {}
+        # The best value comes last: it must last as long as any of the others, and do at least as well.
+        for name, spec in sorted(specs.items(), key=lambda pair: pair[1].wtp is not None):
+            given = spec.levels is not None
+            logging.getLogger("hcvecon").info(f"{'Costing' if given else 'Searching for'} the plan {name!r}")
+            # A plan at given levels is costed on the draws of a quick look. It need not keep the rules, so it
+            # is no rival to one that must.
+            seed, rivals = 1 if given else PLANNING_SEED, [x for x in found.values() if not x.given]
+            with located(f"The plan {name!r}"):
+                held = with_schedules(strategies[name].levers)
+                plan = find_plan(study, spec, seed, held, rivals, validate=not spec.in_stages)
+            found[name] = PlanRecord(levers=plan.levers, **plan.to_stored())
+        study.worked_out["plans"] = {name: found[name] for name in specs}
+    return study.worked_out["plans"]
+
+
+def dump_plans(study: Study) -> str:
+    """The study's plans as JSON, from which `restore_plans` gives the same to the last digit."""
+    plans = find_study_plans(study).items()
+    return json.dumps(
+        {
+            name: x.to_stored() | {"levers": {k: as_written(v) for k, v in x.levers.items()}}
+            for name, x in plans
+        }
+    )
+
+
+def restore_plans(study: Study, text: str) -> None:
+    """Take these as the study's plans, so that they are not searched for again."""
+    study.worked_out["plans"] = {
+        name: PlanRecord(**plan | {"levers": with_schedules(Strategy(levers=plan["levers"]).levers)})
+        for name, plan in json.loads(text).items()
+    }
+
+
+def fix_strategies(study: Study, strategies: dict[str, dict[str, Any]]) -> Study:
+    """The study with these strategies no longer searched for, but set to these lever values."""
+    fixed = {
+        name: Strategy.model_validate({"levers": {k: as_written(v) for k, v in levers.items()}})
+        for name, levers in strategies.items()
+    }
+    design = study.design.model_copy(update={"strategies": study.design.strategies | fixed})
+    other = replace(study, design=design)
+    other.worked_out.update({key: value for key, value in study.worked_out.items() if key != "plans"})
+    return other
+
+
+def limit_plan_draws(study: Study) -> Study:
+    """The study with each of its plans searched on few draws, for a first look."""
+    rough = {
+        name: each.model_copy(
+            update={"plan": each.plan.model_copy(update={"draws": min(each.plan.draws, ROUGH_DRAWS)})}
+        )
+        for name, each in study.design.strategies.items()
+        if each.plan and each.plan.levels is None
+    }
+    return replace(
+        study, design=study.design.model_copy(update={"strategies": study.design.strategies | rough})
+    )

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from towns import MOST, PAID, declare, town
+from towns import MOST, PAID, RULES, town, with_diagnoses
 
 import hcvecon as hv
-from hcvecon.simulation.planning import strategies
+from hcvecon.simulation import sizing
 from hcvecon.simulation.planning.decisions import read_stages
 from hcvecon.simulation.planning.evaluator import Evaluator, fit_draws
 from hcvecon.simulation.planning.plan import make_space, make_spec
@@ -200,13 +200,6 @@ def test_a_lever_that_costs_nothing_can_be_planned_with(study):
     assert one_level.levers["advice"] == pytest.approx(0.5, abs=0.02)
 
 
-RULES = {
-    "never_cut": ["testing"],
-    "deaths": "infection",
-    "offer": {"lever": "courses", "fed_by": ["testing"], "outcome": "infected", "most_share": 0.5},
-}
-
-
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_plan_keeps_the_studys_rules(kind):
     study = town(calendar=YEARS, plan=RULES)
@@ -271,7 +264,7 @@ PLANNED = {
 def test_best_value_is_a_strategy_only_where_there_is_a_threshold():
     study = town(calendar=YEARS, strategies=PLANNED)
     assert hv.simulate(study)["strategy"].values.tolist() == ["as now", "target"]
-    result = hv.simulate(study.replace(threshold=WTP), draws=8, seed=strategies.PLANNING_SEED)
+    result = hv.simulate(study.replace(threshold=WTP), draws=8, seed=sizing.PLANNING_SEED)
     assert hv.ceaf(hv.evaluate(result), WTP)["strategy"] == "best value"
 
 
@@ -296,8 +289,8 @@ def test_a_resumed_run_uses_the_plans_that_it_began_with(tmp_path, monkeypatch):
         patch.setattr(Checkpoints, "put", stopped_after_one)
         hv.run_study(fresh(), tmp_path / "resumed", draws=12, quick=True)
     # As on another computer, where the same search ends elsewhere.
-    monkeypatch.setattr(strategies, "PLANNING_SEED", 5)
-    assert strategies.plans_as_text(fresh()) != next(tmp_path.glob("resumed/*/*/plans.json")).read_text()
+    monkeypatch.setattr(sizing, "PLANNING_SEED", 5)
+    assert sizing.dump_plans(fresh()) != next(tmp_path.glob("resumed/*/*/plans.json")).read_text()
     hv.run_study(fresh(), tmp_path / "resumed", draws=12, quick=True)
     unbroken, resumed = (hv.load(tmp_path / name / "psa.nc") for name in ("unbroken", "resumed"))
     xr.testing.assert_equal(unbroken, resumed)
@@ -355,9 +348,3 @@ def test_no_stage_pays_to_find_people_and_offers_them_no_courses(year):
     taken = hv.yearly_plan(result, "plan")["courses"].loc[finding]
     assert plan.status == "converged" and len(finding) and taken.min() > 0
     assert (taken * 1.12 <= [plan.levers["courses"].at(year) for year in finding]).all()
-
-
-def with_diagnoses(setting):
-    model = declare(setting)
-    model.output("undiagnosed", hv.declare.people(stage="hidden"), "people", "people undiagnosed")
-    return model

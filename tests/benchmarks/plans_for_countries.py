@@ -22,7 +22,7 @@ COUNTRIES, DRAWS, THRESHOLD, START = 20, 1000, 2000, 2027
 NOW, TARGET, VALUE, BUDGET = "as now", "plan for the targets", "best value", "today's spending used best"
 
 
-def chosen():
+def chosen(count=COUNTRIES):
     rows, who = [], pd.read_csv(SHARED / "hcv_who_2022.csv").dropna(subset=COUNTS).sort_values("viraemic")
     for row in who.itertuples():
         try:
@@ -30,7 +30,7 @@ def chosen():
         except hv.InputError:
             continue
         rows.append(row)
-    return [rows[int((i + 0.5) * len(rows) / COUNTRIES)] for i in range(COUNTRIES)]
+    return [rows[int((i + 0.5) * len(rows) / count)] for i in range(count)]
 
 
 def judged(result):

@@ -22,10 +22,10 @@ from hcvecon.parameters.table import Parameter, making_room
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.blocks import split
 from hcvecon.simulation.fit import begin, start_draws
-from hcvecon.simulation.planning.strategies import plans_of, with_levers_fixed
 from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.simulate import Simulation, size_at_point_estimate
+from hcvecon.simulation.sizing import find_study_plans, fix_strategies
 from hcvecon.study.design import with_schedules
 from hcvecon.study.study import Study, copy_for_job, draws_of
 
@@ -212,12 +212,12 @@ def _compare_cases(
     if wtp is not None:
         wtp = threshold(wtp)
     # A plan is chosen over all the uncertainty, so one input does not choose it again.
-    study = with_levers_fixed(study, {name: plan.levers for name, plan in plans_of(study).items()})
+    study = fix_strategies(study, {name: plan.levers for name, plan in find_study_plans(study).items()})
     resized = [name for name, each in study.design.strategies.items() if each.reach or each.top_up]
     sizes = size_at_point_estimate(study, begin(study, None, 1))[0] if resized else {}
     fixed_names = {name: name + _FIXED for name in resized if name in sizes}
     batch = batch_of_cases(
-        with_levers_fixed(study, {fixed_names[name]: sizes[name] for name in fixed_names}), cases
+        fix_strategies(study, {fixed_names[name]: sizes[name] for name in fixed_names}), cases
     )
 
     def rows(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -13,7 +13,6 @@ from hcvecon.study.contract.model import Start
 from hcvecon.study.design import LeverRange, PlanSpec
 from hcvecon.study.study import Study
 
-CURVATURE = np.log(20)  # a lever's ceiling is often far above its best level, so low levels get more room
 ROUND_YEARS = 5
 
 
@@ -141,12 +140,10 @@ class DecisionSpace:
         return np.where(years < self.stages.second, *self.locate(name))
 
     def to_levels(self, x: np.ndarray) -> np.ndarray:
-        least, most = self.limits.least, self.limits.most
-        return least + (most - least) * np.expm1(CURVATURE * np.clip(x, 0, 1)) / np.expm1(CURVATURE)
+        return self.limits.least + (self.limits.most - self.limits.least) * np.clip(x, 0, 1)
 
     def to_variables(self, levels: np.ndarray) -> np.ndarray:
-        least, most = self.limits.least, self.limits.most
-        return np.log1p(np.clip((levels - least) / (most - least), 0, 1) * np.expm1(CURVATURE)) / CURVATURE
+        return np.clip((levels - self.limits.least) / (self.limits.most - self.limits.least), 0, 1)
 
     @cached_property
     def status_quo(self) -> np.ndarray:

@@ -6,15 +6,17 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from hcvecon.economics.discounting import Discounting
-from hcvecon.economics.effects import effect_named
-from hcvecon.economics.prices import TREATMENT, Cost, Item, is_counted, worth
+from hcvecon.economics.accrued import Accrued
+from hcvecon.economics.effects import effect_of
+from hcvecon.economics.prices import TREATMENT, Cost, Item, is_counted
+from hcvecon.economics.valuation import discounted, price_amounts
 from hcvecon.simulation.amounts import Amounts, run_with_amounts
 from hcvecon.simulation.blocks import map_blocks
 from hcvecon.simulation.kept_fits import fitted_starts, joined_draws
 from hcvecon.simulation.planning.decisions import DecisionSpace, Stages
-from hcvecon.simulation.planning.ranges import programme_costs
+from hcvecon.simulation.provenance import programme_costs, valuation_of
 from hcvecon.simulation.search import programme_times
 from hcvecon.study.contract.model import ResultLabels, Start
 from hcvecon.study.study import Study
@@ -67,7 +69,6 @@ class Evaluator:
     spending: bool = False
     health: bool = False
     other_costs: bool = False
-    coarse: bool = False  # after the plan's end, count five years at a time
     outcomes: Sequence[str] = ()
     events: Sequence[str] = ()
 
@@ -97,8 +98,6 @@ class Evaluator:
         due = [calendar.target if goal.year is None else goal.year for goal in self.goals]
         ends = [*due, *[end] * self.spending, *[calendar.horizon] * self.health]
         times = np.union1d(programme_times(self.study, max(ends)), ends)
-        if self.coarse and not model.cycle_length:
-            times = times[(times <= end) | (np.arange(len(times))[::-1] % 5 == 0)]
         levers = self.space.make_profiles(self.study, start, x)
         outputs = sorted({*self.outcomes, *(goal.outcome for goal in self.goals)})
         detailed = any(not item.event for item in items)
@@ -145,24 +144,27 @@ class Evaluator:
     def _value(
         self, start: Start, times: np.ndarray, found: Amounts, in_year: np.ndarray
     ) -> list[np.ndarray]:
-        """Spending, its present value, that of all costs, and health."""
-        economics, categories = self.study.design.economics, self.categories
-        spent = np.zeros((start.draws.size, len(self.years), len(categories)))
-        cost, total, health = np.zeros((3, start.draws.size))
-        ends, lengths = times - times[0], np.diff(times, prepend=times[0])
-        within, cycle = times <= self.study.setting.calendar.horizon, self.study.model.cycle_length
-        by_name = {name: values[:, None] for name, values in start.draws.items()}
-        for i, item in enumerate(self._needed[0]):
-            value, years = worth(item, by_name)
-            paid = value * found.amounts[:, :, i]
-            rate = economics.discount if isinstance(item, Cost) else economics.health_rate
-            discounting = Discounting(ends, lengths, rate, economics.compounding, cycle)
-            present = discounting.present_value(paid, paid * found.earliness[:, :, i], years)
-            if not isinstance(item, Cost):
-                health += effect_named(economics.effect).sign * present @ within
-                continue
-            total += present @ within
-            if item.category in categories:
-                spent[:, :, categories.index(item.category)] += paid @ in_year
-                cost += present @ in_year.any(axis=1)
-        return [spent, cost, total, health]
+        """Spending by year and category, its present value, that of all costs, and health."""
+        dims, names = ("draw", "time"), list(start.draws)
+        intervals = {"time": times, "interval": ("time", np.diff(times, prepend=times[0]))}
+        like = xr.DataArray(np.zeros((start.draws.size, len(times))), intervals, dims)
+        values = xr.DataArray([start.draws[x] for x in names], {"parameter": names}, ("parameter", "draw"))
+
+        def accrue(_: Item, number: int) -> Accrued:
+            amount, earliness = found.amounts[:, :, number], found.earliness[:, :, number]
+            return Accrued(xr.Variable(dims, amount), xr.Variable(dims, amount * earliness))
+
+        flows = price_amounts(self._needed[0], accrue, values, like, self._settings)
+        present, within = discounted(flows), times <= self.study.setting.calendar.horizon
+        own = np.equal.outer(flows["category"].values, np.array(self.categories, str))
+        paid, costs = flows.variables["cost"].values, present.variables["cost"].values
+        return [
+            in_year.T @ paid @ own,
+            costs @ own.any(axis=1) @ in_year.any(axis=1),
+            costs.sum(axis=2) @ within,
+            effect_of(flows).health(present).values @ within,
+        ]
+
+    @cached_property
+    def _settings(self) -> dict[str, Any]:
+        return valuation_of(self.study).settings()

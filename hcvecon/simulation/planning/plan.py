@@ -28,20 +28,21 @@ from hcvecon.simulation.planning.evaluator import (
     evaluate_strategy,
     fit_draws,
     list_years,
-    programme_costs,
 )
+from hcvecon.simulation.provenance import programme_costs
 from hcvecon.study.checks import check_chance, checked_goals
 from hcvecon.study.contract.display import panel
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import Curve, PlanSpec, as_written, with_schedules
 from hcvecon.study.study import MOST_DRAWS, Study, draw_numbers
 from hcvecon.study.targets import Target
-from hcvecon.wording import about, chance_words, lever_words, money, percent, rounded
+from hcvecon.wording import about, chance_words, lever_words, money, rounded
 
 DELAY, DELAY_IN_WORDS = 2, "two years"  # by which a plan is put off, to count what a late start would cost
 _SETBACKS = {
     "unfinished": "The search stopped before it had converged, so there may be a better plan.",
     "gave up": "The search gave up where it could not keep the study's rules, so there may be a better plan.",
+    "infeasible": "No plan within this budget was found to keep the study's rules, and this one breaks them.",
 }
 
 
@@ -89,7 +90,7 @@ class PlanRecord:
                 why = (
                     f"it is all needed in {self.tightest_year:g}, and levers do not change from year to year"
                 )
-            said.append(f"It leaves {percent(round(self.unspent, 2))} of its budget unspent: {why}.")
+            said.append(f"It leaves {chance_words(self.unspent)} of its budget unspent: {why}.")
         return said
 
 
@@ -116,8 +117,9 @@ class Plan(PlanRecord, PlanCosting):
         Its mean programme spending in each year, in all and by budget line.
     cost, health_gain : float
         That spending, discounted; and the QALYs gained or DALYs averted over the status quo.
-    status : {"converged", "unfinished", "gave up"}
-        Unless the search converged, there may be a better plan. It gives up on one that breaks a rule.
+    status : {"converged", "unfinished", "gave up", "infeasible"}
+        How the search ended. It is unfinished if it stopped early, and gave up if it found a better plan or
+        an earlier year only by breaking a rule. An infeasible plan breaks a rule itself, to keep its budget.
     year, until : float or None
         The year in which a plan in stages meets its target, and the year at whose start a plan ends.
     reached, chance : bool, float or None

@@ -6,6 +6,7 @@ the budget or the chance exactly, and the study's rules are checked on the plan 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from typing import Literal, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from hcvecon.errors import InputError
-from hcvecon.fitting.sequential_lp import Minimum, find_boundary, minimise
+from hcvecon.fitting.sequential_lp import PENALTY, Minimum, find_boundary, measure_size, minimise
 from hcvecon.simulation.planning.decisions import DecisionSpace, Stages
 from hcvecon.simulation.planning.evaluator import Evaluation, Evaluator
 from hcvecon.simulation.search import programme_times
@@ -21,13 +22,14 @@ from hcvecon.study.contract.model import Start
 from hcvecon.study.study import Study
 from hcvecon.study.targets import Target
 
-# "unfinished" ran out of iterations. "gave up" found a better plan only by breaking a rule of the study.
-SearchStatus = Literal["converged", "unfinished", "gave up"]
+SearchStatus = Literal["converged", "unfinished", "gave up", "infeasible"]  # see `Plan`
 
-STEP_SIZE = 0.004  # for finite differences; wide enough to step over the solver's noise
-RUNS_A_JACOBIAN, LEAST_SUBSAMPLE = 160, 8
+STEP_SIZE = 0.01  # for finite differences; wide enough to step over the solver's noise
+# The draws behind a Jacobian, and the most iterations: to explore from each start, and to refine the best.
+EXPLORING, REFINING = (8, 6), (32, 40)
 DRAWS_FOR_THE_MIX = 192  # more would hardly change a target's mix of levers, and all of them set its size
 RULE_TOLERANCE = 0.1  # a plan that misses a margin of courses by more than this is no answer
+MARGIN = 1e-3  # within which the optimiser is taken to have met its constraints
 STANDARD_ERRORS = 3  # of a mean over the draws, beyond which other draws would hardly undo it
 SOLVER_ERROR = 1e-7  # as a share of a year's spending
 
@@ -65,13 +67,12 @@ class Optimiser:
         self,
         score: Callable[[Evaluation], np.ndarray],
         subsample: Callable[[Evaluation, int], np.ndarray],
-        start: np.ndarray,
+        *starts: np.ndarray,
     ) -> Minimum:
         """`score` gives the objective to minimise, and then the constraints besides the rules.
 
         Values come from all of the draws, and the Jacobian from those that `subsample` picks.
         """
-        count = min(max(LEAST_SUBSAMPLE, RUNS_A_JACOBIAN // len(start)), self.draws.draws.size)
 
         def measure(x: np.ndarray, found: Evaluation | None = None) -> np.ndarray:
             found = found or self.evaluate(x)
@@ -79,14 +80,30 @@ class Optimiser:
                 [score(found), [self.count_added_deaths(found)], self.check_offer(x, found)]
             )
 
-        def differentiate(x: np.ndarray, columns: np.ndarray) -> np.ndarray:
-            here, steps = self.evaluate(x), np.where(x + STEP_SIZE > 1, -STEP_SIZE, STEP_SIZE)
-            few, moved = np.unique(subsample(here, count)), (x + np.diag(steps))[columns]
+        def differentiate(count: int, x: np.ndarray, columns: np.ndarray) -> np.ndarray:
+            here, steps = self.evaluate(x), STEP_SIZE * measure_size(x) * np.where(x > 0.98, -1, 1)
+            few, moved = np.unique(subsample(here, min(count, len(here.cost)))), (x + np.diag(steps))[columns]
             there = self.evaluator.evaluate(moved, self.draws.take(few))
             scores = [measure(y, _extrapolate(here, each, few)) for y, each in zip(moved, there, strict=True)]
             return (np.array(scores) - measure(x)).T / steps[columns]
 
-        return minimise(measure, differentiate, start)
+        explored = [minimise(measure, partial(differentiate, EXPLORING[0]), x, EXPLORING[1]) for x in starts]
+        refined = []
+        for each in sorted(explored, key=lambda x: x.objective + PENALTY * abs(x.objective) * x.violation):
+            refined.append(minimise(measure, partial(differentiate, REFINING[0]), each.x, REFINING[1]))
+            if refined[-1].violation < MARGIN:
+                break
+        return min(refined, key=lambda each: (each.violation // MARGIN, each.objective))
+
+    def drop_trifles(self, found: Minimum) -> np.ndarray:
+        """A lever that hardly moves, and makes next to no difference, is not worth a ministry's trouble."""
+        space = self.evaluator.space
+        rise = found.x - space.status_quo
+        slight = np.abs(rise) < STEP_SIZE * measure_size(found.x)
+        slight |= (rise > 0) & (space.to_levels(found.x) < 1.08 * space.limits.today)
+        slight &= np.abs(found.gradient * rise) <= 0.003 * abs(found.objective)
+        x = np.where(slight, space.status_quo, found.x)
+        return x if self.keeps_rules(x) else found.x
 
     def keeps_rules(self, x: np.ndarray) -> bool:
         found = self.evaluate(x)
@@ -127,19 +144,8 @@ class Optimiser:
             case_finding += raised
         # A year may have people waiting, or pay to find more, but not both. Those who wait today cannot all
         # be treated before the courses have been scaled up.
-        waiting = np.minimum(np.log((1 + offer.least_spare) * taken / offered), 5 * case_finding)
+        waiting = np.minimum(np.log((1 + offer.least_spare) * taken / offered), 30 * case_finding)
         return np.append(np.log(unused), waiting[years >= space.stages.start + space.stages.scale_up])
-
-
-def _drop_trifles(space: DecisionSpace, found: Minimum) -> np.ndarray:
-    """A lever that hardly moves, and makes next to no difference, is not worth a ministry's trouble."""
-    rise = found.x - space.status_quo
-    slight = (np.abs(rise) < STEP_SIZE) | (
-        (rise > 0) & (space.to_levels(found.x) < 1.08 * space.limits.today)
-    )
-    return np.where(
-        slight & (np.abs(found.gradient * rise) <= 0.003 * abs(found.objective)), space.status_quo, found.x
-    )
 
 
 def _extrapolate(here: Evaluation, there: Evaluation, few: np.ndarray) -> Evaluation:
@@ -169,10 +175,12 @@ def standard_error(values: np.ndarray) -> np.ndarray:
     return values.std(axis=0) / np.sqrt(len(values))
 
 
-def _restore(excess: Callable[[np.ndarray], float], x: np.ndarray, *safe: np.ndarray) -> np.ndarray:
+def _restore(
+    excess: Callable[[np.ndarray], float], x: np.ndarray, *safe: np.ndarray, tolerance: float = 1e-6
+) -> np.ndarray:
     """`x`, moved just far enough towards the first of the `safe` points that has no excess."""
     inside = next((each for each in (x, *safe) if excess(each) <= 0), x)
-    return x if inside is x else find_boundary(excess, inside, x)
+    return x if inside is x else find_boundary(excess, inside, x, tolerance)
 
 
 def measure_benefit(found: Evaluation, wtp: float | None) -> np.ndarray:
@@ -191,18 +199,19 @@ def maximise_benefit(
     Neither the starting points nor the objective's scale depend on the budget, so all budgets that are too
     large to bind give the very same plan.
     """
-    evaluator = Evaluator(study, space, spending=True, health=True, other_costs=wtp is not None, coarse=True)
+    evaluator = Evaluator(study, space, spending=True, health=True, other_costs=wtp is not None)
     optimiser, usual, least = Optimiser(evaluator, draws), space.status_quo, np.zeros(len(space.names))
     overspend = _limit_spending(optimiser, budget)
     if not space.names:
         return Decision(space, usual)
+    # It aims just inside the budget, as there may be no short way back: fewer courses now need more later.
+    margin = np.clip(-overspend(optimiser.evaluate(least)) / 2, 0, MARGIN)
 
     def gain(found: Evaluation) -> np.ndarray:
         return measure_benefit(found, wtp) - measure_benefit(optimiser.evaluate(usual), wtp)
 
     def score(found: Evaluation) -> np.ndarray:
-        # Just inside the budget, as there may be no short way back: fewer courses now can need more later.
-        return np.append(-gain(found).mean(), overspend(found) + 1e-3)
+        return np.append(-gain(found).mean(), overspend(found) + margin)
 
     def excess(x: np.ndarray) -> float:
         return overspend(optimiser.evaluate(x)).max()
@@ -210,29 +219,32 @@ def maximise_benefit(
     def value(x: np.ndarray) -> float:
         return gain(optimiser.evaluate(x)).mean()
 
-    def finish(found: Minimum) -> np.ndarray:
-        x = _drop_trifles(space, found)
-        x = _restore(lambda y: optimiser.count_added_deaths(optimiser.evaluate(y)), x, np.maximum(x, usual))
-        x = _restore(excess, x, found.x, np.minimum(x, usual), usual, least)
-        for whole in (space.round_levels(x, direction) for direction in (np.round, np.floor)):
-            if (
-                excess(whole) <= 0
-                and optimiser.keeps_rules(whole)
-                and value(whole) >= value(x) - 0.003 * abs(value(x))
-            ):
-                return whole
-        return x
-
     # Testing is worth nothing without courses, nor courses without testing, so one start has some of both.
-    starts = usual, (usual + 1) / 2
-    minima = [optimiser.optimise(score, lambda found, n: _stratify(gain(found), n), x) for x in starts]
-    candidates = [x for x in (usual, *map(finish, minima), least) if excess(x) <= 0]
-    best = max(candidates, key=lambda x: (optimiser.keeps_rules(x), value(x)))
-    lead = min(minima, key=lambda each: each.objective)
-    trifle = 0.05 * abs(value(best)) + 1e-3 * abs(value(starts[1]))
-    if value(lead.x) - value(best) > trifle or not optimiser.keeps_rules(best):
-        return Decision(space, best, "gave up")
-    return Decision(space, best, "converged" if lead.converged else "unfinished")
+    moderate = usual + 0.25 * (1 - usual)
+    found = optimiser.optimise(score, lambda each, count: _stratify(gain(each), count), usual, moderate)
+    x = optimiser.drop_trifles(found)
+    x = _restore(lambda y: optimiser.count_added_deaths(optimiser.evaluate(y)), x, np.maximum(x, usual))
+    x = _restore(excess, x, found.x, np.minimum(x, usual), usual, least)
+    for whole in (space.round_levels(x, direction) for direction in (np.round, np.floor)):
+        if (
+            excess(whole) <= 0
+            and optimiser.keeps_rules(whole)
+            and value(x) - value(whole) <= 0.003 * abs(value(x))
+        ):
+            x = whole
+            break
+    affordable = (
+        each
+        for each in (usual, x if optimiser.keeps_rules(x) or excess(found.x) > 0 else found.x, least)
+        if excess(each) <= 0
+    )
+    x = max(affordable, key=lambda each: (optimiser.keeps_rules(each), value(each)))
+    forgone = value(found.x) - value(x) > 0.02 * abs(value(x)) + 1e-3 * abs(value(moderate))
+    return Decision(space, x, _judge_search(found, not forgone) if optimiser.keeps_rules(x) else "infeasible")
+
+
+def _judge_search(found: Minimum, kept: bool) -> SearchStatus:
+    return "gave up" if not kept else "converged" if found.converged else "unfinished"
 
 
 def _limit_spending(optimiser: Optimiser, budget: np.ndarray | None) -> Callable[[Evaluation], np.ndarray]:
@@ -261,7 +273,10 @@ def _limit_spending(optimiser: Optimiser, budget: np.ndarray | None) -> Callable
             STANDARD_ERRORS * standard_error(spent - budget) if budget.ndim > 1 else 0
         )
 
-    limit = np.maximum(mean * (1 + SOLVER_ERROR * (1 if budget.ndim > 1 else -10)), need(least))
+    limit = mean * (1 - 10 * SOLVER_ERROR)
+    for found in (least, optimiser.evaluate(space.status_quo)):  # these need no room, if they are affordable
+        affordable = found.spending.sum(axis=2).mean(axis=0) <= mean * (1 + SOLVER_ERROR)
+        limit = np.maximum(limit, affordable * need(found))
     spare = max((mean - floor).mean(), 0.01 * mean.max()) or 1.0
     return lambda found: (need(found) - limit) / spare
 
@@ -314,16 +329,18 @@ def _minimise_cost(
 
     if not space.names or (not usual.any() and excess(usual) <= 0):
         return Decision(space, usual)
-    found = rough.optimise(score, subsample, usual + 0.7 * (most - usual))
-    x = _drop_trifles(space, found)
+    found = rough.optimise(score, subsample, usual + 0.4 * (most - usual))
+    x = rough.drop_trifles(found)
+    tolerance = 1e-4 if space.in_stages else 1e-7  # a lever that is sized alone is right to a whole step
     if excess(x) <= 0:
-        x = find_boundary(excess, x, np.where(x > usual, usual + 0.8 * (x - usual), x))
+        smaller = find_boundary(excess, x, np.where(x > usual, usual + 0.8 * (x - usual), x), tolerance)
+        x = smaller if exact.keeps_rules(smaller) else x
     # A lever that is not in use is brought in only if those that are cannot do it.
     room = np.where(x > usual, most - x, 0)
-    x = _restore(excess, x, x + 0.2 * room, x + room, most)
-    x = next((y for y in [space.round_levels(x, np.ceil)] if excess(y) <= 0), x)
-    status: SearchStatus = "converged" if found.converged else "unfinished"
-    return Decision(space, x, status if exact.keeps_rules(x) else "gave up")
+    x = _restore(excess, x, x + 0.2 * room, x + room, most, tolerance=tolerance)
+    whole = space.round_levels(x, np.ceil)
+    x = whole if excess(whole) <= 0 and exact.keeps_rules(whole) else x
+    return Decision(space, x, _judge_search(found, exact.keeps_rules(x)))
 
 
 def meet_target_in_stages(
