@@ -118,12 +118,12 @@ def run(
     ] = False,
 ) -> None:
     """Search the targets, run the PSA, and write archives, tables and a report. A stopped run resumes."""
-    from hcvecon.jobs.cluster import cluster
     from hcvecon.jobs.run import QUICK_DRAWS, run_study
+    from hcvecon.simulation.blocks import connect_cluster
 
     chosen = _load_study(context, study, model, changes)
     draws = QUICK_DRAWS if quick and not _was_given(context, "draws") else draws
-    with _exit_on_interrupt(), _show_progress(), cluster(scheduler):
+    with _exit_on_interrupt(), _show_progress(), connect_cluster(scheduler):
         print(run_study(chosen, out, draws, seed, overwrite, quick=quick).summary)
     print(f"\nThe report is {out / 'report.html'}; brief.docx, the tables and the archives are beside it.")
 

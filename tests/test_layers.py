@@ -74,7 +74,7 @@ def test_each_folder_imports_only_those_below_it():
         ours = {folder_of(name) for name in modules if name.startswith("hcvecon.")}
         assert ours <= MAY_IMPORT[folder] | {folder, "errors", "strict_json", "wording"}, path
         dask = {name.partition(".")[0] for name in modules} & {"dask", "distributed"}
-        assert not dask or folder == "simulation" or path.name == "cluster.py", path
+        assert not dask or folder == "simulation", path
 
 
 def test_neither_the_rules_nor_the_modules_go_in_a_circle():

@@ -18,7 +18,7 @@ from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, write_archive
 from hcvecon.files.output.checkpoints import Checkpoints
 from hcvecon.files.output.publishing import RESULTS, lock_folder, require_room
-from hcvecon.files.output.safely import folder_named, make_folder
+from hcvecon.files.output.safely import make_folder, parse_folder
 from hcvecon.files.studies.load import load_study
 from hcvecon.jobs.report import WrittenReport, report_on_run
 from hcvecon.simulation.batch import Batch
@@ -76,7 +76,7 @@ def run_study(
     study = study if isinstance(study, Study) else load_study(study)
     study = copy_for_job(limit_plan_draws(study) if quick else study)
     study.model.require_costable(study.observations)
-    out = folder_named(out)
+    out = parse_folder(out)
     numbers = draw_numbers(study, whole(draws, "draws", 1, MOST_DRAWS), seed)
     assert numbers is not None
     with lock_folder(out), busy("Running the study"):

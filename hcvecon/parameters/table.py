@@ -242,6 +242,3 @@ def sampling_order(table: Mapping[str, Parameter]) -> list[str]:
         return list(TopologicalSorter(named).static_order())
     except CycleError as error:
         raise InputError(f"The bounds of {' -> '.join(error.args[1])} name each other in a circle.") from None
-
-
-making_room = fix_dirichlet_shares  # its former name, until its importers follow

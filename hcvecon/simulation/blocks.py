@@ -1,13 +1,15 @@
 """Runs blocks of draws on Dask's threads or on the user's cluster, and joins them into one Dataset."""
 
+import hashlib
 import logging
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from itertools import islice
+from pathlib import Path
 from typing import Any, TypeVar
 
 import dask
@@ -28,6 +30,8 @@ Work = Callable[[np.ndarray], xr.Dataset]
 
 WORKER_WAIT = 60  # seconds, unless Dask's setting hcvecon.worker-wait says otherwise
 _POLL_INTERVAL = 1.0  # seconds
+
+FIRST_WORKER_WAIT = 120  # seconds
 
 
 def split(numbers: np.ndarray, size: int) -> list[np.ndarray]:
@@ -223,3 +227,46 @@ def _explain_cluster_errors(client: Any) -> Iterator[None]:
         ):
             raise
         raise ConnectionError("The Dask scheduler was lost. Start it and its workers again.") from None
+
+
+@contextmanager
+def connect_cluster(address: str | None) -> Iterator[None]:
+    """While this is open, blocks go to the Dask scheduler at `address`, if there is one."""
+    if address is None:
+        yield
+        return
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answered at {address} ({error}). Start one with `dask scheduler`."
+        ) from None
+    # Dask would log tracebacks on losing its scheduler or workers. The run says so in its own words.
+    for name in ("distributed", "distributed.client", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=FIRST_WORKER_WAIT)
+        except TimeoutError:
+            raise InputError(
+                f"The scheduler at {address} has had no workers for {FIRST_WORKER_WAIT} s. "
+                "Start some with `dask worker`."
+            ) from None
+        try:
+            theirs = set(client.run(source_digest).values())
+        except Exception as error:  # whatever importing us raised there
+            raise InputError(
+                f"The workers cannot run hcvecon ({error}). Install the same version there."
+            ) from None
+        if theirs != {source_digest()}:
+            raise InputError("The workers have another build of hcvecon. Install the same one there.")
+        yield
+
+
+@cache
+def source_digest() -> bytes:
+    """Identifies this build. Two builds can share a version number, and their blocks must not be mixed."""
+    sources = sorted(path for path in Path(__file__).parents[1].rglob("*.py") if path.parent.name != "data")
+    return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).digest()

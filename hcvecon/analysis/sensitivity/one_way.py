@@ -18,7 +18,7 @@ from hcvecon.economics.pairwise import verdict_of
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError, located, unknown
 from hcvecon.parameters.sampling import Draws
-from hcvecon.parameters.table import Parameter, making_room
+from hcvecon.parameters.table import Parameter, fix_dirichlet_shares
 from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.blocks import split
 from hcvecon.simulation.fit import begin, start_draws
@@ -280,7 +280,10 @@ def batch_of_cases(study: Study, cases: Sequence[Case]) -> Batch[pd.DataFrame]:
     """Cost, QALYs, levers, outcomes in the target year and totals of events, by (case, strategy)."""
     only_valuing = study.model.prices(study.setting) | _DISCOUNTING
     valued = {name for name, row in study.rows.items() if row.value is not None} - set(study.fitted)
-    cases = [{**{k: row.value for k, row in making_room(study.rows, case).items()}, **case} for case in cases]
+    cases = [
+        {**{k: row.value for k, row in fix_dirichlet_shares(study.rows, case).items()}, **case}
+        for case in cases
+    ]
     revalued, as_draws, alone = [], [], []
     for i, case in enumerate(cases):
         _check_case(study, case)

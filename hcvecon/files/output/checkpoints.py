@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,16 +18,10 @@ from hcvecon.errors import InputError
 from hcvecon.files.output.archive import load, write_archive
 from hcvecon.files.output.publishing import RESULTS, UNFINISHED, publish, require_room
 from hcvecon.files.output.safely import write_atomically
+from hcvecon.simulation.blocks import source_digest
 from hcvecon.simulation.provenance import versions
 from hcvecon.study.contract.model import Model
 from hcvecon.study.study import Study, as_text
-
-
-@cache
-def source_digest() -> bytes:
-    """Two builds can share a version number, and their blocks must not be mixed either."""
-    sources = sorted(path for path in Path(__file__).parents[2].rglob("*.py") if path.parent.name != "data")
-    return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).digest()
 
 
 def model_source(model: Model) -> str:

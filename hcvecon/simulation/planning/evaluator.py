@@ -12,11 +12,11 @@ from hcvecon.economics.accrued import Accrued
 from hcvecon.economics.effects import effect_of
 from hcvecon.economics.prices import TREATMENT, Cost, Item, is_counted
 from hcvecon.economics.valuation import discounted, price_amounts
-from hcvecon.simulation.amounts import Amounts, run_with_amounts
 from hcvecon.simulation.blocks import map_blocks
-from hcvecon.simulation.kept_fits import fitted_starts, joined_draws
+from hcvecon.simulation.fit import fitted_starts, join_draws
 from hcvecon.simulation.planning.decisions import DecisionSpace, Stages
 from hcvecon.simulation.provenance import programme_costs, valuation_of
+from hcvecon.simulation.results import Amounts, run_with_amounts
 from hcvecon.simulation.search import programme_times
 from hcvecon.study.contract.model import ResultLabels, Start
 from hcvecon.study.study import Study
@@ -41,7 +41,7 @@ class Evaluation(NamedTuple):
 
 def fit_draws(study: Study, numbers: np.ndarray, seed: int) -> Start:
     """These draws at the programme's start."""
-    return joined_draws(fitted_starts(study, numbers, seed, DRAWS_A_FIT))
+    return join_draws(fitted_starts(study, numbers, seed, DRAWS_A_FIT))
 
 
 def list_years(study: Study, end: float | None) -> np.ndarray:

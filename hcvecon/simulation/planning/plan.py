@@ -13,7 +13,7 @@ import xarray as xr
 from hcvecon.economics.effects import QALY, Effect, effect_named
 from hcvecon.errors import InputError, finite, whole
 from hcvecon.parameters.schedule import Schedule
-from hcvecon.simulation.kept_fits import fitted_draws
+from hcvecon.simulation.fit import fitted_draws
 from hcvecon.simulation.planning import search
 from hcvecon.simulation.planning.decisions import (
     DecisionSpace,

@@ -1,4 +1,4 @@
-"""A study of a bundled model keeps its fitted draws, and gives from them what a fresh study would."""
+"""A study of a bundled model caches its fitted draws, and gives from them what a fresh study would."""
 
 import copy
 import dataclasses
@@ -76,7 +76,7 @@ def test_each_draw_is_fitted_once_for_runs_searches_and_plans(study, fitted):
     assert onsets.tolist() == afresh["parameters"].sel(parameter="onset").values[:5].tolist()
 
 
-def test_nothing_kept_serves_another_seed_or_study(study):
+def test_nothing_cached_serves_another_seed_or_study(study):
     def onsets(study, seed=1):
         return tuple(hv.simulate(study, draws=2, seed=seed)["parameters"].values[:, 0])
 
@@ -87,7 +87,7 @@ def test_nothing_kept_serves_another_seed_or_study(study):
     assert len({*found, onsets(study)}) == 6
 
 
-def test_changing_a_result_leaves_the_kept_draws_alone(study):
+def test_changing_a_result_leaves_the_cached_draws_alone(study):
     first = hv.simulate(study)
     before = first.copy(deep=True)
     for variable in first.data_vars.values():
