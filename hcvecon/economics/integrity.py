@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.economics.record import Extent, ResultRecord, read_record
-from hcvecon.economics.stamps import TOTALS, has_amounts, labels_along, sum_of_amounts
+from hcvecon.economics.stamps import TOTALS, has_amounts, labels_along, mix_stamps, sum_of_amounts
 from hcvecon.errors import InputError
 
 # What an analysis reads: prices and amounts; the whole population's outcomes; those against the study's
@@ -21,8 +21,9 @@ from hcvecon.errors import InputError
 Need = Literal["valuation", "outcomes", "targets", "study", "calendar"]
 
 _ORDER = ("target", "strategy", "draw", "time", "past_year", "stratum", "stage")
-_DIMS = {*_ORDER, "event", "lever", "item", "levered_item", "priced_item", "category"}
 _SAME_YEAR = 1e-6
+_ROUNDED_YEAR = 0.006  # a stamp may have been rounded, or kept in single precision
+_NONE = xr.DataArray()
 # Of the dimensions time, stratum and stage, those that a variable has. One that is not listed has only time
 # if it is an outcome, and none if it is stored totals or a search.
 _ALONG = {
@@ -39,9 +40,13 @@ _SCALED = (
     "Arithmetic has been done on this result, which changed its prices and other inputs with its people. "
     "Analyse the result as it was, and scale the outcomes: hv.evaluate(result)[['cost', 'qaly']] / 1000."
 )
+_AVERAGED = (
+    "This result's draws or strategies have been averaged or transformed, and the cost or chance of an "
+    "average is not their average. Analyse every one, and summarise what that gives."
+)
 _MASKED = (
     "Some of this result's {} are masked or missing, as they are after where() or a join of unlike results. "
-    "Select with sel or isel instead, as in result.isel(stratum=mask.values)."
+    "Select with sel or isel, as in result.isel(stratum=mask.values), and join with join='inner'."
 )
 _JOINED = {
     "valuation": "other prices, discounting or dates. Evaluate each before joining them",
@@ -96,9 +101,14 @@ def check_result(result: xr.Dataset, *needs: Need, further: bool = False) -> tup
     result = _restore_layout(result, record)
     if "stamp" in result:
         _check_stamp(result, record, needs)
-    over_time = (x.dims for name, x in result.data_vars.items() if {"time", "draw"} <= set(x.dims))
-    if not further and (extra := [dim for dims in over_time for dim in dims if dim not in _DIMS]):
-        raise InputError(f"This takes one {extra[0]} at a time. Choose one with sel({extra[0]}=...).")
+    elif record.saved and record.extent is None:
+        _check_older_archive(result, record, needs)
+    dims = [dim for name in ("stamp", "population", "person_years") for dim in result.get(name, _NONE).dims]
+    if not further and (extra := [dim for dim in dims if dim not in (*_ORDER, "stamped")]):
+        raise InputError(
+            f"This result has the dimension {extra[0]!r}, which this analysis does not know. Choose one "
+            f"label with sel({extra[0]}=...) or, if it was renamed or stacked, undo that."
+        )
     for dim in set(_ORDER) & set(result.dims):
         if not result.sizes[dim]:
             raise InputError(f"No {dim} is left in this result. Check the selection.")
@@ -125,7 +135,7 @@ def part_of(result: xr.Dataset, record: ResultRecord) -> Part:
     if extent is None and _lacks_valued_stage(result, record):
         found["stages"] = result["stage"].values.tolist()
     if "time" in result.dims and "interval" in result.coords:
-        first, last = float(result["time"][0] - result["interval"][0]), float(result["time"][-1])
+        first, last = float(result["time"][0] - np.ravel(result["interval"])[0]), float(result["time"][-1])
         if first > start + _SAME_YEAR or (extent and last < extent.last_time - _SAME_YEAR):
             found["years"] = max(first, start), last
     if result.sizes.get("draw", 1) < (record.draws or 0):
@@ -171,8 +181,8 @@ def _only_label(result: xr.Dataset, record: ResultRecord, dim: str) -> dict[str,
     known = getattr(record.extent, dim) if record.extent else {}
     if dim in result.coords and not known:
         return {dim: result[dim].item()}
-    if dim in result.coords and result[dim].item() in known[dim]:
-        return {name: labels[known[dim].index(result[dim].item())] for name, labels in known.items()}
+    if dim in result.coords:
+        return {name: result[name].item() for name in known if name in result.coords}
     return {name: labels[0] for name, labels in known.items() if len(labels) == 1}
 
 
@@ -183,18 +193,44 @@ def _check_stamp(result: xr.Dataset, record: ResultRecord, needs: Collection[Nee
         raise InputError(_MASKED.format("strategies or draws"))
     if (stamp["one"] != 1).any():
         raise InputError(_SCALED)
-    averaged = not np.allclose(np.sin(stamp["draw"]), stamp["sine of draw"], rtol=0, atol=1e-9)
+    averaged = (mix_stamps(stamp["draw"], stamp["strategy"]) != stamp["mixture"]).any()
     if averaged and {"valuation", "targets"} & set(needs):
-        raise InputError(
-            "This result's draws have been averaged or transformed, and the cost or chance of an average is "
-            "not their average. Analyse every draw, and summarise what that gives."
-        )
+        raise InputError(_AVERAGED)
     for name, expected in record.extent.digests.items() if record.extent else ():
         if name in needs and (stamp[name] != expected).any():
             raise InputError(
                 "This result was joined from several runs, and xarray kept only the first's settings. "
                 f"Another of them had {_JOINED[name]}."
             )
+
+
+def _check_older_archive(result: xr.Dataset, record: ResultRecord, needs: Collection[Need]) -> None:
+    """It has no stamps if xarray itself opened it. Its fixed inputs then show any arithmetic."""
+    if record.analysis == "PSA" and "draw" not in result.coords and {"valuation", "targets"} & set(needs):
+        raise InputError(f"{_AVERAGED} To select one draw of this archive, open it with hv.load.")
+    if "parameters" not in result or "parameter" not in result.dims:
+        return
+    rows = json.loads(record.study)["parameters"]
+    stated = {x["name"]: x["value"] for x in rows if x["value"] and x["distribution"]["family"] == "fixed"}
+    fixed = result["parameters"].isel(parameter=np.isin(result["parameter"], list(stated)))
+    values = fixed.transpose(..., "parameter").values
+    if values.size and not np.isclose(values, [stated[x] for x in fixed["parameter"].values]).any(-1).all():
+        raise InputError(_SCALED)
+
+
+def check_stored_totals(totals: xr.Dataset) -> None:
+    """Refuse a run's totals that have lost the person-years from which a part's could be worked out."""
+    record = read_record(totals)
+    labelled = totals.expand_dims(
+        [x for x in ("time", "stratum", "stage") if x in totals.coords and not totals[x].ndim]
+    )
+    if "stamp" in totals:
+        _check_stamp(totals, record, ["valuation"])
+    if not part_of(labelled, record).keeps_totals:
+        raise InputError(
+            "The costs and health stored in this result are those of all its years and strata, and it no "
+            "longer has the person-years to value what is left. Use hv.evaluate before dropping variables."
+        )
 
 
 def _check_times(result: xr.Dataset, record: ResultRecord, needs: Collection[Need]) -> None:
@@ -205,6 +241,8 @@ def _check_times(result: xr.Dataset, record: ResultRecord, needs: Collection[Nee
     times = result["time"].values
     if not needs or set(needs) == {"outcomes"}:  # a plot can have whatever labels its maker likes
         return
+    if "time_stamp" in result and result["time_stamp"].isnull().any():
+        raise InputError(_MASKED.format("times"))
     if times.dtype.kind not in "fiu" or not _has_own_years(result, record):
         raise InputError(
             "This result's times have been relabelled, so they no longer say when the programme starts. "
@@ -213,21 +251,21 @@ def _check_times(result: xr.Dataset, record: ResultRecord, needs: Collection[Nee
     if (np.diff(times) <= 0).any():
         raise InputError("This result's times are out of order. Put them right with sortby('time').")
     lengths = result.coords.get("interval")
-    if "valuation" in needs and (
-        lengths is None
-        or lengths.dims != ("time",)
-        or not np.allclose(np.diff(times), lengths[1:], rtol=0, atol=_SAME_YEAR)
-    ):
+    if "valuation" not in needs:
+        return
+    if lengths is None or lengths.dims != ("time",):
+        raise InputError("Valuing this result needs its coordinate 'interval', along time alone. Keep it.")
+    if not np.allclose(np.diff(times), lengths[1:], rtol=0, atol=_SAME_YEAR):
         raise InputError(
-            "Some of this result's times were left out, and with them the years that they stand for. "
-            "Keep them all, and use horizon= to stop early."
+            "Some of this result's times were left out or added, so its intervals no longer add up. Keep "
+            "them as they were, and use horizon= to stop early."
         )
 
 
 def _has_own_years(result: xr.Dataset, record: ResultRecord) -> bool:
     times = result.variables["time"].to_base_variable()
     if "time_stamp" in result:
-        return bool((abs(result.variables["time_stamp"] - times) <= _SAME_YEAR).all())
+        return bool((abs(result.variables["time_stamp"] - times) <= _ROUNDED_YEAR).all())
     # Without a stamp, it is known only that a result's first time is no later than the programme's start.
     return not (result["interval"][0] == 0).any() or times.values[0] <= record.valuation.start + _SAME_YEAR
 
@@ -259,7 +297,7 @@ def _check_amounts(result: xr.Dataset, record: ResultRecord, part: Part) -> None
 def _check_amount_stamp(result: xr.Dataset, extent: Extent) -> None:
     stamp = result.variables["amount_stamp"]
     for position in np.flatnonzero(result["time"].values == extent.amounts_stamped_at).tolist():
-        changed = abs(sum_of_amounts(result, position).variable - stamp) > 1e-9 * abs(stamp)
+        changed = abs(sum_of_amounts(result, position).variable - stamp) > 1e-5 * abs(stamp)
         if changed.any() and result.sizes.get("event") == extent.events:
             raise InputError(
                 "Some of this result's people, person-years or events have been changed, and the amounts "

@@ -9,6 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hcvecon.economics.effects import Effect, effect_of
+from hcvecon.economics.integrity import check_stored_totals
+from hcvecon.economics.record import has_record
 from hcvecon.economics.stamps import check_comparable
 from hcvecon.economics.valuation import current_totals
 from hcvecon.errors import InputError, unknown
@@ -55,19 +57,30 @@ def checked(outcomes: xr.Dataset) -> Outcomes:
         outcomes.data_vars
     ):
         raise InputError("This needs a Dataset with cost and qaly (or daly), from evaluate or read_psa.")
-    outcomes = current_totals(outcomes) if "person_years" in outcomes else outcomes
+    if "person_years" in outcomes:
+        outcomes = current_totals(outcomes)
+    elif has_record(outcomes):
+        check_stored_totals(outcomes)
+    if "strategy" in outcomes.coords and not outcomes["strategy"].ndim:
+        outcomes = outcomes.expand_dims("strategy")
     arrays, effect = [], effect_of(outcomes)
     for name in ("cost", effect.name):
-        values = outcomes[name] if "draw" in outcomes[name].dims else outcomes[name].expand_dims("draw")
+        values = (
+            outcomes[name].expand_dims("draw") if outcomes[name].dims == ("strategy",) else outcomes[name]
+        )
         if set(values.dims) != {"strategy", "draw"} or not values.size:
             raise InputError(
-                f"{name} must be along strategy and draw, with some of each; it is {dict(values.sizes)}."
+                f"{name} must be along strategy and draw, with some of each; it is {dict(values.sizes)}. "
+                "Choose one label of any other dimension with sel."
             )
         values = values.transpose("strategy", "draw")
         for dim in ("strategy", "draw"):
             if dim in values.indexes and not values.indexes[dim].is_unique:
                 twice = Counter(values[dim].values.tolist()).most_common(1)[0][0]
-                raise InputError(f"The {dim} {twice!r} appears more than once.")
+                raise InputError(
+                    f"The {dim} {twice!r} appears more than once. If that is meant, as in a bootstrap or a "
+                    f"join of two runs, give each its own label with assign_coords({dim}=...)."
+                )
         array = np.ascontiguousarray(values.values, float)
         if not np.isfinite(array).all():
             missing = np.argwhere(~np.isfinite(array))

@@ -123,6 +123,7 @@ class ResultRecord(BaseModel):
     analysis: str = ""  # "point estimate" or "PSA"
     seed: int | None = None
     draws: int | None = None  # how many were simulated
+    saved: str | None = None  # when, if it has been in an archive
     versions: dict[str, str] = {}
     extent: Extent | None = None
     valuation: Valuation
@@ -194,7 +195,7 @@ class ResultRecord(BaseModel):
 
 
 _PLAIN = {"hcvecon_format", "title", "analysis", "seed", "draws", "study", "observed", "counting"}
-_PLAIN |= {"replicates", "own_strategies", "findings"}  # every other field is stored as JSON
+_PLAIN |= {"saved", "replicates", "own_strategies", "findings"}  # every other field is stored as JSON
 
 
 def _read(key: str, value: Any) -> Any:

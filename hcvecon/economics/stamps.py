@@ -16,7 +16,7 @@ from hcvecon.errors import InputError
 
 TOTALS = ("cost", "qaly", "daly", "cost_by_category")  # stored in a run's archives
 _AMOUNTS = ("population", "person_years", "events")
-_STAMPED = ("one", "draw", "sine of draw", "valuation", "targets", "study", "strategy")
+_STAMPED = ("one", "draw", "mixture", "valuation", "targets", "study", "strategy")
 _WORDS = ("description", "leaves_out")  # of a target
 _BASIS = ("price_year", "start", "horizon", "discount", "health_discount", "compounding", "part")
 _UNSCALED = 997  # outcomes' stamps are 1 more than a multiple of this, until arithmetic is done on them
@@ -47,9 +47,8 @@ def stamp_result(result: xr.Dataset, totals: bool = False) -> xr.Dataset:
     own = np.array([_strategy_digest(record, name) for name in strategies])
     parts = {
         "one": 1,
-        # A mean, a median or a maximum over the draws does not keep these two in step.
         "draw": draws,
-        "sine of draw": np.sin(draws),
+        "mixture": mix_stamps(draws, own[:, None]),
         **extent.digests,
         "strategy": own[:, None],
     }
@@ -66,6 +65,11 @@ def stamp_result(result: xr.Dataset, totals: bool = False) -> xr.Dataset:
     if repeats:
         stamps["amount_stamp"] = sum_of_amounts(result, 1).assign_attrs(about)
     return result.assign(stamps).assign_attrs(record_attrs(extent=extent))
+
+
+def mix_stamps(draw: np.ndarray, strategy: np.ndarray) -> np.ndarray:
+    """A number that a mean, a median or a maximum does not keep in step with these two."""
+    return (draw.astype(float) + strategy) ** 2 % 10_007
 
 
 def strategies_as_recorded(result: xr.Dataset, record: ResultRecord) -> list[str]:
@@ -101,7 +105,7 @@ def stamp_outcomes(outcomes: xr.Dataset) -> xr.Dataset:
         digests["basis_stamp"] = _digest(*basis, is_societal(attrs.get("perspective", "")))
     about = {"units": "1", "long_name": "shows whether joined outcomes can be compared"}
     for name, number in digests.items():
-        value = 1.0 + _UNSCALED * number
+        value = 1.0 + _UNSCALED * (number % 2**14)  # which single precision holds exactly
         outcomes = outcomes.assign({name: xr.Variable((), value, about | {"made_as": value}).set_dims(shape)})
     return outcomes
 
@@ -109,13 +113,17 @@ def stamp_outcomes(outcomes: xr.Dataset) -> xr.Dataset:
 def check_comparable(outcomes: xr.Dataset) -> None:
     """Refuse outcomes that were joined from unlike analyses, or that would be shown in another's currency."""
     for name, unlike in _UNLIKE.items():
-        values = outcomes[name].values if name in outcomes else np.array([])
-        known = values[~np.isnan(values) & (values != 1)]  # a table may not say its currency
-        mislabelled = name == "currency_stamp" and not describes_itself(outcomes, name)
-        if (known.size and known.min() != known.max()) or mislabelled:
+        if name not in outcomes:
+            continue
+        stamp = outcomes[name].where(outcomes[name] != 1)  # a table may not say its currency
+        # Each draw may have been divided by its own population, but every strategy must have been alike.
+        across = set(stamp.dims) if (stamp % _UNSCALED == 1).any() else {"strategy"} & set(stamp.dims)
+        differs = (stamp.fillna(-np.inf).max(across) > stamp.fillna(np.inf).min(across)).any()
+        if differs or (name == "currency_stamp" and not describes_itself(outcomes, name)):
+            cause = "scaled unequally, or joined" if is_scaled(outcomes) else "joined"
             raise InputError(
-                f"These outcomes were joined from analyses {unlike}, or only some have been scaled. Evaluate "
-                f"them alike before joining. If you have made them comparable, use drop_vars({name!r})."
+                f"These outcomes were {cause} from analyses {unlike}. Evaluate them alike before comparing "
+                f"them. If you know that they are comparable, use drop_vars({name!r})."
             )
 
 
@@ -134,7 +142,7 @@ def is_scaled(outcomes: xr.Dataset) -> bool:
 
 
 def _digest(*values: object) -> int:
-    """A whole number that stands for these values, and is small enough to survive a mean exactly."""
+    """A whole number that stands for these values, and is small enough for single precision."""
     return zlib.crc32(json.dumps(values, sort_keys=True).encode()) % 2**20
 
 

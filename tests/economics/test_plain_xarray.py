@@ -420,7 +420,8 @@ def test_older_archives_are_checked_too(name):
         with pytest.raises(hv.InputError):
             hv.evaluate(spoiled)
     with xr.open_dataset(path) as plain:  # which has no stamps
-        for spoiled in (plain.isel(stage=[3]), plain.assign_coords(time=plain["time"] + 10)):
+        numbers = plain.drop_vars("hardest", errors="ignore")
+        for spoiled in (plain.isel(stage=[3]), plain.assign_coords(time=plain["time"] + 10), numbers / 1000):
             with pytest.raises(hv.InputError):
                 hv.evaluate(spoiled)
 
@@ -486,6 +487,40 @@ def test_a_study_of_a_parameter_that_was_scaled_is_refused():
         hv.evsi(outcomes / 1000, "death", [100], wtp)
     each = hv.evppi(outcomes / 1000, "death", wtp)
     assert each.item() == pytest.approx(hv.evppi(outcomes, "death", wtp).item() / 1000) and each > 0
+
+
+def test_stored_totals_are_not_given_for_a_part_that_can_no_longer_be_valued(archive):
+    whole = hv.icer_table(archive.result)
+    pd.testing.assert_frame_equal(hv.icer_table(archive.result.drop_dims("stage")), whole)
+    for part in (archive.result.sel(time=slice(2020)), archive.result.isel(stratum=[0])):
+        with pytest.raises(hv.InputError, match="all its years and strata"):
+            hv.icer_table(part.drop_dims("stage"))
+    with pytest.raises(hv.InputError, match="all its years and strata"):
+        hv.icer_table(archive.result.sel(time=2020)[["cost", "qaly"]])
+
+
+def test_rounding_and_single_precision_change_next_to_nothing(cohort, compartmental):
+    for result in (cohort.result, compartmental.result):
+        right = hv.icer_table(hv.evaluate(result))["cost"]
+        for coarse in (result.astype("float32"), result.round(6)):
+            outcomes = hv.evaluate(coarse).astype("float32")
+            np.testing.assert_allclose(hv.icer_table(outcomes)["cost"], right, rtol=1e-4)
+
+
+def test_renamed_or_stacked_dimensions_are_refused_where_they_would_be_misread(archive):
+    for odd in (archive.result.rename(draw="sim"), archive.result.stack(z=["strategy", "draw"])):
+        for analysis in (hv.return_on_investment, hv.scorecard, hv.icer_table, hv.threshold_price):
+            with pytest.raises(hv.InputError):
+                analysis(odd)
+    with pytest.raises(hv.InputError, match="averaged"):
+        hv.evaluate(archive.result.drop_vars("hardest").max("strategy"))
+
+
+def test_each_draw_may_be_divided_by_its_own_population(cohort):
+    outcomes, people = hv.evaluate(cohort.result), xr.DataArray(np.arange(DRAWS) + 900.0, dims="draw")
+    right = (outcomes["cost"] / people).mean("draw").to_series()
+    np.testing.assert_allclose(hv.icer_table(outcomes / people)["cost"][right.index], right)
+    assert hv.icer_table(outcomes.sel(strategy="all"))["cost"].item() == outcomes["cost"][-1].mean()
 
 
 def test_a_masked_search_is_refused(australia):
