@@ -12,7 +12,7 @@ from scipy import linalg
 
 import hcvecon as hv
 from hcvecon.analysis.validation import StudyAnalyses
-from hcvecon.models.france.start import CARE_SHARES
+from hcvecon.models.france.model import CARE_SHARES
 from hcvecon.simulation.simulate import Simulation
 
 NO_DEATHS = {f"death_{group}_{sex}": 0 for group in ("current", "former") for sex in ("men", "women")}
@@ -52,7 +52,7 @@ def total(result, event):
 
 @pytest.mark.slow
 def test_table_s4(monkeypatch):
-    monkeypatch.setattr(import_module("hcvecon.models.france.figures"), "REPLICATES", 8)
+    monkeypatch.setattr(import_module("hcvecon.models.france.exhibits"), "REPLICATES", 8)
     table = hv.validate("france")
     assert table.groupby("group", sort=False).size().tolist() == [78, 17]
     assert table.loc[~table["agrees"], "quantity"].tolist() == []

@@ -12,15 +12,13 @@ from hcvecon.analysis.validation import StudyAnalyses
 from hcvecon.declare import equilibrium, solve
 from hcvecon.files.studies.bundled import study_folder
 from hcvecon.files.studies.side_tables import read_published
-from hcvecon.models.uk import demography
+from hcvecon.models.uk import calibration
 from hcvecon.models.uk.calibration import guess
-from hcvecon.models.uk.exhibits import history
-from hcvecon.models.uk.figures import SCENARIOS, table_s3
-from hcvecon.models.uk.worth import lifetime_flows, worth_table
+from hcvecon.models.uk.exhibits import SCENARIOS, history, lifetime_flows, table_s3, worth_table
 from hcvecon.simulation.fit import begin
 
 CITIES = ["bristol", "dundee", "walsall"]
-GROUPS = demography.GROUPS
+GROUPS = calibration.GROUPS
 every_city = pytest.mark.parametrize("city", CITIES)
 load = cache(hv.load_study)
 

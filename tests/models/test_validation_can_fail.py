@@ -58,8 +58,8 @@ QUICK = {"victoria"}
 
 @pytest.fixture(autouse=True)
 def few_draws(monkeypatch):
-    monkeypatch.setattr(import_module("hcvecon.models.uk.figures"), "DRAWS", 32)
-    monkeypatch.setattr(import_module("hcvecon.models.france.figures"), "REPLICATES", 8)
+    monkeypatch.setattr(import_module("hcvecon.models.uk.exhibits"), "DRAWS", 32)
+    monkeypatch.setattr(import_module("hcvecon.models.france.exhibits"), "REPLICATES", 8)
 
 
 @cache

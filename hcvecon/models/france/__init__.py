@@ -4,10 +4,8 @@ from hcvecon.economics.prices import Cost, Item, Utility
 from hcvecon.engine.compartments.expressions import Where
 from hcvecon.engine.network.graphs import COLUMNS, edge_table
 from hcvecon.models.france.cascade import CHRONIC, INFECTED, STAND_IN, STEPS, UNCOMPLICATED
-from hcvecon.models.france.exhibits import exhibits
-from hcvecon.models.france.figures import figures
-from hcvecon.models.france.model import CascadeModel
-from hcvecon.models.france.start import check
+from hcvecon.models.france.exhibits import exhibits, figures
+from hcvecon.models.france.model import CascadeModel, check
 from hcvecon.study.contract.model import InputTable, Lever
 from hcvecon.study.contract.setting import ModelSetting
 

@@ -5,8 +5,7 @@ import numpy as np
 from hcvecon.economics.prices import Cost, Item, Utility
 from hcvecon.engine.compartments.expressions import Where
 from hcvecon.models.uk.calibration import CHANGES, MOST_COVERAGE, check, start
-from hcvecon.models.uk.exhibits import exhibits
-from hcvecon.models.uk.figures import figures
+from hcvecon.models.uk.exhibits import exhibits, figures
 from hcvecon.models.uk.flows import FIBROSIS, INFECTED, ON, SUSCEPTIBLE, declare
 from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.model import Lever

@@ -1,22 +1,48 @@
-"""The UK model's own part of a report: what the services are worth, its fit, and the change in infections."""
+"""The UK model's figures to validate, and its own part of a report: the services' worth, and its fit."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from hcvecon.economics.influence import ancova
+from hcvecon.economics.pairwise import verdict_of
 from hcvecon.economics.record import read_record
+from hcvecon.economics.valuation import present_values, until, yearly
 from hcvecon.engine.compartments.solver.equilibrium import equilibrium
 from hcvecon.engine.compartments.solver.solve import solve
-from hcvecon.models.uk.calibration import guess
-from hcvecon.models.uk.demography import GROUPS
-from hcvecon.models.uk.figures import impact
+from hcvecon.models.uk.calibration import GROUPS, guess
 from hcvecon.models.uk.flows import DURATIONS
-from hcvecon.models.uk.worth import worth_table
 from hcvecon.parameters.sampling import Draws
+from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.setting import ModelSetting
+from hcvecon.wording import money, rounded
+
+# Sweeney and others followed the same cities for 50 years, with needle programmes closed for the first ten.
+LIFETIME, PAUSE = 50, 10
+CLOSURES = {"baseline": {}, "no OST": {"ost_coverage": 0}, "no NSP": {"nsp_coverage": 0}}
+SERVICE_NAMES = {"no OST": "Opioid substitution", "no NSP": "Needle programmes"}
+OTHER_STUDIES = (
+    "For comparison, Sweeney and others (Addiction 2019) closed needle programmes for ten years and counted "
+    "for fifty: keeping them saved £159,712 in Bristol and £2.5 million in Dundee, and cost £596 a QALY in "
+    "Walsall. Kenworthy and others (2017) put methadone at £14,206 a QALY to the NHS, and found that it "
+    "saved society £17,174 in a year."
+)
+
+DRAWS = 1000
+# The scenarios of the appendix's Table S3 and Figure S2.
+SCENARIOS: dict[str, dict[str, float]] = {
+    "baseline": {},
+    "no NSP": {"nsp_coverage": 0},
+    "no OST": {"ost_coverage": 0},
+    "no NSP or OST": {"nsp_coverage": 0, "ost_coverage": 0},
+    "no treatment": {"courses": 0},
+    "nothing": {"nsp_coverage": 0, "ost_coverage": 0, "courses": 0},
+    "80% coverage": {"nsp_coverage": 0.8, "ost_coverage": 0.8},
+}
 
 DRAWS_PLOTTED = 500
 DRAWS_FOR_LIFE = 1000  # the most to follow for a lifetime, which takes as long as the PSA itself
@@ -34,6 +60,122 @@ FITTED = {
 # Left out of the ANCOVA: what is fitted to the other inputs, and what acts only through needle coverage.
 DERIVED = {"acceptance", "later_acceptance", "recruits", "later_recruits", "later_pwid", "infection_rate"}
 DERIVED |= {"later_infection_rate", "needles", "injections", "earlier_injections"}
+
+
+def lifetime_flows(analyses: Analyses, draws: int | None, seed: int = 1, paused: bool = False) -> xr.Dataset:
+    """Undiscounted costs, QALYs and events in each year of a lifetime, with each service kept or closed.
+
+    `paused` adds Sweeney's comparator, in which needle programmes close and then reopen.
+    """
+    calendar = analyses.setting.calendar
+    times = np.union1d(calendar.start + np.arange(LIFETIME + 1), calendar.target)
+    pause = {"nsp_coverage": Schedule({calendar.start: 0}, "step", until=calendar.start + PAUSE)}
+    strategies: dict[str, Any] = {**CLOSURES, **({"NSP paused": pause} if paused else {})}
+    # Lazily, so that each block's person-years are dropped as soon as they are priced.
+    result = analyses.simulate(strategies, draws=draws, seed=seed, by=[], times=times, lazy=True)
+    return yearly(result).assign(events=result["events"].sum("stratum", skipna=False)).compute()
+
+
+def gains(flows: xr.Dataset, closure: str, end: float) -> dict[str, float]:
+    """What the baseline gains over a closure by the year `end`: means, but the median fall in infections."""
+    flows = until(flows, end)
+    totals = present_values(flows).assign(events=flows["events"].sum("time", skipna=False))
+    kept, closed = (totals.sel(strategy=name, drop=True) for name in ("baseline", closure))
+    extra = (kept - closed).mean("draw", skipna=False)
+    fall = 1 - (kept["events"] / closed["events"]).sel(event="infection")
+    return {
+        "fall": 100 * fall.median(skipna=False).item(),
+        "deaths averted": -extra["events"].sel(event=["liver death", "other death"]).sum(skipna=False).item(),
+        "cost": extra["cost"].item(),
+        "qaly": extra["qaly"].item(),
+        "icer": verdict_of(extra["cost"].item(), extra["qaly"].item())[0],
+    }
+
+
+def worth_table(analyses: Analyses, draws: int | None, seed: int) -> TableOrFigure:
+    flows, calendar, rows = lifetime_flows(analyses, draws, seed), analyses.setting.calendar, []
+    currency, headline = flows.attrs["currency"], []
+    for closure, service in SERVICE_NAMES.items():
+        for end in (calendar.target, calendar.start + LIFETIME):
+            gain = gains(flows, closure, end)
+            icer, verdict = verdict_of(gain["cost"], gain["qaly"])
+            rows.append(
+                {
+                    "Service": service,
+                    "Counted to": f"{end:g}",
+                    "Fall in infections (%)": gain["fall"],
+                    "Deaths averted": gain["deaths averted"],
+                    f"Extra cost ({currency})": gain["cost"],
+                    "QALYs gained": gain["qaly"],
+                    f"ICER ({currency} per QALY)": f"{icer:,.0f}" if gain["cost"] > 0 < icer else verdict,
+                }
+            )
+        early = gains(flows, closure, calendar.target)
+        if gain["cost"] > 0 < icer:
+            price = f"costs {money(rounded(icer), currency)} a QALY"
+        else:
+            price = "saves money" if verdict == "dominant" else "gains no health"
+        headline.append(
+            f"Keeping {service.lower()} averts {early['fall']:.0f}% of the infections that would occur by "
+            f"{calendar.target:g}, and over {LIFETIME} years {price}."
+        )
+    basis = (
+        "the point estimate" if draws is None else f"means of {draws:,} draws, with a median for infections"
+    )
+    caption = (
+        f"Keeping each service against closing it for good in {calendar.start:g} ({basis}). Costs and QALYs "
+        f"are discounted, and {LIFETIME} years stand for a lifetime. {OTHER_STUDIES}"
+    )
+    return TableOrFigure(
+        "What each service is worth", caption, pd.DataFrame(rows), headline=" ".join(headline)
+    )
+
+
+def impact(result: xr.Dataset, year: float) -> xr.Dataset:
+    """The appendix's measures up to `year`, along strategy and draw. Changes are from the first strategy."""
+    result = result.sel(time=slice(None, year))
+    infections = result["events"].sel(event="infection", drop=True).sum(["time", "stratum"], skipna=False)
+    first, last = (result[["prevalence", "incidence_rate"]].isel(time=i, drop=True) for i in (0, -1))
+    measures = {
+        "prevalence": 100 * last["prevalence"],
+        "incidence": last["incidence_rate"],
+        "infections": infections,
+        "rise": 100 * (infections / infections.isel(strategy=0, drop=True) - 1),
+        "fall": 100 * (1 - last["incidence_rate"] / first["incidence_rate"]),
+    }
+    return xr.Dataset(measures).compute()
+
+
+def figures(analyses: Analyses) -> dict[str, float]:
+    return table_s3(analyses, DRAWS) | services(analyses, DRAWS)
+
+
+def table_s3(analyses: Analyses, draws: int | None) -> dict[str, float]:
+    """Medians and 95% intervals on the paper's own terms, in which OST has no effect on deaths."""
+    result = analyses.replace(ost_death_relative_risk=1).simulate(SCENARIOS, draws=draws, by=[])
+    measures = impact(result, analyses.setting.calendar.target)
+    found: dict[str, float] = {}
+    for ending, quantile in (("", 0.5), (" low", 0.025), (" high", 0.975)):
+        values = measures.quantile(quantile, "draw", skipna=False).drop_vars("quantile").to_dataframe()
+        found |= {f"{row}: {name}{ending}": values.at[row, name] for row in SCENARIOS for name in values}
+        fitted = result["parameters"].quantile(quantile, "draw", skipna=False).to_series()
+        found |= fitted.add_suffix(ending).to_dict()
+    # The paper's own change can only be had as a difference of medians, so ours is worked out alike.
+    for name in SCENARIOS:
+        found[f"{name}: prevalence change"] = found[f"{name}: prevalence"] - found["baseline: prevalence"]
+    return found
+
+
+def services(analyses: Analyses, draws: int | None) -> dict[str, float]:
+    """What keeping each service gains, with OST's effects on deaths and on quality of life."""
+    calendar = analyses.setting.calendar
+    flows = lifetime_flows(analyses, draws, paused=True)
+    return {
+        f"{closure}, {period}: {name}": value
+        for closure in flows["strategy"].values[1:]
+        for period, end in (("target year", calendar.target), ("lifetime", calendar.start + LIFETIME))
+        for name, value in gains(flows, closure, end).items()
+    }
 
 
 def exhibits(model: CompartmentalModel, analyses: Analyses) -> list[TableOrFigure]:
