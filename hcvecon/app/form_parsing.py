@@ -1,24 +1,24 @@
 """Reads what was typed as a study, and places each problem that the readers find at its box."""
 
-import tempfile
-import tomllib
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from shutil import copytree
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
 import hcvecon as hv
 from hcvecon.app.form import FIGURES, Form, format_number, read_form
 from hcvecon.app.project import Cells, Project
 from hcvecon.errors import Problem
-from hcvecon.files.output.export import write_csv
+from hcvecon.files.reading.currencies import require_currency
 from hcvecon.files.reading.numbers import marks_that_fit, parse_number, require_no_thousands_dot
-from hcvecon.files.studies.currencies import require_currency
+from hcvecon.files.reading.table import has_columns, read_table
+from hcvecon.files.reading.text import read_toml
+from hcvecon.files.studies.load import parse_study
+from hcvecon.files.studies.side_tables import StudyFiles
 from hcvecon.study.observations import COLUMNS
 from hcvecon.study.study import doubtful_observations
 
@@ -72,46 +72,49 @@ def note_problem(problems: dict[str, str], key: str) -> Iterator[None]:
 def validate_form(
     project: Project, cells: Cells, strategies: Mapping[str, Any] | None = None
 ) -> ValidationResult:
-    """`strategies` replace the study's, in the form of its file. One that is None is the study's own."""
+    """Read the form with the readers of a study's files. Nothing is written.
+
+    `strategies` replace the study's, as its file would give them. One that is None is the study's own.
+    """
     form, cells, validation = read_form(project), select_study_cells(cells), ValidationResult()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = copytree(project.start, Path(scratch, project.name))
-        settings = tomllib.loads((folder / "study.toml").read_text("utf-8"))
-        _put_settings(settings, cells, validation)
-        if strategies:
-            settings["strategies"] = {k: x or settings["strategies"][k] for k, x in strategies.items()}
-        keys = {"parameters": _put_inputs(folder / "parameters.csv", form, cells, validation)}
-        if form.outcomes:
-            keys["observations"] = _put_observations(folder / "observations.csv", form, cells, validation)
-        if form.years:
-            keys["courses_given"] = _put_courses(folder / "courses_given.csv", form, cells, validation)
-        settings["warnings"] = list(dict.fromkeys([*settings.get("warnings", []), *validation.notes]))
-        (folder / "study.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")
-        try:
-            study = hv.load_study(folder)
-            validation.account = str(hv.check_study(study))
-        except hv.InputError as error:
-            for problem in error.found or [str(error).replace(scratch, "")]:
-                _place_problem(problem, keys, validation)
-            return validation
+    settings = read_toml(project.start / "study.toml")
+    _parse_settings(settings, cells, validation)
+    if strategies:
+        settings["strategies"] = {k: x or settings["strategies"][k] for k, x in strategies.items()}
+    # Each table is indexed by the cell or row of the form that each of its rows came from.
+    tables = {"parameters": _parse_inputs(project.start / "parameters.csv", form, cells, validation)}
+    if form.outcomes:
+        tables["observations"] = _parse_observations(form, cells, validation)
+    if form.years:
+        tables["courses_given"] = _parse_courses(form, cells, validation)
+    settings["warnings"] = list(dict.fromkeys([*settings.get("warnings", []), *validation.notes]))
+    files = StudyFiles(project.start / "study.toml", {f"{name}.csv": x for name, x in tables.items()})
+    try:
+        study = parse_study(settings, files, project.name)
+        validation.account = str(hv.check_study(study))
+    except hv.InputError as error:
+        for problem in error.found or [str(error).replace(f"{project.start}{os.sep}", "")]:
+            _place_problem(problem, tables, validation)
+        return validation
     validation.notes = [*doubtful_observations(study), *study.design.warnings]
     validation.study = None if validation.problems else study
     return validation
 
 
-def _place_problem(problem: str, keys: Mapping[str, list[str]], validation: ValidationResult) -> None:
-    """`keys` has, by table, the cell or row of the form that each row of the file came from."""
+def _place_problem(problem: str, tables: Mapping[str, pd.DataFrame], validation: ValidationResult) -> None:
     cell, wrong = (problem.cell, problem.wrong) if isinstance(problem, Problem) else (None, problem)
     if cell and cell.table == "settings" and cell.column in _NUMBERS:
         validation.problems.setdefault(f"settings.{cell.column}", wrong)
-    elif cell and cell.row is not None and cell.table in keys and keys[cell.table][cell.row]:
+    elif (
+        cell and cell.row is not None and cell.table in tables and (key := tables[cell.table].index[cell.row])
+    ):
         column = f".{cell.column}" if cell.table == "observations" and cell.column in COLUMNS else ""
-        validation.problems.setdefault(keys[cell.table][cell.row] + column, wrong)
+        validation.problems.setdefault(key + column, wrong)
     elif not validation.problems:  # or it may only follow from a cell that had to be left out
         validation.general.append(wrong)
 
 
-def _put_settings(settings: dict[str, Any], cells: Cells, validation: ValidationResult) -> None:
+def _parse_settings(settings: dict[str, Any], cells: Cells, validation: ValidationResult) -> None:
     economics, calendar = settings["economics"], settings["calendar"]
     settings["title"] = cells.get("settings.title", "")
     economics["currency"] = cells.get("settings.economics.currency", "")
@@ -131,9 +134,9 @@ def _put_settings(settings: dict[str, Any], cells: Cells, validation: Validation
         calendar["calibration_year"] = calendar["start_year"]
 
 
-def _put_inputs(path: Path, form: Form, cells: Cells, validation: ValidationResult) -> list[str]:
-    table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
-    rows = table.to_dict("records")
+def _parse_inputs(path: Path, form: Form, cells: Cells, validation: ValidationResult) -> pd.DataFrame:
+    table = read_table(path, has_columns("name", "value"), "the columns name and value")
+    rows = [dict(zip(table.headings, row, strict=True)) for row in zip(*table.cells, strict=True)]
     for row in (each for each in rows if each["name"] in form.inputs):
         key, quantity = f"inputs.{row['name']}.value", form.inputs[row["name"]]
         text, source = cells.get(key), cells.get(f"inputs.{row['name']}.source")
@@ -154,8 +157,7 @@ def _put_inputs(path: Path, form: Form, cells: Cells, validation: ValidationResu
             row["source"] = source or "Given by the user"
             if row["status"] != "fitted":
                 row["status"] = "published" if source else "assumed"
-    write_csv(pd.DataFrame(rows), path)
-    return [f"inputs.{name}.value" if name in form.inputs else "" for name in table["name"]]
+    return pd.DataFrame(rows, [f"inputs.{x}.value" if x in form.inputs else "" for x in table.text("name")])
 
 
 def list_observation_rows(cells: Cells) -> range:
@@ -163,7 +165,7 @@ def list_observation_rows(cells: Cells) -> range:
     return range(int(text) if text.isdecimal() and len(text) < 4 else 0)
 
 
-def _put_observations(path: Path, form: Form, cells: Cells, validation: ValidationResult) -> list[str]:
+def _parse_observations(form: Form, cells: Cells, validation: ValidationResult) -> pd.DataFrame:
     rows = {}
     for key in (f"observations.{i}" for i in list_observation_rows(cells)):
         row = {column: cells.get(f"{key}.{column}", "") for column in COLUMNS}
@@ -181,11 +183,10 @@ def _put_observations(path: Path, form: Form, cells: Cells, validation: Validati
             validation.problems[f"{key}.{column}"] = f"This figure needs its {column}."
         if len(validation.problems) == before:
             rows[key] = row
-    write_csv(pd.DataFrame(list(rows.values()), columns=COLUMNS), path)
-    return list(rows)
+    return pd.DataFrame(list(rows.values()), list(rows), COLUMNS)
 
 
-def _put_courses(path: Path, form: Form, cells: Cells, validation: ValidationResult) -> list[str]:
+def _parse_courses(form: Form, cells: Cells, validation: ValidationResult) -> pd.DataFrame:
     given = {}
     for year in (each for each in form.years if f"courses.{each}" in cells):
         with note_problem(validation.problems, key := f"courses.{year}"):
@@ -196,8 +197,7 @@ def _put_courses(path: Path, form: Form, cells: Cells, validation: ValidationRes
     for year in form.years:  # a blank year is as the one before
         earlier = [text for each, text in given.items() if float(each) <= float(year)]
         validation.hints[f"courses.{year}"] = earlier[-1] if earlier else "0"
-    write_csv(pd.DataFrame({"year": list(given), "courses": list(given.values())}), path)
-    return [f"courses.{year}" for year in given]
+    return pd.DataFrame(list(given.items()), [f"courses.{year}" for year in given], ["year", "courses"])
 
 
 def _spread_evenly(form: Form, cells: Cells) -> dict[str, str]:

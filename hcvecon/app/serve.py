@@ -27,7 +27,7 @@ from hcvecon.app.project import LARGEST_UPLOAD, TOO_LARGE, Project, list_project
 from hcvecon.app.psa_session import PsaSession
 from hcvecon.app.session import ProjectSession
 from hcvecon.app.study_session import StudySession
-from hcvecon.files.studies.beside import own_folder_only
+from hcvecon.files.studies.side_tables import own_folder_only
 from hcvecon.study.study import as_text
 
 LOOPBACK = "127.0.0.1"

@@ -7,6 +7,7 @@ from functools import cache
 
 import pycountry
 
+from hcvecon.errors import InputError
 from hcvecon.files.reading.cells import ShownInCurrency, looks_numeric, tidy
 from hcvecon.files.reading.units import CURRENCY, SCALE_WORD, SIGN
 
@@ -91,3 +92,14 @@ def _by_name() -> dict[str, set[str]]:
         for key in [code.casefold(), *([] if code[0] == "X" or "(" in name else [name, name.split()[-1]])]:
             found.setdefault(key, set()).add(code)
     return found
+
+
+def require_currency(cells: Iterable[object], currency: str) -> None:
+    """Refuse cells, units or headings that name another currency than the study's."""
+    for written in list_currencies(cells) if currency else ():
+        if not is_same_currency(written, currency):
+            raise InputError(
+                f"This is in {written}, but the study counts in {currency}, and nothing is converted. Give "
+                f'it in {currency}; or set currency = "{written}" under [economics], and give every price '
+                "and the threshold in that."
+            )

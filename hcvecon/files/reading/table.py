@@ -95,6 +95,9 @@ class TableFile:
         rows = [list(frame.columns), *frame.to_numpy().tolist()]
         return TableFile(path, False, {",": list(enumerate(rows, start=1))})
 
+    def __str__(self) -> str:
+        return str(self.path)
+
     def table(
         self, header_in: Callable[[Iterable[Row]], int | None], expected: str, may_be_empty: bool = False
     ) -> FileTable:

@@ -10,9 +10,9 @@ from hcvecon.economics.effects import effect_named
 from hcvecon.economics.record import has_record, read_record
 from hcvecon.errors import InputError, Problems, located, unknown
 from hcvecon.files.output.archive import open_archive
+from hcvecon.files.reading.currencies import require_currency
 from hcvecon.files.reading.numbers import marks_that_fit, parse_number
 from hcvecon.files.reading.text import code_page, read_toml
-from hcvecon.files.studies.beside import beside, usual_table
 from hcvecon.files.studies.bundled import (
     add_model_settings,
     bundled_studies,
@@ -22,11 +22,16 @@ from hcvecon.files.studies.bundled import (
     rescale_local_spreads,
     study_folder,
 )
-from hcvecon.files.studies.currencies import require_currency
 from hcvecon.files.studies.migration import add_missing_rows
 from hcvecon.files.studies.observation_table import read_observations
 from hcvecon.files.studies.parameter_table import read_parameters
-from hcvecon.files.studies.side_tables import read_draws, read_input_table, read_published, read_schedule
+from hcvecon.files.studies.side_tables import (
+    StudyFiles,
+    read_draws,
+    read_input_table,
+    read_published,
+    read_schedule,
+)
 from hcvecon.files.studies.workbook import read_settings
 from hcvecon.models import bundled_model
 from hcvecon.study.contract.model import Model
@@ -49,12 +54,25 @@ STUDY_FILES = ("study.toml", "study.xlsx")
 
 
 def load_study(source: str | PathLike[str] = "australia", *, model: Model | None = None) -> Study:
-    """A bundled study by name, or the one in a folder, a study.toml, a workbook or a saved result.
+    """Read a study, and check it.
 
-    `model` is for a study of a model that you declared yourself. A folder here that holds a study comes
-    before a bundled study of the same name. `source` is that name or path.
+    Parameters
+    ----------
+    source : str or path
+        A bundled study's name, or a folder, a study.toml, a workbook or a saved result. A folder here that
+        holds a study comes before a bundled study of the same name.
+    model : Model, optional
+        For a study of a model that you declared yourself.
 
-    >>> load_study("victoria").model.name
+    Returns
+    -------
+    Study
+        Its faults are raised together, as one InputError.
+
+    Examples
+    --------
+    >>> import hcvecon as hv
+    >>> hv.load_study("victoria").model.name
     'victoria'
     """
     if not isinstance(source, str | PathLike):
@@ -88,7 +106,7 @@ def load_study(source: str | PathLike[str] = "australia", *, model: Model | None
         model = model or bundled_model(parts["design"].model)
         parts["rows"] = add_missing_rows(parts["rows"], model)
         return checked(Study(model=model, **parts))
-    study = _read(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
+    study = _read_study(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
     for warning in study.design.warnings:
         logging.getLogger("hcvecon").warning(warning)
     return study
@@ -104,23 +122,42 @@ def study_path(source: str | PathLike[str]) -> Path:
 
 def starting_point(name: str, model: Model | None = None) -> Study:
     """A bundled study or template as something to build on, which need not be able to run as it stands."""
-    return _read(study_folder(name) / "study.toml", name, model, whole=False)
+    return _read_study(study_folder(name) / "study.toml", name, model, whole=False)
 
 
-def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str, Any], Study | None]:
-    """A file's settings over those that it inherits, and the study that it inherits from."""
-    settings = read_settings(path) if workbook else read_toml(path)
+def _read_study(path: Path, name: str, model: Model | None, whole: bool = True) -> Study:
+    settings = read_settings(path) if path.suffix.lower() == ".xlsx" else read_toml(path)
+    return parse_study(settings, StudyFiles(path), name, model, whole)
+
+
+def parse_study(
+    settings: dict[str, Any], files: StudyFiles, name: str, model: Model | None = None, whole: bool = True
+) -> Study:
+    """A study from `settings` as study.toml has them, and tables that may be on disk or in memory.
+
+    Files and the app's form both come through here. The settings are changed in place. A study that is not
+    `whole` need not be able to run.
+    """
+    settings, base = _inherit_settings(settings, files.path, model)
+    with code_page(settings.pop("encoding", None)):
+        return _assemble_study(settings, files, name, model, whole, base)
+
+
+def _inherit_settings(
+    settings: dict[str, Any], path: Path, model: Model | None
+) -> tuple[dict[str, Any], Study | None]:
+    """The settings over those that they inherit, and the study that they inherit from."""
     version = settings.get("format", STUDY_FORMAT)
     if isinstance(version, int | float) and version > STUDY_FORMAT:
         raise InputError(
             f"{path} is in study format {version:g}, and this hcvecon reads up to {STUDY_FORMAT}. Upgrade "
             "hcvecon."
         )
-    about = _section(settings.pop("about", {}))
+    about = _as_section(settings.pop("about", {}))
     for key in [*(set(about) - set(ABOUT)), *(set(settings) & set(ABOUT))]:
         raise InputError(f"{path}: {key} is in the wrong place. [about] holds {', '.join(ABOUT)}.")
     settings = add_model_settings(path, settings | about)
-    if "effect" in (economics := _section(settings.get("economics"))):
+    if "effect" in (economics := _as_section(settings.get("economics"))):
         with located(f"{path}: economics"):
             economics["effect"] = effect_named(economics["effect"]).name  # so that DALYs is daly
     if "based_on" not in settings:
@@ -130,26 +167,26 @@ def _settings(path: Path, workbook: bool, model: Model | None) -> tuple[dict[str
     base = starting_point(parent, model)
     inherited = base.design.model_dump(exclude_unset=True)
     inherited["warnings"] = own_warnings(base.design.warnings, base.rows, base.design.economics.currency)
-    return _merged(inherited, settings), base
+    return _merge_settings(inherited, settings), base
 
 
-def _read(path: Path, name: str, model: Model | None, whole: bool = True) -> Study:
-    settings, base = _settings(path, path.suffix.lower() == ".xlsx", model)
-    with code_page(settings.pop("encoding", None)):
-        return _assembled(path, name, model, whole, settings, base)
-
-
-def _assembled(
-    path: Path, name: str, model: Model | None, whole: bool, settings: dict[str, Any], base: Study | None
+def _assemble_study(
+    settings: dict[str, Any],
+    files: StudyFiles,
+    name: str,
+    model: Model | None,
+    whole: bool,
+    base: Study | None,
 ) -> Study:
+    path = files.path
     problems, known, rows = Problems(), None, dict(base.rows if base else {})
     if model is None:
         with problems.at(f"{path}: model"):
             model = bundled_model(str(settings.get("model", "")))
             known = model_parameters(model.name)
-    currency = str(_section(settings.get("economics")).get("currency", ""))
+    currency = str(_as_section(settings.get("economics")).get("currency", ""))
     with problems.at():
-        table = usual_table(path, "parameters", settings.pop("parameters", None), required=base is None)
+        table = files.find_usual("parameters", settings.pop("parameters", None), required=base is None)
         if table:
             rows |= read_parameters(*table, known or rows or None, problems, currency=currency)
         rows = add_missing_rows(rows, model) if rows and model else rows
@@ -179,16 +216,16 @@ def _assembled(
     supplied, tables = {}, dict(base.tables if base else {})
     if "draws" in settings:
         with problems.at():
-            supplied = read_draws(*beside(path, settings.pop("draws")), rows)
+            supplied = read_draws(*files.find(settings.pop("draws")), rows)
     observed_in, observed = str(path), None
     with problems.at():
-        observed = usual_table(path, OBSERVATIONS, settings.pop(OBSERVATIONS, None), required=False)
-    for kind, given in _section(settings.pop("tables", {})).items():
+        observed = files.find_usual(OBSERVATIONS, settings.pop(OBSERVATIONS, None), required=False)
+    for kind, given in _as_section(settings.pop("tables", {})).items():
         with problems.at():
             if kind not in model.tables:
                 raise InputError(f"{path}: tables: {unknown('table', kind, model.tables)}")
-            tables[kind] = read_input_table(*beside(path, given), model.tables[kind])
-    _read_schedules(settings, path, problems)
+            tables[kind] = read_input_table(*files.find(given), model.tables[kind])
+    _read_schedules(settings, files, problems)
     # Faulty rows are already noted. The model's own stand in, so that they do not echo through the checks.
     sound = (known or {}) | {name: row for name, row in rows.items() if not row.faults()}
     outputs: Outputs = {}
@@ -213,27 +250,28 @@ def _assembled(
     return study
 
 
-def _section(given: Any) -> dict[str, Any]:
+def _as_section(given: Any) -> dict[str, Any]:
     return given if isinstance(given, dict) else {}
 
 
-def _read_schedules(settings: dict[str, Any], path: Path, problems: Problems) -> None:
+def _read_schedules(settings: dict[str, Any], files: StudyFiles, problems: Problems) -> None:
     """Put the values of every `file = ...` schedule in its place."""
-    sections = [_section(settings.get(name)) for name in ("schedules", "history")]
+    sections = [_as_section(settings.get(name)) for name in ("schedules", "history")]
     sections += [
-        _section(_section(each).get("levers")) for each in _section(settings.get("strategies")).values()
+        _as_section(_as_section(each).get("levers"))
+        for each in _as_section(settings.get("strategies")).values()
     ]
     for section in sections:
         for name, curve in list(section.items()):
             if isinstance(curve, dict) and "file" in curve:
                 curve["values"] = {-1000: 0}  # stands in if the file has faults, so that checking goes on
                 with problems.at():
-                    curve["values"] = read_schedule(*beside(path, curve.pop("file")), name)
+                    curve["values"] = read_schedule(*files.find(curve.pop("file")), name)
                 if not curve["values"] and section is settings.get("history"):
                     del section[name]  # an empty table: nothing was done before the programme
 
 
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def _merge_settings(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Sections are merged by name, but strategies and cases, whose order matters, are replaced whole."""
     base = {key: value for key, value in base.items() if key not in {"strategies", "cases"} & set(changes)}
     return base | {

@@ -16,6 +16,7 @@ from hcvecon.files.reading.cells import (
     require_percentages,
     tidy,
 )
+from hcvecon.files.reading.currencies import require_currency
 from hcvecon.files.reading.numbers import own_power, require_no_thousands_dot
 from hcvecon.files.reading.table import FileTable, TableSource, has_columns, read_table
 from hcvecon.files.reading.units import (
@@ -27,7 +28,6 @@ from hcvecon.files.reading.units import (
     split_unit,
     times_a_year,
 )
-from hcvecon.files.studies.currencies import require_currency
 from hcvecon.files.studies.written_distributions import names_a_distribution, written_distribution
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.table import Parameter

@@ -1,20 +1,93 @@
-"""Reads the tables that a study can name besides its parameters."""
+"""Finds a study's tables, and reads those of schedules, draws, model inputs and published figures."""
 
-from collections.abc import Mapping
-from pathlib import Path
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import numpy as np
+import openpyxl
 import pandas as pd
 
 from hcvecon.errors import InputError, located, unknown
 from hcvecon.files.reading.numbers import require_no_thousands_dot
-from hcvecon.files.reading.table import TableSource, has_columns, key_of, looks_numeric, read_table
+from hcvecon.files.reading.table import TableFile, TableSource, has_columns, key_of, looks_numeric, read_table
 from hcvecon.parameters.draw_labels import find_label_columns
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.model import InputTable
 
+TablePlace = tuple[TableSource, str | None]  # with a sheet if it is the study's own workbook
+_CONFINED: ContextVar[bool] = ContextVar("confined", default=False)
+_TABLES = (".csv", ".xlsx", ".txt", ".tsv")
 TOLERANCES = {"published": "tolerance", "reference": "reference_tolerance", "recorded": "recorded_tolerance"}
 MAY_MOVE = 0.01  # the share by which our figure may leave the recorded one, if the table does not say
+
+
+@contextmanager
+def own_folder_only() -> Iterator[None]:
+    """While this is open a study may name no file outside its folder, as it may have come from anyone."""
+    token = _CONFINED.set(True)
+    try:
+        yield
+    finally:
+        _CONFINED.reset(token)
+
+
+@dataclass(frozen=True)
+class StudyFiles:
+    """Where a study's tables are: in the folder of its settings, on sheets of its workbook, or in memory."""
+
+    path: Path  # of the settings
+    frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by the CSV file that each replaces
+
+    def find(self, given: Any) -> TablePlace:
+        """The table that the settings name."""
+        name, folder = str(given), self.path.parent
+        if name in self.frames:
+            return TableFile.from_frame(self.frames[name], folder / name), None
+        if self.path.suffix.lower() == ".xlsx" and not Path(name).suffix:
+            return self.path, name
+        if _CONFINED.get() and not _is_within(folder, name):
+            raise InputError(
+                f"The study names {name!r}, which is outside its folder. Put the file beside the study, "
+                "and give its name alone."
+            )
+        if not (folder / name).exists():
+            near = sorted(each.name for each in self._list_files() if each != self.path)
+            raise InputError(f"{folder / name} does not exist. {unknown('file', name, near)}")
+        return folder / name, None
+
+    def find_usual(self, name: str, given: Any, required: bool) -> TablePlace | None:
+        """The table that the settings name; or else the one with the usual name, which may be absent."""
+        if given is not None:
+            return self.find(given)
+        if workbook := self.path.suffix.lower() == ".xlsx":
+            with closing(openpyxl.load_workbook(self.path, read_only=True)) as book:
+                present = {sheet: sheet for sheet in book.sheetnames}
+        else:
+            files = [*self._list_files(), *map(Path, self.frames)]
+            present = {each.stem if each.suffix == ".csv" else each.name: each.name for each in files}
+        usual = [present[each] for each in present if each.casefold() == name]
+        if usual or required:
+            return self.find(usual[0] if usual else name if workbook else f"{name}.csv")
+        for each in (present[each] for each in present if name[:-1] in each.casefold()):
+            logging.getLogger("hcvecon").warning(
+                f"{each} is not read. To use it, put {name} = {each!r} in {self.path.name}."
+            )
+        return None
+
+    def _list_files(self) -> list[Path]:
+        return [each for each in self.path.parent.glob("*") if each.suffix.lower() in _TABLES]
+
+
+def _is_within(folder: Path, name: str) -> bool:
+    """A name with a drive or a root is not even looked up, since on Windows that can call on a server."""
+    if PureWindowsPath(name).anchor or "\0" in name:
+        return False
+    return (folder / name).resolve().is_relative_to(folder.resolve())
 
 
 def read_schedule(source: TableSource, sheet: str | None, name: str) -> dict[float, float]:

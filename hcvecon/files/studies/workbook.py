@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from hcvecon.errors import InputError
+from hcvecon.files.reading.currencies import require_currency
 from hcvecon.files.reading.table import has_columns, looks_numeric, number_in, read_table, tidy
-from hcvecon.files.studies.currencies import require_currency
 
 _LISTS = {
     *("methods", "limits", "by", "local", "targets", "all_of", "between", "reported_targets", "warnings"),
