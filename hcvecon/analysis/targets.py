@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from operator import and_
 from typing import Any
 
 import numpy as np
@@ -220,7 +221,8 @@ def design_of(record: ResultRecord) -> StudyDesign:
 
 def all_met(result: xr.Dataset, goals: Sequence[Target]) -> xr.DataArray:
     """Whether the goals are met together, at each of the result's times."""
-    return xr.concat([_meets(result, goal) for goal in goals], "goal").all("goal")
+    met = reduce(and_, [_meets(result, goal) for goal in goals])
+    return xr.DataArray(met, result[goals[0].outcome].coords)
 
 
 def years_met(result: xr.Dataset, goals: Sequence[Target]) -> xr.DataArray:
@@ -248,15 +250,18 @@ def met_in_time(result: xr.Dataset, goals: Sequence[Target], usual: float) -> xr
     years = [usual if goal.year is None else goal.year for goal in goals]
     if not np.isin(years, result["time"]).all():
         return None
-    met = [_meets(result, goal).sel(time=year, drop=True) for goal, year in zip(goals, years, strict=True)]
-    return xr.concat(met, "goal").all("goal")
+    times = result.indexes["time"].get_indexer(pd.Index(years))
+    met = reduce(and_, [_meets(result, goal).isel(time=i) for goal, i in zip(goals, times, strict=True)])
+    return xr.DataArray(met, result[goals[0].outcome].isel(time=0, drop=True).coords)
 
 
-def _meets(result: xr.Dataset, goal: Target) -> xr.DataArray:
-    known = [name for name in np.atleast_1d(result["outcome"]) if name in result and "outcome" in result.dims]
-    if goal.outcome not in known:
+def _meets(result: xr.Dataset, goal: Target) -> xr.Variable:
+    """Without coordinates, which take longer to align than the comparison takes."""
+    outcomes = result.variables["outcome"].values.tolist() if "outcome" in result.dims else []
+    if goal.outcome not in (known := [name for name in outcomes if name in result]):
         raise unknown("outcome", goal.outcome, known)
-    short = goal.shortfall(result[goal.outcome], result["baseline"].sel(outcome=goal.outcome, drop=True))
+    baseline = result.variables["baseline"].isel(outcome=outcomes.index(goal.outcome))
+    short = goal.shortfall(result.variables[goal.outcome], baseline)
     if short.isnull().any():
         raise InputError(f"{goal.outcome} is missing in some draws of this result.")
     return short <= 0

@@ -64,7 +64,13 @@ def by_year(amounts: xr.DataArray, settings: Mapping[str, Any]) -> xr.DataArray:
         if amounts["interval"].max() > settings.get("cycle", 0) + 1e-6:
             raise InputError("A budget needs a result with at least yearly times.")
         amounts, year = _cut_at_new_years(amounts, start)
-    return amounts.assign_coords(year=("time", year)).groupby("year").sum(skipna=False)
+    amounts = amounts.assign_coords(year=("time", year))
+    if len(set(year)) < len(year):
+        return amounts.groupby("year").sum(skipna=False)
+    # With one interval a year there is nothing to add up, and groupby is slow.
+    return amounts.drop_vars(
+        [x for x in amounts.coords if x != "year" and "time" in amounts[x].dims]
+    ).swap_dims(time="year")
 
 
 def _cut_at_new_years(amounts: xr.DataArray, start: float) -> tuple[xr.DataArray, np.ndarray]:

@@ -1,7 +1,7 @@
-"""A few draws, fitted once, on which plans can be tried as fast as a slider moves."""
+"""A few draws, fitted once, on which plans can be tried interactively. Its figures are the report's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, Literal
 
@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from hcvecon.analysis.outlook import outlook
-from hcvecon.economics.record import read_record
+from hcvecon.economics.stamps import stamp_result
 from hcvecon.errors import InputError, located
 from hcvecon.report.data import report_data
 from hcvecon.report.findings.cautions import missed_observations
-from hcvecon.report.findings.what_if import TriedPlan, outcomes_needed, what_if
+from hcvecon.report.findings.what_if import PlanRun, compare_plans, summarise_plan
 from hcvecon.report.page import piece_html
 from hcvecon.report.plots import sketch
 from hcvecon.report.run_summary import reported_targets
@@ -22,20 +21,22 @@ from hcvecon.report.sections import model
 from hcvecon.report.words import what_if as words
 from hcvecon.simulation.planning.decisions import read_stages, schedule_levels
 from hcvecon.simulation.planning.evaluator import fit_draws
-from hcvecon.simulation.planning.plan import find_plan, make_space, make_spec
-from hcvecon.simulation.simulate import simulate
+from hcvecon.simulation.planning.plan import PlanRecord, find_plan, make_space, make_spec
+from hcvecon.simulation.search import programme_times
+from hcvecon.simulation.simulate import Simulation, simulate
 from hcvecon.study.consistency import check_given_levels
 from hcvecon.study.design import PlanSpec, Strategy
 from hcvecon.study.study import Study, copy_for_job
 
-SHAPE = {"scale_up": 3, "hold": 10}  # of a plan that does not say
+STAGE_YEARS = {"scale_up": 3, "hold": 10}  # of a plan that does not say
 CHANCE = 0.8  # that a plan for a target is given
 _KEYS = ("levels", "afterwards", "scale_up", "year", "hold")
+_PLANS_CACHED = 8  # more than the app sets side by side, so that only the plan being edited is run again
 _SEED = 1  # a study's plans at given levels are reckoned from today's in these draws
 
 
 @dataclass(frozen=True, repr=False)
-class Shown:
+class Answer:
     """Its sentences, and the whole of it for a notebook or a page."""
 
     text: str
@@ -49,14 +50,21 @@ class Shown:
 
 
 class QuickLook:
-    """What the app shows of a `study`, from its first few `draws`. Making one fits them.
-
-    A model of your own is fitted again for each question, since you may have edited it.
+    """Try plans on a study's first few draws, as the app does.
 
     A plan here is a mapping, as a study file's `plan` with given levels is. It has `levels` by lever, and
     may have the years to `scale_up` (3), the `year` that it runs through (the study's target year), the
-    years of its `hold` (10), and the levels for `afterwards`, in the hold.
+    years of maintenance as `hold` (10), and the levels for those years as `afterwards`.
 
+    Parameters
+    ----------
+    study : Study
+        A model of your own is fitted again for each question, since you may have edited it.
+    draws : int
+        The number of PSA draws, which are fitted at once.
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> look = hv.QuickLook(hv.load_study("victoria"), draws=2)
     >>> print(look.compare({"mine": {"levels": {}}}).text[:21])
@@ -73,23 +81,29 @@ class QuickLook:
             self._fit_draws()
 
     def _fit_draws(self) -> None:
-        study, draws = copy_for_job(self._given[0]), self._given[1]
-        for name in ("levers", "_misses"):
-            vars(self).pop(name, None)
-        own = [name for name, each in study.design.strategies.items() if each == Strategy()]
-        self._study, self._comparator = study, own[0] if own else "as now"
-        self._result = simulate(study, {self._comparator: {}}, draws=draws, seed=_SEED, by=[])
-        self._data = report_data(self._result)
+        given, draws = copy_for_job(self._given[0]), self._given[1]
+        vars(self).pop("levers", None)
+        own = [name for name, each in given.design.strategies.items() if each == Strategy()]
+        self._comparator = own[0] if own else "as now"
+        self._study = study = _keep_first_target(given)
+        self._data = report_data(simulate(study, {self._comparator: {}}, draws=draws, seed=_SEED, by=[]))
+        self._misses = len(missed_observations(self._data))
         self._draws, spec = fit_draws(study, np.arange(draws), _SEED), PlanSpec(scale_up=1)
         self._space = make_space(study, self._draws, spec, read_stages(study, spec), {})
-        self._outlook = lru_cache(maxsize=16)(self._run)
+        self._run_cached = lru_cache(_PLANS_CACHED)(self._run_plan)
 
     @cached_property
     def levers(self) -> pd.DataFrame:
-        """Those that a plan may move: `description`, `unit`, level `today`, `least`, `most` and `once`.
+        """The levers that a plan may move.
 
-        A lever that is used `once` is a campaign, which keeps one pace until it is finished.
+        Returns
+        -------
+        pandas.DataFrame
+            By lever: `description`, `unit`, the level `today`, `least`, `most` and `once`. A lever that is
+            used `once` is a campaign, which keeps one pace until it is finished.
 
+        Examples
+        --------
         >>> import hcvecon as hv
         >>> hv.QuickLook(hv.load_study("victoria"), draws=2).levers["today"].to_dict()
         {'courses': 1.0}
@@ -99,47 +113,65 @@ class QuickLook:
         limits, once = space.limits, table.index.isin(space.once)
         return table.assign(today=limits.today, least=limits.least, most=limits.most, once=once)
 
-    def fit(self) -> Shown:
-        """The model's past beside the observations, with any that it cannot match.
+    def fit(self) -> Answer:
+        """Show the model's past beside the observations, with any that it cannot match.
 
+        Returns
+        -------
+        Answer
+            Its sentences as `text`, and its charts and tables as `html`, which a notebook shows.
+
+        Examples
+        --------
         >>> import hcvecon as hv
         >>> hv.QuickLook(hv.load_study("victoria"), draws=2).fit()
         This study has no observations to fit the model to.
         """
         self._refit_own_model()
         parts = model.fit(self._data)
-        verdict = words.fit_verdict(self._misses) if parts else words.NO_OBSERVATIONS
-        html = piece_html("fit", words.status(self._data), verdict, parts)
-        return Shown("\n".join([verdict, *model.fit_notes(self._data)]), html)
+        verdict = words.describe_fit(self._misses) if parts else words.NO_OBSERVATIONS
+        html = piece_html("fit", words.describe_status(self._data), verdict, parts)
+        return Answer("\n".join([verdict, *model.fit_notes(self._data)]), html)
 
-    def compare(self, plans: Mapping[str, Mapping[str, Any]]) -> Shown:
-        """These `plans`, by name, beside carrying on: their curves, criteria, budget and value for money.
+    def compare(self, plans: Mapping[str, Mapping[str, Any]]) -> Answer:
+        """Set plans beside the status quo: their curves, criteria, budget and cost-effectiveness.
 
-        The first is set out in full. Print the answer for its sentences; a notebook shows all of it.
+        Parameters
+        ----------
+        plans : mapping
+            The plans by name. The first is set out in full.
 
+        Returns
+        -------
+        Answer
+            Its sentences as `text`, and all of it as `html`, which a notebook shows.
+
+        Examples
+        --------
         >>> import hcvecon as hv
         >>> look = hv.QuickLook(hv.load_study("victoria"), draws=2)
-        >>> "Its dearest year is" in look.compare({"mine": {"levels": {"courses": 500}}}).text
+        >>> "It costs" in look.compare({"mine": {"levels": {"courses": 500}}}).text
         True
         """
         self._study.model.require_costable(self._study.observations)
         if not isinstance(plans, Mapping) or not plans or self._comparator in plans:
             raise InputError(f"Give at least one plan by its name, and call none {self._comparator!r}.")
         self._refit_own_model()
-        facts, tried = self._data, [self._tried(name, plan) for name, plan in plans.items()]
-        baselines = dict(zip(facts.outputs, self._result["baseline"].values.T, strict=True))
-        found = what_if(facts, baselines, self._tried(self._comparator, {"levels": {}}), tried)
-        said = words.what_if_words(facts, found, self._misses)
+        specs = {name: self._check_plan(name, plan) for name, plan in plans.items()}
+        runs = [self._run_cached(name, spec.model_dump_json()) for name, spec in specs.items()]
+        facts, found = self._data, compare_plans(runs)
+        beyond = self._list_beyond_limits(next(iter(specs.values())), runs[0])
+        said = words.describe_plans(facts, found, beyond, self._misses)
         sketches = [
-            sketch.sketch(
+            sketch.draw_curves(
                 each,
-                words.curve_title(facts, each.name),
-                found.first.year,
+                words.title_curve(facts, each.name),
+                found.plans[0].counted_to,
                 share=facts.outputs.get(each.name, ("", ""))[0] == "share",
             )
             for each in found.curves
         ]
-        return Shown("\n".join([*said.answer, *said.cautions]), piece_html("plans", said, sketches, sketch))
+        return Answer("\n".join([*said.answer, *said.cautions]), piece_html("plans", said, sketches, sketch))
 
     def find(
         self,
@@ -150,11 +182,28 @@ class QuickLook:
         year: float | None = None,
         hold: int = 10,
     ) -> tuple[dict[str, Any], str]:
-        """The plan that `best_plan` finds on these draws, as `compare` takes it, and what to know about it.
+        """Find the plan that `best_plan` would on these draws: by default, for the study's first target.
 
-        It is for a yearly `budget`, or for the best value at `wtp`, or else for the study's first target.
-        `scale_up` and `hold` are as in `best_plan`, and `year` replaces the study's target year.
+        Parameters
+        ----------
+        budget : float or "now", optional
+            Find the most health for this spending a year.
+        wtp : float, optional
+            Find the highest net benefit at this threshold.
+        scale_up, hold : int
+            The years of scale-up, and of maintenance after the target year.
+        year : float, optional
+            Replaces the study's target year.
 
+        Returns
+        -------
+        plan : dict
+            As `compare` takes it.
+        remark : str
+            What was searched for, and how the search ended.
+
+        Examples
+        --------
         >>> import hcvecon as hv
         >>> list(hv.QuickLook(hv.load_study("victoria"), draws=2).find(budget=2e6, hold=0)[0]["levels"])
         ['courses']
@@ -164,7 +213,7 @@ class QuickLook:
         study, reach = self._study, None
         if budget is None and wtp is None and not (reach := next(iter(reported_targets(study.design)), None)):
             raise InputError("This study has no target to plan for. Give a budget or a wtp.")
-        check_given_levels(study.model, study.design.calendar, _request({"levels": {}, "year": year}))
+        check_given_levels(study.model, study.design.calendar, _parse_plan({"levels": {}, "year": year}))
         year = study.setting.calendar.target if year is None else year
         shape: dict[str, Any] = {"scale_up": scale_up, "year": year, "hold": hold}
         spec = make_spec(reach=reach, chance=CHANCE, budget=budget, wtp=wtp, draws=self._data.draws, **shape)
@@ -180,46 +229,60 @@ class QuickLook:
             "year": year if plan.year is None else plan.year,
             "hold": plan.hold,
         }
-        return found, words.search_words(self._data, plan, year, bool(plan.levers))
+        return found, words.describe_search(self._data, plan, year, bool(plan.levers))
 
-    @cached_property
-    def _misses(self) -> int:
-        return len(missed_observations(self._data))
-
-    def _tried(self, name: str, plan: Mapping[str, Any]) -> TriedPlan:
-        study, calendar = self._study, self._study.setting.calendar
+    def _check_plan(self, name: str, plan: Mapping[str, Any]) -> PlanSpec:
         with located(f"The plan {name!r}"):
-            asked = _request(plan)
-            check_given_levels(study.model, study.design.calendar, asked)
-        stages, levers = read_stages(study, asked), schedule_levels(study, self._draws, asked)
-        limits = dict(zip(self.levers.index, self.levers[["least", "most"]].to_numpy(), strict=True))
-        beyond = [
-            lever
-            for lever, level in [*(asked.levels or {}).items(), *asked.afterwards.items()]
-            if lever in limits and lever in levers and not np.isclose(level, np.clip(level, *limits[lever]))
-        ]
-        return TriedPlan(
-            name,
-            self._outlook(tuple(levers.items())),
-            built_up=calendar.start + stages.scale_up,
-            year=min(stages.year, calendar.horizon),
-            end=min(stages.end or np.inf, calendar.horizon),
-            moves=bool(levers),
-            beyond=list(dict.fromkeys(beyond)),
+            spec = _parse_plan(plan)
+            check_given_levels(self._study.model, self._study.design.calendar, spec)
+        return spec
+
+    def _run_plan(self, name: str, spec_json: str) -> PlanRun:
+        """As `simulate` runs a study's plan at given levels, less the point estimate."""
+        study, spec, horizon = (
+            self._study,
+            PlanSpec.model_validate_json(spec_json),
+            self._data.calendar.horizon,
+        )
+        stages, levers = read_stages(study, spec), schedule_levels(study, self._draws, spec)
+        years: dict[str, Any] = {"scale_up": stages.scale_up, "hold": stages.hold, "until": stages.end}
+        record = PlanRecord(
+            levers=levers, given=True, in_stages=True, year=min(stages.year, horizon), **years
+        )
+        strategies = {self._comparator: {}, name: levers}
+        simulation = Simulation(study, strategies, programme_times(study, horizon), [], _SEED)
+        result = simulation(self._draws.draws.numbers)
+        return summarise_plan(
+            stamp_result(result.assign_attrs(simulation.attributes(_SEED, [], {name: record})))
         )
 
-    def _run(self, levers: tuple[tuple[str, Any], ...]) -> Any:
-        purchases = {name: events for name, (_, events) in read_record(self._result).yearly_purchases.items()}
-        return outlook(self._study, self._draws, dict(levers), outcomes_needed(self._data), purchases)
+    def _list_beyond_limits(self, spec: PlanSpec, run: PlanRun) -> list[str]:
+        """The levers that a plan moves to a level outside the study's limits for plans."""
+        moved, limits = [*run.plan.raised, *run.plan.lowered], self._space.levers
+        beyond = [
+            name
+            for name, level in [*(spec.levels or {}).items(), *spec.afterwards.items()]
+            if name in limits and name in moved
+            if not np.isclose(level, np.clip(level, limits[name].least, limits[name].most))
+        ]
+        return list(dict.fromkeys(beyond))
 
 
-def _request(plan: Mapping[str, Any]) -> PlanSpec:
+def _keep_first_target(study: Study) -> Study:
+    """A quick look shows one target, and to score the others would take longer than to run the model."""
+    design, first = study.design, reported_targets(study.design)[:1]
+    targets = {part: design.targets[part] for name in first for part in (*design.targets[name].all_of, name)}
+    changes = {"targets": targets, "reported_targets": first, "tiers": [], "strategies": {}}
+    return replace(study, design=design.model_copy(update=changes))
+
+
+def _parse_plan(plan: Mapping[str, Any]) -> PlanSpec:
     if not isinstance(plan, Mapping) or "levels" not in plan or set(plan) - set(_KEYS):
         raise InputError(
             f"It needs levels, such as {{'levels': {{'courses': 500}}}}, and takes only {_KEYS}."
         )
     try:
-        return PlanSpec.model_validate({**SHAPE, **plan})
+        return PlanSpec.model_validate({**STAGE_YEARS, **plan})
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"{fault['loc'][-1]}: {fault['msg']}.") from None

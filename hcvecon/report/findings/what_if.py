@@ -1,47 +1,31 @@
-"""What a quick look says of some plans beside carrying on, as typed records of numbers."""
+"""A quick look at some plans beside the status quo: the report's own findings, gathered for one page."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.outlook import Outlook
-from hcvecon.analysis.scorecard import LIKELY
-from hcvecon.analysis.target_years import first_for_good
-from hcvecon.report.data import choose_best
-from hcvecon.report.findings.choice import Comparison, IncrementalRow, analyse_increments, comparison_of
-from hcvecon.report.findings.programme import Outlay, outlay
+from hcvecon.analysis.targets import scorecard
+from hcvecon.economics.record import read_record
+from hcvecon.report.data import ReportData, choose_best, report_data
+from hcvecon.report.findings.choice import IncrementalRow, analyse_increments
+from hcvecon.report.findings.programme import Programme, programmes
 from hcvecon.report.findings.strategies import COURSES
-from hcvecon.report.run_summary import SHOWN_OUTCOMES, reported_targets
-from hcvecon.report.saved import SavedFacts
-from hcvecon.study.targets import Target, goals_of
+from hcvecon.report.run_summary import SHOWN_OUTCOMES
 
 ALL_TAKEN = 0.97  # of the courses on offer
 SPENDING = "spending"
 
 
 @dataclass(frozen=True)
-class TriedPlan:
-    name: str
-    outlook: Outlook
-    built_up: float  # the first year after its build-up
-    year: float  # through which it runs, and in which it is judged
-    end: float  # the first year after it
-    moves: bool  # whether any lever leaves today's level
-    beyond: list[str]  # the levers that it sets outside the study's limits
+class PlanRun:
+    """A result of the comparator and one plan, and what the report finds in it."""
 
-
-@dataclass(frozen=True)
-class PlanFigures:
-    outlay: Outlay
-    year: float
-    chance: float | None  # of the study's first target, in that year
-    usual_chance: float | None
-    deaths_averted: tuple[float, float] | None  # by that year, and by the horizon
-    value: Comparison
-    short_of_courses: list[float]  # the years after its build-up in which all that are on offer are taken
+    result: xr.Dataset
+    data: ReportData
+    plan: Programme
 
 
 @dataclass(frozen=True)
@@ -58,118 +42,78 @@ class WhatIf:
     """The first of the plans is the one that is set out. The curves and the scorecard are for its years."""
 
     comparator: str
-    first: TriedPlan
-    plans: list[PlanFigures]
+    plans: list[Programme]
+    budget_lines: list[str]
+    end: float  # the first year after the first plan
+    short_of_courses: list[float]  # the years after its scale-up in which all that are on offer are taken
     target: str | None
-    scorecard: pd.DataFrame | None  # as `scorecard` gives, but with `year_met` counted to the plan's end
+    scorecard: pd.DataFrame | None  # with `year_met` counted to the `end`
     curves: list[Curves]
     rows: list[IncrementalRow]  # of the comparator, and the plans that move a lever
     best: str | None  # at the threshold
 
 
-def outcomes_needed(facts: SavedFacts) -> list[str]:
-    goals = [goal for name in reported_targets(facts.design)[:1] for goal in goals_of(facts.design, name)]
-    return list(dict.fromkeys([*list(facts.outputs)[:SHOWN_OUTCOMES], *(goal.outcome for goal in goals)]))
+def summarise_plan(result: xr.Dataset) -> PlanRun:
+    data = report_data(result)
+    return PlanRun(result, data, *programmes(data))
 
 
-def what_if(
-    facts: SavedFacts,
-    baselines: Mapping[str, np.ndarray],
-    comparator: TriedPlan,
-    plans: Sequence[TriedPlan],
-) -> WhatIf:
-    """`baselines` has each outcome in the baseline year, along draw."""
-    first, target = plans[0], next(iter(reported_targets(facts.design)), None)
-    goals = goals_of(facts.design, target) if target else []
-    shown = [comparator, *(plan for plan in plans if plan.moves)]
-    options = _collect_outcomes(facts, shown)
-    best = choose_best(options, facts.threshold) if facts.threshold is not None and len(shown) > 1 else None
+def moves_a_lever(plan: Programme) -> bool:
+    return bool(plan.raised or plan.lowered)
+
+
+def compare_plans(runs: Sequence[PlanRun]) -> WhatIf:
+    """The runs must be of the same draws."""
+    first, data = runs[0], runs[0].data
+    end = min(first.plan.search.until or np.inf, data.calendar.horizon)
+    target = next(iter(data.design.reported_targets), None)
+    shown = {data.comparator: first} | {x.plan.strategy: x for x in runs if moves_a_lever(x.plan)}
+    outcomes = [run.data.outcomes.sel(strategy=[name]) for name, run in shown.items()]
+    options = xr.concat(outcomes, "strategy", data_vars="all")
     return WhatIf(
-        comparator=comparator.name,
-        first=first,
-        plans=[_figures(plan, comparator.outlook, goals, baselines) for plan in plans],
+        comparator=data.comparator,
+        plans=[run.plan for run in runs],
+        budget_lines=read_record(first.result).programme,
+        end=end,
+        short_of_courses=_find_shortages(first, end),
         target=target,
-        scorecard=_scorecard(facts, target, shown, first, baselines) if target else None,
-        curves=_curves(facts, shown, first.end),
+        scorecard=_score_strategies(shown, first.plan.counted_to, end) if target else None,
+        curves=[_trace_curves(shown, x, end) for x in [*list(data.outputs)[:SHOWN_OUTCOMES], SPENDING]],
         rows=analyse_increments(options),
-        best=best,
+        best=choose_best(options, data.threshold) if data.threshold is not None and len(shown) > 1 else None,
     )
 
 
-def _collect_outcomes(facts: SavedFacts, plans: Sequence[TriedPlan]) -> xr.Dataset:
-    outlooks, dims = {plan.name: plan.outlook for plan in plans}, ("strategy", "draw")
-    cost = np.array([each.cost for each in outlooks.values()])
-    effect = facts.effect.sign * np.array([each.health for each in outlooks.values()])
-    return xr.Dataset({"cost": (dims, cost), facts.effect.name: (dims, effect)}, {"strategy": list(outlooks)})
+def _find_shortages(run: PlanRun, end: float) -> list[float]:
+    data, name = run.data, run.plan.strategy
+    assert data.run is not None and data.run.planning is not None
+    if not (offer := data.design.plan.offer) or COURSES not in data.purchases:
+        return []
+    taken = data.run.planning.yearly_plans[name][COURSES]
+    taken = taken[
+        (taken.index >= data.calendar.start + (run.plan.search.scale_up or 1)) & (taken.index < end)
+    ]
+    # A result has each lever as it was just before each time, so a year's level is at its end.
+    levels = run.result["levers"].sel(strategy=name, lever=offer.lever).mean("draw", skipna=False)
+    return taken.index[taken >= ALL_TAKEN * np.interp(taken.index + 1, levels["time"], levels)].tolist()
 
 
-def _met(outlook: Outlook, goals: Sequence[Target], baselines: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The share of the draws in which the goals are met together, at each time."""
-    each = [x.shortfall(outlook.outcomes[x.outcome], baselines[x.outcome][:, None]) <= 0 for x in goals]
-    return np.all(each, axis=0).mean(axis=0)
+def _score_strategies(runs: dict[str, PlanRun], year: float, end: float) -> pd.DataFrame:
+    results = [run.result.sel(strategy=[name], time=slice(end)) for name, run in runs.items()]
+    year = results[0]["time"].sel(time=year, method="bfill").item()
+    return pd.concat([scorecard(result, year) for result in results])
 
 
-def _figures(
-    plan: TriedPlan,
-    usual: Outlook,
-    goals: Sequence[Target],
-    baselines: Mapping[str, np.ndarray],
-) -> PlanFigures:
-    own, during = plan.outlook, plan.outlook.yearly.index < plan.end
-    chance = usual_chance = averted = None
-    if goals:
-        then = np.searchsorted(own.times, plan.year)
-        chance, usual_chance = (_met(each, goals, baselines)[then] for each in (own, usual))
-    if own.deaths is not None and usual.deaths is not None:
-        fewer = usual.deaths - own.deaths
-        averted = fewer[fewer.index < plan.year].sum(), fewer.sum()
-    short: list[float] = []
-    if own.offered is not None and COURSES in own.yearly:
-        all_taken = own.yearly[COURSES] >= ALL_TAKEN * own.offered
-        short = own.yearly.index[all_taken & during & (own.yearly.index >= plan.built_up)].tolist()
-    totals = own.spending[:, during].sum(axis=1)
-    return PlanFigures(
-        outlay=outlay(plan.name, own.yearly[during], usual.yearly[during], totals, plan.year),
-        year=plan.year,
-        chance=chance,
-        usual_chance=usual_chance,
-        deaths_averted=averted,
-        value=comparison_of(own.cost - usual.cost, own.health - usual.health),
-        short_of_courses=short,
-    )
-
-
-def _scorecard(
-    facts: SavedFacts,
-    target: str,
-    plans: Sequence[TriedPlan],
-    first: TriedPlan,
-    baselines: Mapping[str, np.ndarray],
-) -> pd.DataFrame:
-    rows, times = {}, first.outlook.times
-    for name in [*facts.design.targets[target].all_of, target]:
-        goals, limit, now = goals_of(facts.design, name), np.nan, np.nan
-        if len(goals) == 1:
-            limit = float(np.median(goals[0].limit(baselines[goals[0].outcome])))
-            now = float(np.median(plans[0].outlook.outcomes[goals[0].outcome][:, 0]))
-        for plan in plans:
-            chances = _met(plan.outlook, goals, baselines)
-            year = first_for_good(chances[times <= first.end] >= LIKELY, times)
-            rows[plan.name, name] = limit, now, chances[np.searchsorted(times, first.year)], float(year)
-    index = pd.MultiIndex.from_tuples(rows, names=["strategy", "target"])
-    return pd.DataFrame(list(rows.values()), index, ["limit", "now", "chance", "year_met"])
-
-
-def _curves(facts: SavedFacts, plans: Sequence[TriedPlan], end: float) -> list[Curves]:
-    times, years = plans[0].outlook.times, plans[0].outlook.yearly.index.to_numpy()
-    curves = []
-    for name in list(facts.outputs)[:SHOWN_OUTCOMES]:
-        drawn = {plan.name: plan.outlook.outcomes[name][:, times <= end] for plan in plans}
-        lines = {plan: np.quantile(each, [0.025, 0.5, 0.975], axis=0) for plan, each in drawn.items()}
-        curves.append(Curves(name, times[times <= end], lines))
+def _trace_curves(runs: dict[str, PlanRun], outcome: str, end: float) -> Curves:
     lines = {}
-    for plan in plans:
-        spent = plan.outlook.spending[:, years < end]
-        lower, upper = np.quantile(spent, [0.025, 0.975], axis=0)
-        lines[plan.name] = np.array([lower, spent.mean(axis=0), upper])  # a budget is of means
-    return [*curves, Curves(SPENDING, years[years < end], lines)]
+    for name, run in runs.items():
+        assert run.data.run is not None and run.data.run.planning is not None
+        if outcome == SPENDING:
+            drawn = run.data.run.planning.spending.rename(year="time").sel(time=slice(end - 1e-6))
+        else:
+            drawn = run.result[outcome].sel(time=slice(end))
+        values = drawn.sel(strategy=name).transpose("draw", "time").values
+        lines[name] = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
+        if outcome == SPENDING:  # a budget is of means
+            lines[name][1] = values.mean(axis=0)
+    return Curves(outcome, drawn["time"].values, lines)

@@ -34,7 +34,7 @@ class Sketch:
     marked: float  # the place of the plan's year
 
 
-def sketch(curves: Curves, title: str, year: float, share: bool) -> Sketch:
+def draw_curves(curves: Curves, title: str, year: float, share: bool) -> Sketch:
     times = curves.times
     tops = [lines[2 if i < BANDED else 1].max() for i, lines in enumerate(curves.lines.values())]
     levels = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, max(tops) or 1)
