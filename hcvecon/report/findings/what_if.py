@@ -1,7 +1,7 @@
 """A quick look at some plans beside the status quo: the report's own findings, gathered for one page."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,14 @@ class PlanRun:
     result: xr.Dataset
     data: ReportData
     plan: Programme
+    _scorecards: dict[tuple[float, float], pd.DataFrame] = field(default_factory=dict)
+
+    def score(self, year: float, end: float) -> pd.DataFrame:
+        """The scorecard in `year`, counted to `end`. A kept plan is asked again at each move of a slider."""
+        if (year, end) not in self._scorecards:
+            due = self.result["time"].sel(time=year, method="bfill").item()
+            self._scorecards[year, end] = scorecard(self.result.sel(time=slice(end)), due)
+        return self._scorecards[year, end]
 
 
 @dataclass(frozen=True)
@@ -99,9 +107,7 @@ def _find_shortages(run: PlanRun, end: float) -> list[float]:
 
 
 def _score_strategies(runs: dict[str, PlanRun], year: float, end: float) -> pd.DataFrame:
-    results = [run.result.sel(strategy=[name], time=slice(end)) for name, run in runs.items()]
-    year = results[0]["time"].sel(time=year, method="bfill").item()
-    return pd.concat([scorecard(result, year) for result in results])
+    return pd.concat([run.score(year, end).loc[[name]] for name, run in runs.items()])
 
 
 def _trace_curves(runs: dict[str, PlanRun], outcome: str, end: float) -> Curves:

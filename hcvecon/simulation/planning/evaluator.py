@@ -35,8 +35,6 @@ class Evaluation(NamedTuple):
     health: np.ndarray  # discounted QALYs, or DALYs negated
     courses: np.ndarray  # taken up in each year of the plan, if spending was asked for
     deaths: np.ndarray  # of the kind that the study names for plans, for as long as the run lasts
-    outcomes: np.ndarray  # by time, for each that was asked for
-    events: np.ndarray  # by year of the plan, for each that was asked for
 
 
 def fit_draws(study: Study, numbers: np.ndarray, seed: int) -> Start:
@@ -69,8 +67,6 @@ class Evaluator:
     spending: bool = False
     health: bool = False
     other_costs: bool = False
-    outcomes: Sequence[str] = ()
-    events: Sequence[str] = ()
 
     def evaluate(self, candidates: np.ndarray, draws: Start) -> list[Evaluation]:
         """Each of the `candidates`, along (candidate, variable), on all of the `draws`."""
@@ -99,7 +95,7 @@ class Evaluator:
         ends = [*due, *[end] * self.spending, *[calendar.horizon] * self.health]
         times = np.union1d(programme_times(self.study, max(ends)), ends)
         levers = self.space.make_profiles(self.study, start, x)
-        outputs = sorted({*self.outcomes, *(goal.outcome for goal in self.goals)})
+        outputs = sorted({goal.outcome for goal in self.goals})
         detailed = any(not item.event for item in items)
         run, amounts = run_with_amounts(
             model, setting, start, levers, times, items, labels, outputs, detailed
@@ -118,13 +114,9 @@ class Evaluator:
         falls_in = np.searchsorted(self.years, times - 1e-9) - 1
         in_year = (falls_in[:, None] == np.arange(len(self.years))) & (times <= end + 1e-9)[:, None]
         courses = count(*(x.event for x in items if isinstance(x, Cost) and x.category == TREATMENT))
-        outcomes = np.zeros((len(x), len(times), len(self.outcomes)))
-        for i, name in enumerate(self.outcomes):
-            outcomes[:, :, i] = run.outputs[name]
-        events = in_year.T @ run.events[..., [labels.events.index(x) for x in self.events]].sum(axis=2)
         spent, cost, total, health = self._value(start, times, amounts, in_year)
         deaths = count(self.study.design.plan.deaths).sum(axis=1)
-        return Evaluation(shortfall, spent, cost, total, health, courses @ in_year, deaths, outcomes, events)
+        return Evaluation(shortfall, spent, cost, total, health, courses @ in_year, deaths)
 
     @cached_property
     def _needed(self) -> tuple[list[Item], ResultLabels]:
@@ -138,7 +130,7 @@ class Evaluator:
             and (self.other_costs or item.category in categories if isinstance(item, Cost) else self.health)
         ]
         strata = [axis for axis in model.layout(setting).strata_axes if any(axis in x.where for x in items)]
-        events = {x.event for x in items} | {design.plan.deaths if items else None, *self.events}
+        events = {x.event for x in items} | {design.plan.deaths if items else None}
         return items, replace(model.layout(setting, strata), events=sorted(filter(None, events)))
 
     def _value(
