@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.sensitivity.one_way import BASE, one_way_batch, usual_cases
+from hcvecon.analysis.sensitivity.one_way import BASE, LabelledCases, label_cases, usual_cases
 from hcvecon.analysis.targets import target_years
 from hcvecon.analysis.validation import StudyAnalyses
 from hcvecon.economics.effects import QALY, effect_of
@@ -17,7 +17,6 @@ from hcvecon.economics.record import SearchedLever, read_record, record_attrs
 from hcvecon.economics.stamps import stamp_result
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError
-from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.fit import FittedDraws, begin, fit_without_cache, past_outcomes
 from hcvecon.simulation.search import (
     TargetSearch,
@@ -193,7 +192,7 @@ def _unpack_table(value: Any) -> Any:
 def collect_findings(
     study: Study, point: xr.Dataset, psa: xr.Dataset, cases: pd.DataFrame | None
 ) -> RunFindings:
-    """`cases` is from `cases_and_probes`. A quick run has none, and leaves out the model's exhibits too."""
+    """`cases` is the table of `cases_and_probes`. A quick run has none, nor the model's exhibits."""
     searches = read_record(point).searches
     missed = {
         name: _explain_missed_target(study, name, need)
@@ -221,7 +220,7 @@ def _select_headline(point: xr.Dataset) -> xr.Dataset:
     return point[names].drop_attrs(deep=False)
 
 
-def cases_and_probes(study: Study) -> Batch[pd.DataFrame]:
+def cases_and_probes(study: Study) -> LabelledCases:
     """The study's own cases; and a probe of each input that neither they nor the PSA ever move."""
     parameters, cases = usual_cases(study)
     prices, moved = study.model.prices(study.setting), {*parameters, *study.supplied}
@@ -231,7 +230,7 @@ def cases_and_probes(study: Study) -> Batch[pd.DataFrame]:
     if len(set(unvaried) - prices) > MOST_PROBES or study.model.replicates > 1:
         unvaried = [name for name in unvaried if name in {*study.design.local, *prices}]
     probes = {(name, PROBED): case for name in unvaried if (case := _make_probe(study, name))}
-    return one_way_batch(study, parameters, cases, checked=probes)
+    return label_cases(study, parameters, cases) | probes
 
 
 def _make_probe(study: Study, name: str) -> dict[str, float]:

@@ -4,15 +4,13 @@ import logging
 import shutil
 from collections import deque
 from collections.abc import Callable
-from functools import partial
-from itertools import zip_longest
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hcvecon.analysis.evaluation import MainAnalysis, cases_and_probes, collect_findings, point_estimate
+from hcvecon.analysis.sensitivity.one_way import run_cases
 from hcvecon.economics.record import record_attrs
 from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, write_archive
@@ -21,7 +19,6 @@ from hcvecon.files.output.publishing import RESULTS, lock_folder, require_room
 from hcvecon.files.output.safely import make_folder, parse_folder
 from hcvecon.files.studies.load import load_study
 from hcvecon.jobs.report import WrittenReport, report_on_run
-from hcvecon.simulation.batch import Batch
 from hcvecon.simulation.blocks import map_blocks, split, stream_blocks
 from hcvecon.simulation.memory import free_memory
 from hcvecon.simulation.progress import busy
@@ -108,16 +105,16 @@ def _run_steps(
     waiting = _blocks_to_run(analysis, blocks, store)
     if len(waiting) == len(blocks):
         store.begin_with(dump_plans(study))
-    cases: Batch[Any] = Batch([], lambda _: None) if quick else cases_and_probes(study)
+    cases = None if quick else cases_and_probes(study)  # now, so that a bad case is refused before the draws
     done = draws - sum(map(len, waiting))
-    say(
-        f"{draws:,} draws with seed {seed}"
-        + (f", resuming after {done:,} already done" if done else "")
-        + (", and the one-way analysis" if not quick else "")
-    )
+    say(f"{draws:,} draws with seed {seed}" + (f", resuming after {done:,} already done" if done else ""))
     # Compressing would take a tenth of the run, and the digits of a simulation hardly compress.
     with write_archive(store.folder / "psa.nc", draws, compressed=False) as write:
-        one_way = _side_by_side(analysis, waiting, _write_in_order(blocks, waiting, store, write), cases)
+        stream_blocks(analysis, waiting, _write_in_order(blocks, waiting, store, write), "Draws")
+    one_way = None
+    if cases is not None:
+        say("The one-way analysis")
+        one_way = run_cases(study, cases)
 
     say("The report")
     with open_archive(store.folder / "psa.nc") as psa:
@@ -149,38 +146,12 @@ def _blocks_to_run(analysis: MainAnalysis, blocks: list[np.ndarray], store: Chec
     return blocks
 
 
-def _side_by_side(
-    analysis: MainAnalysis, blocks: list[np.ndarray], keep: Callable[[xr.Dataset], None], cases: Batch[Any]
-) -> Any:
-    """Evaluate the blocks of draws and `keep` each, and give the result of the cases.
-
-    They take turns. Draws are mostly compiled code and cases are half Python, which only one thread can run.
-    The blocks keep one turn ahead, so that there are still cases to run while the last of them is written.
-    """
-    turns = zip_longest(blocks, [None, *cases.tasks])
-    jobs = [each for pair in turns for each in pair if each is not None]
-    returned = {}
-
-    def receive(position: int, result: Any) -> None:
-        if callable(jobs[position]):
-            returned[position] = result
-        else:
-            keep(result)
-
-    stream_blocks(partial(_do, analysis), jobs, receive, "Draws")
-    return cases.finish([returned[position] for position in sorted(returned)])
-
-
-def _do(analysis: MainAnalysis, job: np.ndarray | Callable[[], Any]) -> Any:
-    return job() if callable(job) else analysis(job)
-
-
 def _write_in_order(
     blocks: list[np.ndarray],
     waiting: list[np.ndarray],
     store: Checkpoints,
     write: Callable[[xr.Dataset], None],
-) -> Callable[[xr.Dataset], None]:
+) -> Callable[[int, xr.Dataset], None]:
     """A function that keeps a finished block, and adds it to the archive once those before it are there."""
     missing, unwritten = {block[0] for block in waiting}, deque(blocks)
 
@@ -189,7 +160,7 @@ def _write_in_order(
             block = unwritten.popleft()
             write(at_hand[block[0]] if block[0] in at_hand else store.get(block))
 
-    def keep(result: xr.Dataset) -> None:
+    def keep(_position: int, result: xr.Dataset) -> None:
         store.put(result)
         missing.remove(first := result["draw"].values[0])
         catch_up({first: result})

@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import hcvecon as hv
-from hcvecon.analysis.sensitivity.one_way import batch_of_cases
 from hcvecon.files.studies.new_study import write_study
 from hcvecon.study.study import draws_of
 
@@ -132,7 +131,6 @@ def test_a_one_way_analysis_keeps_the_total_too(tmp_path):
         "name,value,distribution,source,status\nclearance,0.3,dirichlet(3; 7),mine,assumed\n"
         "svr,0.7,dirichlet(3; 7),mine,assumed\n"
     )
-    cases = [{"svr": 0.9}, {"svr": 0.9, "clearance": 0.1}, {"svr": 0.7}]
-    batch = batch_of_cases(hv.load_study(tmp_path), cases)
-    alone, both, base = batch.finish([task() for task in batch.tasks])["total infection"]
+    cases = {"alone": {"svr": 0.9}, "both": {"svr": 0.9, "clearance": 0.1}}
+    base, alone, both = hv.one_way(hv.load_study(tmp_path), cases=cases)["total infection"]
     assert alone == pytest.approx(both, rel=1e-9) != base

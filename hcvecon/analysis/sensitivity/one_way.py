@@ -6,6 +6,7 @@ Each case does no more than its changes call for: a new valuation, a run beside 
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import chain, product
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,10 @@ from hcvecon.economics.outcomes import strategy_named, threshold
 from hcvecon.economics.pairwise import verdict_of
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError, located, unknown
+from hcvecon.parameters.distributions import resolve_bounds
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.table import Parameter, fix_dirichlet_shares
-from hcvecon.simulation.batch import Batch
-from hcvecon.simulation.blocks import split
+from hcvecon.simulation.blocks import map_blocks, split
 from hcvecon.simulation.fit import begin, start_draws
 from hcvecon.simulation.provenance import provenance
 from hcvecon.simulation.search import programme_times
@@ -31,9 +32,9 @@ from hcvecon.study.study import Study, copy_for_job, draws_of
 
 BASE = "base case"
 _FIXED = " (as sized in the base case)"
-_RUNNING = "Running cases"
 
 Case = Mapping[str, Any]
+LabelledCases = dict[tuple[str, str], Case]  # by input and setting
 _DISCOUNTING = {"discount", "health_discount", "compounding", "threshold"}
 
 
@@ -80,19 +81,16 @@ def one_way(
     study = copy_for_job(study)
     if parameters is None and cases is None:
         parameters, cases = usual_cases(study)
-    return one_way_batch(study, parameters, cases, wtp, comparator).run(_RUNNING)
+    return run_cases(study, label_cases(study, parameters, cases), wtp, comparator)
 
 
-def one_way_batch(
+def label_cases(
     study: Study,
     parameters: Sequence[str] | Mapping[str, Sequence[Any]] | None,
     cases: Mapping[str, Case] | None,
-    wtp: float | None = None,
-    comparator: str | None = None,
-    checked: Mapping[tuple[str, str], Case] | None = None,
-) -> Batch[pd.DataFrame]:
-    """`checked` has further cases, by input and setting, that `study.replace` has already accepted."""
-    labelled: dict[tuple[str, str], Case] = {(BASE, ""): {}}
+) -> LabelledCases:
+    """The base case and all that `one_way` is asked for. A case that the study cannot take is refused."""
+    labelled: LabelledCases = {(BASE, ""): {}}
     for name in [parameters] if isinstance(parameters, str) else () if parameters is None else parameters:
         if isinstance(parameters, Mapping):
             values: list[Any] = list(parameters[name]) if np.ndim(parameters[name]) else [parameters[name]]
@@ -110,13 +108,16 @@ def one_way_batch(
         if name == BASE:
             raise InputError(f"{BASE!r} is the study itself. Give this case another name.")
         labelled[name, setting] = changes
-    labelled |= checked or {}
-    labels = pd.DataFrame(list(labelled), columns=["input", "setting"])
-    return (
-        _compare_cases(study, list(labelled.values()), wtp, comparator)
-        .then(lambda table: labels.join(table.reset_index("strategy")).reset_index(drop=True))
-        .then(partial(_add_attributes, study, wtp, comparator))
-    )
+    return labelled
+
+
+def run_cases(
+    study: Study, cases: LabelledCases, wtp: float | None = None, comparator: str | None = None
+) -> pd.DataFrame:
+    """The table of `one_way`."""
+    table = _compare_cases(study, list(cases.values()), wtp, comparator).reset_index("strategy")
+    labels = pd.DataFrame(list(cases), columns=["input", "setting"])
+    return _add_attributes(study, wtp, comparator, labels.join(table).reset_index(drop=True))
 
 
 def usual_cases(study: Study) -> tuple[list[str], dict[str, Case]]:
@@ -167,7 +168,7 @@ def two_way(
     ):
         raise InputError("values must map two names to lists of values, such as {'svr': [0.9, 0.99], ...}.")
     cases = [dict(zip(values, point, strict=True)) for point in product(*values.values())]
-    table = _compare_cases(study, cases, wtp, comparator).run(_RUNNING)
+    table = _compare_cases(study, cases, wtp, comparator)
     coords = {
         **{name: list(each) for name, each in values.items()},
         "strategy": list(study.design.strategies),
@@ -204,7 +205,7 @@ def _add_attributes(study: Study, wtp: float | None, comparator: str | None, fou
 
 def _compare_cases(
     study: Study, cases: Sequence[Case], wtp: float | None, comparator: str | None
-) -> Batch[pd.DataFrame]:
+) -> pd.DataFrame:
     strategies = list(study.design.strategies)
     if not strategies:
         raise InputError("This study has no strategies of its own to compare.")
@@ -216,11 +217,11 @@ def _compare_cases(
     resized = [name for name, each in study.design.strategies.items() if each.reach or each.top_up]
     sizes = size_at_point_estimate(study, begin(study, None, 1))[0] if resized else {}
     fixed_names = {name: name + _FIXED for name in resized if name in sizes}
-    batch = batch_of_cases(
+    table = _simulate_cases(
         fix_strategies(study, {fixed_names[name]: sizes[name] for name in fixed_names}), cases
     )
 
-    def rows(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    def select_rows(names: list[str]) -> pd.DataFrame:
         chosen = table.loc[list(product(range(len(cases)), names))]
         return chosen.set_axis(
             pd.MultiIndex.from_product([range(len(cases)), strategies], names=table.index.names)
@@ -230,7 +231,7 @@ def _compare_cases(
     prices = np.repeat(np.array(own if wtp is None else [wtp] * len(cases), float), len(strategies))
     effect = effect_named(study.design.economics.effect)
 
-    def increments(found: pd.DataFrame) -> pd.DataFrame:
+    def compute_increments(found: pd.DataFrame) -> pd.DataFrame:
         base = found.xs(comparator, level="strategy")
         cost = found["cost"].sub(base["cost"], level="case")
         health = effect.sign * found[effect.name].sub(base[effect.name], level="case") + 0.0
@@ -238,29 +239,17 @@ def _compare_cases(
         added = {"incremental_cost": cost, effect.increment: health, "icer": icer, "verdict": verdict}
         return pd.DataFrame(added).assign(net_benefit=prices * health - cost)
 
-    def compared(table: pd.DataFrame) -> pd.DataFrame:
-        found, totals = rows(table, strategies), ["cost", effect.name]
-        fixed = increments(rows(table, [fixed_names.get(name, name) for name in strategies])).drop(
-            columns="verdict"
-        )
-        return pd.concat(
-            [found[totals], increments(found), found.drop(columns=totals), fixed.add_prefix("fixed_")], axis=1
-        )
-
-    return batch.then(compared)
+    found, totals = select_rows(strategies), ["cost", effect.name]
+    fixed = compute_increments(select_rows([fixed_names.get(name, name) for name in strategies]))
+    fixed = fixed.drop(columns="verdict").add_prefix("fixed_")
+    return pd.concat([found[totals], compute_increments(found), found.drop(columns=totals), fixed], axis=1)
 
 
 def _range_ends(study: Study, row: Parameter) -> list[float]:
     if row.low is not None or row.high is not None or not row.uncertain or row.value is None:
         return [end for end in (row.low, row.high) if end is not None]
-    least, most = (
-        np.array(
-            study.rows[bound].value if isinstance(bound, str) else otherwise if bound is None else bound,
-            float,
-        )
-        for bound, otherwise in ((row.distribution.min, -np.inf), (row.distribution.max, np.inf))
-    )
-    ends = row.distribution.quantile(np.array([0.025, 0.975]), row.value, least, most)
+    bounds = resolve_bounds(row.distribution, {name: each.value for name, each in study.rows.items()})
+    ends = row.distribution.quantile(np.array([0.025, 0.975]), row.value, *bounds)
     return [float(f"{end:.4g}") for end in ends if row.allowed.holds(float(f"{end:.4g}"))]
 
 
@@ -276,7 +265,7 @@ def _check_case(study: Study, case: Case) -> None:
         study.replace(**case)
 
 
-def batch_of_cases(study: Study, cases: Sequence[Case]) -> Batch[pd.DataFrame]:
+def _simulate_cases(study: Study, cases: Sequence[Case]) -> pd.DataFrame:
     """Cost, QALYs, levers, outcomes in the target year and totals of events, by (case, strategy)."""
     only_valuing = study.model.prices(study.setting) | _DISCOUNTING
     valued = {name for name, row in study.rows.items() if row.value is not None} - set(study.fitted)
@@ -295,12 +284,10 @@ def batch_of_cases(study: Study, cases: Sequence[Case]) -> Batch[pd.DataFrame]:
             alone.append(i)
     groups = [(_run_as_draws, block.tolist()) for block in split(np.array(as_draws, int), study.model.block)]
     groups += [(_run_alone, [i]) for i in alone] + ([(_revalue_cases, revalued)] if revalued else [])
-
-    def joined(returned: list[list[pd.DataFrame]]) -> pd.DataFrame:
-        tables = dict(zip(chain(*(which for _, which in groups)), chain(*returned), strict=True))
-        return pd.concat(dict(sorted(tables.items())), names=["case", "strategy"])
-
-    return Batch([partial(run, study, [cases[i] for i in which]) for run, which in groups], joined)
+    tasks = [partial(run, study, [cases[i] for i in which]) for run, which in groups]
+    returned = map_blocks(call, tasks, "Running cases")
+    tables = dict(zip(chain(*(which for _, which in groups)), chain(*returned), strict=True))
+    return pd.concat(dict(sorted(tables.items())), names=["case", "strategy"])
 
 
 def _revalue_cases(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
