@@ -18,7 +18,7 @@ from hcvecon.parameters.sampling import sample, uniforms
 from hcvecon.parameters.table import Parameter
 from hcvecon.simulation.blocks import gather, map_blocks, split
 from hcvecon.simulation.fit import begin, fit_variables
-from hcvecon.simulation.provenance import provenance
+from hcvecon.simulation.results import provenance
 from hcvecon.simulation.simulate import Simulation, simulate
 from hcvecon.study.agreement import agreement, fit_warnings
 from hcvecon.study.study import MOST_DRAWS, Study, copy_for_job, draw_numbers

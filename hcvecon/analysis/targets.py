@@ -16,7 +16,7 @@ from hcvecon.economics.record import ResultRecord
 from hcvecon.errors import InputError, finite, unknown
 from hcvecon.simulation.blocks import gather
 from hcvecon.simulation.fit import fitted_draws
-from hcvecon.simulation.provenance import provenance
+from hcvecon.simulation.results import provenance
 from hcvecon.simulation.search import TargetSearch, search, target_search_of, warm_start
 from hcvecon.study.checks import calendar_of, check_chance
 from hcvecon.study.design import StudyDesign

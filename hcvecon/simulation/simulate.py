@@ -17,8 +17,7 @@ from hcvecon.simulation.blocks import gather, gather_lazily
 from hcvecon.simulation.fit import fit_and_past, fitted_draws
 from hcvecon.simulation.memory import choose_block, estimate_bytes
 from hcvecon.simulation.planning.plan import Plan, PlanRecord
-from hcvecon.simulation.provenance import provenance
-from hcvecon.simulation.results import run_strategies
+from hcvecon.simulation.results import provenance, run_strategies
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.sizing import find_study_plans, size_strategies
 from hcvecon.study.agreement import fit_warnings

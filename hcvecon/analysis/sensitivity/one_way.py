@@ -23,7 +23,7 @@ from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.table import Parameter, fix_dirichlet_shares
 from hcvecon.simulation.blocks import map_blocks, split
 from hcvecon.simulation.fit import begin, start_draws
-from hcvecon.simulation.provenance import provenance
+from hcvecon.simulation.results import provenance
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.simulate import Simulation, size_at_point_estimate
 from hcvecon.simulation.sizing import find_study_plans, fix_strategies

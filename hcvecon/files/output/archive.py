@@ -22,7 +22,7 @@ from hcvecon.economics.valuation import stamp_older_archive
 from hcvecon.errors import InputError
 from hcvecon.files.output.safely import write_atomically
 from hcvecon.simulation.memory import free_memory
-from hcvecon.simulation.provenance import versions
+from hcvecon.simulation.results import versions
 
 DRAWS_A_CHUNK = 64
 # The netCDF library crashes if two threads use it at once, even on separate files.

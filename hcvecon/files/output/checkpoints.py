@@ -19,7 +19,7 @@ from hcvecon.files.output.archive import load, write_archive
 from hcvecon.files.output.publishing import RESULTS, UNFINISHED, publish, require_room
 from hcvecon.files.output.safely import write_atomically
 from hcvecon.simulation.blocks import source_digest
-from hcvecon.simulation.provenance import versions
+from hcvecon.simulation.results import versions
 from hcvecon.study.contract.model import Model
 from hcvecon.study.study import Study, as_text
 

@@ -15,8 +15,7 @@ from hcvecon.economics.valuation import discounted, price_amounts
 from hcvecon.simulation.blocks import map_blocks
 from hcvecon.simulation.fit import fitted_starts, join_draws
 from hcvecon.simulation.planning.decisions import DecisionSpace, Stages
-from hcvecon.simulation.provenance import programme_costs, valuation_of
-from hcvecon.simulation.results import Amounts, run_with_amounts
+from hcvecon.simulation.results import Amounts, programme_costs, run_with_amounts, valuation_of
 from hcvecon.simulation.search import programme_times
 from hcvecon.study.contract.model import ResultLabels, Start
 from hcvecon.study.study import Study
