@@ -228,10 +228,8 @@ def apply_rules(study: Study, draws: Start, space: DecisionSpace) -> DecisionSpa
         if name in rules.never_cut or lever.estimated:
             lever = lever._replace(least=max(lever.least, lever.today))
         if (offer := rules.offer) and offer.outcome and name == offer.lever:
-            times, usual = (
-                model.times(setting, space.stages.start + 1),
-                model.lever_profiles(setting, draws.draws),
-            )
+            times = model.times(setting, space.stages.start + 1)
+            usual = model.lever_profiles(setting, draws.draws)
             today = model.run(setting, draws, usual, times, outputs=[offer.outcome]).outputs[offer.outcome]
             lever = lever._replace(most=min(lever.most, np.floor(offer.most_share * today[:, 0].mean())))
         if lever.least < lever.most:

@@ -87,9 +87,7 @@ class PlanRecord:
         if self.unspent is not None and self.unspent > 0.2:
             why = "the search found no use for more within the levers' limits and the rules for plans"
             if self.tightest_year is not None:
-                why = (
-                    f"it is all needed in {self.tightest_year:g}, and levers do not change from year to year"
-                )
+                why = f"it is all needed in {self.tightest_year:g}, and a lever has one level in each stage"
             said.append(f"It leaves {chance_words(self.unspent)} of its budget unspent: {why}.")
         return said
 
@@ -263,12 +261,14 @@ def find_plan(
     named = spec.reach if isinstance(spec.reach, str) else None
     held = {**(with_schedules(study.design.targets[named].levers) if named else {}), **(held or {})}
     draws, budget, wtp = fit_draws(study, np.arange(count), seed), None, None
-    asked: dict[str, Any] = {"in_stages": spec.in_stages, "scale_up": spec.scale_up, "hold": stages.hold}
+    record: dict[str, Any] = {"in_stages": spec.in_stages, "scale_up": spec.scale_up, "hold": stages.hold}
     if spec.levels is not None:  # nothing is searched for, so the rules for plans do not apply
         strategy = {**schedule_levels(study, draws, spec), **held}
-        return _describe_plan(study, draws, strategy, held, stages.end, **asked, given=True, year=stages.year)
+        return _describe_plan(
+            study, draws, strategy, held, stages.end, **record, given=True, year=stages.year
+        )
     if spec.wtp is not None:
-        wtp = asked["wtp"] = _read_wtp(study, spec)
+        wtp = record["wtp"] = _read_wtp(study, spec)
         stages = replace(stages, year=max([stages.year, *(each.year or 0 for each in rivals)]))
     elif spec.budget == "now":
         usual = evaluate_strategy(study, draws, {}, stages.end).spending.sum(axis=2)
@@ -282,20 +282,20 @@ def find_plan(
         meet_target = search.meet_target_in_stages if spec.in_stages else search.meet_target_at_one_level
         found = meet_target(study, space, draws, goals, spec.chance)
         stages = found.space.stages
-        asked |= {"reach": named, "chance_asked": spec.chance, "hold": stages.hold}
-        asked |= {"year": stages.year if spec.in_stages and found.goals else None}
+        record |= {"reach": named, "chance_asked": spec.chance, "hold": stages.hold}
+        record |= {"year": stages.year if spec.in_stages and found.goals else None}
     else:
         found = search.maximise_benefit(study, space, draws, wtp, budget)
     if found.goals and validate:
         fresh = fit_draws(study, np.arange(count, 2 * count), seed)
         shortfall = Evaluator(study, found.space, found.goals).evaluate(found.x[None], fresh)[0].shortfall
-        asked["chance"] = float((shortfall <= 0).all(axis=1).mean())
+        record["chance"] = float((shortfall <= 0).all(axis=1).mean())
     strategy, end = found.space.make_strategy(found.x), stages.end
     if wtp is not None and (rival := _find_unbeaten(study, draws, wtp, strategy, rivals)):
         strategy, end = rival.levers, rival.until
-    asked |= {"status": found.status, "reached": found.reached, "earliest_year": found.earliest_year}
-    asked |= {"binding": list(found.binding), "left_out": list(found.left_out)}
-    plan = _describe_plan(study, draws, strategy, held, end, **asked)
+    record |= {"status": found.status, "reached": found.reached, "earliest_year": found.earliest_year}
+    record |= {"binding": list(found.binding), "left_out": list(found.left_out)}
+    plan = _describe_plan(study, draws, strategy, held, end, **record)
     if budget is not None:
         plan = _add_budget(plan, np.atleast_2d(budget).mean(axis=0))
     if plan.status != "converged":

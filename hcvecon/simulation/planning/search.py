@@ -76,9 +76,8 @@ class Optimiser:
 
         def measure(x: np.ndarray, found: Evaluation | None = None) -> np.ndarray:
             found = found or self.evaluate(x)
-            return np.concatenate(
-                [score(found), [self.count_added_deaths(found)], self.check_offer(x, found)]
-            )
+            rules = np.append(self.count_added_deaths(found), self.check_offer(x, found))
+            return np.append(score(found), rules)
 
         def differentiate(count: int, x: np.ndarray, columns: np.ndarray) -> np.ndarray:
             here, steps = self.evaluate(x), STEP_SIZE * measure_size(x) * np.where(x > 0.98, -1, 1)
@@ -121,11 +120,8 @@ class Optimiser:
         offer = study.design.plan.offer
         if not space.in_stages or offer is None or offer.lever not in space.levers:
             return np.zeros(0)
-        lever, levels, stage = (
-            space.levers[offer.lever],
-            space.to_levels(x),
-            space.locate_by_year(offer.lever, years),
-        )
+        lever, levels = space.levers[offer.lever], space.to_levels(x)
+        stage = space.locate_by_year(offer.lever, years)
         steps, path = space.trace_path(offer.lever, levels[None])
         # The trifle keeps the ratios finite, and makes an offer of nothing count as all taken.
         trifle = 1e-3 * lever.most
@@ -144,6 +140,7 @@ class Optimiser:
             case_finding += raised
         # A year may have people waiting, or pay to find more, but not both. Those who wait today cannot all
         # be treated before the courses have been scaled up.
+        # The weight keeps the rule's tolerance from letting any real case finding through.
         waiting = np.minimum(np.log((1 + offer.least_spare) * taken / offered), 30 * case_finding)
         return np.append(np.log(unused), waiting[years >= space.stages.start + space.stages.scale_up])
 
@@ -219,28 +216,25 @@ def maximise_benefit(
     def value(x: np.ndarray) -> float:
         return gain(optimiser.evaluate(x)).mean()
 
+    def is_feasible(x: np.ndarray) -> bool:
+        return excess(x) <= 0 and optimiser.keeps_rules(x)
+
     # Testing is worth nothing without courses, nor courses without testing, so one start has some of both.
     moderate = usual + 0.25 * (1 - usual)
     found = optimiser.optimise(score, lambda each, count: _stratify(gain(each), count), usual, moderate)
     x = optimiser.drop_trifles(found)
     x = _restore(lambda y: optimiser.count_added_deaths(optimiser.evaluate(y)), x, np.maximum(x, usual))
     x = _restore(excess, x, found.x, np.minimum(x, usual), usual, least)
+    # Each step that tidies the optimum is undone if it breaks a rule or loses much.
     for whole in (space.round_levels(x, direction) for direction in (np.round, np.floor)):
-        if (
-            excess(whole) <= 0
-            and optimiser.keeps_rules(whole)
-            and value(x) - value(whole) <= 0.003 * abs(value(x))
-        ):
+        if is_feasible(whole) and value(x) - value(whole) <= 0.003 * abs(value(x)):
             x = whole
             break
-    affordable = (
-        each
-        for each in (usual, x if optimiser.keeps_rules(x) or excess(found.x) > 0 else found.x, least)
-        if excess(each) <= 0
-    )
-    x = max(affordable, key=lambda each: (optimiser.keeps_rules(each), value(each)))
+    x = x if is_feasible(x) or not is_feasible(found.x) else found.x
+    affordable = [each for each in (usual, x, least) if excess(each) <= 0]
+    x = max(affordable, key=lambda each: (is_feasible(each), value(each)))
     forgone = value(found.x) - value(x) > 0.02 * abs(value(x)) + 1e-3 * abs(value(moderate))
-    return Decision(space, x, _judge_search(found, not forgone) if optimiser.keeps_rules(x) else "infeasible")
+    return Decision(space, x, _judge_search(found, not forgone) if is_feasible(x) else "infeasible")
 
 
 def _judge_search(found: Minimum, kept: bool) -> SearchStatus:
@@ -251,11 +245,8 @@ def _limit_spending(optimiser: Optimiser, budget: np.ndarray | None) -> Callable
     """A function that gives each year's overspend, as a share of the money that there is to allocate."""
     if budget is None:
         return lambda found: np.array([-1.0])
-    study, space, mean = (
-        optimiser.evaluator.study,
-        optimiser.evaluator.space,
-        np.atleast_2d(budget).mean(axis=0),
-    )
+    study, space = optimiser.evaluator.study, optimiser.evaluator.space
+    mean = np.atleast_2d(budget).mean(axis=0)
     least = optimiser.evaluate(np.zeros(len(space.names)))
     floor = least.spending.sum(axis=2).mean(axis=0)
     if (floor > mean * (1 + SOLVER_ERROR)).any():
@@ -269,9 +260,8 @@ def _limit_spending(optimiser: Optimiser, budget: np.ndarray | None) -> Callable
 
     def need(found: Evaluation) -> np.ndarray:
         spent = found.spending.sum(axis=2)
-        return spent.mean(axis=0) + (
-            STANDARD_ERRORS * standard_error(spent - budget) if budget.ndim > 1 else 0
-        )
+        room = STANDARD_ERRORS * standard_error(spent - budget) if budget.ndim > 1 else 0
+        return spent.mean(axis=0) + room
 
     limit = mean * (1 - 10 * SOLVER_ERROR)
     for found in (least, optimiser.evaluate(space.status_quo)):  # these need no room, if they are affordable
@@ -315,9 +305,8 @@ def _minimise_cost(
 
     def score(found: Evaluation) -> np.ndarray:
         # Each goal alone is implied by all together, but shows the search a goal that is about to bind.
-        together, alone = (
-            take_quantile(x, chance, smooth=True) for x in (miss(found).max(axis=2), miss(found))
-        )
+        together = take_quantile(miss(found).max(axis=2), chance, smooth=True)
+        alone = take_quantile(miss(found), chance, smooth=True)
         return np.concatenate([[found.cost.mean()], together, alone.ravel()])
 
     def subsample(found: Evaluation, count: int) -> np.ndarray:
@@ -347,11 +336,11 @@ def meet_target_in_stages(
     study: Study, space: DecisionSpace, draws: Start, goals: Sequence[Target], chance: float
 ) -> Decision:
     """The cheapest plan that meets the goals and keeps them met, in the first year when one can."""
-    asked, attempts = space.stages, space.stages.list_postponements(study.setting.calendar.horizon)
+    first, attempts = space.stages, space.stages.list_postponements(study.setting.calendar.horizon)
 
     def list_goals(stages: Stages, chosen: Sequence[Target]) -> list[Target]:
         """Each in its year and in every year of the hold, along (year, goal) when reshaped."""
-        due = [(x.year or 0) if stages.year == asked.year else stages.year for x in chosen]
+        due = [(x.year or 0) if stages.year == first.year else stages.year for x in chosen]
         years = range((stages.hold or 0) + 1)
         return [replace(x, year=year + i) for i in years for x, year in zip(chosen, due, strict=True)]
 
@@ -362,10 +351,8 @@ def meet_target_in_stages(
 
     # The maximum effort has every lever at its most; one that only shares out another is tried at both ends.
     ends = [(1.0, 0.0) if name in study.design.search.allocation else (1.0,) for name in space.levers]
-    efforts, endless = (
-        np.array(list(product(*ends))),
-        replace(space, stages=replace(asked, hold=None, until=None)),
-    )
+    efforts = np.array(list(product(*ends)))
+    endless = replace(space, stages=replace(first, hold=None, until=None))
     every = list(dict.fromkeys(goal for stages in attempts for goal in list_goals(stages, goals)))
     shortfalls = np.stack([x.shortfall for x in Evaluator(study, endless, every).evaluate(efforts, draws)], 1)
 
@@ -382,7 +369,7 @@ def meet_target_in_stages(
             most = np.array([effort[name] for name in evaluator.space.names])
             found = _minimise_cost(evaluator, draws, chance, miss, most)
             if found.status != "gave up":
-                late = stages.year > asked.year
+                late = stages.year > first.year
                 return found._replace(
                     status="gave up" if gave_up else found.status,
                     goals=evaluator.goals[: len(kept)],
