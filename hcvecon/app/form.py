@@ -9,7 +9,7 @@ from pydantic import BaseModel
 import hcvecon as hv
 from hcvecon.app.project import Project, ProjectLabel, draft_project, save_draft
 from hcvecon.files.studies.country import blank_study
-from hcvecon.files.studies.new_study import write_as_it_is
+from hcvecon.files.studies.new_study import write_unchanged
 from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.observations import COLUMNS
 from hcvecon.study.study import outputs_of
@@ -79,7 +79,7 @@ def _create_project(folder: Path, study: hv.Study, prompted: bool, origin: str) 
         **{f"inputs.{name}.value": form.inputs[name].usual for name in inputs if name not in unset},
     }
     with draft_project(folder) as draft:
-        write_as_it_is(draft.start, study, prompted=prompted)
+        write_unchanged(draft.start, study, prompted=prompted)
         (draft.folder / "form.json").write_text(form.model_dump_json(), encoding="utf-8")
         label = ProjectLabel(kind="study", title=study.design.title or study.name, origin=origin)
         return save_draft(draft, label, {key: text for key, text in cells.items() if text})

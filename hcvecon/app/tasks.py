@@ -11,7 +11,7 @@ import hcvecon as hv
 from hcvecon.app.form_parsing import validate_form
 from hcvecon.app.project import RESULTS, Cells, Project
 from hcvecon.files.output.safely import make_folder, write_atomically
-from hcvecon.files.studies.new_study import write_as_it_is
+from hcvecon.files.studies.new_study import write_unchanged
 
 QUICK_DRAWS = 64
 
@@ -51,7 +51,7 @@ def run_study(
     """The study is written out and run from its files, as the command line would run it."""
     if not (folder / "study.zip").exists():
         shutil.rmtree(folder / "study", ignore_errors=True)  # a kill may have left half of it
-        write_as_it_is(folder / "study", _parse_study(project, figures, strategies))
+        write_unchanged(folder / "study", _parse_study(project, figures, strategies))
         with write_atomically(folder / "study.zip") as file:
             shutil.make_archive(str(file.with_suffix("")), "zip", folder, "study")
     _keep_brief(hv.run_study(folder / "study", folder / RESULTS, draws, overwrite=True), folder)

@@ -42,7 +42,7 @@ def declare(_: ModelSetting) -> Compartments:
     model.flow("cure", "in treatment", "immune", ending * svr * immune, "cure")
     model.flow("failure", "in treatment", "treatment failed", ending * (1 - svr))
 
-    model.output("prevalence", prevalence, "share", "chronic prevalence among current injectors")
+    model.output("prevalence", prevalence, "share", "chronic prevalence among people who inject drugs")
     model.output("incidence", flow_total("infection"), "infections a year", "new chronic infections")
     model.output("courses_used", flow_total("treatment"), "courses a year", "courses started")
     model.output("liver_deaths", 0, "deaths a year", "liver-related deaths, which this model leaves out")
@@ -78,7 +78,7 @@ def figures(analyses: Analyses) -> dict[str, float]:
 
 
 def exhibits(analyses: Analyses) -> list[TableOrFigure]:
-    x, y, height = "Courses a year per 1,000 injectors", "Injecting career (years)", "Fall in prevalence (%)"
+    x, y, height = "Courses a year per 1,000 PWID", "Injecting career (years)", "Fall in prevalence (%)"
     rows = [
         {x: courses, y: years, height: fall}
         for years in FIGURE_CAREERS
@@ -89,7 +89,7 @@ def exhibits(analyses: Analyses) -> list[TableOrFigure]:
     calendar = analyses.setting.calendar
     few, many = _falls(analyses, (13, 25))
     headline = (
-        f"Treating 13 of every 1,000 injectors a year cuts the share infected by {few:.0f}% in "
+        f"Treating 13 of every 1,000 people who inject drugs a year cuts the share infected by {few:.0f}% in "
         f"{calendar.horizon - calendar.start:g} years, and treating 25 cuts it by {many:.0f}%."
     )
     caption = (

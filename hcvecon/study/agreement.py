@@ -62,7 +62,7 @@ def figure(value: float, share: bool) -> str:
     return f"{number(100 * value)}%" if share else about(value)
 
 
-def strained(rows: Mapping[str, Parameter], parameters: xr.DataArray) -> list[str]:
+def describe_strained_priors(rows: Mapping[str, Parameter], parameters: xr.DataArray) -> list[str]:
     """A sentence for each fitted parameter that the observations have forced far from its prior."""
     found = []
     for name, row in rows.items():
@@ -77,7 +77,7 @@ def strained(rows: Mapping[str, Parameter], parameters: xr.DataArray) -> list[st
     return found
 
 
-def unsettled(settled: xr.DataArray, point: bool) -> list[str]:
+def describe_unconverged(settled: xr.DataArray, point: bool) -> list[str]:
     """Names the draws whose fit did not converge."""
     numbers = settled["draw"].values[~settled.values.astype(bool)]
     if not len(numbers):
@@ -101,5 +101,7 @@ def fit_warnings(result: xr.Dataset, rows: Mapping[str, Parameter]) -> list[str]
             0, "No parameter has the status fitted, so the observations are compared and not fitted."
         )
     return (
-        found + strained(rows, result["parameters"]) + unsettled(result["fit_settled"], record.seed is None)
+        found
+        + describe_strained_priors(rows, result["parameters"])
+        + describe_unconverged(result["fit_settled"], record.seed is None)
     )

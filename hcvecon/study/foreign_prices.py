@@ -13,18 +13,20 @@ PLACEHOLDER = "Placeholder"  # how the source of such a row begins
 _UNCONVERTED = re.compile(r"; in ([^;]*), not converted$")
 
 
-def unmarked(source: str) -> str:
+def strip_currency_note(source: str) -> str:
     return _UNCONVERTED.sub("", source)
 
 
-def relabelled(row: Parameter, own: str, currency: str) -> Parameter:
+def mark_unconverted(row: Parameter, own: str, currency: str) -> Parameter:
     """A row whose price, if it is one, was in the currency `own` and is now counted in `currency`."""
     if not (row.value and row.unit.startswith("currency")):
         return row
     own = found[1] if (found := _UNCONVERTED.search(row.source)) else own
     if own in (currency, ""):
-        return replace(row, source=unmarked(row.source))
-    return replace(row, source=f"{unmarked(row.source)}; in {own}, not converted", status="assumed")
+        return replace(row, source=strip_currency_note(row.source))
+    return replace(
+        row, source=f"{strip_currency_note(row.source)}; in {own}, not converted", status="assumed"
+    )
 
 
 def price_warnings(rows: Mapping[str, Parameter], currency: str) -> list[str]:

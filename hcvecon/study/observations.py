@@ -67,6 +67,16 @@ def words_of(text: object) -> str:
     return " ".join(re.findall(r"[^\W_]+", str(text).casefold()))
 
 
+def fold_synonyms(text: str) -> str:
+    """Its words, with one term for each thing that studies and their versions have had several terms for."""
+    words = re.sub(r"\b(?:current )?(?:injectors|people who inject drugs)\b", "pwid", words_of(text))
+    return re.sub(
+        r"\b(?:ost|opioid substitution|opioid agonist therapy)\b",
+        "oat",
+        re.sub(r"(?<=pwid) who (?:are|were)", "", words),
+    )
+
+
 def column_of(heading: object) -> str | None:
     """The column that a heading names, or None for any other. One that may be a misspelling is refused.
 
@@ -115,11 +125,13 @@ def require_whole_rows(others: pd.DataFrame, rows: pd.DataFrame) -> None:
             logging.getLogger("hcvecon").warning(f"The observations' column {heading!r} is not read.")
 
 
-def outcome_named(written: str, outputs: Outputs) -> str:
+def find_outcome(written: str, outputs: Outputs) -> str:
     """An outcome by its name in any capitals, or by its words. One that is unknown is left for the check."""
     name, words = written.replace(" ", "_"), words_of(written)
     by_name = [each for each in outputs if words_of(each) == words]
-    by_words = [each for each, (_, long_name) in outputs.items() if words_of(long_name) == words]
+    by_words = [
+        each for each, (_, long_name) in outputs.items() if fold_synonyms(long_name) == fold_synonyms(written)
+    ]
     found = by_name or by_words
     return found[0] if name not in outputs and len(found) == 1 else name
 
@@ -140,20 +152,20 @@ def years_of(year: Any, end_year: Any, units: str, notes: list[str]) -> tuple[An
     """`year` and `end_year` as instants. A number is one already, and a blank is left as it is."""
     year, end_year = _as_number(year), _as_number(end_year)
     if not _is_plain(end_year):
-        end_year = _taken(end_year, read_date(end_year).end, notes)
+        end_year = _note_date(end_year, read_date(end_year).end, notes)
     if _is_plain(year):
         return year, end_year
     period = read_date(year)
     if end_year != "":
-        return _taken(year, period.first, notes), end_year
+        return _note_date(year, period.first, notes), end_year
     if units.startswith("courses"):
         return _total_over(year, period, notes)
     if is_a_yearly_count(units) and period.end - period.first > 2:
         raise InputError(
-            f"A figure for {_shown(year)} could be a total or a yearly mean. For a total, give the year "
+            f"A figure for {_quote_date(year)} could be a total or a yearly mean. For a total, give the year "
             f"{period.first:g} and the end_year {period.end:g}. For a mean, give the year {period.middle:g}."
         )
-    _taken(year, period.middle, notes)
+    _note_date(year, period.middle, notes)
     if period.end > period.first:
         notes[-1] += ", its middle"
     if is_a_yearly_count(units):
@@ -165,11 +177,11 @@ def _total_over(written: Any, period: Period, notes: list[str]) -> tuple[float, 
     """Registers give courses as totals, often since the programme began."""
     if period.end - period.first < 1:
         raise InputError(
-            f"Courses at {_shown(written)} could be one year's or all so far. Give the first year that they "
-            "cover as year, and this date as end_year."
+            f"Courses at {_quote_date(written)} could be one year's or all so far. Give the first year that "
+            "they cover as year, and this date as end_year."
         )
     first, end = moment_words(period.first), moment_words(period.end)
-    notes.append(f"{_shown(written)} was taken as a total from {first} to {end}")
+    notes.append(f"{_quote_date(written)} was taken as a total from {first} to {end}")
     return period.first, period.end
 
 
@@ -182,12 +194,12 @@ def _is_plain(cell: Any) -> bool:
     return isinstance(cell, Real) or cell == ""
 
 
-def _shown(written: Any) -> str:
+def _quote_date(written: Any) -> str:
     return repr(str(written).removesuffix(" 00:00:00"))
 
 
-def _taken(written: Any, year: float, notes: list[str]) -> float:
-    notes.append(f"{_shown(written)} was taken as {year:.6g} ({moment_words(year)})")
+def _note_date(written: Any, year: float, notes: list[str]) -> float:
+    notes.append(f"{_quote_date(written)} was taken as {year:.6g} ({moment_words(year)})")
     return round(year, 3)
 
 
@@ -246,7 +258,7 @@ def _tidy_row(
 ) -> dict[str, Any]:
     row: dict[str, Any] = {name: str(cells.get(name, "")).strip() for name in TEXTS}
     row["outcome"], row["use"] = (
-        outcome_named(row["outcome"], outputs or {}),
+        find_outcome(row["outcome"], outputs or {}),
         row["use"].casefold() or USES[0],
     )
     units = (outputs or {}).get(row["outcome"], ("", ""))[0]
@@ -326,7 +338,7 @@ def _require_consistent(row: Mapping[str, Any]) -> None:
             raise InputError(message)
 
 
-def named(row: Any, words: str = "") -> str:
+def describe_observation(row: Any, words: str = "") -> str:
     """Such as "infected_share in 2015 (ages 18+)", or with these `words` in place of the outcome's name."""
     when = (
         f"{'in' if row.year % 1 else 'at the start of'} {math.floor(row.year)}"
@@ -341,7 +353,9 @@ def check_observations(table: pd.DataFrame, labels: ResultLabels, calendar: Cale
     problems = Problems()
     row: Any
     for row in table.itertuples():
-        with problems.at(place_of(f"The observation of {named(row)}", TableCell("observations", row.Index))):
+        with problems.at(
+            place_of(f"The observation of {describe_observation(row)}", TableCell("observations", row.Index))
+        ):
             _check_row(row, labels, calendar)
     problems.raise_any()
 

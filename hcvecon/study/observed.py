@@ -13,7 +13,7 @@ from scipy import special
 from hcvecon.parameters.distributions import Z_95
 from hcvecon.strict_json import json_text, with_nan
 from hcvecon.study.contract.ages import series_name
-from hcvecon.study.observations import named, tidy_observations
+from hcvecon.study.observations import describe_observation, tidy_observations
 
 DEFAULT_ERROR = 0.15  # for a count, 95% lie from a quarter below to a third above
 _FAINT = 1e-9  # a model's 0 counts as this share of what was observed, so that it is finitely far off
@@ -26,7 +26,7 @@ class Observed:
     `offset` is added before a log is taken. It is next to nothing, unless the observed value is 0. A row that
     is a `minimum`, such as courses that had to find takers, is one that the model can only fall short of.
     `sd` is a row's whole error: that of its sampling and its `survey_error` together. `words` has each
-    row's outcome as a reader should see it, such as "share of injectors infected".
+    row's outcome as a reader should see it, such as "share of people who inject drugs who are infected".
     """
 
     table: pd.DataFrame
@@ -42,7 +42,10 @@ class Observed:
 
     def descriptions(self) -> list[str]:
         """Each row in words, such as "share of people infected in 2015 (ages 18+)"."""
-        return [named(row, words) for row, words in zip(self.table.itertuples(), self.words, strict=True)]
+        return [
+            describe_observation(row, words)
+            for row, words in zip(self.table.itertuples(), self.words, strict=True)
+        ]
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         """Values along (..., row) on the scale of their errors."""
@@ -104,8 +107,8 @@ def observed_of(
 def outcome_words(units: str, long_name: str) -> str:
     """An outcome as a reader should see it. A rate keeps its unit, which tells it from the count.
 
-    >>> outcome_words("share", "share of injectors infected")
-    'share of injectors infected'
+    >>> outcome_words("share", "share of people who inject drugs who are infected")
+    'share of people who inject drugs who are infected'
     >>> outcome_words("per 100,000 a year", "liver deaths")
     'liver deaths per 100,000 a year'
     """

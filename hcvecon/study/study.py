@@ -26,7 +26,7 @@ from hcvecon.study.contract.display import panel
 from hcvecon.study.contract.model import Model
 from hcvecon.study.contract.setting import ModelSetting
 from hcvecon.study.design import Economics, StudyDesign, Years, as_written, parse_design, with_schedules
-from hcvecon.study.foreign_prices import own_warnings, price_warnings, relabelled
+from hcvecon.study.foreign_prices import mark_unconverted, own_warnings, price_warnings
 from hcvecon.study.in_words import setting_words, strategy_words
 from hcvecon.study.observations import Outputs, check_observations, tidy_observations
 from hcvecon.study.observed import Observed, observed_of
@@ -179,7 +179,8 @@ class Study:
         rows |= fix_dirichlet_shares(self.rows, {name: rows[name].value for name in changes if name in rows})
         currency, own = str(design["economics"]["currency"]), self.design.economics.currency
         rows = {
-            name: row if name in changes else relabelled(row, own, currency) for name, row in rows.items()
+            name: row if name in changes else mark_unconverted(row, own, currency)
+            for name, row in rows.items()
         }
         design["warnings"] = own_warnings(design["warnings"], self.rows, own) + price_warnings(rows, currency)
         for warning in design["warnings"] if currency != own else ():

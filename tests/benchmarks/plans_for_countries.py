@@ -16,7 +16,7 @@ from countries import COUNTS, SHARED, study_of
 from measure import against
 
 import hcvecon as hv
-from hcvecon.files.studies.country_names import country_named
+from hcvecon.files.studies.country_names import find_country
 
 COUNTRIES, DRAWS, THRESHOLD, START = 20, 1000, 2000, 2027
 NOW, TARGET, VALUE, BUDGET = "as now", "plan for the targets", "best value", "today's spending used best"
@@ -26,7 +26,7 @@ def chosen(count=COUNTRIES):
     rows, who = [], pd.read_csv(SHARED / "hcv_who_2022.csv").dropna(subset=COUNTS).sort_values("viraemic")
     for row in who.itertuples():
         try:
-            country_named(row.iso3)
+            find_country(row.iso3)
         except hv.InputError:
             continue
         rows.append(row)

@@ -4,7 +4,7 @@ import pytest
 
 import hcvecon as hv
 from hcvecon.files.studies.country import blank_study
-from hcvecon.files.studies.country_names import country_named
+from hcvecon.files.studies.country_names import find_country
 
 TITLES = {
     "South Korea": ["Republic of Korea", "Korea, Rep.", "KOR"],
@@ -32,7 +32,7 @@ TITLES = {
 
 @pytest.mark.parametrize("title", TITLES)
 def test_a_country_has_many_names_and_one_title(title):
-    assert {country_named(name).title for name in TITLES[title]} == {title}
+    assert {find_country(name).title for name in TITLES[title]} == {title}
 
 
 def test_a_study_has_its_countrys_title():
@@ -52,4 +52,4 @@ def test_a_study_has_its_countrys_title():
 )
 def test_any_other_place_is_told_what_to_do(name, message):
     with pytest.raises(hv.InputError, match=message):
-        country_named(name)
+        find_country(name)

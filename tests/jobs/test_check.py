@@ -51,7 +51,7 @@ def test_a_problem_is_shown_with_its_place(command, tmp_path):
 
 
 def test_outcomes_are_named_in_words_that_a_result_keeps(command, georgia):
-    assert "share of injectors infected " in command("check", "georgia")[1]
+    assert "share of people who inject drugs who are infected " in command("check", "georgia")[1]
     saved = Observed.from_text(georgia.observed.as_text())
     assert saved.descriptions() == georgia.observed.descriptions()
     assert "_" not in "".join(saved.descriptions())

@@ -194,7 +194,7 @@ def test_the_lifetime_table_is_the_study_at_each_horizon():
         gain = hv.evaluate(hv.simulate(load("bristol").replace(horizon=end), strategies, by=[])).diff(
             "strategy"
         )
-        row = table.loc["Opioid substitution", str(end)]
+        row = table.loc["Opioid agonist therapy", str(end)]
         assert [row["Extra cost (£)"], row["QALYs gained"]] == pytest.approx(
             [gain["cost"].item(), gain["qaly"].item()]
         )
@@ -302,7 +302,7 @@ def test_exhibits_show_the_fit_and_what_the_effect_depends_on():
     psa = hv.simulate(study, {name: SCENARIOS[name] for name in ("baseline", "no NSP")}, draws=112, by=[])
     exhibits = {each.title: each for each in study.model.exhibits(StudyAnalyses(study, psa))}
     marks = exhibits["Fit to injecting duration"].marks.set_index(["Quantity", "Year"])
-    assert marks.loc["Long-term injectors", 2014].tolist() == pytest.approx([40, 60])
+    assert marks.loc["Long-term PWID", 2014].tolist() == pytest.approx([40, 60])
     inputs = exhibits["What the effect of “no NSP” depends on"].table["Input"]
     assert inputs[0] in ("both_relative_risk", "nsp_relative_risk")
     few = study.model.exhibits(StudyAnalyses(study, psa.isel(draw=[0, 1])))

@@ -26,7 +26,7 @@ MECHANISMS = {
         "cleaning": ({"cleaning": 0}, "Years of injecting that sustain HIV"),
     },
     "australia": {
-        "cure": ({"svr": 0}, "4,725 to injectors: prevalence"),
+        "cure": ({"svr": 0}, "4,725 to PWID: prevalence"),
         "fibrosis": (NO_FIBROSIS, "No treatment: liver deaths"),
         "relapse": ({"relapse": 0}, "Courses a year, incidence target"),
         "harm reduction": ({"harm_reduction": 0}, "Ours, no treatment: prevalence"),

@@ -15,7 +15,8 @@ from hcvecon.files.studies.parameter_table import read_parameters
 from hcvecon.models import bundled_model
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.model import Model
-from hcvecon.study.foreign_prices import relabelled, unmarked
+from hcvecon.study.foreign_prices import mark_unconverted, strip_currency_note
+from hcvecon.study.observations import fold_synonyms
 from hcvecon.wording import number
 
 STARTING_POINTS = ("template", "country")  # what `hcvecon new` starts from; not studies to run
@@ -83,11 +84,14 @@ def model_parameters(model: str) -> dict[str, Parameter]:
     return rows
 
 
+def _cite(row: Parameter) -> tuple[str, str]:
+    """A row's name and source, however an earlier version worded that."""
+    return row.name, fold_synonyms(strip_currency_note(row.source))
+
+
 def credited(row: Parameter, model: str) -> Parameter:
     """A value that was edited under its old source must not pass for that source's."""
-    cited = [
-        each.value for each in _rows_of(model) if (each.name, each.source) == (row.name, unmarked(row.source))
-    ]
+    cited = [each.value for each in _rows_of(model) if each.name == row.name and _cite(each) == _cite(row)]
     if not cited or row.value in cited:
         # "Corrected" describes a bundled value, and says nothing true of one put in its place.
         values = [each.value for each in _rows_of(model) if each.name == row.name]
@@ -96,22 +100,24 @@ def credited(row: Parameter, model: str) -> Parameter:
         )
     status = "fitted" if row.status == "fitted" else "assumed"  # an edited prior is still a prior
     return replace(
-        row, source=f"Set by the user, in place of the value from: {unmarked(row.source)}", status=status
+        row,
+        source=f"Set by the user, in place of the value from: {strip_currency_note(row.source)}",
+        status=status,
     )
 
 
 def in_currency(row: Parameter, model: str, currency: str) -> Parameter:
     """The row, marked if it is still a bundled study's price although the currency is another."""
     for own, rows in _tables_of(model):
-        if any((row.name, row.value, unmarked(row.source)) == (x.name, x.value, x.source) for x in rows):
-            return relabelled(row, own, currency)
+        if any(row.value == x.value and _cite(row) == _cite(x) for x in rows):
+            return mark_unconverted(row, own, currency)
     return row
 
 
 def inherited(rows: Mapping[str, Parameter], model: str) -> list[str]:
     """The inputs that still have a bundled study's value and source."""
-    theirs = {(row.name, row.value, row.source) for row in _rows_of(model) if row.value is not None}
-    return [name for name, row in rows.items() if (name, row.value, unmarked(row.source)) in theirs]
+    theirs = {(row.value, _cite(row)) for row in _rows_of(model) if row.value is not None}
+    return [name for name, row in rows.items() if (row.value, _cite(row)) in theirs]
 
 
 def rescale_local_spreads(rows: Mapping[str, Parameter], model: Model) -> dict[str, Parameter]:

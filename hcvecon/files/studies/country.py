@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hcvecon.errors import located
-from hcvecon.files.studies.country_names import country_named
+from hcvecon.files.studies.country_names import find_country
 from hcvecon.files.studies.load import starting_point
 from hcvecon.files.studies.un_demography import un_demography
 from hcvecon.parameters.schedule import Schedule
@@ -48,7 +48,7 @@ def country_study(
 
 def blank_study(country: str) -> Study:
     """All but the observations. It is not checked, and cannot be run."""
-    named, study = country_named(country), starting_point("country")
+    named, study = find_country(country), starting_point("country")
     start, calendar = date.today().year + 1, study.design.calendar
     years = {"start_year": start, "target_year": max(calendar.target_year or 0, start + FEWEST_YEARS)}
     settings = {

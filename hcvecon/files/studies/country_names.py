@@ -40,7 +40,7 @@ class Country:
     title: str
 
 
-def country_named(name: str) -> Country:
+def find_country(name: str) -> Country:
     """From a name in any common form, or an ISO code.
 
     >>> country_named("Egypt, Arab Rep."), country_named("civ").title

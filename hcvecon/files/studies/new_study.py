@@ -84,10 +84,10 @@ def write_study(
         study = update_study(study, starting_point) if update else _without_local_ranges(study)
     else:
         study = load_study(study_folder("template")) if country is None else blank_study(country)
-    return write_as_it_is(folder, study, workbook, prompted=country is not None)
+    return write_unchanged(folder, study, workbook, prompted=country is not None)
 
 
-def write_as_it_is(folder: Path, study: Study, workbook: bool = False, prompted: bool = False) -> list[Path]:
+def write_unchanged(folder: Path, study: Study, workbook: bool = False, prompted: bool = False) -> list[Path]:
     """`prompted` writes the figures to look for in place of the observations."""
     tables = {"parameters": _parameter_rows(study)}
     if prompted or len(study.observations):
@@ -97,7 +97,7 @@ def write_as_it_is(folder: Path, study: Study, workbook: bool = False, prompted:
         }
     settings = _settings(study, tables, "" if workbook else ".csv")
     with fill_new_folder(folder):
-        return _written(folder, study, settings, tables, workbook)
+        return _write_files(folder, study, settings, tables, workbook)
 
 
 def list_prompts(template: Template) -> pd.DataFrame:
@@ -107,7 +107,7 @@ def list_prompts(template: Template) -> pd.DataFrame:
     return table.reindex(columns=[*OBSERVATION_COLUMNS, WHERE]).assign(use="fit")
 
 
-def _written(
+def _write_files(
     folder: Path, study: Study, settings: dict[str, Any], tables: dict[str, pd.DataFrame], workbook: bool
 ) -> list[Path]:
     if workbook:
@@ -124,7 +124,7 @@ def _written(
         with write_atomically(folder / "study.xlsx") as file:
             file.write_bytes(workbook_file({**first, "settings": rows, **tables}))
         return [folder / "study.xlsx"]
-    (folder / "study.toml").write_text(_commented(study, settings), encoding="utf-8")
+    (folder / "study.toml").write_text(_format_toml(study, settings), encoding="utf-8")
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")
     return [folder / "study.toml", *(folder / f"{name}.csv" for name in tables)]
@@ -224,7 +224,7 @@ def _advice(study: Study, section: str) -> str:
     return f"{ADVICE[section]}{more.get(section, '')} {model.template.advice.get(section, '')}".strip()
 
 
-def _commented(study: Study, settings: dict[str, Any]) -> str:
+def _format_toml(study: Study, settings: dict[str, Any]) -> str:
     parts = [
         "# Fill in the rows of parameters.csv marked 'replace with yours', giving each your own source.\n"
         "# Then check [calendar] and [economics] below, and run `hcvecon check` and `hcvecon run` on "

@@ -27,8 +27,8 @@ from hcvecon.study.observations import (
     Outputs,
     Percentage,
     column_of,
+    find_outcome,
     is_a_yearly_count,
-    outcome_named,
     tidy_observations,
     words_of,
 )
@@ -117,7 +117,7 @@ def _read_numbers(
     powers = {name: split_unit(_WITH_INTERVAL.sub("", table.headings[i]))[1] for name, i in positions.items()}
     guessed, bare = [], []
     for row, cells in enumerate(rows):
-        units = outputs.get(outcome_named(tidy(cells.get("outcome")), outputs), ("", ""))[0]
+        units = outputs.get(find_outcome(tidy(cells.get("outcome")), outputs), ("", ""))[0]
         printed = cells.pop("as printed", False)
         with table.problems.at(table.place(row, positions.get("value"))):
             _read_estimate(cells, mark, powers, units)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from hcvecon.engine.cohort.life_table import LifeTable
 from hcvecon.errors import InputError, finite, unknown
-from hcvecon.files.studies.country_names import country_named
+from hcvecon.files.studies.country_names import find_country
 from hcvecon.files.studies.un_demography import remove_pandemic
 
 SEXES = ("both", "female", "male")
@@ -26,7 +26,7 @@ def un_life_table(country: str, year: float, sex: str = "both") -> LifeTable:
 
     if sex not in SEXES:
         raise unknown("sex", sex, SEXES)
-    name = country_named(country).key
+    name = find_country(country).key
 
     def in_year(which: str, age: str, value: str) -> pd.DataFrame:
         """Along (age, sex)."""

@@ -11,7 +11,7 @@ from hcvecon.errors import InputError
 from hcvecon.models.australia.flows import CHRONIC, CURRENT, FORMER, NEWCOMER, burn_in_compartments
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.compartmental import calibrated
+from hcvecon.study.contract.compartmental import calibrate_rate
 from hcvecon.study.contract.model import Era, Start
 from hcvecon.study.contract.setting import ModelSetting
 
@@ -36,12 +36,12 @@ def burn_in(
 
 
 def _first_state(model: Compartments, draws: Draws) -> np.ndarray:
-    injectors = draws["cohort"] * draws["initial_injecting"]
+    pwid = draws["cohort"] * draws["initial_injecting"]
     return model.state(
         draws.size,
-        (NEWCOMER, injectors * (1 - draws["initial_prevalence"])),
-        ({**NEWCOMER, "stage": "F0"}, injectors * draws["initial_prevalence"]),
-        ({**NEWCOMER, **FORMER}, draws["cohort"] - injectors),
+        (NEWCOMER, pwid * (1 - draws["initial_prevalence"])),
+        ({**NEWCOMER, "stage": "F0"}, pwid * draws["initial_prevalence"]),
+        ({**NEWCOMER, **FORMER}, draws["cohort"] - pwid),
     )
 
 
@@ -49,7 +49,7 @@ def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapp
     calendar = setting.calendar
     if calendar.burn_in >= calendar.calibration:
         raise InputError("This model needs a burn_in_year before the calibration_year.")
-    draws, state = _scaled(model, setting, draws, levers)
+    draws, state = _scale_to_population(model, setting, draws, levers)
     baseline = {}
     if calendar.baseline < calendar.calibration:
         outputs = burn_in(setting, draws, levers, [calendar.baseline], list(model.outputs)).outputs
@@ -67,47 +67,47 @@ def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapp
     )
 
 
-def _scaled(
+def _scale_to_population(
     model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]
 ) -> tuple[Draws, np.ndarray]:
     """Calibrated draws with their weights, and the simulated people in the calibration year.
 
     Courses given before that year are in real people, so they need the weights, which in turn depend on
-    them. Then the fit is repeated until the weights settle.
+    them. Then the fit is repeated until the weights converge.
     """
     given = setting.history.get("courses")
     treated = given is not None and any(year < setting.calendar.calibration for year in given.years)
     weights = np.stack([draws["pwid"], draws["former_infected"]]) / draws["cohort"]
     rate, state = np.empty(draws.size), np.empty((draws.size, len(model)))
-    unsettled = np.arange(draws.size)
+    unconverged = np.arange(draws.size)
     for attempt in range(MOST_PASSES):
-        some = draws.take(unsettled).assign(
-            current_weight=weights[0, unsettled], former_weight=weights[1, unsettled]
+        some = draws.take(unconverged).assign(
+            current_weight=weights[0, unconverged], former_weight=weights[1, unconverged]
         )
         past = levers if attempt else {**levers, "courses": Profile.of(0)}
-        rate[unsettled], fitted = _calibrated(setting, some, past)
-        state[unsettled] = fitted
+        rate[unconverged], fitted = _fit_infection_rate(setting, some, past)
+        state[unconverged] = fitted
         simulated = [
             fitted[:, model.select(who)].sum(axis=1) for who in (CURRENT, {**FORMER, "stage": CHRONIC})
         ]
         if not np.all(simulated):
             raise InputError("The burn-in leaves nobody infected to scale up. Check initial_prevalence.")
         needed = np.stack([some["pwid"], some["former_infected"]]) / simulated
-        moved = np.abs(needed / weights[:, unsettled] - 1).max(axis=0) > 1e-6
+        moved = np.abs(needed / weights[:, unconverged] - 1).max(axis=0) > 1e-6
         # Half steps, because more weight means fewer simulated courses, and whole steps would overshoot.
-        weights[:, unsettled] = np.sqrt(needed * weights[:, unsettled]) if attempt else needed
-        unsettled = unsettled[moved & treated]
-        if not unsettled.size:
+        weights[:, unconverged] = np.sqrt(needed * weights[:, unconverged]) if attempt else needed
+        unconverged = unconverged[moved & treated]
+        if not unconverged.size:
             return draws.assign(
                 infection_rate=rate, current_weight=weights[0], former_weight=weights[1]
             ), state
     raise InputError(
-        f"For {draws.name_of(unsettled[0])}, no epidemic fits both the courses given before "
+        f"For {draws.name_of(unconverged[0])}, no epidemic fits both the courses given before "
         f"{setting.calendar.calibration:g} and the numbers infected then. Calibrate to an earlier year."
     )
 
 
-def _calibrated(
+def _fit_infection_rate(
     setting: ModelSetting, draws: Draws, levers: Mapping[str, Profile]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The infection rate, and the people that it leads to in the calibration year."""
@@ -132,7 +132,7 @@ def _calibrated(
         missed[positions] = np.abs(found - some["target_prevalence"])
         return found
 
-    fitted = calibrated(
+    fitted = calibrate_rate(
         draws,
         "infection_rate",
         "target_prevalence",

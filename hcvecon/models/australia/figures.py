@@ -108,11 +108,11 @@ def _table_a1(analyses: Analyses) -> dict[str, float]:
     for name, curve in MARKETS.items():
         variant = analyses.replace(drug_market=Schedule(curve, "linear"))
         result = variant.simulate({"none": {}}, by=["injecting"]).isel(strategy=0, draw=0)
-        injectors = result["population"].isel(time=0).sel(stratum="current")
+        pwid = result["population"].isel(time=0).sel(stratum="current")
         found[f"{name} early"] = float(
-            100 * injectors.sel(stage=["F0", "F1"]).sum() / injectors.sel(stage=CHRONIC).sum()
+            100 * pwid.sel(stage=["F0", "F1"]).sum() / pwid.sel(stage=CHRONIC).sum()
         )
-        found[f"{name} late"] = float(100 * injectors.sel(stage=["F3", "F4"]).sum() / injectors.sum())
+        found[f"{name} late"] = float(100 * pwid.sel(stage=["F3", "F4"]).sum() / pwid.sum())
 
         fitted = variant.sample().assign(**result["parameters"].to_series().to_dict())
         calendar = variant.setting.calendar

@@ -43,10 +43,10 @@ def course_uptake(eligible: dict[Group, Expression], leftovers: str) -> dict[Gro
     """Courses per eligible person a year in each group."""
     courses, advanced_share, most = lever("courses"), lever("advanced_share"), parameter("max_uptake")
     advanced = eligible["current", True] + eligible["former", True]
-    injectors = eligible["current", True] + eligible["current", False]
-    # Injectors with advanced disease belong to both priority groups; this is the appendix's omega.
+    pwid = eligible["current", True] + eligible["current", False]
+    # PWID with advanced disease belong to both priority groups; this is the appendix's omega.
     overlap = capped(
-        share(eligible["current", True], advanced_share * advanced + (1 - advanced_share) * injectors), 1
+        share(eligible["current", True], advanced_share * advanced + (1 - advanced_share) * pwid), 1
     )
     offered = {
         ("current", True): courses * overlap,
@@ -57,7 +57,7 @@ def course_uptake(eligible: dict[Group, Expression], leftovers: str) -> dict[Gro
     taken = {group: capped(offered[group], most * size) for group, size in eligible.items()}
 
     def counted(amount: Expression, group: Group) -> Expression:
-        # In simulated people, a course that one current injector leaves over treats several former ones.
+        # In simulated people, a course that one current PWID leaves over treats several former ones.
         return amount / parameter(f"{group[0]}_weight") if leftovers == "simulated people" else amount
 
     left_over = sum(counted(offered[group] - taken[group], group) for group in eligible)
@@ -87,11 +87,11 @@ def _compartments(setting: ModelSetting, scaling: str) -> Compartments:
     )
     if setting.options["harm_reduction_for"] == "treatment only":
         harm_reduction *= share(lever("courses"), lever("courses"))  # 1 while courses are offered, or else 0
-    _infection(model, parameter("infection_rate") * market * (1 - harm_reduction))
-    _liver_disease(model)
-    _treatment(model, setting.options)
-    _demography(model, market, scaling)
-    _outputs(model)
+    _add_infection(model, parameter("infection_rate") * market * (1 - harm_reduction))
+    _add_liver_disease(model)
+    _add_treatment(model, setting.options)
+    _add_demography(model, market, scaling)
+    _add_outputs(model)
     return model
 
 
@@ -99,7 +99,7 @@ def _rate(name: str) -> Expression:
     return annual_rate(parameter(name))
 
 
-def _infection(model: Compartments, infection_rate: Expression) -> None:
+def _add_infection(model: Compartments, infection_rate: Expression) -> None:
     force = infection_rate * share(
         people(stage=["A", *CHRONIC], injecting="current"), people(injecting="current")
     )
@@ -112,7 +112,7 @@ def _infection(model: Compartments, infection_rate: Expression) -> None:
     model.flow("chronic infection", "A", "F0", acute_ends * (1 - clearance), events="diagnosis")
 
 
-def _liver_disease(model: Compartments) -> None:
+def _add_liver_disease(model: Compartments) -> None:
     for stage, worse in pairwise(FIBROSIS):
         rate = by("injecting", {who: _rate(f"{stage}_to_{worse}_{who}".lower()) for who in INJECTING})
         model.flow("fibrosis", stage, worse, rate, events="cirrhosis" if worse == "F4" else ())
@@ -127,7 +127,7 @@ def _liver_disease(model: Compartments) -> None:
     model.flow("first year survived", "LT1", "LT2", 1)
 
 
-def _treatment(model: Compartments, options: Mapping[str, str]) -> None:
+def _add_treatment(model: Compartments, options: Mapping[str, str]) -> None:
     advanced = ["F3", "F4", *TREATABLE[options["treatable"]]]
     admitted = FAILURE if options["retreatment"] == "allowed" else "never failed"
     groups = {(who, stages is advanced): stages for who in INJECTING for stages in (EARLY, advanced)}
@@ -150,7 +150,7 @@ def _treatment(model: Compartments, options: Mapping[str, str]) -> None:
         model.flow("cure", treated, cured, WEEKS_A_YEAR / parameter("treatment_weeks"), "cure")
 
 
-def _demography(model: Compartments, market: Schedule, scaling: str) -> None:
+def _add_demography(model: Compartments, market: Schedule, scaling: str) -> None:
     for age, older in pairwise(AGES):
         model.flow("ageing", {"age": age}, {"age": older}, 1 / (int(older[:2]) - int(age[:2])))
 
@@ -176,17 +176,17 @@ def _demography(model: Compartments, market: Schedule, scaling: str) -> None:
         model.entry("entry", NEWCOMER, maximum(lost, 0), "entry")
 
 
-def _outputs(model: Compartments) -> None:
-    injectors, everyone = people(injecting="current"), parameter("total_population")
+def _add_outputs(model: Compartments) -> None:
+    pwid, everyone = people(injecting="current"), parameter("total_population")
     infections, deaths = flow_total("infection"), flow_total("liver death")
     chronic = people(stage=CHRONIC, injecting="current")
-    model.output("prevalence", chronic / injectors, "share", "chronic prevalence among current injectors")
+    model.output("prevalence", chronic / pwid, "share", "chronic prevalence among people who inject drugs")
     model.output("incidence", infections, "infections a year", "new infections")
     model.output("liver_deaths", deaths, "deaths a year", "liver-related deaths")
     model.output(
         "incidence_per_100_injectors",
-        100 * infections / injectors,
-        "per 100 injectors a year",
+        100 * infections / pwid,
+        "per 100 PWID a year",
         "new infections",
     )
     model.output("incidence_per_100000", 1e5 * infections / everyone, "per 100,000 a year", "new infections")

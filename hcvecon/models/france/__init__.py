@@ -51,6 +51,7 @@ MODEL = CascadeModel(
     options={"replacements": ("not counted", "counted")},
     tables={"network": InputTable(COLUMNS, (), edge_table)},
     burden={step: {"care": care} for step, care in STEPS.items()},
+    labels={"new injector": "new to injecting"},
     cascade={
         "chronically infected, or cured": {"care": [*CHRONIC, "cured"]},
         "diagnosed": {"care": ["diagnosed", "linked", *_TREATED]},

@@ -167,7 +167,7 @@ def _leaving() -> Iterator[Transition]:
 
 
 def _death(clock: str, where: Where, rate: str, event: str, entry: str) -> Iterator[Transition]:
-    """A new injector takes the same place in the network."""
+    """A new PWID takes the same place in the network."""
     newcomer = {"care": "new injector", "liver": "F0/F1", **CURRENT, "entry": entry}
     by_sex: dict[str, Rate] = {
         "men": lambda p: p[rate] * p["men"],

@@ -78,7 +78,7 @@ def exhibits(analyses: Analyses) -> list[TableOrFigure]:
         TableOrFigure(
             "Main outcomes",
             f"Means of {psa.sizes['draw']:,} draws. Prevalence is among everyone alive, and incidence is per "
-            "100 susceptible current injectors a year. Changes are from the first strategy.",
+            "100 susceptible people who inject drugs a year. Changes are from the first strategy.",
             headline_table(psa),
             headline=_headline(headlines(psa, early, late), first, then),
         ),

@@ -33,13 +33,13 @@ MOST_PEOPLE, MOST_PARTNERSHIPS = 2_000_000, 20_000_000
 
 STAGE_AXES, STRATA_AXES = ("care", "liver"), ("injecting", "entry")
 OUTPUTS = {
-    "prevalence": ("share", "prevalence among current injectors"),
+    "prevalence": ("share", "prevalence among people who inject drugs"),
     "incidence": ("infections a year", "new infections"),
     "liver_deaths": ("deaths a year", "liver deaths"),
-    "prevalence_all": ("share", "prevalence among current and former injectors"),
+    "prevalence_all": ("share", "prevalence among people who inject drugs or once did"),
     "incidence_per_100_susceptible": (
         "per 100 person-years",
-        "incidence among susceptible current injectors",
+        "incidence among susceptible people who inject drugs",
     ),
     "complications": ("cases a year", "new complications of cirrhosis"),
     "complications_to_date": ("cases", "complications of cirrhosis since the start"),
@@ -101,7 +101,7 @@ def _own_graphs(setting: ModelSetting, draws: Draws) -> dict[int, Graph]:
 
 
 def _shares(draws: Draws) -> np.ndarray:
-    """By draw and state. Everyone begins as a current injector."""
+    """By draw and state. Everyone begins as a current PWID."""
     anyone = {liver: draws[name] for liver, name in LIVER_SHARES.items()}
     advanced = np.maximum(anyone["F2/F3"] + anyone["F4"], np.finfo(float).tiny)
     treated = {liver: anyone[liver] / advanced for liver in ("F2/F3", "F4")}
@@ -217,8 +217,8 @@ def _sums(strata: tuple[str, ...], events: tuple[str, ...]) -> list[Callable[[np
 
 
 @cache
-def _counted() -> np.ndarray:
-    """Which states are infected injectors, susceptible injectors, and infected."""
+def _select_counted_states() -> np.ndarray:
+    """Which states are infected PWID, susceptible PWID, and infected."""
     groups = ({"care": INFECTED, **CURRENT}, {"care": UNINFECTED, **CURRENT}, {"care": INFECTED})
     return np.array([cascade().matching(where) for where in groups], np.int64)
 
@@ -226,7 +226,7 @@ def _counted() -> np.ndarray:
 def _outputs(run: ReplicateHistory) -> list[np.ndarray]:
     """In the order of OUTPUTS. A share of nobody is 0."""
     model = cascade()
-    infectious, susceptible, infected = _counted() @ run.people.T
+    infectious, susceptible, infected = _select_counted_states() @ run.people.T
     moves = dict(zip(model.events, model.counts_as.T, strict=True))
     flows = {
         name: run.flows[:, moves[name]].sum(axis=1) for name in ("infection", "liver death", "complication")

@@ -11,7 +11,7 @@ from hcvecon.models.national.figures import NationalFigures
 from hcvecon.models.national.levers import LEVERS, PURCHASES
 from hcvecon.models.national.observations import list_warnings
 from hcvecon.models.national.outcomes import add_outcomes, valuation
-from hcvecon.models.national.population import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, compartments
+from hcvecon.models.national.population import END_STAGE, FIBROSIS, INFECTED, UNINFECTED, make_compartments
 from hcvecon.models.national.studies import MIGRATIONS, TEMPLATE
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
@@ -25,7 +25,7 @@ def declare(setting: ModelSetting) -> Compartments:
         raise InputError(
             f"The demography begins in {first:g}, after burn_in_year ({setting.calendar.burn_in:g})."
         )
-    model = compartments()
+    model = make_compartments()
     population.add_demography(model, setting)
     epidemic.add_injecting(model)
     epidemic.add_infection(model, population.births(setting))
@@ -43,11 +43,11 @@ def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapp
     courses = levers["courses"].before(np.array([calendar.start]))[0]
     found = {
         "total_population": population.in_year(setting, "people", population.CENSUS_YEAR).sum(),
-        **care.levels_today(setting, draws, courses),
-        **care.screened_groups(setting, draws),
+        **care.find_levels_today(setting, draws, courses),
+        **care.size_screening_groups(setting, draws),
     }
     state, first = np.zeros((draws.size, len(model))), population.in_year(setting, "people", calendar.burn_in)
-    state[:, model.select(UNINFECTED)] = population.scale_of(setting, draws)[:, None] * first
+    state[:, model.select(UNINFECTED)] = population.find_scale(setting, draws)[:, None] * first
     return Start(draws.assign(**{k: v for k, v in found.items() if k not in draws}), state, calendar.burn_in)
 
 

@@ -32,15 +32,15 @@ from hcvecon.models.national.population import (
     INJECTING_AGES,
     SUSCEPTIBLE,
     TREATABLE,
+    find_scale,
     in_year,
-    scale_of,
 )
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.setting import ModelSetting
 
 OPTIONS = {"injector_testing_follows": ("courses", "outreach")}
-FIRST_OUTREACH = 2014  # when drugs that injectors could take arrived
+FIRST_OUTREACH = 2014  # when medicines that PWID could take arrived
 OUTREACH_YEARS = 3  # to build it up
 
 TESTABLE = [*SUSCEPTIBLE, "undiagnosed"]
@@ -58,7 +58,7 @@ def until_the_lever(setting: ModelSetting, name: str, set_by_lever: Expression) 
     """A rate is its fitted one until its lever takes over: at its history's first year, or the start."""
     year = min([setting.calendar.start, *(setting.history[name].years if name in setting.history else ())])
     before = Schedule({year - 1: 1, year: 0}, "step")
-    rates = _fitted_rates(setting, parameter, lever("courses"), as_expression(_outreach(setting)))
+    rates = _find_past_rates(setting, parameter, lever("courses"), as_expression(_outreach(setting)))
     return rates[name] * before * Schedule({1990: 0, 2000: 1}, "linear") + set_by_lever * from_year(year)
 
 
@@ -68,14 +68,14 @@ def general_tests_today(setting: ModelSetting) -> Expression:
     return parameter("general_tests_now")
 
 
-def levels_today(setting: ModelSetting, draws: Draws, courses: np.ndarray) -> Mapping[str, Any]:
+def find_levels_today(setting: ModelSetting, draws: Draws, courses: np.ndarray) -> Mapping[str, Any]:
     """What case finding is as the programme starts, when these `courses` are being given."""
-    start, scale = setting.calendar.start, scale_of(setting, draws)
+    start, scale = setting.calendar.start, find_scale(setting, draws)
     adults = scale * in_year(setting, "people", start)[1:].sum()
     # A handful of courses is no programme, and brings no outreach with it.
     size = np.minimum(_most_courses(setting) / adults / draws["programme_courses"], 1)
     values = draws.assign(programme=size)
-    rates = _fitted_rates(setting, values.__getitem__, courses, _outreach(setting).at(start))
+    rates = _find_past_rates(setting, values.__getitem__, courses, _outreach(setting).at(start))
     return {
         "programme": size,
         "general_tests_now": rates["general_tests"] * adults,
@@ -84,10 +84,10 @@ def levels_today(setting: ModelSetting, draws: Draws, courses: np.ndarray) -> Ma
     }
 
 
-def _fitted_rates(setting: ModelSetting, value: Any, courses: Any, built_up: Any) -> dict[str, Any]:
+def _find_past_rates(setting: ModelSetting, value: Any, courses: Any, built_up: Any) -> dict[str, Any]:
     """By lever, for each person a year: as formulas or as numbers, according to what `value` gives.
 
-    Case finding rose and fell with the courses that were given. Outreach to injectors rose and stayed up.
+    Case finding rose and fell with the courses that were given. Outreach to PWID rose and stayed up.
     """
     peak = _most_courses(setting)
     campaign = 1 + value("campaign") * courses / peak if peak else 1
@@ -119,12 +119,17 @@ def _outreach(setting: ModelSetting) -> Schedule:
 
 def add_testing(model: Compartments, setting: ModelSetting) -> None:
     """Everyone tested pays for an antibody test, and all with antibodies for an RNA test."""
-    in_prison = _prison(model)
-    of_injectors = until_the_lever(setting, "injector_tests", lever("injector_tests"))
-    _count_tests(model, "injector", of_injectors, {"care": [*TESTABLE, "lost"], "injecting": "current"})
-    retesting = by("injecting", {"not": 0, "current": of_injectors}) + in_prison
+    in_prison = _add_prison_testing(model)
+    of_pwid = until_the_lever(setting, "injector_tests", lever("injector_tests"))
+    _count_tests(model, "injector", of_pwid, {"care": [*TESTABLE, "lost"], "injecting": "current"})
+    retesting = by("injecting", {"not": 0, "current": of_pwid}) + in_prison
 
-    finding = _routine(model, setting) + retesting + _screening(model, "older") + _screening(model, "younger")
+    finding = (
+        _add_routine_testing(model, setting)
+        + retesting
+        + _add_screening(model, "older")
+        + _add_screening(model, "younger")
+    )
     linked, unaware = lever("linkage"), {"care": "undiagnosed", "age": ADULTS}
     model.flow("diagnosis", unaware, "in care", finding * linked, ["diagnosis", "positive test"])
     model.flow("diagnosis", unaware, "lost", finding * (1 - linked), ["diagnosis", "positive test"])
@@ -155,7 +160,7 @@ def antibody_tests() -> Expression:
     return sum(others, first)
 
 
-def _routine(model: Compartments, setting: ModelSetting) -> Expression:
+def _add_routine_testing(model: Compartments, setting: ModelSetting) -> Expression:
     """The rate at which general tests find the undiagnosed.
 
     Today's tests follow risk and symptoms, so they reach the infected sooner. Any beyond them fall at random.
@@ -174,7 +179,7 @@ def _routine(model: Compartments, setting: ModelSetting) -> Expression:
     return finding
 
 
-def _screening(model: Compartments, group: str) -> Expression:
+def _add_screening(model: Compartments, group: str) -> Expression:
     """The rate at which a campaign that tests each adult of the group once finds the undiagnosed."""
     older = {age: parameter(f"older at {age}") for age in ADULTS}
     belongs = by("age", older if group == "older" else {age: 1 - each for age, each in older.items()})
@@ -193,26 +198,26 @@ def _screening(model: Compartments, group: str) -> Expression:
     return finding
 
 
-def _prison(model: Compartments) -> Expression:
+def _add_prison_testing(model: Compartments) -> Expression:
     """The rate at which adults are tested on entry to prison. Those who do not inject are under 60."""
     tests, injecting = (
         capped(lever("prison_tests"), parameter("prison_entries")),
         parameter("prison_injecting"),
     )
-    injectors, others = (people(injecting=who, age=INJECTING_AGES) for who in ("current", "not"))
-    # However many enter, the injectors among them can be no more than there are.
-    of_injectors = rationed(tests * injecting, injectors, 1)
-    of_others = share(tests - of_injectors * injectors, others)
-    rate = by("injecting", {"current": of_injectors, "not": of_others})
+    pwid, others = (people(injecting=who, age=INJECTING_AGES) for who in ("current", "not"))
+    # However many enter, the PWID among them can be no more than there are.
+    of_pwid = rationed(tests * injecting, pwid, 1)
+    of_others = share(tests - of_pwid * pwid, others)
+    rate = by("injecting", {"current": of_pwid, "not": of_others})
     rate *= by("age", {age: float(age in INJECTING_AGES) for age in ADULTS})
     _count_tests(model, "prison", rate, {"age": INJECTING_AGES})
     return rate
 
 
-def screened_groups(setting: ModelSetting, draws: Draws) -> Mapping[str, Any]:
+def size_screening_groups(setting: ModelSetting, draws: Draws) -> Mapping[str, Any]:
     """Which age bands count as older, and how many adults each campaign has to test when it starts."""
     older = np.array(FIRST_AGES[1:]) >= draws["screening_age"][:, None]
-    adults = scale_of(setting, draws)[:, None] * in_year(setting, "people", setting.calendar.start)[1:]
+    adults = find_scale(setting, draws)[:, None] * in_year(setting, "people", setting.calendar.start)[1:]
     return {
         **{f"older at {age}": older[:, i].astype(float) for i, age in enumerate(AGES[1:])},
         "older adults": (adults * older).sum(axis=1),

@@ -16,21 +16,21 @@ from hcvecon.engine.compartments.expressions import (
 from hcvecon.models.national.population import ADULTS, AGES, FIBROSIS, INFECTED, MOTHERS, UNINFECTED
 from hcvecon.parameters.schedule import Schedule
 
-INJECTORS = {"injecting": "current"}
+PWID = {"injecting": "current"}
 
 
 def add_injecting(model: Compartments) -> None:
     wave = ramp({1950: 0.02, 1965: 0.05, 1995: parameter("past_injecting"), 2010: 1})
-    model.flow("initiation", {"injecting": "not", "age": "15-29"}, INJECTORS, parameter("initiation") * wave)
-    model.flow("cessation", INJECTORS, {"injecting": "not"}, parameter("cessation"))
+    model.flow("initiation", {"injecting": "not", "age": "15-29"}, PWID, parameter("initiation") * wave)
+    model.flow("cessation", PWID, {"injecting": "not"}, parameter("cessation"))
     dying = parameter("injecting_death") * _against_now("ost", "ost_death_risk")
-    model.flow("injecting death", INJECTORS, None, dying, "injecting death")
+    model.flow("injecting death", PWID, None, dying, "injecting death")
     for service, event in (("nsp", "year on a needle programme"), ("ost", "year on opioid substitution")):
-        model.count(event, lever(f"{service}_coverage"), INJECTORS, per_person=True)
+        model.count(event, lever(f"{service}_coverage"), PWID, per_person=True)
 
 
 def _against_now(service: str, relative_risk: str) -> Expression:
-    """Injectors' risk at the lever's coverage over that at today's, which the fitted rates already hold."""
+    """The risk of PWID at the lever's coverage over that at today's, which the fitted rates already hold."""
     spared = 1 - parameter(relative_risk)
     return (1 - lever(f"{service}_coverage") * spared) / (1 - parameter(f"{service}_now") * spared)
 

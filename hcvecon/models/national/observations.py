@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from hcvecon.errors import InputError, Problems, TableCell, place_of
-from hcvecon.models.national.population import AGES, in_year, scale_of
+from hcvecon.models.national.population import AGES, find_scale, in_year
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.ages import band_weights
@@ -36,7 +36,7 @@ SURVEY_ERRORS = {
     **dict.fromkeys(("infected_share", "antibody_share"), "household_survey_error"),
 }
 _ENDS = special.ndtri([0.5, 0.025, 0.975])
-_WORLD_YEAR = 2015  # before treatment had changed prevalence among injectors anywhere
+_WORLD_YEAR = 2015  # before treatment had changed prevalence among PWID anywhere
 _AMONG_PWID = {"prevalence", "antibody_prevalence", "incidence_per_100_injectors"}
 
 NEARBY = 5  # years within which two figures are compared
@@ -46,9 +46,9 @@ SIZE_OF_THE_EPIDEMIC = {"infected", "infected_share", "antibody_share"}
 NO_SIZE = "Nothing says how many people are infected, so that rests on the model's priors."
 HIGHEST_SHARE = 0.3  # of a general population
 
-# What each outcome among injectors is called among everyone.
+# What each outcome among PWID is called among everyone.
 OF_EVERYONE = {"prevalence": "infected_share", "antibody_prevalence": "antibody_share"}
-# Among injectors: the least for any survey, and for the highest of a country's surveys.
+# Among PWID: the least for any survey, and for the highest of a country's surveys.
 LEAST_PREVALENCE, LEAST_PEAK = 0.02, 0.1
 FEWEST = {"infected": 2e-5, "injectors": 5e-6}  # as shares of all people
 TIMES_OVER = 10
@@ -74,22 +74,24 @@ def complete_observations(setting: ModelSetting, table: pd.DataFrame, point: Dra
         survey_error=table["survey_error"].fillna(usual),
     ).to_dict("records")
     if "injectors" not in fitted:
-        people = people_aged(setting, point, _WORLD_YEAR, "") * point["world_injectors"][0]
+        people = count_people(setting, point, _WORLD_YEAR, "") * point["world_injectors"][0]
         rows.append(
-            _row("injectors", people * np.exp(0.9 * _ENDS), "The world's average, with an assumed error")
+            _make_world_row(
+                "injectors", people * np.exp(0.9 * _ENDS), "The world's average, with an assumed error"
+            )
         )
     if not fitted & _AMONG_PWID:
         shares = special.expit(special.logit(point["world_prevalence"][0]) + 0.7 * _ENDS)
-        rows.append(_row("prevalence", shares, "The world's average, with an assumed error"))
-    return pd.DataFrame([*rows, *_courses_delivered(setting)])
+        rows.append(_make_world_row("prevalence", shares, "The world's average, with an assumed error"))
+    return pd.DataFrame([*rows, *_list_courses_given(setting)])
 
 
-def _row(outcome: str, figures: np.ndarray, source: str) -> dict[Any, Any]:
+def _make_world_row(outcome: str, figures: np.ndarray, source: str) -> dict[Any, Any]:
     ends = dict(zip(("value", "lower", "upper"), figures.tolist(), strict=True))
     return {"outcome": outcome, "year": _WORLD_YEAR, **ends, "source": source}
 
 
-def _courses_delivered(setting: ModelSetting) -> list[dict[Any, Any]]:
+def _list_courses_given(setting: ModelSetting) -> list[dict[Any, Any]]:
     """The courses given, year by year, so that testing must have found that many people.
 
     Past its own year the last row is only assumed to hold, so there it is checked and not fitted.
@@ -116,23 +118,23 @@ def _courses_delivered(setting: ModelSetting) -> list[dict[Any, Any]]:
             "minimum": True,
         }
         for first, last, use in [*periods, (known[-1], start, "check")]
-        if (total := courses_between(setting, first, last)) > 0
+        if (total := count_courses(setting, first, last)) > 0
     ]
 
 
-def courses_between(setting: ModelSetting, first: float, last: float) -> float:
+def count_courses(setting: ModelSetting, first: float, last: float) -> float:
     if (given := setting.history.get("courses")) is None or last <= max(first, given.years[0]):
         return 0.0
     years = np.unique(np.clip([*given.years, last], max(first, given.years[0]), last))
     return float(np.diff(years) @ Profile.of(given).after((years[1:] + years[:-1]) / 2)[0][:, 0])
 
 
-def people_aged(setting: ModelSetting, point: Draws, year: float, ages: str) -> float:
+def count_people(setting: ModelSetting, point: Draws, year: float, ages: str) -> float:
     weights = list(band_weights(AGES, ages or "0+").values())
-    return float(scale_of(setting, point)[0] * in_year(setting, "people", year) @ weights)
+    return float(find_scale(setting, point)[0] * in_year(setting, "people", year) @ weights)
 
 
-def observation_place(row: Any) -> str:
+def locate_observation(row: Any) -> str:
     return place_of(f"The observation of {row.outcome} in {row.year:g}", TableCell("observations", row.Index))
 
 
@@ -140,8 +142,8 @@ def _refuse_impossible(setting: ModelSetting, table: pd.DataFrame, point: Draws)
     problems, start = Problems(), setting.calendar.start
     row: Any
     for row in table.itertuples():
-        place = observation_place(row)
-        people = people_aged(setting, point, row.year, row.ages)
+        place = locate_observation(row)
+        people = count_people(setting, point, row.year, row.ages)
         if np.fmax(row.year, row.end_year) > start:
             problems.add(
                 place, f"The year is outside the model's past, which ends with start_year ({start:g})."
@@ -162,9 +164,9 @@ def _refuse_impossible(setting: ModelSetting, table: pd.DataFrame, point: Draws)
                 place,
                 f"No courses were given. List them by year; spread evenly, these are {yearly:,.0f} a year.",
             )
-        elif row.use == "fit" and (not row.ages or people > 0.5 * people_aged(setting, point, row.year, "")):
+        elif row.use == "fit" and (not row.ages or people > 0.5 * count_people(setting, point, row.year, "")):
             _check_courses(setting, row, people, place, problems)
-    given, everyone = courses_between(setting, -np.inf, start), people_aged(setting, point, start, "")
+    given, everyone = count_courses(setting, -np.inf, start), count_people(setting, point, start, "")
     if given > everyone / 3 and not problems.found:  # no country has had a third of its people infected
         problems.add(
             "", f"{given:,.0f} courses among {everyone:,.0f} people are more than were ever infected."
@@ -179,7 +181,7 @@ def _check_courses(setting: ModelSetting, row: Any, people: float, place: str, p
         return
     count = np.fmax(row.value, row.upper) * (1 if row.outcome == "infected" else people)
     since = -np.inf if row.outcome == "antibody_share" else row.year
-    if (given := courses_between(setting, since, start)) > count * (1.5 + 0.1 * (start - row.year)):
+    if (given := count_courses(setting, since, start)) > count * (1.5 + 0.1 * (start - row.year)):
         problems.add(
             place,
             f"The courses given{f' from {since:g}' if math.isfinite(since) else ''} come to {given:,.0f} by "
@@ -207,7 +209,7 @@ def list_warnings(setting: ModelSetting, table: pd.DataFrame, point: Draws) -> l
 
 def _find_unlikely(setting: ModelSetting, point: Draws, row: Any, infected: float | None) -> Iterator[str]:
     if row.outcome in ("infected_share", "antibody_share"):
-        count = row.value * people_aged(setting, point, row.year, row.ages)
+        count = row.value * count_people(setting, point, row.year, row.ages)
         if (row.value > HIGHEST_SHARE and not row.ages) or (infected and count > 10 * infected):
             yield f"which is {count:,.0f} people. If you mean {row.value:g}%, write the % sign."
     elif row.outcome == "diagnosed" and infected and row.value > infected:
@@ -220,7 +222,7 @@ def _find_unlikely(setting: ModelSetting, point: Draws, row: Any, infected: floa
         if not least <= row.value / infected <= most:
             yield f"which is unlikely among {infected:,.0f} infected. Check its unit and its separators."
     elif row.outcome == "treatments" and row.value and row.end_year - row.year > 1:
-        given = courses_between(setting, row.year, row.end_year)
+        given = count_courses(setting, row.year, row.end_year)
         if not 2 / 3 < given / row.value < 3 / 2:
             yield f"but the courses given come to {given:,.0f} by {row.end_year:g}."
         elif setting.history["courses"].values[-1] > 0.9 * row.value:
@@ -243,7 +245,7 @@ def check_observations(setting: ModelSetting, table: pd.DataFrame, point: Draws)
     unconfirmed, problems = [row for row in rows if not row.confirmed], Problems()
     for row in unconfirmed:
         for slip in _find_entry_errors(setting, point, row, rows):
-            problems.add(observation_place(row), f"{slip} {_TO_CONFIRM}")
+            problems.add(locate_observation(row), f"{slip} {_TO_CONFIRM}")
     problems.raise_any()
     if _lacks_a_size(table):
         logging.getLogger("hcvecon").warning(f"{NO_SIZE} A costed run needs such a figure.")
@@ -267,7 +269,7 @@ def _lacks_a_size(table: pd.DataFrame) -> bool:
 
 
 def _find_entry_errors(setting: ModelSetting, point: Draws, row: Any, rows: list[Any]) -> Iterator[str]:
-    people = people_aged(setting, point, row.year, row.ages)
+    people = count_people(setting, point, row.year, row.ages)
     counts = [each for each in rows if each.outcome == "infected" and not each.ages and each.value]
     near: Any = min(counts, key=lambda count: abs(count.year - row.year), default=None)
     infected = near.value if near and abs(near.year - row.year) <= NEARBY else 0
@@ -289,7 +291,7 @@ def _find_entry_errors(setting: ModelSetting, point: Draws, row: Any, rows: list
             )
     elif row.outcome == "treatments":
         last = row.year + 1 if pd.isna(row.end_year) else row.end_year
-        if (given := courses_between(setting, row.year, last)) and not row.value:
+        if (given := count_courses(setting, row.year, last)) and not row.value:
             yield f"It says that nobody was treated, but the courses given come to {given:,.0f} by {last:g}."
     elif row.value and not row.ages and not re.search("_per_|share", row.outcome):
         least = FEWEST.get(row.outcome, 0) * people

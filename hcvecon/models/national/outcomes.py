@@ -13,7 +13,7 @@ WORKING_AGES = [(AGES[1:5], 1.0), (AGES[5:6], 0.5)]  # 15 to 64, as bands and th
 
 
 def add_outcomes(model: Compartments) -> None:
-    everyone, injectors = people(), people(injecting="current")
+    everyone, pwid = people(), people(injecting="current")
     infected, diagnosed, cured = (people(care=care) for care in (INFECTED, DIAGNOSED, "cured"))
     antibodies = ["cleared", "cured", *INFECTED]
     infections, deaths = flow_total("infection"), flow_total("liver death")
@@ -27,16 +27,16 @@ def add_outcomes(model: Compartments) -> None:
             "share",
             "share of people ever infected",
         ),
-        "injectors": (injectors, "people", "people who inject drugs"),
+        "injectors": (pwid, "people", "people who inject drugs"),
         "prevalence": (
-            share(people(care=INFECTED, injecting="current"), injectors),
+            share(people(care=INFECTED, injecting="current"), pwid),
             "share",
-            "share of injectors infected",
+            "share of people who inject drugs who are infected",
         ),
         "antibody_prevalence": (
-            share(people(care=antibodies, injecting="current"), injectors),
+            share(people(care=antibodies, injecting="current"), pwid),
             "share",
-            "share of injectors ever infected",
+            "share of people who inject drugs who were ever infected",
         ),
         "diagnosed": (diagnosed, "people", "people diagnosed and still infected"),
         "diagnosed_share": (share(diagnosed, infected), "share", "share of the infected who are diagnosed"),
@@ -51,9 +51,9 @@ def add_outcomes(model: Compartments) -> None:
         "tests": (antibody_tests(), "tests a year", "antibody tests"),
         "treatments": (flow_total("treatment"), "courses a year", "courses of treatment"),
         "incidence_per_100_injectors": (
-            100 * share(flow_total("infection", injecting="current"), injectors),
-            "per 100 injectors a year",
-            "new chronic infections in injectors",
+            100 * share(flow_total("infection", injecting="current"), pwid),
+            "per 100 PWID a year",
+            "new chronic infections in people who inject drugs",
         ),
         "incidence_per_100000": (
             1e5 * share(infections, everyone),

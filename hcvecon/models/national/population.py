@@ -34,7 +34,7 @@ COLUMNS = ("year", "age_from", "people", "death_rate", "ageing_rate", "births")
 CENSUS_YEAR = 2025  # the year that total_population is for
 
 
-def compartments() -> Compartments:
+def make_compartments() -> Compartments:
     return Compartments(
         {"care": [*SUSCEPTIBLE, *INFECTED], "liver": [*FIBROSIS, *END_STAGE]},
         {"injecting": ["not", "current"], "age": AGES},
@@ -45,7 +45,7 @@ def compartments() -> Compartments:
     )
 
 
-def _tidy(given: Any) -> pd.DataFrame:
+def _tidy_demography(given: Any) -> pd.DataFrame:
     if not isinstance(given, pd.DataFrame) or set(COLUMNS) - set(given):
         raise InputError(f"Demography is a table with the columns {', '.join(COLUMNS)}.")
     table, problems = given[list(COLUMNS)].apply(pd.to_numeric, errors="coerce").astype(float), Problems()
@@ -61,10 +61,10 @@ def _tidy(given: Any) -> pd.DataFrame:
     return table.sort_values(["year", "age_from"], ignore_index=True)
 
 
-TABLE = InputTable((), COLUMNS, _tidy)
+TABLE = InputTable((), COLUMNS, _tidy_demography)
 
 
-def _column(setting: ModelSetting, column: str) -> tuple[np.ndarray, np.ndarray]:
+def _read_column(setting: ModelSetting, column: str) -> tuple[np.ndarray, np.ndarray]:
     """The table's years, and one of its columns along (year, age band)."""
     if "demography" not in setting.tables:
         raise InputError(
@@ -76,18 +76,18 @@ def _column(setting: ModelSetting, column: str) -> tuple[np.ndarray, np.ndarray]
 
 def by_year(setting: ModelSetting, column: str) -> pd.DataFrame:
     """One column of the demography, by year and age band."""
-    years, values = _column(setting, column)
+    years, values = _read_column(setting, column)
     return pd.DataFrame(values, years, AGES)
 
 
 @lru_cache(maxsize=256)  # a fit asks for the same few years in every run
 def in_year(setting: ModelSetting, column: str, year: float) -> np.ndarray:
     """Each band's value, on a straight line between the table's years."""
-    years, values = _column(setting, column)
+    years, values = _read_column(setting, column)
     return np.array([np.interp(year, years, band) for band in values.T])
 
 
-def scale_of(setting: ModelSetting, draws: Draws) -> np.ndarray:
+def find_scale(setting: ModelSetting, draws: Draws) -> np.ndarray:
     """The study's population as a share of the table's."""
     census = in_year(setting, "people", CENSUS_YEAR).sum()
     return draws.get("total_population", np.full(draws.size, census)) / census
@@ -105,12 +105,12 @@ def years_left(setting: ModelSetting, counted: Mapping[str, float]) -> dict[str,
     return years
 
 
-def _curve(values: pd.Series, kind: str = "linear") -> Expression:
+def _make_curve(values: pd.Series, kind: str = "linear") -> Expression:
     return as_expression(Schedule(values.to_dict(), kind))
 
 
 def births(setting: ModelSetting) -> Expression:
-    return _scale(setting) * _curve(by_year(setting, "births").sum(axis=1))
+    return _scale(setting) * _make_curve(by_year(setting, "births").sum(axis=1))
 
 
 def _scale(setting: ModelSetting) -> Expression:
@@ -121,7 +121,7 @@ def _scale(setting: ModelSetting) -> Expression:
 def add_demography(model: Compartments, setting: ModelSetting) -> None:
     """All but births, some of which are infected."""
     table = {name: by_year(setting, name) for name in ("people", "death_rate", "ageing_rate")}
-    path, dying, ageing = ({age: _curve(each[age]) for age in AGES} for each in table.values())
+    path, dying, ageing = ({age: _make_curve(each[age]) for age in AGES} for each in table.values())
     model.flow("death", {}, None, by("age", dying))
     for age, older in pairwise(AGES):
         stops = {} if older in INJECTING_AGES else {"injecting": "not"}
@@ -131,10 +131,10 @@ def add_demography(model: Compartments, setting: ModelSetting) -> None:
     # it would replace those who die of liver disease, and cancel the gain from saving them.
     people = table["people"]
     growth = (people.diff(-1).div(people.index.to_series().diff(-1), axis=0)).fillna(0)
-    joining, leaving = _curve(by_year(setting, "births").sum(axis=1)), {}
+    joining, leaving = _make_curve(by_year(setting, "births").sum(axis=1)), {}
     for age in AGES:
         ageing_out = ageing[age] * path[age] if age != AGES[-1] else as_expression(0)
-        net = _curve(growth[age], "step") + dying[age] * path[age] + ageing_out - joining
+        net = _make_curve(growth[age], "step") + dying[age] * path[age] + ageing_out - joining
         model.entry("immigration", {**UNINFECTED, "age": age}, _scale(setting) * maximum(net, 0))
         joining, leaving[age] = ageing_out, maximum(-net, 0) / path[age]
     model.flow("emigration", {}, None, by("age", leaving))

@@ -60,9 +60,9 @@ def valuation(_: ModelSetting) -> list[Item]:
 
 
 def _enough_for_single_use(draws: Draws) -> np.ndarray:
-    """Syringes a year with which none is used twice, however many injectors there come to be."""
-    injectors = np.maximum(draws["injectors"], draws["new_injectors"] * draws["injecting_years"])
-    needed = injectors * mean_injections(draws.__getitem__) * np.maximum(draws["shared_reuse"], 1)
+    """Syringes a year with which none is used twice, however many PWID there come to be."""
+    pwid = np.maximum(draws["injectors"], draws["new_injectors"] * draws["injecting_years"])
+    needed = pwid * mean_injections(draws.__getitem__) * np.maximum(draws["shared_reuse"], 1)
     return needed / (1 - draws["syringes_unused"])
 
 

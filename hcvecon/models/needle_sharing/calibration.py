@@ -1,4 +1,4 @@
-"""Fits every draw to the infections reported in two years, and to the number of injectors."""
+"""Fits every draw to the infections reported in two years, and to the number of PWID."""
 
 from collections.abc import Mapping
 
@@ -82,7 +82,7 @@ def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapp
 
 
 def _recruitment(year: float, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-    """New injectors a year if neither virus removed anyone, and their share of injectors in the last year."""
+    """New PWID a year if neither virus removed anyone, and their share of PWID in the last year."""
     leaving = 1 / draws["injecting_years"] + draws["death_current"]
     staying = np.exp(-leaving * (draws["last_reported_year"] - year))
     # The search needs a guess above 0 even if the fall asked for is too steep.

@@ -35,7 +35,7 @@ def lifetime(analyses: Analyses) -> np.ndarray:
     return np.union1d(calendar.start + np.arange(analyses.sample()["lifetime_years"][0] + 1), calendar.target)
 
 
-def closed(analyses: Analyses, scale: float = 0) -> dict[str, Schedule]:
+def cut_programmes(analyses: Analyses, scale: float = 0) -> dict[str, Schedule]:
     """The strategy that cuts programmes to this share of their syringes, until the target year."""
     calendar = analyses.setting.calendar
     return {"scale": Schedule({calendar.start: scale, calendar.target: 1}, "step")}
@@ -58,7 +58,7 @@ def _returns(analyses: Analyses, draws: int | None, seed: int) -> list[TableOrFi
         "delayed drops out over a lifetime. Secondary ones are those passed on through sex or to children."
     )
     averted = pd.concat(
-        {name: _averted(each) for name, each in periods.items()}, names=["Period", "Strategy"]
+        {name: _tabulate_averted(each) for name, each in periods.items()}, names=["Period", "Strategy"]
     )
     tables = [TableOrFigure("Infections averted", caption, averted.reset_index())]
     unchanged = [name for name, levers in read_record(result).strategies.items() if not levers]
@@ -79,7 +79,7 @@ def _returns(analyses: Analyses, draws: int | None, seed: int) -> list[TableOrFi
 
 
 def _headline(periods: list[xr.Dataset], as_run: str) -> str:
-    averted, one = _averted(periods[0]).loc[as_run], money(1, periods[0].attrs["currency"])
+    averted, one = _tabulate_averted(periods[0]).loc[as_run], money(1, periods[0].attrs["currency"])
     soon, later = (returns_of(each).loc[as_run, "return_ratio"] for each in periods)
     returned = [money(rounded(each), periods[0].attrs["currency"]) for each in (soon, later)]
     # HIV takes off in only some simulations, so its mean alone would overstate what is known.
@@ -94,7 +94,7 @@ def _headline(periods: list[xr.Dataset], as_run: str) -> str:
     )
 
 
-def _averted(run: xr.Dataset) -> pd.DataFrame:
+def _tabulate_averted(run: xr.Dataset) -> pd.DataFrame:
     mean = averted_of(run["events"]).mean("draw", skipna=False).to_pandas().iloc[1:]
     columns: dict[str, pd.Series] = {}
     for virus, name in (("hcv", "Hepatitis C"), ("hiv", "HIV")):
@@ -139,7 +139,7 @@ def _calibration(parameters: xr.DataArray) -> TableOrFigure:
 def averted_by_remaining(analyses: Analyses, shares: tuple[float, ...] = REMAINING) -> xr.DataArray:
     """Infections averted by the target year at the point estimate, along (remaining, event)."""
     # Leaving a share of the syringes is the same as cutting to that share, so one calibration serves all.
-    strategies = {"as run": {}, **{f"{share:g}": closed(analyses, share) for share in shares}}
+    strategies = {"as run": {}, **{f"{share:g}": cut_programmes(analyses, share) for share in shares}}
     result = analyses.replace(syringes_remaining=min(shares)).simulate(
         strategies, by=[], times=[analyses.setting.calendar.target]
     )
@@ -171,7 +171,7 @@ def figures(analyses: Analyses) -> dict[str, float]:
     last = point["last_reported_year"][0]
     times = [calendar.calibration, last, calendar.target]
     result = analyses.simulate(
-        {"none": closed(analyses), "as run": {}}, by=[], times=np.unique(times).clip(calendar.start)
+        {"none": cut_programmes(analyses), "as run": {}}, by=[], times=np.unique(times).clip(calendar.start)
     )
     actual = result.sel(strategy="as run", draw=0)
     averted = events_averted(result, horizon=calendar.target).sel(strategy="as run", draw=0)
@@ -182,7 +182,7 @@ def figures(analyses: Analyses) -> dict[str, float]:
         "saved": returns["saved"],
         "hcv reduction": 100 * averted.sel(event="infection") / infections.sum(skipna=False),
         "coinfected states": ((result["hcv"] != UNINFECTED) & (result["hiv"] != UNINFECTED)).sum(),
-        # As the source counts them: every state for current and former injectors, but the uninfected once.
+        # As the source counts them: every state for current and former PWID, but the uninfected once.
         "equations": 2 * result.sizes["stage"] - 1,
         "hiv averted, few remaining": averted_by_remaining(analyses, (FEW_REMAINING,))
         .sel(event="HIV infection")

@@ -48,8 +48,8 @@ INFECTION = {"hcv": "infection", "hiv": "HIV infection"}  # each virus's event
 INCIDENCE = {"hcv": "incidence", "hiv": "hiv_incidence"}  # and its output
 
 
-def among_injectors(stages: Mapping[str, Sequence[str]], exclude: Sequence[Where] = ()) -> Compartments:
-    """These stages for current injectors at each frequency, and for former injectors."""
+def stratify_by_injecting(stages: Mapping[str, Sequence[str]], exclude: Sequence[Where] = ()) -> Compartments:
+    """These stages for current PWID at each frequency, and for former PWID."""
     strata = {"injecting": ["current", "former"], "frequency": list(FREQUENCIES.values())}
     return Compartments(stages, strata, collapse=[(FORMER, ["frequency"])], exclude=exclude)
 
@@ -71,7 +71,7 @@ def add_demography(model: Compartments) -> Compartments:
     return model
 
 
-def distributed() -> Expression:
+def count_syringes() -> Expression:
     """Syringes a year that programmes give out and pay for."""
     return lever("syringes") * lever("scale")
 
@@ -84,11 +84,11 @@ def shared_uses(setting: ModelSetting) -> Expression:
     """Uses of each shared syringe. Other outlets keep up some supply however little programmes give out."""
     remaining = parameter("syringes_remaining") * setting.schedules["syringes_distributed"]
     injections = people(_INJECTIONS, **CURRENT)
-    return uses_per_syringe(parameter, injections, maximum(distributed(), remaining))[1]
+    return uses_per_syringe(parameter, injections, maximum(count_syringes(), remaining))[1]
 
 
 def force_of_infection(setting: ModelSetting, virus: str, infected: Sequence[str]) -> Expression:
-    """Infections a year per uninfected injector. Groups form in proportion to how often people inject."""
+    """Infections a year per uninfected PWID. Groups form in proportion to how often people inject."""
     prevalence = share(people(_INJECTIONS, **{virus: infected}, **CURRENT), people(_INJECTIONS, **CURRENT))
     capped = setting.options["contamination"] == "capped"
     risk = risk_per_injection(parameter, virus, prevalence, shared_uses(setting), capped)
@@ -116,7 +116,9 @@ def fibrosis_rate(suffix: str = "") -> Expression:
 
 
 def declare_hepatitis(setting: ModelSetting) -> Compartments:
-    model = among_injectors({"hcv": [UNINFECTED, *INFECTED]}, exclude=[{"hcv": LIVER_DISEASE, **CURRENT}])
+    model = stratify_by_injecting(
+        {"hcv": [UNINFECTED, *INFECTED]}, exclude=[{"hcv": LIVER_DISEASE, **CURRENT}]
+    )
     force = force_of_infection(setting, "hcv", INFECTED)
     model.flow("infection", {"hcv": UNINFECTED, **CURRENT}, "acute", force, "infection")
     acute_ends, clearance = MONTHS_A_YEAR / parameter("acute_months"), parameter("clearance")
@@ -129,9 +131,9 @@ def declare_hepatitis(setting: ModelSetting) -> Compartments:
     _add_treatment(model)
     _add_liver_disease(model)
 
-    chronic_injectors = people(hcv=treated_or_not(*FIBROSIS), injecting="current")
-    words = "chronic hepatitis C among current injectors"
-    model.output("prevalence", share(chronic_injectors, people(injecting="current")), "share", words)
+    chronic_pwid = people(hcv=treated_or_not(*FIBROSIS), injecting="current")
+    words = "chronic hepatitis C among people who inject drugs"
+    model.output("prevalence", share(chronic_pwid, people(injecting="current")), "share", words)
     model.output("incidence", flow_total("infection"), "infections a year", "new hepatitis C infections")
     return model
 
@@ -171,7 +173,7 @@ def states(bands: Iterable[str] = tuple(BANDS), therapy: Iterable[str] = tuple(T
 
 
 def declare_hiv(setting: ModelSetting) -> Compartments:
-    model = among_injectors({"hiv": [UNINFECTED, *states()]})
+    model = stratify_by_injecting({"hiv": [UNINFECTED, *states()]})
     force = force_of_infection(setting, "hiv", states())
     model.flow("HIV infection", {"hiv": UNINFECTED, **CURRENT}, states()[0], force, "HIV infection")
     for band, lower in pairwise(BANDS):
@@ -211,12 +213,12 @@ def declare(setting: ModelSetting) -> Compartments:
         for virus, event in INFECTION.items():
             each = secondary_infections(parameter, virus, setting.options["condoms"] == "counted")
             model.count(f"secondary {event}", each * flow_total(event, **group), group)
-        model.count("syringe", distributed() * share_of_injections(group), group)
+        model.count("syringe", count_syringes() * share_of_injections(group), group)
 
-    injectors = people(injecting="current")
-    with_hiv = share(people(hiv=states(), injecting="current"), injectors)
+    pwid = people(injecting="current")
+    with_hiv = share(people(hiv=states(), injecting="current"), pwid)
     model.output("liver_deaths", flow_total("liver death"), "deaths a year", "liver-related deaths")
-    model.output("hiv_prevalence", with_hiv, "share", "HIV among current injectors")
-    model.output("current_injectors", injectors, "people", "current injectors")
+    model.output("hiv_prevalence", with_hiv, "share", "HIV among people who inject drugs")
+    model.output("current_injectors", pwid, "people", "people who inject drugs")
     model.output("shared_uses", shared_uses(setting), "injections", "uses of each shared syringe")
     return model

@@ -1,4 +1,4 @@
-"""Spreads the first year's injectors over frequencies and stages, to match each virus's prevalence."""
+"""Spreads the first year's PWID over frequencies and stages, to match each virus's prevalence."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -105,7 +105,7 @@ def _prevalence_by_frequency(draws: Draws, virus: str, shares: np.ndarray, leavi
     for i in between[~roots.found]:
         raise InputError(
             f"{virus}_prevalence = {overall[i, 0]:g} is out of reach for {draws.name_of(i)}: "
-            "too many injectors are at a frequency of 0 injections a year."
+            "too many people who inject drugs are at a frequency of 0 injections a year."
         )
     found[between] = steady(roots.values, between)
     return found

@@ -36,13 +36,13 @@ _RISKS = {
 
 
 def frequency_shares(value: Values) -> dict[str, Any]:
-    """The share of injectors at each frequency. They are sampled one by one, so are scaled to add to 1."""
+    """The share of PWID at each frequency. They are sampled one by one, so are scaled to add to 1."""
     total = sum(value(f"share_{name}") for name in FREQUENCIES)
     return {name: value(f"share_{name}") / total for name in FREQUENCIES}
 
 
 def mean_injections(value: Values) -> Any:
-    """Injections a year by the average injector."""
+    """Injections a year by the average person."""
     return sum(share * value(f"injections_{name}") for name, share in frequency_shares(value).items())
 
 
@@ -70,7 +70,7 @@ def follows_infected(prevalence: Any, group: Any) -> Any:
 
 
 def risk_per_injection(value: Values, virus: str, prevalence: Any, uses: Any, capped: bool = False) -> Any:
-    """An uninfected injector's risk from the average injection, if a shared syringe has `uses` uses."""
+    """An uninfected person's risk from the average injection, if a shared syringe has `uses` uses."""
     group = value("group_size")
     contaminated = uses / group * follows_infected(prevalence, group)
     if capped:  # as published this grows with reuse for ever, though it is a probability
@@ -81,7 +81,7 @@ def risk_per_injection(value: Values, virus: str, prevalence: Any, uses: Any, ca
 
 
 def incidence(value: Values, virus: str, uses: Any, capped: bool = False) -> Any:
-    """Infections a year if all injectors were alike (equation 1)."""
+    """Infections a year if all PWID were alike (equation 1)."""
     prevalence = value(f"{virus}_prevalence")
     injections = value("injectors") * (1 - prevalence) * mean_injections(value)
     return injections * risk_per_injection(value, virus, prevalence, uses, capped)

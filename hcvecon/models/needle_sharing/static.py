@@ -1,4 +1,4 @@
-"""The appendix's figures, from equations 1 to 3 alone: all injectors alike, and nothing calibrated."""
+"""The appendix's figures, from equations 1 to 3 alone: all PWID alike, and nothing calibrated."""
 
 from dataclasses import dataclass
 
@@ -125,7 +125,7 @@ def rank_correlations(static: SharingEquations, virus: str) -> pd.Series:
     """The partial rank correlation of incidence with each term of equation 1 that varies."""
     draws = static.draws
     terms = {
-        "injectors": draws["injectors"],
+        "people who inject drugs": draws["injectors"],
         "injections a year": sharing.mean_injections(draws.__getitem__),
         "share who share": draws["sharers"],
         "injections shared": draws["injections_shared"],

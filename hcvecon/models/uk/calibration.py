@@ -13,7 +13,7 @@ from hcvecon.fitting.abc import MOST_TRIES, Accepted, accept_one
 from hcvecon.models.uk.flows import INFECTED, NEWCOMER
 from hcvecon.parameters.sampling import Draws, stream
 from hcvecon.parameters.schedule import Profile
-from hcvecon.study.contract.compartmental import calibrated, fit_equilibrium, taken
+from hcvecon.study.contract.compartmental import calibrate_rate, fit_equilibrium, select_levers
 from hcvecon.study.contract.model import Start
 from hcvecon.study.contract.setting import ModelSetting
 
@@ -28,7 +28,7 @@ CHANGES = ("ost_change", "nsp_change", "risk_change", "new_drugs")
 
 
 def fit_demography(setting: ModelSetting, draws: Draws) -> Draws:
-    """The draws with their leaving rates, recruits and acceptance rates, and the injectors last surveyed."""
+    """The draws with their leaving rates, recruits and acceptance rates, and the PWID last surveyed."""
     found = []
     for i, number in enumerate(draws.numbers.tolist()):
         bits = None if draws.seed is None else stream(draws.seed, "leaving rates", number)
@@ -37,7 +37,7 @@ def fit_demography(setting: ModelSetting, draws: Draws) -> Draws:
 
 
 def steady(values: Values) -> tuple[np.ndarray, np.ndarray]:
-    """Recruits a year, and the injectors by duration that they keep up."""
+    """Recruits a year, and the PWID by duration that they keep up."""
     rates = _rates(values, "")
     each = np.linalg.solve(rates[..., :3, :3], -rates[..., :3, 3:])[..., 0]
     recruits = np.asarray(values.get("recruits", values["pwid"] * values["pwid_earlier"] / each.sum(axis=-1)))
@@ -45,11 +45,11 @@ def steady(values: Values) -> tuple[np.ndarray, np.ndarray]:
 
 
 def later(values: Values, years: float) -> tuple[np.ndarray, np.ndarray]:
-    """The later recruits a year, and injectors by duration that many `years` after the equilibrium."""
+    """The later recruits a year, and PWID by duration that many `years` after the equilibrium."""
     rates, first = _rates(values, "later_"), steady(values)[1]
 
     def parts(elapsed: float) -> tuple[np.ndarray, np.ndarray]:
-        """Those left of the first injectors, and those that one recruit a year adds."""
+        """Those left of the first PWID, and those that one recruit a year adds."""
         moved = _exponential(rates * elapsed)
         return moved[..., :3, :3] @ first, moved[..., :3, 3]
 
@@ -71,20 +71,22 @@ def _fit_draw(
 
     # Some first profiles lead to no later one that fits; a draw then takes another.
     for _ in range(FRESH_STARTS if bits else 1):
-        values = _accepted(given, "", steady, bits)
+        values = _sample_leaving_rates(given, "", steady, bits)
         if values is None:
-            raise _unmet("", calendar.burn_in, draw, "")
-        values["recruits"], injectors = steady(values)
+            raise _explain_unmet_ranges("", calendar.burn_in, draw, "")
+        values["recruits"], pwid = steady(values)
         if setting.options["demography"] == "stable":
             same = {f"later_{name}": values[name] for name in (*LEAVING, "recruits", "acceptance")}
-            return same | values | {"later_pwid": injectors.sum()}
-        if values := _accepted(values, "later_", surveyed, bits):
-            values["later_recruits"], injectors = surveyed(values)
-            return values | {"later_pwid": injectors.sum()}
-    raise _unmet("later_", calendar.calibration, draw, " while the population changes as pwid_earlier says")
+            return same | values | {"later_pwid": pwid.sum()}
+        if values := _sample_leaving_rates(values, "later_", surveyed, bits):
+            values["later_recruits"], pwid = surveyed(values)
+            return values | {"later_pwid": pwid.sum()}
+    raise _explain_unmet_ranges(
+        "later_", calendar.calibration, draw, " while the population changes as pwid_earlier says"
+    )
 
 
-def _accepted(
+def _sample_leaving_rates(
     given: Values,
     when: str,
     outcome: Callable[[Values], tuple[np.ndarray, np.ndarray]],
@@ -97,9 +99,9 @@ def _accepted(
         return {**given, **{when + name: candidates[..., i] for i, name in enumerate(free)}}
 
     def passes(candidates: np.ndarray) -> np.ndarray:
-        recruits, injectors = outcome(with_rates(candidates))
+        recruits, pwid = outcome(with_rates(candidates))
         least, most = ([given[f"{when}{group}_{end}"] for group in GROUPS] for end in ("least", "most"))
-        shares = injectors / injectors.sum(axis=-1, keepdims=True)
+        shares = pwid / pwid.sum(axis=-1, keepdims=True)
         return (recruits >= 0) & ((least <= shares) & (shares <= most)).all(axis=-1)
 
     # Leaving includes dying, so it cannot be slower than that.
@@ -109,7 +111,7 @@ def _accepted(
     return None if found is None else with_rates(found.values) | {f"{when}acceptance": found.rate}
 
 
-def _unmet(when: str, year: float, draw: str, besides: str) -> InputError:
+def _explain_unmet_ranges(when: str, year: float, draw: str, besides: str) -> InputError:
     return InputError(
         f"The ranges of injecting duration in {year:g} cannot be met for {draw}: none of {MOST_TRIES:,} "
         f"sets of leaving rates puts all three shares in their ranges{besides}. Check {when}recent_least "
@@ -153,12 +155,17 @@ def start(model: Compartments, setting: ModelSetting, draws: Draws, levers: Mapp
 
     def later_prevalence(some: Draws, positions: np.ndarray) -> np.ndarray:
         run = solve(
-            model, some, first.state[positions], years, taken(levers, positions), outputs=["prevalence"]
+            model,
+            some,
+            first.state[positions],
+            years,
+            select_levers(levers, positions),
+            outputs=["prevalence"],
         )
         return run.outputs["prevalence"][:, -1]
 
     if setting.options["transmission"] == "refitted":
-        draws = calibrated(draws, "later_infection_rate", "later_prevalence", later_prevalence)
+        draws = calibrate_rate(draws, "later_infection_rate", "later_prevalence", later_prevalence)
     draws = draws.assign(later_infection_rate=draws.get("later_infection_rate", draws["infection_rate"]))
     return replace(first, draws=draws)
 

@@ -24,7 +24,7 @@ from hcvecon.wording import money, rounded
 # Sweeney and others followed the same cities for 50 years, with needle programmes closed for the first ten.
 LIFETIME, PAUSE = 50, 10
 CLOSURES = {"baseline": {}, "no OST": {"ost_coverage": 0}, "no NSP": {"nsp_coverage": 0}}
-SERVICE_NAMES = {"no OST": "Opioid substitution", "no NSP": "Needle programmes"}
+SERVICE_NAMES = {"no OST": "Opioid agonist therapy", "no NSP": "Needle programmes"}
 OTHER_STUDIES = (
     "For comparison, Sweeney and others (Addiction 2019) closed needle programmes for ten years and counted "
     "for fifty: keeping them saved £159,712 in Bristol and £2.5 million in Dundee, and cost £596 a QALY in "
@@ -51,8 +51,8 @@ BAND = ("2.5%", "97.5%")
 FITTED = {
     "acceptance": "Leaving rates accepted, first surveys (share)",
     "later_acceptance": "Leaving rates accepted, later surveys (share)",
-    "recruits": "New injectors a year, at equilibrium",
-    "later_recruits": "New injectors a year, later",
+    "recruits": "New PWID a year, at equilibrium",
+    "later_recruits": "New PWID a year, later",
     "baseline_nsp_coverage": "High needle coverage now (share)",
     "infection_rate": "Infection rate, at equilibrium",
     "later_infection_rate": "Infection rate, later",
@@ -151,7 +151,7 @@ def figures(analyses: Analyses) -> dict[str, float]:
 
 
 def table_s3(analyses: Analyses, draws: int | None) -> dict[str, float]:
-    """Medians and 95% intervals on the paper's own terms, in which OST has no effect on deaths."""
+    """Medians and 95% intervals on the paper's own terms, in which OAT has no effect on deaths."""
     result = analyses.replace(ost_death_relative_risk=1).simulate(SCENARIOS, draws=draws, by=[])
     measures = impact(result, analyses.setting.calendar.target)
     found: dict[str, float] = {}
@@ -167,7 +167,7 @@ def table_s3(analyses: Analyses, draws: int | None) -> dict[str, float]:
 
 
 def services(analyses: Analyses, draws: int | None) -> dict[str, float]:
-    """What keeping each service gains, with OST's effects on deaths and on quality of life."""
+    """What keeping each service gains, with OAT's effects on deaths and on quality of life."""
     calendar = analyses.setting.calendar
     flows = lifetime_flows(analyses, draws, paused=True)
     return {
@@ -212,8 +212,8 @@ def history(
     state = equilibrium(declared, draws, guess(declared, draws), years[0], levers).state
     names = list(declared.outputs)
     run = solve(declared, draws, state, years, levers, outputs=names, strata=["injecting"], detailed=True)
-    injectors = run.population.sum(axis=3)
-    shares = {group: injectors[:, :, i] / run.outputs["injectors"] for i, group in enumerate(GROUPS)}
+    pwid = run.population.sum(axis=3)
+    shares = {group: pwid[:, :, i] / run.outputs["injectors"] for i, group in enumerate(GROUPS)}
     return run.outputs | shares
 
 
@@ -257,19 +257,17 @@ def _fit(model: CompartmentalModel, analyses: Analyses, parameters: xr.DataArray
     modelled, surveyed = history(model, setting, draws, years), surveys(setting, draws)
     services = {
         "prevalence": "Chronically infected",
-        "share_on_ost": "On opioid substitution",
+        "share_on_ost": "On opioid agonist therapy",
         "share_on_nsp": "High needle coverage",
         "share_at_high_risk": "High risk",
     }
-    durations = {
-        group: f"{label.capitalize()} injectors" for group, label in zip(GROUPS, DURATIONS, strict=True)
-    }
+    durations = {group: f"{label.capitalize()} PWID" for group, label in zip(GROUPS, DURATIONS, strict=True)}
     drawn = "the range of the targets that they drew from the surveys"
     unfitted = ". The later prevalence is not fitted" if setting.options["transmission"] == "constant" else ""
     figures = [
-        ("prevalence and coverage", services, "Injectors (%)", 100, drawn + unfitted),
-        ("injecting duration", durations, "Injectors (%)", 100, "the ranges of the surveys"),
-        ("population size", {"injectors": "Current injectors"}, "People", 1, drawn),
+        ("prevalence and coverage", services, "PWID (%)", 100, drawn + unfitted),
+        ("injecting duration", durations, "PWID (%)", 100, "the ranges of the surveys"),
+        ("population size", {"injectors": "Current PWID"}, "People", 1, drawn),
     ]
     found = []
     for title, panels, y, scale, bars in figures:

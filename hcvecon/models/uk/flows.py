@@ -39,13 +39,13 @@ def declare(setting: ModelSetting) -> Compartments:
         },
         collapse=[(FORMER, ["risk", "ost", "nsp"])],
     )
-    _infection(model, setting)
-    _treatment(model, setting)
-    _liver_disease(model)
-    _demography(model, setting)
+    _add_infection(model, setting)
+    _add_treatment(model, setting)
+    _add_liver_disease(model)
+    _add_demography(model, setting)
     for service in SERVICES:
-        _harm_reduction(model, setting, service)
-    _outputs(model)
+        _add_harm_reduction(model, setting, service)
+    _add_outputs(model)
     return model
 
 
@@ -54,13 +54,13 @@ def snake(label: str) -> str:
     return label.lower().replace("-", "_")
 
 
-def _refitted(setting: ModelSetting, name: str) -> Expression:
+def _switch_after_burn_in(setting: ModelSetting, name: str) -> Expression:
     """A rate that has one value in the equilibrium and another from then on."""
     year = setting.calendar.burn_in
     return ramp({year - 1: parameter(name), year: parameter(f"later_{name}")}, "step")
 
 
-def _moving(setting: ModelSetting, schedule: str, first: Expression, later: Expression) -> Expression:
+def _interpolate(setting: ModelSetting, schedule: str, first: Expression, later: Expression) -> Expression:
     """A value that goes from `first` to `later` as a schedule goes from 0 to 1."""
     return first + (later - first) * setting.schedules[schedule]
 
@@ -69,7 +69,7 @@ def _odds(part: Expression) -> Expression:
     return part / (1 - part)
 
 
-def _infection(model: Compartments, setting: ModelSetting) -> None:
+def _add_infection(model: Compartments, setting: ModelSetting) -> None:
     def risk(name: str) -> Expression:
         return parameter(f"{name}_relative_risk")
 
@@ -82,12 +82,12 @@ def _infection(model: Compartments, setting: ModelSetting) -> None:
         * by("ost", {"off OST": without_ost, "on OST": with_ost})
     )
     infectious = share(people(exposure, **INFECTED, **CURRENT), people(exposure, **CURRENT))
-    force = _refitted(setting, "infection_rate") * (1 - parameter("clearance")) * infectious
+    force = _switch_after_burn_in(setting, "infection_rate") * (1 - parameter("clearance")) * infectious
     model.flow("infection", {**SUSCEPTIBLE, **CURRENT}, INFECTED, force * exposure, "infection")
 
 
-def _treatment(model: Compartments, setting: ModelSetting) -> None:
-    cure = _moving(setting, "new_drugs", parameter("earlier_svr"), parameter("svr"))
+def _add_treatment(model: Compartments, setting: ModelSetting) -> None:
+    cure = _interpolate(setting, "new_drugs", parameter("earlier_svr"), parameter("svr"))
     eligible = people(infection="infected", liver=FIBROSIS, injecting=DURATIONS)
     current = rationed(lever("courses"), eligible, parameter("max_uptake"))
     for who, uptake in ((CURRENT, current), (FORMER, parameter("former_treatment_rate"))):
@@ -96,7 +96,7 @@ def _treatment(model: Compartments, setting: ModelSetting) -> None:
         model.flow("failed course", source, INFECTED, uptake * (1 - cure), "treatment")
 
 
-def _liver_disease(model: Compartments) -> None:
+def _add_liver_disease(model: Compartments) -> None:
     def rate(stage: str, to: str) -> Expression:
         return parameter(f"{stage}_to_{to}".lower())
 
@@ -114,39 +114,45 @@ def _liver_disease(model: Compartments) -> None:
         model.flow("exit", {"liver": stage}, None, rate(stage, "death"), "liver death")
 
 
-def _demography(model: Compartments, setting: ModelSetting) -> None:
+def _add_demography(model: Compartments, setting: ModelSetting) -> None:
     death = parameter("death_rate")
     model.flow("exit", CURRENT, None, death * _relative_death_rate(setting), "other death")
     model.flow("exit", FORMER, None, parameter("former_death_rate"), "other death")
-    leaving = {name: _refitted(setting, f"leaving_{snake(name)}") for name in DURATIONS[1:]}
+    leaving = {name: _switch_after_burn_in(setting, f"leaving_{snake(name)}") for name in DURATIONS[1:]}
     cessation = by("injecting", {"recent": parameter("leaving_recent"), **leaving}) - death
     model.flow("exit", CURRENT, FORMER, cessation)
     for duration, longer in pairwise(DURATIONS):
         years = parameter(f"{snake(duration)}_years")
         model.flow("longer injecting", {"injecting": duration}, {"injecting": longer}, 1 / years)
 
-    odds = _moving(setting, "risk_change", _odds(parameter("high_risk")), _odds(parameter("later_high_risk")))
+    odds = _interpolate(
+        setting, "risk_change", _odds(parameter("high_risk")), _odds(parameter("later_high_risk"))
+    )
     low, high, recovery = {"risk": "low risk"}, {"risk": "high risk"}, parameter("leaving_high_risk")
     model.flow("higher risk", low, high, recovery * odds)
     model.flow("lower risk", high, low, recovery)
-    recruits = _refitted(setting, "recruits") * by("risk", {"low risk": 1, "high risk": odds}) / (1 + odds)
+    recruits = (
+        _switch_after_burn_in(setting, "recruits")
+        * by("risk", {"low risk": 1, "high risk": odds})
+        / (1 + odds)
+    )
     model.entry("entry", NEWCOMER, recruits)
 
 
 def _relative_death_rate(setting: ModelSetting) -> Expression:
-    """On and off OST, against the mean for injectors at the surveyed coverage, which is `death_rate`.
+    """On and off OAT, against the mean for PWID at the surveyed coverage, which is `death_rate`.
 
     The leaving rates that were fitted then still hold, and deaths change only if a strategy moves coverage.
     """
     first, later = (_odds(parameter(f"{when}_ost_coverage")) for when in ("first", "baseline"))
-    odds, protected = _moving(setting, "ost_change", first, later), parameter("ost_death_relative_risk")
+    odds, protected = _interpolate(setting, "ost_change", first, later), parameter("ost_death_relative_risk")
     return by("ost", {"off OST": 1, "on OST": protected}) * ((1 + odds) / (1 + odds * protected))
 
 
-def _harm_reduction(model: Compartments, setting: ModelSetting, service: str) -> None:
+def _add_harm_reduction(model: Compartments, setting: ModelSetting, service: str) -> None:
     """People start at the rate that makes good what coverage loses, so that it settles at the lever.
 
-    Coverage falls as people drop out, as new injectors arrive uncovered, and as far as those who are
+    Coverage falls as people drop out, as new PWID arrive uncovered, and as far as those who are
     covered stop injecting or die sooner than the rest.
     """
     on, off = ON[service], OFF[service]
@@ -154,27 +160,29 @@ def _harm_reduction(model: Compartments, setting: ModelSetting, service: str) ->
     growth = share(flow_total("entry") - flow_total("exit", **CURRENT), people(injecting=DURATIONS))
     loss = maximum(dropping_out + share(flow_total("exit", **on), people(1, **on)) + growth, 0)
     first, later = _odds(parameter(f"first_{service}_coverage")), _odds(lever(f"{service}_coverage"))
-    model.flow(f"starting {service}", off, on, loss * _moving(setting, f"{service}_change", first, later))
+    model.flow(
+        f"starting {service}", off, on, loss * _interpolate(setting, f"{service}_change", first, later)
+    )
     model.flow(f"leaving {service}", on, off, dropping_out)
 
 
-def _outputs(model: Compartments) -> None:
-    injectors, infections = people(injecting=DURATIONS), flow_total("infection")
+def _add_outputs(model: Compartments) -> None:
+    pwid, infections = people(injecting=DURATIONS), flow_total("infection")
     chronic, at_risk = (people(infection=who, injecting=DURATIONS) for who in ("infected", "susceptible"))
-    model.output("prevalence", chronic / injectors, "share", "chronic prevalence among current injectors")
+    model.output("prevalence", chronic / pwid, "share", "chronic prevalence among people who inject drugs")
     model.output("incidence", infections, "infections a year", "new chronic infections")
     model.output("liver_deaths", flow_total("liver death"), "deaths a year", "liver-related deaths")
     model.output(
         "incidence_rate",
         100 * share(infections, at_risk),
         "per 100 person-years",
-        "new chronic infections among susceptible injectors",
+        "new chronic infections among susceptible people who inject drugs",
     )
-    model.output("injectors", injectors, "people", "current injectors")
+    model.output("injectors", pwid, "people", "people who inject drugs")
     groups = {
-        "on_ost": (ON["ost"], "on opioid substitution"),
+        "on_ost": (ON["ost"], "on opioid agonist therapy"),
         "on_nsp": (ON["nsp"], "with high needle coverage"),
         "at_high_risk": ({"risk": "high risk"}, "at high risk"),
     }
     for name, (where, words) in groups.items():
-        model.output(f"share_{name}", people(1, **where) / injectors, "share", f"injectors {words}")
+        model.output(f"share_{name}", people(1, **where) / pwid, "share", f"people who inject drugs {words}")

@@ -121,7 +121,7 @@ class CompartmentalModel(Model):
         year = start.eras[-1].year
         times = sorted({year, max(year, calendar.baseline), calendar.start})
         levers = self.lever_profiles(setting, start.draws)
-        past = _solved(model, start.draws, start.state, times, levers, outputs=list(model.outputs))
+        past = _solve_with_totals(model, start.draws, start.state, times, levers, outputs=list(model.outputs))
         baseline = start.baseline or {
             k: v[:, times.index(calendar.baseline)] for k, v in past.outputs.items()
         }
@@ -135,7 +135,9 @@ class CompartmentalModel(Model):
         times: np.ndarray,
         **record: Any,
     ) -> Solution:
-        return _solved(self._shared_compartments(setting), start.draws, start.state, times, levers, **record)
+        return _solve_with_totals(
+            self._shared_compartments(setting), start.draws, start.state, times, levers, **record
+        )
 
     def look_back(
         self,
@@ -151,7 +153,7 @@ class CompartmentalModel(Model):
         eras = [opening, *(era for era in start.eras if opening.year < era.year < times[-1])]
         stops = np.union1d(times, [era.year for era in eras])
         runs = [
-            _solved(
+            _solve_with_totals(
                 era.compartments,
                 start.draws,
                 era.state,
@@ -167,7 +169,7 @@ class CompartmentalModel(Model):
 CompartmentalModel.__doc__ = f"{CompartmentalModel.__doc__}{SHARED_ARGUMENTS}"
 
 
-def _solved(
+def _solve_with_totals(
     model: Compartments,
     draws: Draws,
     state: np.ndarray,
@@ -224,13 +226,15 @@ def fit_equilibrium(
     """
 
     def steady(some: Draws, positions: np.ndarray) -> Solution:
-        return equilibrium(model, some, state[positions], year, taken(levers, positions), outputs=[output])
+        return equilibrium(
+            model, some, state[positions], year, select_levers(levers, positions), outputs=[output]
+        )
 
-    draws = calibrated(draws, fit, target, lambda *trial: steady(*trial).outputs[output][:, 0])
+    draws = calibrate_rate(draws, fit, target, lambda *trial: steady(*trial).outputs[output][:, 0])
     return Start(draws, steady(draws, np.arange(draws.size)).state, year)
 
 
-def calibrated(
+def calibrate_rate(
     draws: Draws,
     fit: str,
     target: str,
@@ -270,6 +274,6 @@ def calibrated(
     return draws.assign(**{fit: roots.values})
 
 
-def taken(levers: Mapping[str, Any] | None, positions: np.ndarray) -> dict[str, Profile]:
+def select_levers(levers: Mapping[str, Any] | None, positions: np.ndarray) -> dict[str, Profile]:
     """The levers of some of the draws."""
     return {name: Profile.of(value).take(positions) for name, value in (levers or {}).items()}

@@ -100,7 +100,7 @@ class MarkovModel(Model):
         named = {
             "start": self.start,
             "tunnels": self.tunnels,
-            **{f"outputs[{name!r}]": _listed(group) for name, group in self.outputs.items()},
+            **{f"outputs[{name!r}]": _list_states(group) for name, group in self.outputs.items()},
             **{
                 f"events[{name!r}]": [state for move in moves for state in move if state is not None]
                 for name, moves in self.counted_moves.items()
@@ -274,7 +274,7 @@ class MarkovModel(Model):
             )
         return Solution(
             state=record.people[-1].T.copy(),
-            outputs={name: self._share(record.people, _listed(self.outputs[name])) for name in outputs},
+            outputs={name: self._share(record.people, _list_states(self.outputs[name])) for name in outputs},
             population=np.moveaxis(record.by_stage(record.people), -1, 0),
             person_years=np.moveaxis(record.by_stage(record.lived), -1, 0),
             events=np.moveaxis(record.events, -1, 0),
@@ -290,7 +290,7 @@ class MarkovModel(Model):
 MarkovModel.__doc__ = f"{MarkovModel.__doc__}{SHARED_ARGUMENTS}"
 
 
-def _listed(states: str | Sequence[str]) -> Sequence[str]:
+def _list_states(states: str | Sequence[str]) -> Sequence[str]:
     return [states] if isinstance(states, str) else states
 
 
