@@ -21,8 +21,8 @@ from hcvecon.engine.compartments.expressions import (
 from hcvecon.engine.compartments.product import product
 from hcvecon.engine.compartments.solver.equilibrium import equilibrium
 from hcvecon.engine.compartments.solver.solve import solve
+from hcvecon.files.studies.country import un_life_table
 from hcvecon.files.studies.published_life_table import read_life_table
-from hcvecon.files.studies.un_life_table import un_life_table
 from hcvecon.fitting.roots import find_roots
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.table import Parameter

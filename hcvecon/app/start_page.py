@@ -15,7 +15,7 @@ import hcvecon as hv
 from hcvecon.app.form import create_country_project, create_study_project
 from hcvecon.app.project import TABLES, Project, list_projects, unpack_study
 from hcvecon.app.psa_session import create_psa_project
-from hcvecon.files.studies.country_names import country_titles
+from hcvecon.files.studies.country import country_titles
 from hcvecon.files.studies.side_tables import own_folder_only
 
 

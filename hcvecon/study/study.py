@@ -38,11 +38,14 @@ _NO_OBSERVATIONS = tidy_observations([])
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """Get one from `load_study`. It never changes: its methods give a new study.
+    """A model with its parameters, calendar, targets and strategies.
 
-    It has a `name`, a `model`, the settings in its `design`, its parameters as `rows`, any draws that were
-    `supplied` for them, and its other `tables`.
+    Get one from `load_study`. It never changes: its methods give a new study. It has a `name`, a `model`, the
+    settings in its `design`, its parameters as `rows`, any draws that were `supplied` for them, and its other
+    `tables`.
 
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> hv.load_study("victoria").name
     'victoria'
@@ -112,13 +115,24 @@ class Study:
         return self.tables.get(OBSERVATIONS, _NO_OBSERVATIONS).copy()
 
     def with_observations(self, table: pd.DataFrame) -> "Study":
-        """The study with these observations in place of its own.
+        """Put these observations in place of the study's own.
 
-        A row has `outcome`, `year` and `value`. Its error comes from `lower` and `upper` (95%), or from
-        `sample_size`, or else is a default. It may have `end_year` (for a total over a period), `ages`,
-        `source`, and `use`, which is "fit" or "check". Parameters with the status `fitted` are fitted to it.
-        The `table` is a DataFrame of such rows.
+        Parameters with the status `fitted` are fitted to them.
 
+        Parameters
+        ----------
+        table : DataFrame
+            A row has `outcome`, `year` and `value`. Its error comes from `lower` and `upper` (95%), or from
+            `sample_size`, or else is a default. It may have `end_year` (for a total over a period), `ages`,
+            `source`, and `use`, which is "fit" or "check".
+
+        Returns
+        -------
+        Study
+            A new study.
+
+        Examples
+        --------
         >>> import pandas as pd
         >>> import hcvecon as hv
         >>> survey = pd.DataFrame({"outcome": ["infected"], "year": [2021], "value": [50_000]})
@@ -133,12 +147,21 @@ class Study:
         return self._with(self.design.model_dump(), self.rows, self.supplied, tables, fixed=(), keep=True)
 
     def replace(self, /, **changes: Any) -> "Study":
-        """Change parameters, options, years, schedules or economic settings, each by its name.
+        """Change parameters, options, years, schedules or economic settings.
 
-        A parameter that is replaced has that value in every draw, and is no longer calibrated or fitted. If
-        it is one share of a Dirichlet, the other shares divide what it leaves. The `changes` are keywords,
-        and a new study is returned.
+        Parameters
+        ----------
+        **changes
+            New values by name. A parameter then has that value in every draw, and is no longer calibrated
+            or fitted. If it is one share of a Dirichlet, the other shares divide what it leaves.
 
+        Returns
+        -------
+        Study
+            A new study.
+
+        Examples
+        --------
         >>> import hcvecon as hv
         >>> study = hv.load_study("victoria")
         >>> study.replace(discount=0.05).design.economics.discount
@@ -188,12 +211,20 @@ class Study:
         return self._with(design, rows, self.supplied, tables, fixed=changes)
 
     def with_draws(self, table: pd.DataFrame) -> "Study":
-        """Take these parameters' draws from a table with a column for each, such as a posterior.
+        """Take some parameters' draws from a table, such as a posterior.
 
-        Draw i is row i, in the order of a column such as `iteration` or `sim` if there is one. A column named
-        `draw` is passed over, since a posterior's chains repeat it. The point estimate is unchanged. The
-        `table` is a DataFrame, and a new study is returned.
+        Parameters
+        ----------
+        table : DataFrame
+            A column for each parameter. Draw i is row i, and the point estimate is unchanged.
 
+        Returns
+        -------
+        Study
+            A new study.
+
+        Examples
+        --------
         >>> import pandas as pd
         >>> import hcvecon as hv
         >>> study = hv.load_study("australia").with_draws(pd.DataFrame({"svr": [0.9, 0.99]}))
@@ -208,10 +239,22 @@ class Study:
         return self._with(self.design.model_dump(), self.rows, columns, self.tables, fixed=columns, keep=True)
 
     def correlate(self, first: str, second: str, rank: float) -> "Study":
-        """Give two parameters this rank correlation in the PSA. Each keeps its own distribution.
+        """Correlate two parameters in the PSA, each with its own distribution.
 
-        `first` and `second` are their names, and `rank` is from -1 to 1. A new study is returned.
+        Parameters
+        ----------
+        first, second : str
+            Their names.
+        rank : float
+            The rank correlation, from -1 to 1.
 
+        Returns
+        -------
+        Study
+            A new study.
+
+        Examples
+        --------
         >>> import hcvecon as hv
         >>> study = hv.load_study("australia")
         >>> first, second = study.parameters.query("distribution != 'fixed'").index[:2]
@@ -224,8 +267,15 @@ class Study:
         return self._with(design, self.rows, self.supplied, self.tables, fixed=())
 
     def without_uncertainty(self) -> "Study":
-        """Every parameter at its value in every draw, so that only a stochastic model's draws differ.
+        """Fix every parameter at its value, so that only a stochastic model's draws differ.
 
+        Returns
+        -------
+        Study
+            A new study.
+
+        Examples
+        --------
         >>> import hcvecon as hv
         >>> study = hv.load_study("victoria")
         >>> set(study.without_uncertainty().parameters["distribution"])
@@ -436,10 +486,24 @@ def parts_of(text: str) -> dict[str, Any]:
 
 
 def make_study(model: Model, parameters: Iterable[Parameter], /, **design: Any) -> Study:
-    """A study of your own model without files. The keywords are the sections of a study.toml.
+    """Make a study of your own model without files.
 
-    `model` is one that you declared, `parameters` lists its rows, and those keywords are the `design`.
+    Parameters
+    ----------
+    model : CompartmentalModel or MarkovModel
+        One that you declared.
+    parameters : iterable of Parameter
+        The rows of its parameter table.
+    **design
+        The sections of a study.toml.
 
+    Returns
+    -------
+    Study
+        The study, checked.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> model = d.MarkovModel(
     ...     name="still", states=["alive"], start={"alive": 1}, transitions=lambda values, cycle: {},

@@ -9,11 +9,20 @@ from hcvecon.study.design import StudyDesign
 
 @dataclass(frozen=True)
 class Target:
-    """An outcome in a year: at least a relative `fall` from the baseline year, at most a `level`, or
-    `at_least` a level, as for the share diagnosed. The year defaults to the study's target year.
+    """What an outcome must reach in a year.
 
-    `outcome` is the name of one of the model's outcomes, and `year` is when it is judged.
+    Parameters
+    ----------
+    outcome : str
+        One of the model's outcomes.
+    year : float, optional
+        When it is judged. The default is the study's target year.
+    fall, level, at_least : float, optional
+        Exactly one of: the least relative fall from the baseline year, the highest level, or the lowest
+        level, as for the share diagnosed.
 
+    Examples
+    --------
     >>> Target("incidence", 2030, fall=0.8)
     Target(outcome='incidence', year=2030, fall=0.8, level=None, at_least=None)
     """
@@ -36,10 +45,20 @@ class Target:
                 raise InputError(f"A target's level cannot be negative; got {level:g}.")
 
     def limit(self, baseline: Any) -> Any:
-        """The value of the outcome that just meets the target.
+        """Give the value of the outcome that just meets the target.
 
-        `baseline` is the outcome in the baseline year.
+        Parameters
+        ----------
+        baseline : float or array
+            The outcome in the baseline year.
 
+        Returns
+        -------
+        float or array
+            In the outcome's unit.
+
+        Examples
+        --------
         >>> Target("incidence", fall=0.75).limit(1000)
         250.0
         """
@@ -48,10 +67,20 @@ class Target:
         return self.at_least if self.level is None else self.level
 
     def shortfall(self, value: Any, baseline: Any) -> Any:
-        """How far `value` is from meeting the target, in the outcome's unit; 0 or less if it does.
+        """Measure how far a value is from meeting the target.
 
-        `baseline` is the outcome in the baseline year.
+        Parameters
+        ----------
+        value, baseline : float or array
+            The outcome in the target's year, and in the baseline year.
 
+        Returns
+        -------
+        float or array
+            In the outcome's unit; 0 or less if the target is met.
+
+        Examples
+        --------
         >>> Target("incidence", fall=0.75).shortfall(300, 1000)
         50.0
         """

@@ -16,7 +16,7 @@ from countries import COUNTS, SHARED, study_of
 from measure import against
 
 import hcvecon as hv
-from hcvecon.files.studies.country_names import find_country
+from hcvecon.files.studies.country import find_country
 
 COUNTRIES, DRAWS, THRESHOLD, START = 20, 1000, 2000, 2027
 NOW, TARGET, VALUE, BUDGET = "as now", "plan for the targets", "best value", "today's spending used best"

@@ -3,8 +3,7 @@
 import pytest
 
 import hcvecon as hv
-from hcvecon.files.studies.country import blank_study
-from hcvecon.files.studies.country_names import find_country
+from hcvecon.files.studies.country import blank_study, find_country
 
 TITLES = {
     "South Korea": ["Republic of Korea", "Korea, Rep.", "KOR"],

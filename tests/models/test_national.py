@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import hcvecon as hv
-from hcvecon.files.studies.un_demography import un_demography
+from hcvecon.files.studies.country import un_demography
 from hcvecon.study.contract import compartmental
 from hcvecon.study.study import doubtful_observations, draws_of
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hcvecon as hv
-from hcvecon.files.studies.un_demography import un_demography
+from hcvecon.files.studies.country import un_demography
 
 OLDER = ["40-49", "50-59", "60-69", "70+"]
 OTHER_WAYS = {"general_tests": 0, "injector_tests": 0}

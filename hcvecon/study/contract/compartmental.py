@@ -18,21 +18,29 @@ from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.ages import with_age_groups
 from hcvecon.study.contract.display import Arrows, arrows_of
-from hcvecon.study.contract.model import SHARED_ARGUMENTS, Era, Model, ResultLabels, Start
+from hcvecon.study.contract.model import Era, Model, ResultLabels, Start, document_shared_arguments
 from hcvecon.study.contract.setting import ModelSetting
 
 LIMITS = (1e-6, 1e3)
 TOLERANCE = 1e-6  # as a share of the target
 
 
+@document_shared_arguments
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CompartmentalModel(Model):
-    """`declare(setting)` gives the compartments and flows.
+    """A model of compartments and the flows between them.
 
-    `start(compartments, setting, draws, levers)` calibrates a block of draws and gives their state. Its
-    `levers` are as they stood before the programme, in the form that `solve` takes. So `declare` and `start`
-    are functions.
+    Parameters
+    ----------
+    SHARED_ARGUMENTS
+    declare : callable
+        Of the setting: gives the Compartments with their flows.
+    start : callable
+        Of (compartments, setting, draws, levers): calibrates a block of draws and gives their `Start`. The
+        levers are as they stood before the programme, in the form that `solve` takes.
 
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> model = d.CompartmentalModel(
     ...     name="still",
@@ -166,9 +174,6 @@ class CompartmentalModel(Model):
         return join_solutions(runs, np.searchsorted(stops, times))
 
 
-CompartmentalModel.__doc__ = f"{CompartmentalModel.__doc__}{SHARED_ARGUMENTS}"
-
-
 def _solve_with_totals(
     model: Compartments,
     draws: Draws,
@@ -209,11 +214,26 @@ def fit_equilibrium(
     output: str = "prevalence",
     target: str = "target_prevalence",
 ) -> Start:
-    """A start at the `equilibrium` in which `output` equals the parameter `target`.
+    """Fit one rate, in every draw, so that an output at equilibrium meets its target.
 
-    The output must rise with the parameter `fit`, which is found in every draw unless it has a value.
-    `model`, `draws`, `state`, `year` and `levers` are as in `equilibrium`.
+    Parameters
+    ----------
+    model, draws, state, year, levers : object
+        As in `equilibrium`.
+    fit : str
+        The parameter to find, unless it has a value.
+    output : str
+        The output to match, which must rise with that parameter.
+    target : str
+        The parameter that the output must equal.
 
+    Returns
+    -------
+    Start
+        At that equilibrium.
+
+    Examples
+    --------
     >>> from hcvecon import declare as d
     >>> from hcvecon.parameters.sampling import point_estimate
     >>> model = d.Compartments(["well", "ill"])

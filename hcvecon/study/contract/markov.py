@@ -34,28 +34,43 @@ from hcvecon.errors import InputError, finite, unknown, whole
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.schedule import Profile
 from hcvecon.study.contract.display import Arrows, arrows_between
-from hcvecon.study.contract.model import SHARED_ARGUMENTS, Lever, Model, ResultLabels, Start
+from hcvecon.study.contract.model import Lever, Model, ResultLabels, Start, document_shared_arguments
 from hcvecon.study.contract.setting import LONGEST_HORIZON, ModelSetting
 
 TUNNEL = "tunnel"  # the stratification that tells a tunnel's steps apart
 SHORTEST_CYCLE = 1e-4  # years; under an hour
 
 
+@document_shared_arguments
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MarkovModel(Model):
-    """A cohort that moves between `states` once in each `cycle`, whose length is in years.
+    """A cohort that moves between states once in each cycle.
 
-    `start` maps states to the people who begin there, as a number or the name of a parameter.
-    `transitions` takes `(values, cycle)` and gives `{(from, to): probability}` for the move to `cycle + 1`,
-    counted from 0. `values` has each parameter and lever as an array along the draws. What is left over
-    stays. `valuation(setting)` lists the costs and utilities, each for a year lived or for an event.
+    Parameters
+    ----------
+    SHARED_ARGUMENTS
+    states : sequence of str
+        Their names.
+    start : dict
+        By state, the people who begin there, as a number or the name of a parameter.
+    transitions : callable
+        Of (values, cycle): gives `{(from, to): probability}` for the move to `cycle + 1`, counted from 0.
+        `values` has each parameter and lever as an array along the draws. What is left over stays.
+    cycle : float
+        Its length in years.
+    correction : str or sequence of float
+        Weights the counts of people: "half-cycle", "start", "end", "simpson", or a weight for each.
+    events : dict
+        Names moves, so that they are counted and can have a price: a pair (from, to) or a list of pairs,
+        with None as `from` for those who begin in a state.
+    tunnels : dict
+        The number of steps of each state that remembers how many cycles people have spent in it. A
+        probability of leaving such a state may be a list, with one for each step.
+    outputs : dict
+        Names groups of states, whose share of the cohort is reported.
 
-    `correction` weights the counts of people: "half-cycle", "start", "end", "simpson", or a weight for each.
-    `events` names moves, so that they are counted and can have a price: a pair (from, to) or a list of
-    pairs, with None as `from` for those who begin in a state. `tunnels` gives the number of steps of each
-    state that remembers how many cycles people have spent in it; a probability of leaving such a state may be
-    a list, with one for each step. `outputs` names groups of states, whose share of the cohort is reported.
-
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> from hcvecon import declare as d
     >>> model = d.MarkovModel(
@@ -285,9 +300,6 @@ class MarkovModel(Model):
     def _share(self, counts: np.ndarray, states: Sequence[str]) -> np.ndarray:
         among = sum(counts[:, self._rows.rows[state]].sum(axis=1) for state in dict.fromkeys(states))
         return (among / counts[0].sum(axis=0)).T
-
-
-MarkovModel.__doc__ = f"{MarkovModel.__doc__}{SHARED_ARGUMENTS}"
 
 
 def _list_states(states: str | Sequence[str]) -> Sequence[str]:

@@ -4,7 +4,8 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from inspect import cleandoc
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,43 +24,68 @@ from hcvecon.study.contract.template import Migration, Template
 
 AVERTED: dict[str, Sequence[str]] = {"Infections": ["infection"], "Liver deaths": ["liver death"]}
 
-# The end of `help()` for each kind of model.
-SHARED_ARGUMENTS = """
-    Every model has a `name`, its `levers` by name, and a `valuation`, the function of the setting that lists
-    its costs and utilities. The rest are optional.
+_SHARED_ARGUMENTS = """\
+name : str
+    What studies and messages call it.
+levers : dict of Lever
+    What a strategy can set, by name.
+valuation : callable
+    Of the setting: lists the costs and utilities, each for a year lived or for an event.
+options, schedules, history, tables : optional
+    The choices for each structural option, the default first; the curves that a study must give; the levers
+    whose past a new study asks for; and the input tables that a study may give.
+check, figures, exhibits : callable, optional
+    `check` is given the setting and the draws, and refuses inputs that are impossible together. The others
+    give our figures by the keys of published.csv, and the model's own part of a report.
+burden, cascade, averted, labels, purchases : dict, optional
+    For the report: groups of stages; steps of care, each within the one before; the events that the brief
+    counts; a reader's words for names of costs, events, stages and targets; and by column of a yearly plan,
+    its heading and the events that it adds up.
+observations, doubts, check_costing : callable, optional
+    The first two are given the setting, the observations and the point estimate. One refuses impossible rows
+    and gives all to fit to, and the other warns of likely entry errors. The third is given the observations,
+    and refuses a costed run if they are too few to rest a budget on.
+population_shares, default_errors : optional
+    The outcomes that are a few percent at most, so that 0.3 may mean 0.3%; and by outcome, the SD of the log
+    or logit of an observation that gives no error.
+rough : dict, optional
+    Keywords that make a run much sooner and still right to 0.1%. A search then aims with such runs.
+block, replicates : int, optional
+    The draws in a task; and if chance plays a part, the runs to average in each case of a one-way analysis.
+template, migrations : optional
+    For a bundled model: how a new study begins, and the steps that update an older one, the oldest first."""
+Kind = TypeVar("Kind", bound=type)
 
-    `options` has the choices for each structural option, the default first. `schedules` names the curves that
-    a study must give, `tables` the input tables that it may, and `history` the levers whose past a new study
-    asks for. `check` is given the setting and the draws, and refuses inputs that are impossible together.
 
-    For the report, `burden` groups the stages, `cascade` has the steps of care, `averted` the events that the
-    brief counts, and `purchases` the columns of a yearly plan. `figures` and `exhibits` are functions that
-    give the figures to validate and the model's own tables. `labels` has a reader's words for names.
-
-    `template` says how a new study begins, and `migrations` bring older ones up to date.
-
-    For a fit, `observations` checks a study's and adds the model's own, `doubts` names those that look like
-    slips, and `default_errors` has each outcome's error where none is given. `check_costing` refuses a
-    costed run if the observations are too few for one. `population_shares` are the outcomes that are shares
-    of a whole population, and so are small.
-
-    `rough` has the keywords of a coarse run, with which a search may aim. `block` is the number of draws in
-    a task, and `replicates` the runs that each case of a random model averages.
-    """
+def document_shared_arguments(kind: Kind) -> Kind:
+    """Put the arguments that every model takes into the docstring of one kind of model."""
+    kind.__doc__ = cleandoc(kind.__doc__ or "").replace("SHARED_ARGUMENTS", _SHARED_ARGUMENTS)
+    return kind
 
 
 @dataclass(frozen=True)
 class Lever:
     """Something that a strategy sets.
 
-    `default` is a number, or the name of a parameter or of one of the study's schedules. A search
-    moves in whole `step`s, up to `most` or, if given, to the `ceiling` past which more changes nothing.
-    A lever that `carries_on` keeps the last value of its history, if it has one, until a strategy sets it.
-    `description` names it for a reader, and `cost` is the category of cost that pays for it.
+    Parameters
+    ----------
+    unit : str
+        What it is measured in.
+    default : float or str
+        A number, or the name of a parameter or of one of the study's schedules.
+    least, most, step : float
+        Its range, and the steps in which a search moves it.
+    ceiling : callable, optional
+        Of the draws: the level past which more changes nothing, where a search stops.
+    carries_on : bool
+        Whether it keeps the last value of its history until a strategy sets it.
+    description, cost : str
+        Its label for readers, and the category of cost that pays for it.
+    per_hundred : str
+        The unit of 100 times the lever, for a small rate that a planner counts so.
 
-    It is measured in `unit`, and can be no less than `least`. A small rate that a planner counts for every
-    100 people has that unit in `per_hundred`.
-
+    Examples
+    --------
     >>> Lever("share", most=1, description="coverage of needle programmes").default
     0.0
     """
@@ -101,13 +127,25 @@ class Era:
 
 @dataclass(frozen=True)
 class Start:
-    """Calibrated draws and the `state` (draw, compartment) that every strategy starts from.
+    """The calibrated draws and the state that every strategy starts from.
 
-    A model may give the state at an earlier `year`; it is then carried on to the programme's start.
-    `baseline` holds the outputs in the baseline year, if that is before the state's. `eras` lead up to the
-    state, so that results can look back. `settled` says, of draws that were fitted, whose fit converged.
-    `draws` has each parameter's values, with any that the start has worked out.
+    Parameters
+    ----------
+    draws : Draws
+        Each parameter's values, with any that the start has worked out.
+    state : ndarray
+        People along (draw, compartment).
+    year : float, optional
+        That of the state, if it is earlier than the programme's start. It is then carried on to that.
+    baseline : dict, optional
+        The outputs in the baseline year, if that is before the state's.
+    eras : sequence, optional
+        The stretches of the past that lead up to the state, so that results can look back.
+    settled : ndarray, optional
+        Whether each fitted draw's fit converged.
 
+    Examples
+    --------
     >>> from hcvecon.parameters.sampling import point_estimate
     >>> Start(point_estimate({}), np.array([[90.0, 10.0]]), year=1990).year
     1990
@@ -121,6 +159,24 @@ class Start:
     settled: np.ndarray | None = None
 
     def take(self, positions: np.ndarray) -> "Start":
+        """Select some of the draws.
+
+        Parameters
+        ----------
+        positions : ndarray
+            Their positions.
+
+        Returns
+        -------
+        Start
+            That of those draws alone.
+
+        Examples
+        --------
+        >>> from hcvecon.parameters.sampling import point_estimate
+        >>> Start(point_estimate({}), np.array([[90.0, 10.0]])).take(np.array([0, 0])).state.shape
+        (2, 2)
+        """
         return replace(
             self,
             draws=self.draws.take(positions),
@@ -145,40 +201,33 @@ class ResultLabels:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(ABC):
-    """A model holds no numbers of its own: those come from a study."""
+    """A model holds no numbers: those come from a study. _SHARED_ARGUMENTS describes its fields."""
 
     name: str
     levers: Mapping[str, Lever]
     valuation: Callable[[ModelSetting], Sequence[Item]]
-    options: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the first choice is the default
-    schedules: Sequence[str] = ()  # those that a study must give
-    history: Sequence[str] = ()  # levers whose past a new study gets an empty table for
+    options: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    schedules: Sequence[str] = ()
+    history: Sequence[str] = ()
     tables: Mapping[str, InputTable] = field(default_factory=dict)
-    check: Callable[[ModelSetting, Draws], None] | None = None  # refuses inputs that are impossible together
-    figures: Callable[[Analyses], Mapping[str, float]] | None = None  # ours, by the keys of published.csv
-    # The model's own part of the report.
+    check: Callable[[ModelSetting, Draws], None] | None = None
+    figures: Callable[[Analyses], Mapping[str, float]] | None = None
     exhibits: Callable[[Analyses], Sequence[TableOrFigure]] | None = None
-    burden: Mapping[str, Where] = field(default_factory=dict)  # stages grouped for the plot of burden
-    cascade: Mapping[str, Where] = field(default_factory=dict)  # steps of care, each within the one before
-    averted: Mapping[str, Sequence[str]] = field(default_factory=AVERTED.copy)  # the events in a brief
-    # What a reader sees in place of the name of a category of cost, an event or a target, if that differs.
+    burden: Mapping[str, Where] = field(default_factory=dict)
+    cascade: Mapping[str, Where] = field(default_factory=dict)
+    averted: Mapping[str, Sequence[str]] = field(default_factory=AVERTED.copy)
     labels: Mapping[str, str] = field(default_factory=dict)
-    # By column of a yearly plan: its heading, and the events that it adds up.
     purchases: Mapping[str, tuple[str, Sequence[str]]] = field(default_factory=dict)
-    # Given the study's observations and point estimate: refuses impossible ones, and gives all to fit to.
     observations: Callable[[ModelSetting, pd.DataFrame, Draws], pd.DataFrame] | None = None
-    # Given the same: a sentence for each that is possible, but looks like a slip.
     doubts: Callable[[ModelSetting, pd.DataFrame, Draws], list[str]] | None = None
-    # Given the study's observations: refuses those that can be fitted, but are too few to rest a budget on.
     check_costing: Callable[[pd.DataFrame], None] | None = None
-    population_shares: Sequence[str] = ()  # outcomes that are a few percent at most, so 0.3 may mean 0.3%
-    default_errors: Mapping[str, float] = field(default_factory=dict)  # SD of the log or logit, by outcome
-    # Keywords that make `run` much sooner and still right to 0.1%. A search then aims with such runs.
+    population_shares: Sequence[str] = ()
+    default_errors: Mapping[str, float] = field(default_factory=dict)
     rough: Mapping[str, Any] = field(default_factory=dict)
-    block: int = 64  # draws to a task
-    replicates: int = 1  # if chance plays a part, the runs to average in each case of a one-way analysis
+    block: int = 64
+    replicates: int = 1
     template: Template = field(default_factory=Template)
-    migrations: Sequence[Migration] = ()  # the oldest first
+    migrations: Sequence[Migration] = ()
     # Neither of these passes through `dataclasses.replace`, so a changed copy of a bundled model is a user's.
     bundled: bool = field(default=False, init=False)  # so its functions read nothing but their arguments
     job: str = field(default="", init=False)  # the job that this copy was made for, if any
