@@ -2,8 +2,7 @@
 
 from hcvecon.report.plots.diagram import diagram
 from hcvecon.report.plots.economic import acceptability, budget, budget_curve, evpi, horizons, plane, tornado
-from hcvecon.report.plots.epidemic import burden, target_chance, trajectories
-from hcvecon.report.plots.fitted import fit
+from hcvecon.report.plots.epidemic import burden, fit, target_chance, trajectories
 
 __all__ = [
     "acceptability",

@@ -127,6 +127,20 @@ def lever_words(value: object) -> str:
     return steps + (f" until {value['until']:g}" if value.get("until") else "")
 
 
+def label_name(name: str) -> str:
+    """For a name that has no label of its own."""
+    return name.replace("_", " ").replace("100000", "100,000")
+
+
+def choose_plural(count: float, one: str, other: str) -> str:
+    """One of two whole forms, as gettext's `ngettext` chooses. Either may hold `{count}`.
+
+    >>> choose_plural(1200, "{count} PSA draw", "{count} PSA draws")
+    '1,200 PSA draws'
+    """
+    return (one if count == 1 else other).format(count=f"{count:,}")
+
+
 def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit.strip()})" if unit.strip() else label
 

@@ -5,6 +5,7 @@ well are infected at a steady rate, which `prevention` cuts for nothing. A few o
 `courses`, and are cured by them. Nothing is discounted.
 """
 
+import copy
 import json
 from dataclasses import replace
 from functools import cache
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from scipy.optimize import brentq
 
 import hcvecon as hv
 from hcvecon import declare as d
@@ -96,8 +98,26 @@ def spent(care, years=HORIZON - START, dying=DYING):
     return PRICE * care * years_ill(care, years, dying)
 
 
-def deaths(care):
-    return DYING * (1 - care) * years_ill(care)
+def qalys(care, years=HORIZON - START, dying=DYING):
+    return UTILITY * years_ill(care, years, dying)
+
+
+def extra(care, over=CARE_NOW, **options):
+    """The extra cost and QALYs. With draws of `dying` they are along the draws."""
+    return np.array([each(care, **options) - each(over, **options) for each in (spent, qalys)])
+
+
+def deaths(care, dying=DYING):
+    return dying * (1 - care) * years_ill(care, dying=dying)
+
+
+def fall_in_deaths(care, dying=DYING):
+    return 1 - (1 - care) * np.exp(-(TARGET - START) * dying * (1 - care)) / (1 - CARE_NOW)
+
+
+def care_needed(dying=DYING, fall=0.55):
+    """In the lever's whole steps."""
+    return np.ceil(1000 * brentq(lambda care: fall_in_deaths(care, dying) - fall, 0, 1)) / 1000
 
 
 def infections(prevention):
@@ -125,6 +145,23 @@ def table_of(**strategies):
     return xr.Dataset({"cost": (dims, values[:, 0]), "qaly": (dims, values[:, 1])}, coords, {"currency": "£"})
 
 
+def run_of(study, draws=0, **findings):
+    """What the archive of a whole run holds: the searches, the one-way cases and the probes."""
+    point, evaluation = point_estimate(study, 1)
+    psa = evaluation(np.arange(draws)) if draws else point
+    found = supplement_of(study, point, psa, cases_and_probes(study).run("Cases"))
+    return psa.assign_attrs(findings=replace(found, **findings).as_text())
+
+
+def altered(data, record=(), **parts):
+    """A report's data in a state that no small study reaches. `record` has changes to the result's record."""
+    changed = copy.copy(data)
+    for name in ("counterfactuals", "options", "wtp", "best", "focus", "rival"):
+        vars(changed).pop(name, None)
+    vars(changed).update(parts, record=data.record.model_copy(update=dict(record)))
+    return changed
+
+
 # What reports are made from. Each is worked out once, for all the tests.
 
 
@@ -143,10 +180,7 @@ def whole_run():
     """What a run's archive holds: 40 draws, a search, cases and probes."""
     rows = {"dying": {"distribution": d.Distribution("gamma", sd=0.02)}, "price": {"low": 200, "high": 4000}}
     study = clinic(rows, search={"lever": "care", "targets": ["deaths"]}, cases={"Gloom": {"utility": 0.1}})
-    point, evaluation = point_estimate(study, 1)
-    psa = evaluation(np.arange(40))
-    supplement = supplement_of(study, point, psa, cases_and_probes(study).run("Cases"))
-    return psa.assign_attrs(findings=supplement.as_text())
+    return run_of(study, 40)
 
 
 @cache

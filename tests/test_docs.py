@@ -32,7 +32,7 @@ NUMBER = r"(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)"
 NOT_MADE_DIRECTLY = (hv.Study, hv.Plan, hv.InputError)
 # The sections and their order, a summary, each argument with its type and meaning, Returns and Examples.
 NUMPYDOC_CHECKS = re.compile(r"GL0[678]|SS01|PR0[12347]|PR10|RT01|EX01")
-NOT_YET_NUMPYDOC = ("files.psa", "files.studies", "jobs", "report", "simulation.planning", "study")
+NOT_YET_NUMPYDOC = ("files.psa", "files.studies", "jobs", "simulation.planning", "study")
 
 
 def examples(page):

@@ -12,7 +12,7 @@ from hcvecon.files.studies.load import load_study, starting_point
 from hcvecon.files.studies.migration import list_due_updates
 from hcvecon.jobs.runnable import require_runnable
 from hcvecon.report.console import wrapped
-from hcvecon.report.words.names import target_words
+from hcvecon.report.text.labels import describe_target
 from hcvecon.study.agreement import figure
 from hcvecon.study.contract.model import Model
 from hcvecon.study.foreign_prices import doubtful_prices
@@ -57,7 +57,7 @@ def check_study(study: Study | str | PathLike[str], *, model: Model | None = Non
             for name, curve in design.history.items()
         ],
         "Targets that a run searches": [
-            f"{name}: {target_words(design, name)}" for name in design.search.targets
+            f"{name}: {describe_target(design, name)}" for name in design.search.targets
         ],
         "Strategies, the comparator first": [
             f"{name}: {strategy_words(each)}" for name, each in design.strategies.items()

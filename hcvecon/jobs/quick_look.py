@@ -12,13 +12,13 @@ from pydantic import ValidationError
 from hcvecon.economics.stamps import stamp_result
 from hcvecon.errors import InputError, located
 from hcvecon.report.data import report_data
-from hcvecon.report.findings.cautions import missed_observations
+from hcvecon.report.findings.limitations import find_missed_observations
 from hcvecon.report.findings.what_if import PlanRun, compare_plans, summarise_plan
-from hcvecon.report.page import piece_html
+from hcvecon.report.page import render_piece
 from hcvecon.report.plots import sketch
-from hcvecon.report.run_summary import reported_targets
-from hcvecon.report.sections import model
-from hcvecon.report.words import what_if as words
+from hcvecon.report.run_summary import list_reported_targets
+from hcvecon.report.sections.model import list_fit_notes, show_fit
+from hcvecon.report.text import what_if as words
 from hcvecon.simulation.planning.decisions import read_stages, schedule_levels
 from hcvecon.simulation.planning.evaluator import fit_draws
 from hcvecon.simulation.planning.plan import PlanRecord, find_plan, make_space, make_spec
@@ -87,7 +87,7 @@ class QuickLook:
         self._comparator = own[0] if own else "as now"
         self._study = study = _keep_first_target(given)
         self._data = report_data(simulate(study, {self._comparator: {}}, draws=draws, seed=_SEED, by=[]))
-        self._misses = len(missed_observations(self._data))
+        self._misses = len(find_missed_observations(self._data))
         self._draws, spec = fit_draws(study, np.arange(draws), _SEED), PlanSpec(scale_up=1)
         self._space = make_space(study, self._draws, spec, read_stages(study, spec), {})
         self._run_cached = lru_cache(_PLANS_CACHED)(self._run_plan)
@@ -128,10 +128,10 @@ class QuickLook:
         This study has no observations to fit the model to.
         """
         self._refit_own_model()
-        parts = model.fit(self._data)
+        parts = show_fit(self._data)
         verdict = words.describe_fit(self._misses) if parts else words.NO_OBSERVATIONS
-        html = piece_html("fit", words.describe_status(self._data), verdict, parts)
-        return Answer("\n".join([verdict, *model.fit_notes(self._data)]), html)
+        html = render_piece("fit", words.describe_status(self._data), verdict, parts)
+        return Answer("\n".join([verdict, *list_fit_notes(self._data)]), html)
 
     def compare(self, plans: Mapping[str, Mapping[str, Any]]) -> Answer:
         """Set plans beside the status quo: their curves, criteria, budget and cost-effectiveness.
@@ -171,7 +171,9 @@ class QuickLook:
             )
             for each in found.curves
         ]
-        return Answer("\n".join([*said.answer, *said.cautions]), piece_html("plans", said, sketches, sketch))
+        return Answer(
+            "\n".join([*said.answer, *said.cautions]), render_piece("plans", said, sketches, sketch)
+        )
 
     def find(
         self,
@@ -211,7 +213,11 @@ class QuickLook:
         self._study.model.require_costable(self._study.observations)
         self._refit_own_model()
         study, reach = self._study, None
-        if budget is None and wtp is None and not (reach := next(iter(reported_targets(study.design)), None)):
+        if (
+            budget is None
+            and wtp is None
+            and not (reach := next(iter(list_reported_targets(study.design)), None))
+        ):
             raise InputError("This study has no target to plan for. Give a budget or a wtp.")
         check_given_levels(study.model, study.design.calendar, _parse_plan({"levels": {}, "year": year}))
         year = study.setting.calendar.target if year is None else year
@@ -270,7 +276,7 @@ class QuickLook:
 
 def _keep_first_target(study: Study) -> Study:
     """A quick look shows one target, and to score the others would take longer than to run the model."""
-    design, first = study.design, reported_targets(study.design)[:1]
+    design, first = study.design, list_reported_targets(study.design)[:1]
     targets = {part: design.targets[part] for name in first for part in (*design.targets[name].all_of, name)}
     changes = {"targets": targets, "reported_targets": first, "tiers": [], "strategies": {}}
     return replace(study, design=design.model_copy(update=changes))

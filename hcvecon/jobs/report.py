@@ -31,8 +31,8 @@ from hcvecon.report.build import build_report
 from hcvecon.report.console import report_text
 from hcvecon.report.data import report_data
 from hcvecon.report.document import Report
-from hcvecon.report.page import brief_html, report_html
-from hcvecon.report.word import word_file
+from hcvecon.report.docx import render_docx
+from hcvecon.report.page import render_brief, render_report
 from hcvecon.simulation.progress import busy
 
 _ARCHIVES = (".nc", ".nc4")
@@ -63,7 +63,7 @@ class WrittenReport:
 def _summarise_report(report: Report, out: Path, logged: Collection[str] = ()) -> WrittenReport:
     rest = replace(report, advice=[note for note in report.advice if note not in logged])
     return WrittenReport(
-        out / "report.html", report_text(report), report_text(rest), brief_html(report.brief)
+        out / "report.html", report_text(report), report_text(rest), render_brief(report.brief)
     )
 
 
@@ -166,14 +166,14 @@ def report_on_run(draft: Path, out: Path) -> WrittenReport:
 
 def write_files(report: Report, draft: Path) -> None:
     """Write to a folder of our own, from which `publish` takes them."""
-    tables = {table.name: table.frame for table in report.tables()}
-    word, workbook = word_file(report.brief), workbook_file(tables)
+    tables = {table.name: table.for_file() for table in report.tables()}
+    word, workbook = render_docx(report.brief), workbook_file(tables)
     shutil.rmtree(draft / "tables", ignore_errors=True)
     make_folder(draft / "tables")
     paths = {name: draft / "tables" / f"{name}.csv" for name in tables}
     for name, table in tables.items():
         write_csv(table, paths[name])
-    page = add_manifest(report_html(report), list(paths.values())).encode()
+    page = add_manifest(render_report(report), list(paths.values())).encode()
     for name, contents in (("tables.xlsx", workbook), ("brief.docx", word), ("report.html", page)):
         with replacing(draft / name) as file:
             file.write_bytes(contents)

@@ -1,78 +1,91 @@
 """Puts a report together from whatever its data allow: a brief, the evidence, and an appendix."""
 
+from collections.abc import Iterable
+
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Brief, Chart, Part, Report, ReportTable
-from hcvecon.report.findings import Findings, findings_of
-from hcvecon.report.panel import panel_data
-from hcvecon.report.plots.brief import brief_figure
-from hcvecon.report.sections import (
-    drivers,
-    economics,
-    epidemic,
-    methods,
-    model,
-    programme,
-    targets,
-    uncertainty,
-)
-from hcvecon.report.sections.methods import METHODS, OVER_TIME
-from hcvecon.report.words import answer, doubts, table
-from hcvecon.report.words.programme import yearly_table
+from hcvecon.report.findings import Findings, collect_findings
+from hcvecon.report.page import build_panel
+from hcvecon.report.plots.figures import build_brief_figure
+from hcvecon.report.sections import economics, epidemic, model
+from hcvecon.report.text.answer import tabulate_years, write_answer, write_question
+from hcvecon.report.text.limitations import list_advice, list_influences, list_limitations
+from hcvecon.report.text.tables import explain_terms, tabulate_increments, tabulate_strategies
 
 LONGEST_TABLE = 12  # rows, before the appendix
-_TO_BUY = "What to buy each year"  # its tables are long, and are what it is for
-_FIT = "The fit"  # the only section whose figures are worth the time to draw in a quick run
+TITLES = {
+    "brief": "The brief",
+    "targets": "What the targets need",
+    "yearly_plans": "What to buy each year",
+    "fit": "The fit",
+    "trajectories": "What happens over time",
+    "cost_effectiveness": "Cost-effectiveness",
+    "budget": "Budget impact",
+    "uncertainty": "Decision uncertainty",
+    "sensitivity": "Sensitivity analysis",
+    "model": "The model",
+    "exhibits": "More from this model",
+    "long_tables": "Longer tables",
+    "levers": "The plans' levers",
+    "parameters": "Parameters",
+    "methods": "Methods and limitations",
+    "cheers": "CHEERS 2022",
+}
 
 
 def build_brief(data: ReportData, found: Findings) -> Brief:
-    tables = [
-        table.incremental_table(data, found.choice.rows, data.counterfactuals),
-        table.strategy_table(found),
-    ]
-    if found.leading and (found.leading.raised or found.leading.lowered):
-        tables.append(yearly_table(found.facts, found.leading))
+    tables = [tabulate_increments(data, found.choice.rows, data.counterfactuals), tabulate_strategies(found)]
+    if found.leading and found.leading.changes_levers:
+        tables.append(tabulate_years(data, found.leading))
     return Brief(
         title=data.title,
-        question=answer.question(found),
-        answer=answer.answer(found),
-        figure=brief_figure(data, found.panels),
+        question=write_question(found),
+        answer=write_answer(found),
+        figure=build_brief_figure(data, found.panels),
         tables=tables,
-        terms=table.terms(data),
-        lists=[each for each in (doubts.changes(found), doubts.cautions(found)) if each.items],
+        terms=explain_terms(data),
+        lists=[each for each in (list_influences(found), list_limitations(found)) if each.items],
     )
 
 
 def build_report(data: ReportData) -> Report:
-    found = findings_of(data)
-    sections = {
-        "What the targets need": [*targets.targets(data, found), *programme.scorecard(data)],
-        _TO_BUY: programme.yearly_plans(data, found),
-        _FIT: model.fit(data),
-        OVER_TIME: epidemic.over_time(data, found),
-        "Cost-effectiveness": economics.cost_effectiveness(data),
-        "Budget impact": economics.budget(data),
-        "How sure the answer is": uncertainty.uncertainty(data, found),
-        "What moves the answer": drivers.drivers(data),
-        "The model": model.model(data),
-        "More from this model": model.exhibits(data),
+    found = collect_findings(data)
+    sections: dict[str, Iterable[Part]] = {
+        "targets": epidemic.show_targets(data, found),
+        "yearly_plans": epidemic.show_yearly_plans(data, found),
+        "fit": model.show_fit(data),
+        "trajectories": epidemic.show_trajectories(data, found),
+        "cost_effectiveness": economics.show_cost_effectiveness(data),
+        "budget": economics.show_budget(data),
+        "uncertainty": economics.show_uncertainty(data, found),
+        "sensitivity": economics.show_sensitivity(data),
+        "model": model.show_model(data),
+        "exhibits": model.show_exhibits(data),
     }
     evidence: dict[str, list[Part]] = {}
     long: list[Part] = []
-    for title, parts in sections.items():
+    for name, parts in sections.items():
         for part in parts:
             too_long = isinstance(part, ReportTable) and part.on_page and len(part.frame) > LONGEST_TABLE
-            if too_long and title != _TO_BUY:
+            # In a quick run, only the fit's figures are worth the time to draw.
+            skipped = data.supplement.quick and isinstance(part, Chart) and name != "fit"
+            if too_long and name != "yearly_plans":  # whose long tables are what it is for
                 long.append(part)
-            elif part and not (data.supplement.quick and isinstance(part, Chart) and title != _FIT):
-                evidence.setdefault(title, []).append(part)
+            elif part and not skipped:
+                evidence.setdefault(name, []).append(part)
     rest = {
-        "Longer tables": long,
-        "The plans' levers": programme.levers(data, found),
-        "Parameters": methods.parameters(data),
-        METHODS: methods.methods(data),
+        "long_tables": long,
+        "levers": list(epidemic.show_levers(data, found)),
+        "parameters": model.show_parameters(data),
+        "methods": model.show_methods(data),
     }
-    appendix = {title: parts for title, parts in rest.items() if parts}
-    appendix["CHEERS 2022"] = methods.cheers(data, [*evidence, *appendix])
-    advice = list(doubts.advice(found, [*model.fit_notes(data), *targets.sizing_notes(data)]))
-    proposals = [row.name for row in found.table.rows if row.changes and not row.counterfactual]
-    return Report(build_brief(data, found), panel_data(data, found), evidence, appendix, advice, proposals)
+    appendix = {name: parts for name, parts in rest.items() if parts}
+    appendix["cheers"] = model.show_cheers(data, {x: TITLES[x] for x in ["brief", *evidence, *appendix]})
+    return Report(
+        brief=build_brief(data, found),
+        panel=build_panel(data, found),
+        evidence={TITLES[name]: parts for name, parts in evidence.items()},
+        appendix={TITLES[name]: parts for name, parts in appendix.items()},
+        advice=list(list_advice(found, [*model.list_fit_notes(data), *epidemic.list_sizing_notes(data)])),
+        proposals=[row.name for row in found.table.rows if row.changes and not row.counterfactual],
+    )

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hcvecon.report.document import Report
-from hcvecon.report.words.table import INTERVAL
+from hcvecon.report.text.tables import INTERVAL
 from hcvecon.wording import large, number, sentence_case
 
 # What a column of `validate` means, said only if some row has it.
@@ -30,7 +30,7 @@ def report_text(report: Report) -> str:
     blocks = [notes, f"{wrapped(report.brief.question)}\n{wrapped(' '.join(report.brief.answer))}"]
     for table in report.brief.tables:
         cells = table.cells().drop(columns=INTERVAL, errors="ignore")
-        lines = [fitted(cells, [table.is_number(name) for name in cells])]
+        lines = [_fit_to_width(cells, [table.is_number(name) for name in cells])]
         for name, words in zip(cells.iloc[:, 0], table.under_rows(), strict=True):
             if words and name in report.proposals:
                 lines.append(wrapped(f"{name}: {words}."))
@@ -38,7 +38,7 @@ def report_text(report: Report) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def _printable(text: str) -> str:
+def _strip_controls(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
@@ -48,13 +48,13 @@ def _width() -> int:
 
 def wrapped(text: str, indent: int = 0) -> str:
     margin = " " * indent
-    return textwrap.fill(_printable(text), _width(), initial_indent=margin, subsequent_indent=2 * margin)
+    return textwrap.fill(_strip_controls(text), _width(), initial_indent=margin, subsequent_indent=2 * margin)
 
 
 def table_text(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
     """Cells are never cut or wrapped, so that a row can be searched for; headings wrap to fit them."""
     table = Table(box=None, padding=(0, 2, 0, 0), pad_edge=False)
-    body = cells.map(_printable)
+    body = cells.map(_strip_controls)
     rules = []
     for name, right in zip(body, numeric, strict=True):
         heading = textwrap.wrap(str(name), max(map(cell_len, [*body[name], *str(name).split(), " " * 9])))
@@ -68,34 +68,34 @@ def table_text(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
     return "\n".join(line.rstrip() for line in laid_out.getvalue().splitlines())
 
 
-def fitted(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
+def _fit_to_width(cells: pd.DataFrame, numeric: Sequence[bool]) -> str:
     """The table, with any columns that pass the terminal's edge set underneath, beside the first again."""
     for count in range(len(numeric), 0, -1):
         text = table_text(cells.iloc[:, :count], numeric[:count])
         if count <= 2 or max(map(cell_len, text.splitlines())) <= _width():
             break
     rest = [0, *range(count, len(numeric))]
-    return f"{text}\n\n{fitted(cells.iloc[:, rest], [numeric[i] for i in rest])}" if rest[1:] else text
+    return f"{text}\n\n{_fit_to_width(cells.iloc[:, rest], [numeric[i] for i in rest])}" if rest[1:] else text
 
 
 def validation_text(table: pd.DataFrame) -> str:
     """A block for each group with its own counts, then the notes. Groups are never counted together."""
     notes = list(dict.fromkeys(note for note in table["note"] if note))
-    parts = [_block(str(group), rows, notes) for group, rows in table.groupby("group", sort=False)]
+    parts = [_format_group(str(group), rows, notes) for group, rows in table.groupby("group", sort=False)]
     parts.append("\n".join(wrapped(f"{i}. {note}") for i, note in enumerate(notes, start=1)))
     parts.append(wrapped(" ".join(text for column, text in LEGEND.items() if table[column].notna().any())))
     return "\n\n".join(filter(None, parts))
 
 
-def _block(heading: str, rows: pd.DataFrame, notes: list[str]) -> str:
-    ours = map(_with_interval, rows["ours"], rows["ours_low"], rows["ours_high"])
+def _format_group(heading: str, rows: pd.DataFrame, notes: list[str]) -> str:
+    ours = map(_format_interval, rows["ours"], rows["ours_low"], rows["ours_high"])
     columns = {
         "Quantity": list(rows["quantity"]),
-        "Published": list(map(_with_interval, rows["published"], rows["low"], rows["high"])),
+        "Published": list(map(_format_interval, rows["published"], rows["low"], rows["high"])),
         "Ours": [text or "NaN" for text in ours],
-        "Distance": list(map(_distance, rows["distance"], rows["difference"])),
-        "Reference": list(map(_figure, rows["reference"])),
-        "Recorded": list(map(_figure, rows["recorded"])),
+        "Distance": list(map(_format_distance, rows["distance"], rows["difference"])),
+        "Reference": list(map(_format_figure, rows["reference"])),
+        "Recorded": list(map(_format_figure, rows["recorded"])),
         "Verdict": list(rows["verdict"]),
         "Note": [str(notes.index(note) + 1) if note else "" for note in rows["note"]],
     }
@@ -105,7 +105,7 @@ def _block(heading: str, rows: pd.DataFrame, notes: list[str]) -> str:
     return "\n".join(filter(None, [wrapped(heading), body, wrapped(f"{sentence_case(counts)}.")]))
 
 
-def _figure(value: float) -> str:
+def _format_figure(value: float) -> str:
     if pd.isna(value):
         return ""
     if 1e8 <= abs(value) < 1e11:
@@ -115,15 +115,14 @@ def _figure(value: float) -> str:
     return number(value) if abs(value) >= 100 else f"{value:.4g}"
 
 
-def _with_interval(value: float, low: float, high: float) -> str:
-    return _figure(value) if pd.isna(low) else f"{_figure(value)} ({_end(low)} to {_end(high)})".strip()
+def _format_interval(value: float, low: float, high: float) -> str:
+    if pd.isna(low):
+        return _format_figure(value)
+    lower, upper = (number(end) if abs(end) < 100 else _format_figure(end) for end in (low, high))
+    return f"{_format_figure(value)} ({lower} to {upper})".strip()
 
 
-def _end(value: float) -> str:
-    return number(value) if abs(value) < 100 else _figure(value)
-
-
-def _distance(share: float, difference: float) -> str:
+def _format_distance(share: float, difference: float) -> str:
     """As a percentage, or in the figure's own units where the published centre is 0."""
     if pd.isna(share):
         return "" if pd.isna(difference) else f"{difference:+.2g}"

@@ -1,7 +1,9 @@
-"""What a report is made from: a result's numbers, and which strategy is set against which."""
+"""What a report is made from: a result's numbers and record, and which strategy is set against which."""
 
+import json
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,22 +14,81 @@ from hcvecon.economics.effects import effect_of
 from hcvecon.economics.frontier import icer_table, thresholds_to_plot
 from hcvecon.economics.integrity import Part
 from hcvecon.economics.outcomes import checked, thresholds
-from hcvecon.economics.record import read_record
+from hcvecon.economics.record import NO_RECORD, LeverLabel, ResultRecord, read_record
 from hcvecon.economics.stamps import describes_itself
 from hcvecon.errors import InputError
-from hcvecon.report.run_summary import RunSummary, reportable, summarised
-from hcvecon.report.saved import SavedFacts, saved_facts
+from hcvecon.parameters.schedule import Schedule
+from hcvecon.parameters.table import Parameter
+from hcvecon.report.run_summary import RunSummary, prepare_result, read_plans, summarise_run
+from hcvecon.study.checks import calendar_of
+from hcvecon.study.design import Curve, StudyDesign, Years
+from hcvecon.study.observed import Observed
+from hcvecon.study.study import parts_of
+from hcvecon.wording import is_a_date, label_name, money, rounded
+
+LeverLevel = float | Schedule | str  # text stands for a level that differs by draw
+_NO_DESIGN = StudyDesign(model="", calendar=Years(start_year=0, horizon=1))
+_NO_STUDY: dict[str, Any] = {"design": _NO_DESIGN, "rows": {}, "supplied": {}}
+
+
+class OutcomeLabel(NamedTuple):
+    units: str
+    long_name: str
 
 
 @dataclass(eq=False, kw_only=True)
-class ReportData(SavedFacts):
-    """Only a result of one of our models has a `run`, and only the archive of a whole job has the rest."""
+class ReportData:
+    """Outcomes from another model have an empty record and study, and no `run`."""
 
+    title: str
     outcomes: xr.Dataset
     comparator: str
+    record: ResultRecord
+    part: Part  # of a larger result
+    notes: list[str]  # on strategies that were left out, or on how a table was read
     run: RunSummary | None = None
-    needs: dict[str, xr.Dataset] = field(default_factory=dict)
-    supplement: RunFindings = field(default_factory=RunFindings)
+    outputs: dict[str, OutcomeLabel] = field(default_factory=dict)
+    needs: dict[str, xr.Dataset] = field(default_factory=dict)  # the searches, by target
+
+    def __post_init__(self) -> None:
+        settings = self.outcomes.attrs
+        self.currency: str = settings.get("currency", "")
+        self.threshold: float | None = settings.get("threshold")
+        self.start: float | None = settings.get("start")
+        self.horizon: float | None = settings.get("horizon")
+        self.effect, self.draws = effect_of(self.outcomes), self.outcomes.sizes["draw"]
+        self.has_study = self.run is not None
+
+        # The parts of the record that are stored as text, or in the form that a study file has.
+        study = parts_of(self.record.study) if self.has_study else _NO_STUDY
+        self.design: StudyDesign = study["design"]
+        self.rows: dict[str, Parameter] = study["rows"]
+        self.supplied = list(study["supplied"])  # the inputs whose draws come from a table
+        self.calendar = calendar_of(self.design.calendar)
+        self.observed = Observed.from_text(self.record.observed) if self.record.observed else None
+        self.supplement = RunFindings.from_text(self.record.findings)
+        self.plans = read_plans(self.record)
+        self.strategies: dict[str, dict[str, LeverLevel]] = {
+            name: {lever: Curve(**x).schedule if isinstance(x, dict) else x for lever, x in levers.items()}
+            for name, levers in self.record.strategies.items()
+        }
+        self.levers = {x: self.record.lever_labels.get(x, LeverLabel()) for x in self.record.lever_defaults}
+
+    @property
+    def dated(self) -> bool:
+        """Whether years are those of the calendar, and not counted from 0."""
+        return is_a_date(self.horizon or 0)
+
+    def label(self, name: str) -> str:
+        """A reader's words for the name of a target, an event or a category of cost."""
+        return label_name(self.record.label(name))
+
+    def money(self, value: float) -> str:
+        return money(rounded(value), self.currency)
+
+    def price(self, value: float) -> str:
+        """Such as "£20,000 a QALY"."""
+        return f"{self.money(value)} a {self.effect.per}"
 
     @property
     def names(self) -> list[str]:
@@ -66,7 +127,7 @@ class ReportData(SavedFacts):
         return thresholds_to_plot(self.options, self.threshold)
 
     @property
-    def worth(self) -> float:
+    def ranking_threshold(self) -> float:
         """What health counts for in ranking strategies and inputs: the threshold, if there is one."""
         return self.wtp[50] if self.threshold is None else self.threshold
 
@@ -79,7 +140,11 @@ class ReportData(SavedFacts):
     def focus(self) -> str | None:
         """The strategy that single-strategy figures show: the best option other than the comparator."""
         among = [name for name in self.others if name not in self.counterfactuals] or self.others
-        return str(ceaf(self.outcomes.sel(strategy=among), self.worth)["strategy"].item()) if among else None
+        return (
+            str(ceaf(self.outcomes.sel(strategy=among), self.ranking_threshold)["strategy"].item())
+            if among
+            else None
+        )
 
     @cached_property
     def rival(self) -> str:
@@ -99,8 +164,8 @@ def report_data(
 ) -> ReportData:
     """From a result, which may be an open archive, or from outcomes alone."""
     if "person_years" in source:
-        source, part = reportable(source)
-        outcomes, run = summarised(source, part.has_everyone)
+        source, part = prepare_result(source)
+        outcomes, run = summarise_run(source, part.has_everyone)
     elif "cost" in source and effect_of(source).name in source:
         outcomes, run = (source if "draw" in source.dims else source.expand_dims("draw")).compute(), None
         part = Part.of_outcomes(source)
@@ -116,11 +181,23 @@ def report_data(
     if threshold is not None:
         outcomes = outcomes.assign_attrs(threshold=float(thresholds(threshold)[0]))
     table = checked(outcomes)
+    record = read_record(source) if run else NO_RECORD
+    # A model's outcomes are the whole population's.
+    outputs = source["outcome"].values.tolist() if run and part.has_everyone else []
     return ReportData(
-        **vars(saved_facts(source, outcomes, part)),
+        title=str(source.attrs.get("title", "Cost-effectiveness")),
         outcomes=outcomes,
         comparator=table.strategies[table.position(comparator)],
+        record=record,
+        part=part,
+        notes=record.notes if run else json.loads(source.attrs.get("notes", "[]")),
         run=run,
-        needs=needs_in(source, read_record(source).searches) if run else {},
-        supplement=RunFindings.from_text(read_record(source).findings) if run else RunFindings(),
+        outputs={name: OutcomeLabel(source[name].units, source[name].long_name) for name in outputs},
+        needs=needs_in(source, record.searches) if run else {},
     )
+
+
+def list_levels(level: LeverLevel) -> tuple[float, ...]:
+    if isinstance(level, Schedule):
+        return level.values
+    return (float("nan"),) if isinstance(level, str) else (level,)

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -27,28 +27,43 @@ def own_style(*changes: Mapping[Any, Any]) -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _STYLE, *map(dict, changes)])
 
 
+@dataclass(frozen=True, eq=False)
+class Header:
+    """Of a column. Its `key` is in the CSV and xlsx files, and never changes. A reader sees its `label`."""
+
+    key: str
+    label: str
+    show: Callable[[Any], str] = cell
+
+    def __str__(self) -> str:
+        return self.label
+
+
 @dataclass(frozen=True)
 class ReportTable:
-    """`frame` keeps full precision for the CSV and xlsx files; `formats` round it for reading."""
+    """`frame` is unrounded. Its columns are `Header`s, or else the user's own names, such as strategies'."""
 
-    name: str
+    name: str  # of its file; a table with none is only for reading
     caption: str
     frame: pd.DataFrame
-    formats: Mapping[str, Callable[[Any], str]] = field(default_factory=dict)
     on_page: bool = True
-    in_files: bool = True
-    text_columns: Sequence[str] | None = None  # of a table that is all in words; the rest are set as numbers
-    underneath: str | None = None  # a column of long text, which is set under its row
+    text_columns: Sequence[Hashable] | None = None  # of a table that is all in words; the rest are numbers
+    underneath: Header | None = None  # a column of long text, which is set under its row
 
     def cells(self) -> pd.DataFrame:
         """As text, without the column that goes underneath."""
-        formats = {name: self.formats.get(name, cell) for name in self.frame if name != self.underneath}
-        return pd.DataFrame({name: list(map(formats[name], self.frame[name])) for name in formats})
+        shown = [column for column in self.frame if column != self.underneath]
+        return pd.DataFrame({x: list(map(getattr(x, "show", cell), self.frame[x])) for x in shown})
+
+    def for_file(self) -> pd.DataFrame:
+        """A space tells the first heading from a strategy of the same name."""
+        first, *rest = (x.key if isinstance(x, Header) else x for x in self.frame)
+        return self.frame.set_axis([f"{first} " if first in rest else first, *rest], axis=1)
 
     def under_rows(self) -> list[str]:
         return list(self.frame.get(self.underneath, [""] * len(self.frame)))
 
-    def is_number(self, column: str) -> bool:
+    def is_number(self, column: Hashable) -> bool:
         if self.text_columns is not None:
             return column not in self.text_columns
         return pd.api.types.is_numeric_dtype(self.frame[column])
@@ -60,7 +75,7 @@ class ReportTable:
             frame = frame.loc[:, [True, *~self.cells().isin(["", "–", "0", "0%"]).all().to_numpy()[1:]]]
         count = len(frame.columns) - 1
         if count <= MOST_COLUMNS or self.text_columns or not all(map(self.is_number, frame.columns[1:])):
-            return [replace(self, frame=frame)] if count else []
+            return [replace(self, frame=frame)] if count or self.text_columns else []
         groups = np.array_split(np.arange(count) + 1, np.ceil(count / MOST_COLUMNS))
         return [replace(self, frame=frame.iloc[:, [0, *group]]) for group in groups]
 
@@ -74,7 +89,7 @@ class Chart:
     narrow: "Chart | None" = None  # the same, laid out for a phone
     svg: bytes = field(default=b"", init=False, repr=False)  # once it has been drawn
 
-    def saved(self, style: Mapping[Any, Any], **options: Any) -> bytes:
+    def render(self, style: Mapping[Any, Any], **options: Any) -> bytes:
         with own_style(style), warnings.catch_warnings():
             # Of glyphs that matplotlib lacks, which it only measures here, and of labels that crowd a figure.
             warnings.simplefilter("ignore", UserWarning)
@@ -87,7 +102,7 @@ class Chart:
 
     def as_svg(self) -> bytes:
         if not self.svg:
-            self.svg = self.saved({}, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+            self.svg = self.render({}, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
         return self.svg
 
 
@@ -122,7 +137,7 @@ class Brief:
     lists: list[Points]
 
     def printed_scale(self) -> float:
-        """A long brief is printed smaller, so that its cautions never fall on a second page."""
+        """A long brief is printed smaller, so that its limitations never fall on a second page."""
         words = [self.question, *self.answer, *(item for each in self.lists for item in each.items)]
         small = [self.terms, *(each.footnote for each in self.lists)]
         small += [text for table in self.tables for text in [table.caption, *table.under_rows()]]
@@ -142,4 +157,4 @@ class Report:
 
     def tables(self) -> list[ReportTable]:
         parts = chain(self.brief.tables, *self.evidence.values(), *self.appendix.values())
-        return [part for part in parts if isinstance(part, ReportTable) and part.in_files]
+        return [part for part in parts if isinstance(part, ReportTable) and part.name]

@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from hcvecon.report.console import table_text, wrapped
 from hcvecon.report.document import own_style
 from hcvecon.report.plots import canvas
-from hcvecon.report.plots.epidemic import draw_strategies
-from hcvecon.report.plots.fitted import draw_past
+from hcvecon.report.plots.epidemic import draw_past, draw_strategies
 from hcvecon.study.agreement import figure
 from hcvecon.wording import sentence_case
 
@@ -22,21 +21,25 @@ ACROSS = 2
 
 
 def hindcast_text(table: pd.DataFrame) -> str:
-    opening, closing = _sentences(table)
+    opening, closing = _describe_hindcast(table)
     return "\n\n".join(
-        [wrapped(opening), table_text(_cells(table), [False, True, True, False]), wrapped(closing)]
+        [
+            wrapped(opening),
+            table_text(_tabulate_hindcast(table), [False, True, True, False]),
+            wrapped(closing),
+        ]
     )
 
 
 def hindcast_html(table: pd.DataFrame, result: xr.Dataset) -> str:
     with own_style():
         hindcast_figure(table, result).savefig(file := io.BytesIO(), format="png", dpi=90)
-    opening, closing = map(escape, _sentences(table))
+    opening, closing = map(escape, _describe_hindcast(table))
     image = f'<img alt="The forecasts" src="data:image/png;base64,{b64encode(file.getvalue()).decode()}">'
-    return f"<p>{opening}</p>{_cells(table).to_html(index=False)}<p>{closing}</p>{image}"
+    return f"<p>{opening}</p>{_tabulate_hindcast(table).to_html(index=False)}<p>{closing}</p>{image}"
 
 
-def _sentences(table: pd.DataFrame) -> tuple[str, str]:
+def _describe_hindcast(table: pd.DataFrame) -> tuple[str, str]:
     return (
         f"Fitted only to what was observed before {table.attrs['before']:g}, and to the courses given, with "
         f"{table.attrs['draws']:,} draws.",
@@ -45,7 +48,7 @@ def _sentences(table: pd.DataFrame) -> tuple[str, str]:
     )
 
 
-def _cells(table: pd.DataFrame) -> pd.DataFrame:
+def _tabulate_hindcast(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     values = table[["observed", "median", "lower", "upper"]].to_numpy()
     for i, words in enumerate(table.attrs["descriptions"]):
@@ -63,16 +66,15 @@ def hindcast_figure(table: pd.DataFrame, result: xr.Dataset) -> Figure:
     last = np.nanmax(table[["year", "end_year"]].to_numpy())
     entries: dict[object, Any] = {}
     for i, name in enumerate(names):
-        ax = canvas.axes_for(drawn.add_subplot(down, across, i + 1))
-        found = draw_past(result, name, ax, before - 10)
+        ax = canvas.prepare_axes(drawn.add_subplot(down, across, i + 1))
+        found = draw_past(result, name, ax, before - 10, "the model, and its 95% band")
         if last > result["time"][0]:
             found += draw_strategies(result[name].sel(time=slice(None, last + 1)), None, ax)
         found.append((ax.axvline(before, **canvas.GUIDE), "the fit stops here"))
         entries |= {label: handle for handle, label in found}
-        canvas.time_axis(ax, np.array([before - 10, last + 1]))
-        canvas.outcome_axis(ax, result[name])
-        ax.set_title(canvas.literal(canvas.outcome_label(result[name]), 48), size="medium", loc="left")
+        canvas.label_time_axis(ax, np.array([before - 10, last + 1]))
+        canvas.label_outcome_axis(ax, result[name])
+        ax.set_title(canvas.escape_text(canvas.outcome_label(result[name]), 48), size="medium", loc="left")
         ax.set(xlabel="", ylabel="")
-    labels = ["the model, and its 95% band" if each == "the model's past" else each for each in entries]
-    canvas.legend(drawn, zip(entries.values(), labels, strict=True), columns=2 * across)
+    canvas.add_legend(drawn, zip(entries.values(), entries, strict=True), columns=2 * across)
     return drawn

@@ -20,7 +20,7 @@ function mean(of, s) {
 function verdict(c, h, s) {
   const kept = !data.options[s] && h < 0;
   if (kept) [c, h] = [-c, -h];
-  const kind = c * h > 0 ? (c > 0 ? "DEARER" : "CHEAPER") : c === h ? "EQUAL" : c < h ? "DOMINANT" : "DOMINATED";
+  const kind = c * h > 0 ? (c > 0 ? "COSTLIER" : "CHEAPER") : c === h ? "EQUAL" : c < h ? "DOMINANT" : "DOMINATED";
   const icer = data.unstable[s] ? "about " + money(+(c / h).toPrecision(2)) : money(c / h);
   return (kept ? data.kept : "") + data.verdicts[kind].replace("{icer}", () => icer);
 }

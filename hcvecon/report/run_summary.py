@@ -1,14 +1,16 @@
 """Reduces a result to what a report needs, a few draws at a time, so that memory hardly grows with them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.targets import design_of, met_in_time, years_met
-from hcvecon.analysis.yearly_plan import spending_of
+from hcvecon.analysis.targets import all_met, design_of, met_in_time, scorecard, years_met
+from hcvecon.analysis.yearly_plan import plan_table, spending_of
 from hcvecon.economics.integrity import Part, check_result, part_of
-from hcvecon.economics.record import read_record, record_attrs
+from hcvecon.economics.record import ResultRecord, read_record, record_attrs
 from hcvecon.economics.stamps import strategies_as_recorded
 from hcvecon.economics.valuation import (
     discounted,
@@ -18,8 +20,7 @@ from hcvecon.economics.valuation import (
     require_valued_totals,
 )
 from hcvecon.errors import InputError
-from hcvecon.report.plan_summary import PlanSummary, has_plans, plan_summary
-from hcvecon.report.saved import postponed, saved_plans
+from hcvecon.simulation.planning.plan import PlanRecord
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.design import StudyDesign
 from hcvecon.study.observed import Observed
@@ -29,6 +30,27 @@ _SHARED = ("baseline", "past_outcomes", "fitted_values", "fit_settled", "paramet
 _BYTES_AT_ONCE = 30e6
 MOST_DRAWS_PLOTTED = 1000  # more would not move a band by the width of its line
 SHOWN_OUTCOMES = 3  # a model lists its headline outcomes first
+
+
+@dataclass(frozen=True)
+class PlanSummary:
+    """Of a result that has plans in stages, or whose model says what a plan buys in each year."""
+
+    yearly_plans: dict[str, pd.DataFrame]  # by strategy
+    spending: xr.DataArray  # the programme's, along (strategy, draw, year)
+    payer_costs: xr.DataArray  # mean and discounted, by time
+    societal_costs: xr.DataArray | None  # the same with lost work, if the study values it
+    chance_by_year: dict[str, xr.DataArray]  # by target, and by each of its parts
+    scorecard: pd.DataFrame | None
+
+
+def read_plans(record: ResultRecord) -> dict[str, PlanRecord]:
+    return {name: PlanRecord(**plan) for name, plan in record.plans.items()}
+
+
+def find_postponed_targets(plans: Mapping[str, PlanRecord]) -> dict[str, float]:
+    """The year that a plan has put each target off to, since its own was too soon."""
+    return {x.reach: x.year for x in plans.values() if x.reach and x.year is not None and not x.reached}
 
 
 @dataclass(frozen=True)
@@ -47,13 +69,13 @@ class RunSummary:
     planning: PlanSummary | None = None
 
 
-def reported_targets(design: StudyDesign) -> list[str]:
+def list_reported_targets(design: StudyDesign) -> list[str]:
     named = [(each.plan or each).reach for each in design.strategies.values()]
     aimed_at = list(dict.fromkeys(filter(None, named)))
     return design.reported_targets or design.search.targets or aimed_at or list(design.targets)[:3]
 
 
-def reportable(result: xr.Dataset) -> tuple[xr.Dataset, Part]:
+def prepare_result(result: xr.Dataset) -> tuple[xr.Dataset, Part]:
     """A result with only those of its stored analyses that are still about it, and which part it is."""
     result, record = check_result(result, "study")
     if "strategy" not in result.coords:
@@ -85,14 +107,14 @@ def reportable(result: xr.Dataset) -> tuple[xr.Dataset, Part]:
     return result.assign_attrs(record_attrs(**kept)), part
 
 
-def summarised(result: xr.Dataset, everyone: bool = True) -> tuple[xr.Dataset, RunSummary]:
+def summarise_run(result: xr.Dataset, everyone: bool = True) -> tuple[xr.Dataset, RunSummary]:
     """The outcomes, and the rest. Only a result that has `everyone` can be set against the targets."""
     record = read_record(result)
     design, draws = design_of(record), result.sizes["draw"]
     calendar = calendar_of(design.calendar)
     plans = [each.plan.reach for each in design.strategies.values() if each.plan and each.plan.reach]
-    goals = {name: goals_of(design, name) for name in [*reported_targets(design), *plans]}
-    for name, year in postponed(saved_plans(result)).items():
+    goals = {name: goals_of(design, name) for name in [*list_reported_targets(design), *plans]}
+    for name, year in find_postponed_targets(read_plans(record)).items():
         goals[name] = [replace(goal, year=year) for goal in goals_of(design, name)]
     goals = goals if everyone else {}
     shown = {*result["outcome"].values[:SHOWN_OUTCOMES], "baseline", "past_outcomes"}
@@ -104,7 +126,8 @@ def summarised(result: xr.Dataset, everyone: bool = True) -> tuple[xr.Dataset, R
     size = max(1, int(_BYTES_AT_ONCE * draws / result.nbytes))
     outcomes, plotted, met, years, spending = [], [], [], [], []
     means: list = []
-    planned = has_plans(result)
+    staged = any(plan.in_stages for plan in read_plans(record).values())
+    planned = staged or (bool(record.purchases) and float(result["interval"].max()) <= 1 + 1e-9)
     for first in range(0, draws, size):
         whole = result.isel(draw=slice(first, first + size)).compute()
         require_valued_totals(whole)
@@ -131,8 +154,13 @@ def summarised(result: xr.Dataset, everyone: bool = True) -> tuple[xr.Dataset, R
     spent, present, population, events, levers, *with_work = means
     spent, planning = spent.assign_attrs(payer.attrs), None
     if spending:
-        by_draw = xr.concat(spending, "draw")
-        planning = plan_summary(result, design, events, spent, next(iter(with_work), None), by_draw, everyone)
+        payer_costs = discounted(spent.assign(qaly=0.0))["cost"].sum("category", skipna=False)
+        by_draw, tables = xr.concat(spending, "draw"), {}
+        for name in result["strategy"].values.tolist():
+            own = (each.sel(strategy=name, drop=True) for each in (events, spent, by_draw))
+            tables[name] = plan_table(record, *own)  # type: ignore[arg-type]
+        scores = _score_targets(result, design) if everyone else ({}, None)
+        planning = PlanSummary(tables, by_draw, payer_costs, next(iter(with_work), None), *scores)
     fit = [name for name in ("fitted_values", "fit_settled", "on_target", "parameters") if name in result]
     return xr.concat(outcomes, "draw"), RunSummary(
         spent,
@@ -146,3 +174,19 @@ def summarised(result: xr.Dataset, everyone: bool = True) -> tuple[xr.Dataset, R
         years={name: xr.concat([x[name] for x in years], "draw") for name in goals},
         planning=planning,
     )
+
+
+def _score_targets(
+    result: xr.Dataset, design: StudyDesign
+) -> tuple[dict[str, xr.DataArray], pd.DataFrame | None]:
+    """The chance of each target and of its parts in each year, and the scorecard."""
+    calendar, plans = calendar_of(design.calendar), read_plans(read_record(result))
+    targets = [*design.reported_targets[:1], *(plan.reach for plan in plans.values() if plan.reach)]
+    ahead = result.sel(time=slice(calendar.start, None))
+    chances = {
+        part: all_met(ahead, goals_of(design, part)).mean("draw").compute()
+        for name in dict.fromkeys(targets)
+        for part in (name, *design.targets[name].all_of)
+    }
+    years = {calendar.start, calendar.target, *(each.year for each in design.targets.values() if each.year)}
+    return chances, scorecard(result) if design.targets and years <= set(result["time"].values) else None

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from hcvecon.report.words import doubts
 from scipy import optimize
 from towns import PAID, RULES, town, with_diagnoses
 
 import hcvecon as hv
 from hcvecon.report.data import report_data
 from hcvecon.report.findings import findings_of
-from hcvecon.report.words import doubts
 from hcvecon.simulation.planning import search
 
 YEARS = {"start_year": 2020, "target_year": 2028, "horizon": 2034}

@@ -1,7 +1,7 @@
-"""Plants one fault at a time in the brief's findings and words, and lists those that no test catches.
+"""Plants one fault at a time in the report's findings and text, and lists those that no test catches.
 
 A fault changes a number, a sign or a choice. Each is tried in a forked process (so Linux), on the tests that
-run its line, which have their fixtures ready. Give parts of paths, such as findings/choice, to try fewer.
+run its line, which have their fixtures ready. Give parts of paths, such as findings/targets, to try fewer.
 """
 
 import ast
@@ -20,8 +20,7 @@ import pytest
 from _pytest.runner import runtestprotocol
 
 ROOT = Path(__file__).parents[2]
-SOURCES = ["findings/*.py", "panel.py", *(f"words/{x}.py" for x in ("answer", "doubts", "names"))]
-SOURCES += [f"words/{x}.py" for x in ("programme", "table", "verdicts", "what_if")]
+SOURCES = ["findings/*.py", "text/*.py", "sections/*.py", "page.py"]
 TESTS = ["tests/report", "tests/jobs/test_quick_look.py"]
 
 
@@ -33,7 +32,7 @@ OPERATORS = both_ways((ast.Add, ast.Sub), (ast.Mult, ast.Div), (ast.And, ast.Or)
 OPERATORS |= both_ways((ast.Lt, ast.Gt), (ast.LtE, ast.GtE), (ast.Eq, ast.NotEq))
 OPERATORS |= both_ways((ast.In, ast.NotIn), (ast.Is, ast.IsNot))
 NAMES = both_ways(("min", "max"), ("any", "all"), ("sum", "mean"), ("idxmax", "idxmin"), ("lower", "upper"))
-NAMES |= both_ways(("focus", "rival"), ("cost", "health"), ("total", "usual"), ("first", "last"))
+NAMES |= both_ways(("focus", "rival"), ("cost", "health"), ("total", "status_quo"), ("first", "last"))
 NAMES |= both_ways(("raised", "lowered"), ("now", "then")) | {"comparator": "focus"}
 
 

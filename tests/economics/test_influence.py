@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+from reader import find_table, read_report
 from scipy import stats
 
 import hcvecon as hv
-from hcvecon.report.data import report_data
-from hcvecon.report.sections.drivers import drivers
 
 
 def along_draws(outcome, **columns):
@@ -36,5 +35,9 @@ def test_a_redundant_parameter_is_left_out_and_named(digits, caplog):
     assert (found.attrs["left_out"], caplog.messages[0].endswith(": q.")) == (["q"], True)
 
     qaly = xr.DataArray([0, 1], {"strategy": ["A", "B"]}) * outcome
-    page, _ = drivers(report_data(xr.Dataset({"cost": 0 * qaly, "qaly": qaly, "parameters": inputs}), 1))
-    assert ("leave out q" in page.caption, page.frame["Partial rank correlation"].count()) == (True, 2)
+    report = read_report(xr.Dataset({"cost": 0 * qaly, "qaly": qaly, "parameters": inputs}), 1)
+    assert find_table(report, "leave out q")["Partial rank correlation"].eq("–").to_dict() == {
+        "p": False,
+        "q": True,
+        "x": False,
+    }

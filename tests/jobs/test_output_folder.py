@@ -19,7 +19,7 @@ def report(text, *names):
         ReportTable(name, f"{name[6:].title()}. A caption.", pd.DataFrame({text: [1], "x": [1]}))
         for name in names
     ]
-    summary = ReportTable("brief", "", pd.DataFrame({"Strategy": [text]}), in_files=False)
+    summary = ReportTable("", "", pd.DataFrame({"Strategy": [text]}))
     return Report(Brief(text, "", [], None, [summary], "", []), None, {"Tables": tables}, {}, [])
 
 

@@ -10,7 +10,7 @@ from towns import MOST, town
 import hcvecon as hv
 from hcvecon.report.build import build_report
 from hcvecon.report.data import report_data
-from hcvecon.report.page import brief_html
+from hcvecon.report.page import render_brief
 from hcvecon.report.plots.sketch import BOTTOM, TOP
 from hcvecon.wording import about, chance_words
 
@@ -77,10 +77,10 @@ def test_the_quick_look_and_the_report_agree_on_the_same_draws(look, result):
     said, tables = " ".join(brief.answer), find_tables(answer.html)
     # The cost with its interval and its peak, and the events averted, are in the same words.
     cost, averted = answer.text.splitlines()[1:3]
-    assert "£" in cost and cost in said and "infections" in averted and averted in said
+    assert "£" in cost and cost in said and "Infections" in averted and averted in said
     chance, _, _, icer = find_headlines(answer.html)
     assert f"{chance} in 2025" in said and f"{icer} a QALY" in said
-    page = Page(text=brief_html(brief)).words
+    page = Page(text=render_brief(brief)).words
     assert len(tables["What to buy each year"]) == 7
     assert all(" ".join(row) in page for row in tables["What to buy each year"])
 

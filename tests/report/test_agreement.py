@@ -1,4 +1,4 @@
-"""Each figure of a brief is a finding, and the page, the terminal and Word give the same ones."""
+"""The page, the terminal and Word give the same brief, for every kind of study."""
 
 import re
 import shutil
@@ -13,21 +13,20 @@ import numpy as np
 import pandas as pd
 import pytest
 from pages import Page
-from tracing import check_brief, untraced, word_text
+from reader import find_table, read_report, word_text
 
 import hcvecon as hv
 from hcvecon.files.studies.bundled import bundled_studies
 from hcvecon.report.build import build_report
-from hcvecon.report.data import report_data
-from hcvecon.report.findings import findings_of
-from hcvecon.report.sections.model import fit
-from hcvecon.report.word import word_file
+from hcvecon.report.docx import render_docx
 
 AWKWARD = ["<w:p>&amp; <b>", '{ DDEAUTO "cmd" } =1+1', "$5 to $ {icer}", "bell\x07", "常规治疗"]
 
 
-def checked(data):
-    return check_brief(data, build_report(data))
+def checked(source, threshold=None):
+    report = read_report(source, threshold)
+    assert max(map(len, report.terminal.splitlines())) <= 100
+    return report.brief
 
 
 def foreign(names="ABCDE"):
@@ -45,7 +44,7 @@ def test_a_whole_run_and_a_fitted_country():
 
 @pytest.mark.parametrize("threshold", [None, 2000])
 def test_another_models_psa(threshold):
-    assert "Its 95% interval" in checked(report_data(foreign(), threshold))
+    assert "Its 95% interval" in checked(foreign(), threshold)
 
 
 @pytest.mark.slow
@@ -55,13 +54,7 @@ def test_every_bundled_study(name):
     study = hv.load_study(name)
     planned = any(each.plan for each in study.design.strategies.values())
     strategies = {"as now": {}, "more": {"courses": 100_000}} if planned else None
-    assert re.search(r"\d", checked(report_data(hv.simulate(study, strategies, draws=2, by=[]))))
-
-
-def test_the_trace_notices_a_figure_that_is_no_finding():
-    found = findings_of(clinic.at_the_point())
-    assert untraced("1,720 by 2025 at £5,000", found) == []
-    assert untraced("1,730 by 2026 at £5.5 million", found) == [1730, 2026, 5.5e6]
+    assert re.search(r"\d", checked(hv.simulate(study, strategies, draws=2, by=[])))
 
 
 def test_word_has_real_headings_a_table_and_the_figure_and_users_text_stays_text(tmp_path):
@@ -90,7 +83,7 @@ def test_word_has_real_headings_a_table_and_the_figure_and_users_text_stays_text
 def test_a_long_brief_fits_one_page_in_libreoffice(tmp_path):
     if not (program := shutil.which("soffice")):
         pytest.skip("LibreOffice is not installed")
-    (tmp_path / "brief.docx").write_bytes(word_file(build_report(clinic.of_a_country()).brief))
+    (tmp_path / "brief.docx").write_bytes(render_docx(build_report(clinic.of_a_country()).brief))
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     subprocess.run(
         [program, profile, "--headless", "--convert-to", "pdf", "brief.docx"], cwd=tmp_path, check=True
@@ -119,7 +112,7 @@ def test_the_table_of_the_fit_shows_an_error_beyond_sampling_only_where_there_is
     def shown(error):
         data = clinic.of_a_country()
         observed = replace(data.observed, table=data.observed.table.assign(survey_error=error))
-        return fit(replace(data, observed=observed))[-1].cells()
+        return find_table(read_report(clinic.altered(data, observed=observed)), "the model was fitted to")
 
     assert "Error beyond sampling" not in shown(0.0)
     assert set(shown(0.2)["Error beyond sampling"]) == {"about 20%"}

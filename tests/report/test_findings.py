@@ -1,4 +1,4 @@
-"""The findings, against closed forms, the library's own functions and small made-up results."""
+"""Edge cases of the findings, which no small study reaches. Their usual figures are tested in the brief."""
 
 from dataclasses import replace
 
@@ -7,26 +7,49 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from clinic import CARE_NOW, DYING, ILL, START, TARGET, THRESHOLD, UTILITY, spent, table_of, years_ill
+from clinic import (
+    CARE_NOW,
+    DYING,
+    ILL,
+    START,
+    TARGET,
+    UTILITY,
+    altered,
+    spent,
+    table_of,
+    years_ill,
+)
 from pytest import approx
-from scipy.optimize import brentq
 
 import hcvecon as hv
 from hcvecon import declare as d
-from hcvecon.analysis.supplement import Supplement
+from hcvecon.analysis.evaluation import RunFindings
 from hcvecon.report.data import report_data
-from hcvecon.report.findings.cautions import cautions
-from hcvecon.report.findings.choice import Comparison, Verdict, choice, compare
-from hcvecon.report.findings.influences import (
+from hcvecon.report.findings.limitations import find_limitations
+from hcvecon.report.findings.sensitivity import (
     Influence,
     Sensitivity,
-    fixed_beyond_interval,
-    gain_of,
-    sensitivity,
+    analyse_sensitivity,
+    compute_incremental_benefit,
+    find_fixed_drivers,
 )
-from hcvecon.report.findings.strategies import estimated_levels, strategy_table, usual
-from hcvecon.report.findings.targets import Shortfall, figure_panels, need, observed_series, plan_result
+from hcvecon.report.findings.strategies import (
+    Comparison,
+    analyse_choice,
+    compare_strategies,
+    find_estimated_levels,
+    find_status_quo_level,
+    summarise_strategies,
+)
+from hcvecon.report.findings.targets import (
+    Shortfall,
+    choose_panels,
+    rank_observed_series,
+    summarise_need,
+    summarise_plan,
+)
 from hcvecon.study.agreement import agreement
+from hcvecon.study.checks import calendar_of
 from hcvecon.study.design import Curve, NamedTarget, Strategy
 
 NO_INFLUENCES = Sensitivity([], None, [])
@@ -38,166 +61,64 @@ def near(expected):
 
 
 def designed(data, **design):
-    return replace(data, design=data.design.model_copy(update=design))
+    design = data.design.model_copy(update=design)
+    return altered(data, design=design, calendar=calendar_of(design.calendar))
 
 
 def with_rows(data, **changes):
-    return replace(data, rows=data.rows | {k: replace(data.rows[k], **x) for k, x in changes.items()})
+    return altered(data, rows=data.rows | {k: replace(data.rows[k], **x) for k, x in changes.items()})
+
+
+def priced(data, items):
+    return {"valuation": data.record.valuation.model_copy(update={"items": items})}
 
 
 def rows_of(data):
-    return {row.name: row for row in strategy_table(data).rows}
-
-
-# The choice
-
-
-def test_a_comparison_has_the_librarys_ratio_and_interval():
-    outcomes = hv.evaluate(clinic.whole_run())
-    found, expected = compare(outcomes, "more", "as now"), hv.pairwise_icers(outcomes).loc["more"]
-    ours = [found.cost, found.health, found.icer, *(end.icer for end in found.ends)]
-    assert ours == approx(
-        expected[["incremental_cost", "incremental_qaly", "icer", "lower", "upper"]].tolist()
-    )
-
-
-@pytest.mark.parametrize(
-    ("cost", "health", "verdict"),
-    [(6, 2, "DEARER"), (-6, -2, "CHEAPER"), (-6, 2, "DOMINANT"), (6, -2, "DOMINATED"), (0, 0, "EQUAL")],
-)
-def test_each_quadrant_has_its_verdict_also_with_dalys(cost, health, verdict):
-    for outcomes in (
-        table_of(A=(9, 5), B=(9 + cost, 5 + health)),
-        table_of(A=(9, 5), B=(9 + cost, 5 - health)).rename(qaly="daly"),
-    ):
-        assert compare(outcomes, "B", "A") == Comparison(cost, health)
-    assert Comparison(cost, health).verdict is Verdict[verdict]
-
-
-@pytest.mark.parametrize(
-    ("costs", "gains", "ends", "unstable"),
-    [
-        ([10, 100, 190], 1, [10, 190], False),
-        ([5, 80, 215], 1, [5, 215], True),
-        ([90, 110], 1, [90, 110], False),
-        ([-1, 100, 120], 1, [-1, 120], True),
-        ([90, 90, -80, -80], [2, -1, 2, -1], [], True),
-        ([-5, -7, 1], 1, [], False),  # there is no ratio to be unstable
-    ],
-)
-def test_a_ratio_is_unstable_if_its_interval_is_wide_or_leaves_its_quadrant(costs, gains, ends, unstable):
-    found = compare(table_of(A=(0, 0), B=(costs, gains)), "B", "A")
-    assert ([end.cost for end in found.ends], found.unstable) == (ends, unstable)
-
-
-def test_the_best_choice_is_the_best_on_average_with_the_share_of_draws_that_it_wins():
-    outcomes = table_of(A=(0, 0), B=(100, [9, 0, 0, 0]), C=(1000, 3), D=(500, 1))
-    found = choice(report_data(outcomes, threshold=100))
-    assert (found.best, found.chance, found.tied, found.focus, found.rival) == ("B", 0.25, [], "B", "A")
-    assert {x.name: x.increment.icer for x in found.rows if x.increment} == approx(
-        {"B": 100 / 2.25, "C": 1200}
-    )
-    assert (found.gain.cost, found.gain.health, found.options) == (100, 2.25, list("ABCD"))
-    assert choice(report_data(outcomes)).best is None
-
-
-def test_ties_are_found_and_a_threshold_of_nothing_is_a_threshold():
-    outcomes = table_of(A=(0, 1), B=([900, 1100], 2), C=(-1, 0.5))
-    assert choice(report_data(outcomes, threshold=1000)).tied == ["B"]
-    assert choice(report_data(outcomes, threshold=1001)).tied == []
-    free = choice(report_data(outcomes, threshold=0))
-    assert (free.best, free.focus) == ("C", "C")
+    return {row.name: row for row in summarise_strategies(data).rows}
 
 
 # The strategies
 
 
-def test_costs_events_and_chances_are_those_of_the_closed_form():
-    table = strategy_table(clinic.at_the_point())
-    care = {"more": 0.6, "less": 0.1}
-    assert (table.years, table.usual) == (5, {"care": CARE_NOW})
-    assert table.yearly_cost == near({k: (spent(x, 5) - spent(CARE_NOW, 5)) / 5 for k, x in care.items()})
-    assert table.averted["Liver deaths"] == near(
-        {k: clinic.deaths(CARE_NOW) - clinic.deaths(x) for k, x in care.items()}
-    )
-    assert table.averted["Infections"]["more"] == near(clinic.infections(0) - clinic.infections(0.5))
-    assert table.chances == {"deaths": {"as now": 0, "more": 1, "less": 0}}
-    assert (table.rows[0].value, table.rows[1].value) == (None, Comparison(near(COST), near(HEALTH)))
-
-
-def test_another_comparator_comes_first_and_turns_the_signs():
-    table = strategy_table(replace(clinic.at_the_point(), comparator="more"))
-    assert [row.name for row in table.rows] == ["more", "as now", "less"]
-    assert table.rows[1].value == Comparison(near(-COST), near(-HEALTH))
-    assert table.yearly_cost["as now"] == near((spent(CARE_NOW, 5) - spent(0.6, 5)) / 5)
-
-
-def test_another_models_table_has_no_years_and_no_levers():
-    table = strategy_table(report_data(table_of(A=(0, 0), B=(1, 1))))
-    assert (table.years, table.yearly_cost, table.rows[1].changes, table.rows[1].active) == (
-        0,
-        {},
-        None,
-        False,
-    )
-
-
-def test_the_cost_a_year_runs_to_the_end_of_a_plan_that_outlasts_the_target():
-    table = strategy_table(report_data(clinic.with_plan(clinic.point_result(), until=2028)))
-    assert (table.years, table.yearly_cost["more"]) == (8, near((spent(0.6, 8) - spent(CARE_NOW, 8)) / 8))
-
-
 def test_a_kind_of_event_that_never_differs_and_a_repeated_target_have_no_column():
-    data = replace(clinic.at_the_point(), averted={"Deaths": ["liver death"], "Cures": ["cure"]})
+    data = altered(clinic.at_the_point(), record={"averted": {"Deaths": ["liver death"], "Cures": ["cure"]}})
     twice = designed(data, targets=dict.fromkeys(["deaths", "again"], data.design.targets["deaths"]))
-    twice = replace(
+    twice = altered(
         twice, run=replace(data.run, chances=dict.fromkeys(["deaths", "again"], data.run.chances["deaths"]))
     )
-    table = strategy_table(twice)
+    table = summarise_strategies(twice)
     assert (list(table.averted), list(table.chances)) == (["Deaths"], ["deaths"])
-
-
-def test_a_withdrawal_comes_last_and_is_valued_as_keeping_the_service():
-    rows = rows_of(clinic.with_courses())
-    assert (
-        [name for name, row in rows.items() if row.counterfactual or row.kept] == list(rows)[-1:] == ["stop"]
-    )
-    gained = UTILITY * (years_ill(CARE_NOW) - years_ill(0))
-    assert rows["stop"].value == Comparison(near(spent(CARE_NOW)), near(gained))
-    assert (rows["stop"].active, rows["as now"].active) == (False, True)
-
-
-def test_a_counterfactual_that_gains_health_is_not_turned_round():
-    rows = rows_of(designed(clinic.at_the_point(), strategies={"more": Strategy(counterfactual=True)}))
-    assert (rows["more"].kept, rows["more"].value.cost, rows["less"].kept) == (False, near(COST), False)
 
 
 def test_lever_changes_are_set_against_the_usual_level():
     rows = rows_of(clinic.with_courses())
     (stop,), (steps,) = rows["stop"].changes, rows["steps"].changes
-    assert (stop.highest, stop.usual, stop.direction, stop.estimated) == (0, CARE_NOW, -1, False)
+    assert (stop.highest, stop.status_quo, stop.direction, stop.estimated) == (0, CARE_NOW, -1, False)
     assert (steps.highest, steps.direction, steps.level.until, steps.taken) == (0.7, 1, 2026, None)
     assert rows["same"].changes == rows["as now"].changes == []
     for level, changed in ((0.2039, False), (0.2041, True)):  # 1% and 0.002 apart
-        data = replace(clinic.at_the_point(), strategies={"as now": {}, "more": {"care": level}})
+        data = altered(clinic.at_the_point(), strategies={"as now": {}, "more": {"care": level}})
         assert bool(rows_of(data)["more"].changes) == changed
 
 
 def test_the_usual_level_is_the_levers_default_if_every_strategy_sets_it():
-    data = replace(clinic.at_the_point(), strategies={"gone": {}, "more": {"care": 0.6}})
-    assert usual(data, "care") == CARE_NOW
-    assert np.isnan(usual(replace(data, levers={"care": replace(data.levers["care"], default="x")}), "care"))
+    data = altered(clinic.at_the_point(), strategies={"gone": {}, "more": {"care": 0.6}})
+    assert find_status_quo_level(data, "care") == CARE_NOW
+    assert np.isnan(find_status_quo_level(altered(data, record={"lever_defaults": {"care": "x"}}), "care"))
 
 
 def test_courses_taken_are_given_where_most_on_offer_would_not_be():
     data = clinic.with_courses()
     rows, taken = rows_of(data), clinic.WAITING * -np.expm1(-1)
     assert (rows["few"].changes[0].taken, rows["many"].changes[0].taken) == (None, near(taken))
-    assert rows_of(replace(data, costs=data.costs[:1]))["many"].changes[0].taken is None
+    assert (
+        rows_of(altered(data, record=priced(data, data.record.valuation.costs[:1])))["many"].changes[0].taken
+        is None
+    )
     for share, said in ((0.79, True), (0.81, False)):
         levers = data.run.levers.where(data.run.levers != 5000, taken / share)
         assert (
-            bool(rows_of(replace(data, run=replace(data.run, levers=levers)))["many"].changes[0].taken)
+            bool(rows_of(altered(data, run=replace(data.run, levers=levers)))["many"].changes[0].taken)
             == said
         )
 
@@ -205,35 +126,23 @@ def test_courses_taken_are_given_where_most_on_offer_would_not_be():
 def test_a_level_that_only_the_fit_supplies_is_estimated_and_small_changes_to_it_are_no_change():
     data = clinic.of_a_country()
     assert (
-        estimated_levels(data) == {}
+        find_estimated_levels(data) == {}
     )  # this archive names no lever's cost, so none is known to be a service
-    data = replace(data, levers={name: replace(lever, cost=name) for name, lever in data.levers.items()})
+    data = altered(data, levers={name: lever._replace(cost=name) for name, lever in data.levers.items()})
     draws = data.outcomes["parameters"].sel(parameter="general_tests_now").values
-    assert list(estimated_levels(data)) == ["general_tests", "injector_tests", "recall"]
-    assert cautions(data, NO_INFLUENCES).estimated["general_tests"] == approx(
+    assert list(find_estimated_levels(data)) == ["general_tests", "injector_tests", "recall"]
+    assert find_limitations(data, NO_INFLUENCES).estimated["general_tests"] == approx(
         tuple(np.percentile(draws, [2.5, 97.5]))
     )
     for sds, direction in ((-0.26, -1), (0.24, 0), (0.26, 1)):
         strategies = {"as now": {}, data.names[1]: {"general_tests": draws.mean() + sds * draws.std()}}
-        (change,) = rows_of(replace(data, strategies=strategies))[data.names[1]].changes
+        (change,) = rows_of(altered(data, strategies=strategies))[data.names[1]].changes
         assert (change.estimated, change.direction) == (True, direction)
-    assert "recall" not in estimated_levels(designed(data, history={"recall": None}))
-    assert estimated_levels(replace(data, observed=None)) == {}
+    assert "recall" not in find_estimated_levels(designed(data, history={"recall": None}))
+    assert find_estimated_levels(altered(data, observed=None)) == {}
 
 
 # Targets and plans
-
-
-def care_needed(dying):
-    return brentq(lambda care: (1 - care) * np.exp(-5 * dying * (1 - care)) - 0.45 * (1 - CARE_NOW), 0, 1)
-
-
-def test_what_a_target_needs_is_that_of_the_closed_form():
-    data = clinic.of_a_run()
-    found, dying = need(data, "deaths"), np.sort(data.outcomes["parameters"].sel(parameter="dying"))
-    expected = [care_needed(DYING), care_needed(dying[-1]), care_needed(dying[1])]
-    assert [found.least, found.lower, found.upper] == approx(expected, abs=0.0015)
-    assert (found.lever, found.out_of_reach, found.held, found.shortfall) == ("care", 0, {}, None)
 
 
 def test_a_target_out_of_reach_has_the_most_that_can_be_done_and_what_is_held():
@@ -244,8 +153,8 @@ def test_a_target_out_of_reach_has_the_most_that_can_be_done_and_what_is_held():
     )
     held = {"care": 0.5, "prevention": 0.4, "courses": Curve(kind="step", values={2022: 9})}
     data = designed(data, targets={"deaths": NamedTarget(outcome="deaths", fall=0.55, levers=held)})
-    why = Supplement(out_of_reach={"deaths": {"earliest_year": 2031, "limit_binds": True}})
-    found = need(replace(data, needs={"deaths": search}, supplement=why), "deaths")
+    why = RunFindings(out_of_reach={"deaths": {"earliest_year": 2031, "limit_binds": True}})
+    found = summarise_need(altered(data, needs={"deaths": search}, supplement=why), "deaths")
     assert (found.least, found.upper, found.out_of_reach) == (np.inf, np.inf, 0.25)
     assert found.shortfall == Shortfall("deaths", 0.3, 56, True, 2031)
     assert found.held == {"prevention": 0.4, "courses": hv.Schedule({2022: 9}, "step")}
@@ -266,44 +175,23 @@ def test_fixed_inputs_count_against_a_need_if_they_move_it_by_more_than_its_inte
         "as now": Strategy(),
         "sized": Strategy(reach="deaths"),
     }
-    data = designed(replace(clinic.of_a_run(), supplement=supplement), strategies=strategies)
-    assert fixed_beyond_interval(data, "deaths", "care", 0.19) == ["risk", "price", "course"]
-    assert fixed_beyond_interval(data, "deaths", "care", 0.21) == ["risk", "price"]
-    assert fixed_beyond_interval(data, "deaths", "care", 0.31) == ["risk"]
+    data = designed(altered(clinic.of_a_run(), supplement=supplement), strategies=strategies)
+    assert find_fixed_drivers(data, "deaths", "care", 0.19) == ["risk", "price", "course"]
+    assert find_fixed_drivers(data, "deaths", "care", 0.21) == ["risk", "price"]
+    assert find_fixed_drivers(data, "deaths", "care", 0.31) == ["risk"]
     lost = replace(supplement, one_way=cases(risk=np.nan), probes=None)
-    assert fixed_beyond_interval(replace(data, supplement=lost), "deaths", "care", 1) == ["risk"]
-    assert need(data, "deaths").fixed == ["risk", "price", "course"]
-
-
-def test_a_plans_spending_is_its_first_years_and_its_chance_is_this_runs():
-    data = report_data(clinic.with_plan(clinic.point_result()))
-    found = plan_result(data, "more")
-    assert (found.spending, found.usual_spending, found.chance) == (
-        near(spent(0.6, 1)),
-        near(spent(CARE_NOW, 1)),
-        0.83,
-    )
-    psa = clinic.whole_run()
-    met = psa["deaths"].sel(strategy="more", time=TARGET) <= 0.45 * psa["baseline"].sel(outcome="deaths")
-    assert plan_result(replace(clinic.of_a_run(), plans=data.plans), "more").chance == met.mean()
-
-
-def test_half_yearly_times_still_give_rates_for_a_year():
-    strategies = {"as now": {}, "more": {"care": 0.6, "courses": 5000}}
-    result = hv.simulate(clinic.clinic(), strategies, times=np.arange(START, 2030.1, 0.5))
-    data = report_data(clinic.with_plan(result))
-    assert plan_result(data, "more").spending == near(2 * spent(0.6, 0.5))
-    assert rows_of(data)["more"].changes[1].taken == near(2 * clinic.WAITING * -np.expm1(-0.5))
+    assert find_fixed_drivers(altered(data, supplement=lost), "deaths", "care", 1) == ["risk"]
+    assert summarise_need(data, "deaths").fixed == ["risk", "price", "course"]
 
 
 def test_the_figure_has_the_target_and_goes_back_to_the_baseline():
     data = clinic.at_the_point()
-    deaths, ill = figure_panels(data)
+    deaths, ill = choose_panels(data)
     assert (deaths.outcome, deaths.target) == ("deaths", (TARGET, near(0.45 * ILL * DYING * (1 - CARE_NOW))))
     assert (ill.outcome, ill.target, ill.since) == ("ill", None, START - 15)
     calendar = data.design.calendar.model_copy(update={"baseline_year": 2000})
     later = designed(data, calendar=calendar, targets={"x": NamedTarget(outcome="ill", level=7, year=2028)})
-    assert [(x.outcome, x.since, x.target) for x in figure_panels(later)] == [
+    assert [(x.outcome, x.since, x.target) for x in choose_panels(later)] == [
         ("ill", 1998, (2028, 7)),
         ("deaths", 1998, None),
     ]
@@ -311,33 +199,17 @@ def test_the_figure_has_the_target_and_goes_back_to_the_baseline():
 
 def test_the_panel_of_observations_shows_one_however_old_and_is_left_out_if_there_is_none():
     data = clinic.of_a_country()
-    first, *others = figure_panels(data)
+    first, *others = choose_panels(data)
     observed, own = data.observed, np.array(data.observed.series) == first.outcome
     assert (own & ~observed.minimum & (observed.table["use"] == "fit")).any()
     assert (len(others), first.since) == (2, data.calendar.start - 15)
     old = replace(observed, table=observed.table.assign(year=observed.table["year"] - 40))
-    assert figure_panels(replace(data, observed=old))[0].since == old.table["year"][own].max() - 2
+    assert choose_panels(altered(data, observed=old))[0].since == old.table["year"][own].max() - 2
     courses_only = observed.take(np.flatnonzero(observed.minimum))
-    assert figure_panels(replace(data, observed=courses_only)) == others
+    assert choose_panels(altered(data, observed=courses_only)) == others
 
 
 # What could change the answer
-
-
-def test_cases_and_probes_are_those_of_the_closed_form():
-    found = sensitivity(clinic.of_a_run())
-    by_name = {each.name: each for each in found.influences}
-    assert found.central == Comparison(near(COST), near(HEALTH))
-    cheap, dear = by_name["price"].cases
-    assert (cheap.setting, cheap.result.cost, cheap.best) == ("200", near(COST / 2), None)
-    assert (dear.setting, dear.result.cost, dear.best) == ("4,000", near(10 * COST), "less")
-    assert (by_name["price"].swing, by_name["price"].probed) == (near(9.5 * COST), False)
-    assert (by_name["utility"].swing, by_name["utility"].probed) == (near(0.2 * THRESHOLD * HEALTH), True)
-    assert (by_name["Gloom"].cases[0].setting, by_name["Gloom"].cases[0].result.health) == (
-        "",
-        near(HEALTH / 7),
-    )
-    assert (list(by_name)[:2], found.fixed, "risk" in by_name) == (["price", "Gloom"], ["price"], False)
 
 
 def made_up_cases(spread=(0, 0), **cases):
@@ -357,7 +229,7 @@ def made_up_cases(spread=(0, 0), **cases):
     ]
     data = report_data(table_of(A=(0, 0), B=(50 + np.array(spread), 1), C=(80, 1)), threshold=100)
     fixed = {name: d.Parameter(name, 1, "number") for name in cases}
-    return replace(data, rows=fixed, supplement=Supplement(one_way=pd.DataFrame(rows, columns=columns)))
+    return altered(data, rows=fixed, supplement=RunFindings(one_way=pd.DataFrame(rows, columns=columns)))
 
 
 def test_inputs_that_change_the_choice_come_first_and_then_the_widest():
@@ -370,7 +242,7 @@ def test_inputs_that_change_the_choice_come_first_and_then_the_widest():
         threshold=(0, 80),
         tiny=(50.5, 80),
     )
-    found = sensitivity(data)
+    found = analyse_sensitivity(data)
     assert [(x.name, x.swing, x.decisive) for x in found.influences] == [
         ("turns", 1, True),
         ("wide", 20, False),
@@ -378,9 +250,9 @@ def test_inputs_that_change_the_choice_come_first_and_then_the_widest():
         ("tiny", 0.5, False),
     ]
     assert (found.central, found.fixed) == (Comparison(50, 1), ["turns", "wide"])  # the draws span 19
-    assert sensitivity(replace(data, supplied={"wide": None})).fixed == ["turns"]
-    assert sensitivity(replace(data, draws=1)).fixed == []
-    assert not any(x.decisive for x in sensitivity(replace(data, threshold=None)).influences)
+    assert analyse_sensitivity(altered(data, supplied={"wide": None})).fixed == ["turns"]
+    assert analyse_sensitivity(altered(data, draws=1)).fixed == []
+    assert not any(x.decisive for x in analyse_sensitivity(altered(data, threshold=None)).influences)
 
 
 def test_a_first_release_archive_keeps_only_the_cases_in_which_no_programme_changed_its_size():
@@ -390,8 +262,8 @@ def test_a_first_release_archive_keeps_only_the_cases_in_which_no_programme_chan
     )
     table["care"] = np.where((table["input"] == "resized") & (table["strategy"] == "C"), 2, 1)
     table["prevention"] = 0
-    old = replace(data, supplement=Supplement(one_way=table), levers=clinic.at_the_point().levers)
-    assert [(x.name, x.swing) for x in sensitivity(old).influences] == [("same", 10)]
+    old = altered(data, supplement=RunFindings(one_way=table), levers=clinic.at_the_point().levers)
+    assert [(x.name, x.swing) for x in analyse_sensitivity(old).influences] == [("same", 10)]
 
 
 def sampled(cost, **inputs):
@@ -406,35 +278,20 @@ def test_sampled_inputs_have_their_share_of_the_variance_unless_it_could_be_chan
     shares = {"large": 0.91, "small": 0.047, "faint": 0.043}  # chance alone gives up to 9 / 200
     cost = np.sqrt(list(shares.values())) @ unrelated
     data = sampled(cost, **dict(zip(shares, unrelated, strict=True)), constant=np.ones(200))
-    large, small = sensitivity(data).influences
+    large, small = analyse_sensitivity(data).influences
     assert (large.share, small.share) == approx((0.91, 0.047), abs=0.02)
     assert (large.name, large.swing) == ("large", approx(4 * np.sqrt(large.share) * cost.std()))
-    calibrated = replace(data, rows={"large": d.Parameter("large", None, "number", status="calibrated")})
-    assert [each.name for each in sensitivity(calibrated).influences] == ["small"]
+    calibrated = altered(data, rows={"large": d.Parameter("large", None, "number", status="calibrated")})
+    assert [each.name for each in analyse_sensitivity(calibrated).influences] == ["small"]
 
 
 def test_shares_never_add_up_to_more_than_the_whole_on_few_draws():
     first, *noise = np.random.default_rng(1).normal(size=(31, 20))
     data = sampled(first, **{f"x{i}": first + 0.1 * each for i, each in enumerate(noise)})
-    assert sum(each.share for each in sensitivity(data).influences) == approx(1)
+    assert sum(each.share for each in analyse_sensitivity(data).influences) == approx(1)
 
 
 # Cautions
-
-
-def test_a_sound_study_has_no_cautions_but_its_horizon():
-    found = cautions(clinic.of_a_run(), NO_INFLUENCES)
-    assert [name for name, value in vars(found).items() if value] == ["cut_short"]
-
-
-def test_prices_get_a_caution_if_most_are_assumed():
-    def assumed(**rows):
-        return cautions(with_rows(clinic.at_the_point(), **rows), NO_INFLUENCES).assumed
-
-    guess = {"status": "assumed"}
-    assert (assumed(price=guess), assumed(price=guess, course=guess)) == (None, (2, 2))
-    assert assumed(price=guess | {"unit": "number"}, course={"value": 0}) == (1, 1)
-    assert assumed(price=guess, risk={"unit": "currency"}) == (2, 3)
 
 
 def test_only_fitted_observations_that_are_missed_are_a_caution():
@@ -448,17 +305,8 @@ def test_only_fitted_observations_that_are_missed_are_a_caution():
     modelled[:, rows] /= 10
     fit = data.run.fit.assign(fitted_values=(("draw", "observation"), modelled))
     assert (~agreement(observed, modelled)["inside"]).sum() == 2
-    found = cautions(replace(data, observed=observed, run=replace(data.run, fit=fit)), NO_INFLUENCES)
+    found = find_limitations(altered(data, observed=observed, run=replace(data.run, fit=fit)), NO_INFLUENCES)
     assert found.missed == {rows[0]: approx(values[rows[0]] / 10)}
-
-
-@pytest.mark.parametrize(
-    ("costs", "chance"),
-    [([-5, -5, 0, 2], 0.5), ([-1] * 19 + [1], None), ([-0.5] * 18 + [0.5] * 2, 0.9), ([-1, 1], None)],
-)
-def test_a_saving_on_average_that_is_not_sure_has_its_chance(costs, chance):
-    found = cautions(report_data(table_of(A=(100, 0), B=(100 + np.array(costs), 1))), NO_INFLUENCES)
-    assert (found.saving_chance, found.saving_year) == (chance, None)
 
 
 def over_time(data, name, extra):
@@ -467,30 +315,30 @@ def over_time(data, name, extra):
     amounts = xr.zeros_like(present[name]) + (present["strategy"] == "more") * present["time"].copy(
         data=[0, *extra]
     )
-    return replace(data, run=replace(data.run, present=present.assign({name: amounts})))
+    return altered(data, run=replace(data.run, present=present.assign({name: amounts})))
 
 
 @pytest.mark.parametrize(("years", "repaid"), [(5, None), (6, START + 6)])
 def test_a_saving_that_takes_over_five_years_has_its_year(years, repaid):
     data = over_time(clinic.at_the_point(), "cost", [years - 1.5] + [-1] * 9)
-    data = replace(data, outcomes=data.outcomes.assign(cost=-data.outcomes["cost"]))
-    assert cautions(data, NO_INFLUENCES).saving_year == repaid
+    data = altered(data, outcomes=data.outcomes.assign(cost=-data.outcomes["cost"]))
+    assert find_limitations(data, NO_INFLUENCES).saving_year == repaid
 
 
 @pytest.mark.parametrize(("first", "cut_short"), [(10.9, True), (11.1, False), (-8.5, True), (-9.5, False)])
 def test_the_horizon_is_too_short_if_twenty_more_years_would_gain_more_than_all_before(first, cut_short):
     data = over_time(clinic.at_the_point(), "qaly", [first] + [1] * 9)
-    assert cautions(data, NO_INFLUENCES).cut_short == cut_short
+    assert find_limitations(data, NO_INFLUENCES).cut_short == cut_short
 
 
 def test_the_horizon_is_also_judged_by_what_a_withdrawal_loses():
     data = clinic.with_courses()
-    data = replace(
+    data = altered(
         data,
         outcomes=data.outcomes.sel(strategy=["as now", "few", "stop"]),
         run=replace(data.run, levers=data.run.levers.sel(strategy=["as now", "few", "stop"])),
     )
-    assert (data.focus, cautions(data, NO_INFLUENCES).cut_short) == ("few", True)
+    assert (data.focus, find_limitations(data, NO_INFLUENCES).cut_short) == ("few", True)
 
 
 def test_an_input_drifts_if_its_mean_is_a_tenth_from_its_stated_value_and_not_by_chance():
@@ -498,17 +346,17 @@ def test_an_input_drifts_if_its_mean_is_a_tenth_from_its_stated_value_and_not_by
     means = {"near": 109, "far": 111, "low": 80, "noisy": 120, "clear": 120, "fitted": 200}
     sds = {"noisy": 41, "clear": 39}
     data = sampled(swing, **{name: mean + sds.get(name, 2) * swing for name, mean in means.items()})
-    data = replace(data, rows={name: d.Parameter(name, 100, "number") for name in means})
+    data = altered(data, rows={name: d.Parameter(name, 100, "number") for name in means})
     data = with_rows(data, fitted={"status": "fitted"}, low={"value": 101})
-    drifts = cautions(data, NO_INFLUENCES).drifts
+    drifts = find_limitations(data, NO_INFLUENCES).drifts
     assert [(name, x.mean) for name, x in drifts.items()] == [("low", 80), ("clear", 120), ("far", 111)]
     weights = Sensitivity([Influence("far", 1), Influence("clear", 10), Influence("low", 0.5)], None, [])
-    assert list(cautions(data, weights).drifts) == [
+    assert list(find_limitations(data, weights).drifts) == [
         "far",
         "low",
         "clear",
     ]  # swing times SDs: 5.5, 5.25 and 5.13
-    assert cautions(replace(data, draws=19), NO_INFLUENCES).drifts == {}
+    assert find_limitations(altered(data, draws=19), NO_INFLUENCES).drifts == {}
 
 
 # Which strategy is set against which
@@ -521,54 +369,34 @@ def test_stopping_a_service_is_a_counterfactual_only_if_it_raises_nothing_and_lo
         levers = data.run.levers.copy()
         levers.loc[{"lever": "prevention"}] = 1
         levers.loc[{"lever": "prevention", "strategy": "stop", "time": START + 1}] = after
-        return replace(data, run=replace(data.run, levers=levers)).counterfactuals
+        return altered(data, run=replace(data.run, levers=levers)).counterfactuals
 
     assert (with_prevention(1), with_prevention(1.5)) == (["stop"], [])
-    assert replace(data, outcomes=data.outcomes.assign(qaly=-data.outcomes["qaly"])).counterfactuals == []
+    assert altered(data, outcomes=data.outcomes.assign(qaly=-data.outcomes["qaly"])).counterfactuals == []
     assert designed(data, strategies={"stop": Strategy(counterfactual=False)}).counterfactuals == []
     assert designed(data, strategies={"stop": Strategy()}).counterfactuals == ["stop"]
 
 
 def test_a_gain_is_over_the_service_and_not_over_its_withdrawal():
-    data = replace(clinic.with_courses(), comparator="stop")
-    found = choice(data)
+    data = altered(clinic.with_courses(), comparator="stop")
+    found = analyse_choice(data)
     assert (found.focus, found.rival, found.gain) == (
         "steps",
         "as now",
-        compare(data.outcomes, "steps", "as now"),
+        compare_strategies(data.outcomes, "steps", "as now"),
     )
-    assert replace(data, comparator="few").rival == "few"
-    dear = replace(
+    assert altered(data, comparator="few").rival == "few"
+    dear = altered(
         data, threshold=1000
     )  # keeping the service is then the focus, and has only its absence to beat
     assert (dear.focus, dear.rival) == ("as now", "stop")
-    assert replace(clinic.with_courses(), threshold=1).focus != "stop"
+    assert altered(clinic.with_courses(), threshold=1).focus != "stop"
 
 
 def test_without_a_threshold_health_is_valued_at_the_last_step_of_the_frontier():
     data = report_data(table_of(A=(0, 0), B=(100, 1), C=(400, 2)))
-    assert (data.worth, data.wtp[0], data.wtp[-1]) == (300, 0, 600)
-    assert report_data(table_of(A=(0, 0))).worth == 50_000
-
-
-def test_a_runs_archive_gives_its_searches_and_cases_and_costs_alone_give_no_report():
-    data = report_data(clinic.whole_run())
-    assert (list(data.needs), data.supplement.one_way is not None) == (["deaths"], True)
-    with pytest.raises(hv.InputError, match="nothing to report"):
-        report_data(table_of(A=(0, 0)).drop_vars("qaly"))
-
-
-def test_the_chance_is_that_of_the_best_even_if_it_is_the_comparator():
-    outcomes = table_of(A=(0, 0), B=([50, 200, 200, 200], 1))
-    found = choice(report_data(outcomes, threshold=100))
-    assert (found.best, found.focus, found.chance, found.tied) == ("A", "B", 0.75, [])
-
-
-def test_one_strategy_has_no_gain_and_no_doubts():
-    data = report_data(clinic.point_result().isel(strategy=[0]))
-    assert (choice(data).gain, sensitivity(data)) == (None, NO_INFLUENCES)
-    data = replace(data, supplement=Supplement(data.outcomes))
-    assert not any(vars(cautions(data, NO_INFLUENCES)).values())
+    assert (data.ranking_threshold, data.wtp[0], data.wtp[-1]) == (300, 0, 600)
+    assert report_data(table_of(A=(0, 0))).ranking_threshold == 50_000
 
 
 def rivalled(data, rival):
@@ -578,14 +406,17 @@ def rivalled(data, rival):
 
 def test_cases_draws_and_cautions_are_all_against_the_rival():
     data = rivalled(made_up_cases(x=(40, 80)), "C")
-    assert (sensitivity(data).central, gain_of(data).values.tolist()) == (Comparison(-30, 0), [30, 30])
+    assert (analyse_sensitivity(data).central, compute_incremental_benefit(data).values.tolist()) == (
+        Comparison(-30, 0),
+        [30, 30],
+    )
     outcomes = table_of(A=(0, 0), B=([70, 90, 70, 70], 2), C=(80, 3))
     data = rivalled(report_data(outcomes, threshold=1), "C")
-    assert cautions(data, NO_INFLUENCES).saving_chance == 0.75
+    assert find_limitations(data, NO_INFLUENCES).saving_chance == 0.75
     late = over_time(clinic.at_the_point(), "cost", [4.5] + [-1] * 9)
     late.run.present["cost"].loc[{"strategy": "as now"}] = 99
-    late = rivalled(replace(late, outcomes=late.outcomes.assign(cost=-late.outcomes["cost"])), "less")
-    assert cautions(late, NO_INFLUENCES).saving_year == START + 6
+    late = rivalled(altered(late, outcomes=late.outcomes.assign(cost=-late.outcomes["cost"])), "less")
+    assert find_limitations(late, NO_INFLUENCES).saving_year == START + 6
 
 
 # Finer points
@@ -593,28 +424,28 @@ def test_cases_draws_and_cautions_are_all_against_the_rival():
 
 def test_a_case_changes_the_choice_only_if_it_leaves_both_the_mean_and_the_central_one():
     data = made_up_cases(central=(60, 80), mean=(60, 55), neither=(200, 200), failed=(np.nan, 80))
-    data = replace(data, outcomes=table_of(A=(0, 0), B=(50, 1), C=(40, 1)).assign_attrs(threshold=100))
+    data = altered(data, outcomes=table_of(A=(0, 0), B=(50, 1), C=(40, 1)).assign_attrs(threshold=100))
     data.focus = "B"
-    assert {x.name: x.cases[0].best for x in sensitivity(data).influences} == {
+    assert {x.name: x.cases[0].best for x in analyse_sensitivity(data).influences} == {
         "neither": "A",
         "central": None,
         "mean": None,
     }
     last = made_up_cases(first=(90, 80), second=(60, 80))
-    assert [x.cases[0].best for x in sensitivity(last).influences] == ["C", None]
+    assert [x.cases[0].best for x in analyse_sensitivity(last).influences] == ["C", None]
 
 
 def test_a_fixed_input_is_set_against_the_95_percent_interval():
     data = made_up_cases(np.linspace(-20, 20, 41), wider=(11.9, 80), narrower=(12.1, 80))
-    assert sensitivity(data).fixed == ["wider"]
+    assert analyse_sensitivity(data).fixed == ["wider"]
 
 
 def test_too_few_draws_give_no_shares_or_else_each_inputs_own():
     first, *noise = np.random.default_rng(1).normal(size=(31, 20))
     data = sampled(first, x=first + 0.3 * noise[0], **{f"n{i}": each for i, each in enumerate(noise[1:])})
     alone = np.corrcoef(first, first + 0.3 * noise[0])[0, 1] ** 2
-    assert [each.share for each in sensitivity(data).influences] == approx([alone])
-    assert sensitivity(sampled(np.arange(19.0), x=np.arange(19.0))).influences == []
+    assert [each.share for each in analyse_sensitivity(data).influences] == approx([alone])
+    assert analyse_sensitivity(sampled(np.arange(19.0), x=np.arange(19.0))).influences == []
 
 
 def test_the_horizon_is_judged_by_the_last_years_rate_and_by_any_one_strategy():
@@ -626,7 +457,7 @@ def test_the_horizon_is_judged_by_the_last_years_rate_and_by_any_one_strategy():
         for name, gains in yearly.items():
             qaly.loc[{"strategy": name}] = [0, *gains]
         run = replace(data.run, present=present.assign(qaly=qaly).isel(time=slice(times)))
-        return cautions(replace(data, run=run), NO_INFLUENCES).cut_short
+        return find_limitations(altered(data, run=run), NO_INFLUENCES).cut_short
 
     late = [5] + [0] * 8 + [1]
     assert (cut_short(steps=late), cut_short(stop=np.negative(late)), cut_short(stop=late)) == (
@@ -636,7 +467,7 @@ def test_the_horizon_is_judged_by_the_last_years_rate_and_by_any_one_strategy():
     )
     assert (cut_short(4, steps=late), cut_short(times=2, steps=late)) == (False, True)
     assert not cut_short(steps=[1] * 9 + [0])
-    assert not cautions(report_data(table_of(A=(0, 0), B=(1, 1))), NO_INFLUENCES).cut_short
+    assert not find_limitations(report_data(table_of(A=(0, 0), B=(1, 1))), NO_INFLUENCES).cut_short
 
 
 def test_drifts_are_in_proportion_to_the_size_of_the_stated_value():
@@ -644,31 +475,27 @@ def test_drifts_are_in_proportion_to_the_size_of_the_stated_value():
     stated = {"small": 10, "large": 1000, "negative": -100, "near": -100}
     means = {"small": 15, "large": 1200, "negative": -130, "near": -105}
     data = sampled(swing, **{name: mean + swing for name, mean in means.items()})
-    data = replace(data, rows={name: d.Parameter(name, x, "number") for name, x in stated.items()})
-    assert list(cautions(data, NO_INFLUENCES).drifts) == ["small", "negative", "large"]
-
-
-def test_a_ratio_is_unstable_by_the_width_of_its_interval_and_not_its_ends():
-    assert not compare(table_of(A=(0, 0), B=([50, 50, 50, 170], 1)), "B", "A").unstable
+    data = altered(data, rows={name: d.Parameter(name, x, "number") for name, x in stated.items()})
+    assert list(find_limitations(data, NO_INFLUENCES).drifts) == ["small", "negative", "large"]
 
 
 def test_a_service_is_kept_by_its_health_whatever_its_cost_or_size():
     data = clinic.with_courses()
     outcomes = data.outcomes.assign(cost=-data.outcomes["cost"])
-    assert rows_of(replace(data, outcomes=outcomes))["stop"].kept
+    assert rows_of(altered(data, outcomes=outcomes))["stop"].kept
     gaining = designed(clinic.at_the_point(), strategies={"more": Strategy(counterfactual=True)})
     slight = gaining.outcomes.assign(qaly=gaining.outcomes["qaly"] / 1e4)
-    assert not rows_of(replace(gaining, outcomes=slight))["more"].kept
-    assert strategy_table(report_data(table_of(A=(0, 0), B=(1, 1)))).comparator == "A"
+    assert not rows_of(altered(gaining, outcomes=slight))["more"].kept
+    assert summarise_strategies(report_data(table_of(A=(0, 0), B=(1, 1)))).comparator == "A"
 
 
 def test_the_usual_level_is_that_in_force_from_the_start_and_a_schedule_goes_by_its_highest():
     data = clinic.at_the_point()
     levers = data.run.levers.where(data.run.levers["time"] > START, 0.9)
-    data = replace(data, run=replace(data.run, levers=levers))
-    assert usual(data, "care") == CARE_NOW
+    data = altered(data, run=replace(data.run, levers=levers))
+    assert find_status_quo_level(data, "care") == CARE_NOW
     dipping = {"as now": {}, "more": {"care": hv.Schedule({START: 0.1, 2022: 0.6}, "step")}}
-    assert rows_of(replace(data, strategies=dipping))["more"].changes[0].direction == 1
+    assert rows_of(altered(data, strategies=dipping))["more"].changes[0].direction == 1
 
 
 def test_spending_and_courses_add_up_over_their_kinds():
@@ -677,13 +504,13 @@ def test_spending_and_courses_add_up_over_their_kinds():
     plan = report_data(clinic.with_plan(clinic.point_result(), categories=["programme", "treatment"])).plans[
         "more"
     ]
-    assert plan_result(replace(data, plans={"many": plan}), "many").spending == near(
+    assert summarise_plan(altered(data, plans={"many": plan}), "many").spending == near(
         spent(CARE_NOW, 1) + 50 * taken
     )
-    costs = [*data.costs, d.Cost("treatment", "course", event="liver death")]
+    costs = [*data.record.valuation.costs, d.Cost("treatment", "course", event="liver death")]
     died = ILL * -np.expm1(-DYING * (1 - CARE_NOW))
-    assert rows_of(replace(data, costs=costs))["many"].changes[0].taken == near(taken + died)
-    assert plan_result(replace(data, plans={"many": plan}, draws=2), "many").chance == 0
+    assert rows_of(altered(data, record=priced(data, costs)))["many"].changes[0].taken == near(taken + died)
+    assert summarise_plan(altered(data, plans={"many": plan}, draws=2), "many").chance == 0
 
 
 def test_the_most_observed_outcome_leads_the_figure():
@@ -692,13 +519,13 @@ def test_the_most_observed_outcome_leads_the_figure():
     made_up = replace(
         observed, table=observed.table.assign(use=uses), series=list("cccbbadd"), minimum=np.arange(8) < 3
     )
-    assert observed_series(made_up) == list("dabc")
+    assert rank_observed_series(made_up) == list("dabc")
     data = clinic.of_a_country()
-    first = observed_series(data.observed)[0]
+    first = rank_observed_series(data.observed)[0]
     years = np.arange(len(data.observed)) + 1950.0
     series = [first] * len(years)
     old = replace(data.observed, table=data.observed.table.assign(year=years), series=series)
-    panel = figure_panels(replace(data, observed=old))[0]
+    panel = choose_panels(altered(data, observed=old))[0]
     assert (panel.outcome, panel.since) == (first, years[-1] - 2)
 
 
@@ -706,15 +533,15 @@ def test_a_case_in_which_the_focus_failed_is_no_influence_and_a_schedule_that_en
     data = made_up_cases(x=(40, 80))
     table = data.supplement.one_way
     failed = table[3:].assign(setting="y", fixed_incremental_cost=[7, np.nan, 87])
-    (found,) = sensitivity(
-        replace(data, supplement=Supplement(one_way=pd.concat([table, failed])))
+    (found,) = analyse_sensitivity(
+        altered(data, supplement=RunFindings(one_way=pd.concat([table, failed])))
     ).influences
     assert (len(found.cases), found.swing) == (1, 10)
     held = {"courses": Curve(kind="step", values={2020: 9, 2022: 0})}
     data = designed(
         clinic.of_a_run(), targets={"deaths": NamedTarget(outcome="deaths", fall=0.5, levers=held)}
     )
-    assert list(need(data, "deaths").held) == ["courses"]
+    assert list(summarise_need(data, "deaths").held) == ["courses"]
 
 
 @pytest.mark.parametrize(("checks", "first"), [(9, "fitted"), (11, "checked")])
@@ -722,36 +549,39 @@ def test_a_fitted_observation_counts_as_ten_that_are_only_checked(checks, first)
     observed = clinic.of_a_country().observed.take(np.arange(checks + 1))
     table, series = observed.table.assign(use=["fit"] + ["check"] * checks), ["fitted"] + ["checked"] * checks
     made_up = replace(observed, table=table, series=series, minimum=np.zeros(checks + 1, bool))
-    assert observed_series(made_up)[0] == first
+    assert rank_observed_series(made_up)[0] == first
 
 
 def test_a_cost_or_event_that_is_not_a_number_is_not_counted_as_nothing():
     data = clinic.at_the_point()
     spent = data.run.spent.where(data.run.spent["category"] != "treatment")
     events = data.run.events.where(data.run.events["time"] != TARGET)
-    table = strategy_table(replace(data, run=replace(data.run, spent=spent, events=events)))
+    table = summarise_strategies(altered(data, run=replace(data.run, spent=spent, events=events)))
     assert np.isnan([table.yearly_cost["more"], table.averted["Infections"]["more"]]).all()
 
     planned = report_data(clinic.with_plan(clinic.point_result()))
-    broken = replace(planned, run=replace(planned.run, spent=planned.run.spent * np.nan))
-    assert np.isnan(plan_result(broken, "more").spending)
+    broken = altered(planned, run=replace(planned.run, spent=planned.run.spent * np.nan))
+    assert np.isnan(summarise_plan(broken, "more").spending)
 
     saving = over_time(data, "cost", [4.5] + [-1] * 9)
     present = saving.run.present.where(saving.run.present["category"] != "treatment")
-    saving = replace(saving, run=replace(saving.run, present=saving.run.present.assign(cost=present["cost"])))
-    saving = replace(saving, outcomes=data.outcomes.assign(cost=-data.outcomes["cost"]))
-    assert cautions(saving, NO_INFLUENCES).saving_year is None
+    saving = altered(saving, run=replace(saving.run, present=saving.run.present.assign(cost=present["cost"])))
+    saving = altered(saving, outcomes=data.outcomes.assign(cost=-data.outcomes["cost"]))
+    assert find_limitations(saving, NO_INFLUENCES).saving_year is None
 
     many = clinic.with_courses()
     events = many.run.events.where(many.run.events["event"] != "cure")
-    rows = strategy_table(replace(many, run=replace(many.run, events=events))).rows
+    rows = summarise_strategies(altered(many, run=replace(many.run, events=events))).rows
     assert [row.changes[0].taken for row in rows if row.name == "many"] == [None]
 
 
 def test_an_input_that_never_varies_is_weighed_by_its_gap_and_equal_swings_keep_their_order():
     swing = np.tile([-1, 1], 18)
     data = sampled(swing, steady=np.full(36, 130), varying=120 + swing)
-    data = replace(data, rows={name: d.Parameter(name, 100, "number") for name in ("steady", "varying")})
+    data = altered(data, rows={name: d.Parameter(name, 100, "number") for name in ("steady", "varying")})
     weights = Sensitivity([Influence("steady", 1), Influence("varying", 1)], None, [])
-    assert list(cautions(data, weights).drifts) == ["steady", "varying"]
-    assert [x.name for x in sensitivity(made_up_cases(z=(40, 80), a=(40, 80))).influences] == ["z", "a"]
+    assert list(find_limitations(data, weights).drifts) == ["steady", "varying"]
+    assert [x.name for x in analyse_sensitivity(made_up_cases(z=(40, 80), a=(40, 80))).influences] == [
+        "z",
+        "a",
+    ]

@@ -1,30 +1,18 @@
 """The ICER that decides, in its row and column of the terminal, the page and Word, and in the answer."""
 
-import io
 import re
-from dataclasses import replace
-from html import unescape
 
 import clinic
-import docx
 import numpy as np
 import pytest
 from clinic import table_of
-from made_up import figures
-from tracing import terminal_tables
+from reader import numbers, read_report, terminal_tables
 
 import hcvecon as hv
-from hcvecon.report.build import build_brief
-from hcvecon.report.console import report_text
-from hcvecon.report.data import report_data
-from hcvecon.report.document import Report
-from hcvecon.report.findings import findings_of
-from hcvecon.report.page import brief_html
-from hcvecon.report.word import word_file
 
 # In no order of cost, and the comparator is not the cheapest.
 OPTIONS = {
-    "usual": (500, 4.2),
+    "status_quo": (500, 4.2),
     "most": (4900, 5.1),
     "worse": (5000, 4.5),
     "some": (2500, 5),
@@ -33,40 +21,28 @@ OPTIONS = {
 }
 
 
-def brief_of(source, threshold=None):
-    data = report_data(source, threshold)
-    return build_brief(data, findings_of(data))
+def first_table(source, threshold=None):
+    """Its headings and rows, which the page and Word share with the terminal."""
+    return terminal_tables(read_report(source, threshold).terminal)[0]
 
 
-def terminal(brief):
-    return report_text(Report(brief, None, {}, {}, []))
-
-
-def first_table(brief):
-    """Its headings and rows, which must be the same in all three."""
-    brief = replace(brief, figure=None)
-    rows = re.findall("<tr.*?</tr>", brief_html(brief).partition("</table>")[0])
-    on_page = [[unescape(x) for x in re.findall("<t[hd][^>]*>([^<]*)</t[hd]>", row)] for row in rows]
-    in_word = docx.Document(io.BytesIO(word_file(brief))).tables[0]
-    assert [[cell.text for cell in row.cells] for row in in_word.rows] == on_page
-    assert terminal_tables(terminal(brief))[0] == on_page
-    return on_page
+def last_paragraph(source, threshold=None):
+    return read_report(source, threshold).answer[-1]
 
 
 def decision(source, threshold=None):
     """The names and figures of the sentences on the best choice, in their order."""
     return [
-        x.strip("“”")
-        for x in re.findall(r"“.*?”|£?\d[\d,.]*(?<![.,])%?", brief_of(source, threshold).answer[-1])
+        x.strip("“”") for x in re.findall(r"“.*?”|£?\d[\d,.]*(?<![.,])%?", last_paragraph(source, threshold))
     ]
 
 
 @pytest.mark.parametrize("threshold", [None, 20_000])
 def test_options_are_in_order_of_cost_with_their_icers_on_the_frontier(threshold):
-    assert first_table(brief_of(table_of(**OPTIONS), threshold)) == [
+    assert first_table(table_of(**OPTIONS), threshold) == [
         ["Strategy", "Cost (£)", "QALYs", "Extra cost (£)", "Extra QALYs", "ICER (per QALY)"],
         ["least", "-300", "4.000", "", "", ""],
-        ["usual", "500", "4.200", "", "", "extendedly dominated"],
+        ["status_quo", "500", "4.200", "", "", "extendedly dominated"],
         ["halfway", "2,000", "4.400", "", "", "extendedly dominated"],
         ["some", "2,500", "5.000", "2,800", "1.000", "£2,800"],
         ["most", "4,900", "5.100", "2,400", "0.100", "£24,000"],
@@ -76,7 +52,7 @@ def test_options_are_in_order_of_cost_with_their_icers_on_the_frontier(threshold
 
 def test_dalys_fall_along_the_frontier_and_large_costs_are_in_millions():
     outcomes = table_of(A=(2e8, 9000), B=(5e8, 3000), C=(6e8, 4000)).rename(qaly="daly")
-    assert first_table(brief_of(outcomes, 60_000)) == [
+    assert first_table(outcomes, 60_000) == [
         [
             "Strategy",
             "Cost (£ million)",
@@ -93,7 +69,7 @@ def test_dalys_fall_along_the_frontier_and_large_costs_are_in_millions():
 
 
 def test_a_single_strategy_has_its_totals():
-    assert first_table(brief_of(table_of(A=(1234, 5)), 100)) == [
+    assert first_table(table_of(A=(1234, 5)), 100) == [
         ["Strategy", "Cost (£)", "QALYs"],
         ["A", "1,234", "5.00"],
     ]
@@ -101,10 +77,14 @@ def test_a_single_strategy_has_its_totals():
 
 def test_a_counterfactual_is_no_step_of_the_frontier():
     result = hv.simulate(clinic.clinic(), {"as now": {}, "stop": {"care": 0}, "more": {"care": 0.6}})
-    _, usual, more = first_table(brief := brief_of(result))
+    _, status_quo, more = first_table(result)
     cost = clinic.spent(0.6) - clinic.spent(clinic.CARE_NOW)
     health = clinic.UTILITY * (clinic.years_ill(0.6) - clinic.years_ill(clinic.CARE_NOW))
-    assert (usual[0], usual[3:], "“stop”" in brief.tables[0].caption) == ("as now", ["", "", ""], True)
+    assert (status_quo[0], status_quo[3:], "“stop”" in read_report(result).captions[0]) == (
+        "as now",
+        ["", "", ""],
+        True,
+    )
     assert [float(re.sub("[£,]", "", x)) for x in more[3:]] == pytest.approx(
         [cost, health, cost / health], 4e-3
     )
@@ -122,7 +102,7 @@ def test_the_answer_gives_the_icer_of_the_best_and_of_the_next(threshold, choice
     assert decision(table_of(**OPTIONS), threshold) == [
         f"£{threshold:,}",
         *choice,
-        "usual",
+        "status_quo",
         *against_the_comparator,
     ]
 
@@ -134,12 +114,12 @@ def test_the_icer_has_the_interval_of_its_own_step():
 
 def test_rounding_never_puts_an_icer_on_the_wrong_side_of_the_threshold():
     shaky = table_of(A=(0, 0), B=([400, 400, 45_400], 1))
-    assert [first_table(brief_of(shaky, x))[2][-1] for x in (15_200, 10_000)] == [
+    assert [first_table(shaky, x)[2][-1] for x in (15_200, 10_000)] == [
         "about £15,400",
         "about £15,000",
     ]
-    assert "just above" in brief_of(table_of(A=(0, 0), B=(20_010, 1)), 20_000).answer[-1]
-    assert "above" not in brief_of(table_of(A=(0, 0), B=(20_000, 1)), 20_000).answer[-1]
+    assert "just above" in last_paragraph(table_of(A=(0, 0), B=(20_010, 1)), 20_000)
+    assert "above" not in last_paragraph(table_of(A=(0, 0), B=(20_000, 1)), 20_000)
 
 
 def test_equal_strategies_are_tied_and_best_in_every_draw():
@@ -149,11 +129,11 @@ def test_equal_strategies_are_tied_and_best_in_every_draw():
     )
     assert decision(outcomes, 1000)[:7] == ["£1,000", "A", "B", "C", "100%", "none", "£100"]
     assert decision(outcomes) == ["none", "A", "B", "C", "£100", "dear", "£5,000"]
-    assert [row[-1] for row in first_table(brief_of(outcomes))[1:]] == ["", "£100", "£100", "£100", "£5,000"]
+    assert [row[-1] for row in first_table(outcomes)[1:]] == ["", "£100", "£100", "£100", "£5,000"]
 
 
 def test_a_draw_that_is_tied_counts_for_the_best():
-    assert figures(brief_of(table_of(A=(0, 1), B=(0, [1, 1, 3, 0])), 10).answer[-1])[:2] == ["£10", "75%"]
+    assert numbers(last_paragraph(table_of(A=(0, 1), B=(0, [1, 1, 3, 0])), 10))[:2] == [10, 0.75]
 
 
 def test_a_dominated_strategy_is_not_the_best_even_where_health_is_worth_nothing():
@@ -164,7 +144,8 @@ def test_a_narrow_terminal_has_every_cell_within_its_width(monkeypatch):
     outcomes = table_of(
         **{f"{name}, with a longer name": (1e9 * c, 1e6 * h) for name, (c, h) in OPTIONS.items()}
     )
-    wide = terminal(brief := brief_of(outcomes, 20_000))
+    wide = read_report(outcomes, 20_000).terminal
     monkeypatch.setenv("COLUMNS", "80")
-    assert max(map(len, terminal(brief).splitlines())) <= 80 < max(map(len, wide.splitlines())) <= 100
-    assert terminal_tables(terminal(brief)) == terminal_tables(wide)
+    narrow = read_report(outcomes, 20_000).terminal
+    assert max(map(len, narrow.splitlines())) <= 80 < max(map(len, wide.splitlines())) <= 100
+    assert terminal_tables(narrow) == terminal_tables(wide)

@@ -6,16 +6,16 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from tracing import check_brief
+from reader import read_report
 
 import hcvecon as hv
 from hcvecon.report.build import build_report
 from hcvecon.report.console import report_text
 from hcvecon.report.data import report_data
 from hcvecon.report.document import ReportTable
-from hcvecon.report.findings import findings_of
-from hcvecon.report.findings.cautions import Cause, Drift
-from hcvecon.report.findings.influences import fixed_cases
+from hcvecon.report.findings import collect_findings
+from hcvecon.report.findings.limitations import Cause, Drift
+from hcvecon.report.findings.sensitivity import select_fixed_cases
 
 pytestmark = pytest.mark.slow  # each needs a whole run
 
@@ -24,8 +24,8 @@ def reported(source):
     data = report_data(source)
     report = build_report(data)
     parts = [part for each in report.evidence.values() for part in each]
-    tables = {each.name: each.frame for each in report.tables()}
-    return SimpleNamespace(data=data, found=findings_of(data), report=report, parts=parts, tables=tables)
+    tables = {each.name: each.for_file() for each in report.tables()}
+    return SimpleNamespace(data=data, found=collect_findings(data), report=report, parts=parts, tables=tables)
 
 
 def run(study, folder, **options):
@@ -48,7 +48,7 @@ def bristol(tmp_path_factory):
 def test_the_brief_is_short_and_in_plain_words(name, request, monkeypatch):
     made = request.getfixturevalue(name)
     monkeypatch.setenv("COLUMNS", "120")
-    text = check_brief(made.data, made.report)
+    text = read_report(made.data).brief
     assert len(" ".join(made.report.brief.answer).split()) <= 170
     assert len(report_text(made.report).splitlines()) <= 56  # two more say where the files are
     assert not re.search(r"\w_\w|--\w", text)
@@ -74,13 +74,13 @@ def test_a_target_out_of_reach_has_its_reason_and_what_was_held(bristol):
 
 
 def test_a_quick_run_says_so_and_has_no_cases(bristol):
-    assert (bristol.found.cautions.quick, "one_way" in bristol.tables) == (True, False)
+    assert (bristol.found.limitations.quick, "one_way" in bristol.tables) == (True, False)
 
 
 def test_a_worse_cure_rate_lowers_the_net_benefit_in_the_tornado(australian):
     resized = australian.data.supplement.one_way.query("input == 'svr' and strategy == 'incidence target'")
     assert resized["net_benefit"].is_monotonic_decreasing  # more courses are bought, and each is good value
-    fixed = fixed_cases(australian.data, australian.data.supplement.one_way).loc["svr"].unstack()
+    fixed = select_fixed_cases(australian.data, australian.data.supplement.one_way).loc["svr"].unstack()
     benefit = (50_000 * fixed["health"] - fixed["cost"]).drop(columns="no treatment")
     assert (benefit.loc["0.9"] < benefit.loc["0.99"]).all()
 
@@ -91,7 +91,7 @@ def test_fixed_inputs_that_matter_more_than_the_interval_are_found(australian):
 
 
 def test_draws_that_leave_their_stated_value_are_found_with_the_ratio_at_that_value(australian, point):
-    cautions, outcomes = australian.found.cautions, australian.data.outcomes
+    cautions, outcomes = australian.found.limitations, australian.data.outcomes
     mean = outcomes["parameters"].sel(parameter="utility_f4").mean().item()
     assert next(iter(cautions.drifts.items())) == (
         "utility_f4",

@@ -1,20 +1,18 @@
 """The numbers that the page's panel is given. What it does with them is tested in a browser."""
 
 import base64
-from dataclasses import replace
 
 import clinic
 import numpy as np
 from clinic import table_of
 from pytest import approx
+from reader import read_report
 
 from hcvecon.report.data import report_data
-from hcvecon.report.findings import findings_of
-from hcvecon.report.panel import course_price, panel_data
 
 
 def panel(data):
-    given = panel_data(data, findings_of(data))
+    given = read_report(data).panel
     arrays = {
         name: np.frombuffer(base64.b64decode(given[name])).tolist() for name in ("cost", "health", "spend")
     }
@@ -35,7 +33,7 @@ def test_only_an_unstable_ratio_is_marked_and_a_missing_threshold_is_a_round_fig
 
 
 def test_spending_on_courses_and_the_price_that_moves_it():
-    data = replace(clinic.with_courses(), comparator="few")
+    data = clinic.altered(clinic.with_courses(), comparator="few")
     given, spent = panel(data), data.outcomes["cost_by_category"].sel(category="treatment").squeeze("draw")
     assert given["spend"] == approx((spent - spent.sel(strategy="few")).values)
     assert given["spend"][data.names.index("many")] > 0
@@ -48,6 +46,6 @@ def test_the_price_is_a_mean_and_is_left_out_only_if_it_is_always_nothing():
     def priced(prices):
         values = data.outcomes["parameters"].copy()
         values.loc[{"parameter": "course"}] = np.resize(prices, data.draws)
-        return replace(data, outcomes=data.outcomes.assign(parameters=values))
+        return clinic.altered(data, outcomes=data.outcomes.assign(parameters=values))
 
-    assert (panel(priced([0, 80]))["price"], course_price(priced([0]))) == (40, None)
+    assert (panel(priced([0, 80]))["price"], panel(priced([0]))["price"]) == (40, None)

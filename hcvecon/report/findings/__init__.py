@@ -1,45 +1,46 @@
 """All that the brief says, as typed records of numbers.
 
-To add a finding, work it out in this folder, give it a field here, and write its sentence in `words`.
+To add a finding, work it out in this folder, give it a field here, and write its sentence in `text`.
 """
 
 from dataclasses import dataclass
 
 from hcvecon.report.data import ReportData
-from hcvecon.report.findings import cautions, choice, influences, programme, strategies, targets
-from hcvecon.report.saved import SavedFacts
+from hcvecon.report.findings import strategies, targets
+from hcvecon.report.findings.limitations import Limitations, find_limitations
+from hcvecon.report.findings.sensitivity import Sensitivity, analyse_sensitivity
 
 
 @dataclass(frozen=True)
 class Findings:
-    facts: SavedFacts
+    data: ReportData
     headlines: list[str]  # a model's own sentences, which are passed on as they are
-    choice: choice.Choice
+    choice: strategies.Choice
     table: strategies.StrategyTable
     needs: list[targets.TargetNeed]
     plans: list[targets.PlanResult]
-    programmes: list[programme.Programme]  # the plans in stages
-    leading: programme.Programme | None  # the one that the brief sets out
-    carrying_on: programme.CarryingOn | None
+    programmes: list[targets.Programme]  # the plans in stages
+    leading: targets.Programme | None  # the one that the brief sets out
+    status_quo: targets.StatusQuo | None
     panels: list[targets.FigurePanel]
-    sensitivity: influences.Sensitivity
-    cautions: cautions.Cautions
+    sensitivity: Sensitivity
+    limitations: Limitations
 
 
-def findings_of(data: ReportData) -> Findings:
-    sensitivity, programmes = influences.sensitivity(data), programme.programmes(data)
-    leading = programme.leading(programmes, data.best)
+def collect_findings(data: ReportData) -> Findings:
+    sensitivity, programmes = analyse_sensitivity(data), targets.summarise_programmes(data)
+    leading = targets.choose_leading_plan(programmes, data.best)
     return Findings(
-        facts=data,
+        data=data,
         headlines=[each.headline for each in data.supplement.exhibits if each.headline],
-        choice=choice.choice(data),
-        table=strategies.strategy_table(data),
-        needs=[targets.need(data, name) for name in data.needs],
-        plans=[targets.plan_result(data, name) for name, plan in data.plans.items() if not plan.in_stages],
+        choice=strategies.analyse_choice(data),
+        table=strategies.summarise_strategies(data),
+        needs=[targets.summarise_need(data, name) for name in data.needs],
+        plans=[targets.summarise_plan(data, name) for name, plan in data.plans.items() if not plan.in_stages],
         programmes=programmes,
         leading=leading,
-        carrying_on=programme.carrying_on(data, leading) if leading else None,
-        panels=targets.figure_panels(data),
+        status_quo=targets.project_status_quo(data, leading) if leading else None,
+        panels=targets.choose_panels(data),
         sensitivity=sensitivity,
-        cautions=cautions.cautions(data, sensitivity),
+        limitations=find_limitations(data, sensitivity),
     )

@@ -8,11 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.analysis.targets import scorecard
-from hcvecon.economics.record import read_record
 from hcvecon.report.data import ReportData, choose_best, report_data
-from hcvecon.report.findings.choice import IncrementalRow, analyse_increments
-from hcvecon.report.findings.programme import Programme, programmes
-from hcvecon.report.findings.strategies import COURSES
+from hcvecon.report.findings.strategies import COURSES, IncrementalRow, analyse_increments
+from hcvecon.report.findings.targets import Programme, summarise_programmes
 from hcvecon.report.run_summary import SHOWN_OUTCOMES
 
 ALL_TAKEN = 0.97  # of the courses on offer
@@ -63,11 +61,8 @@ class WhatIf:
 
 def summarise_plan(result: xr.Dataset) -> PlanRun:
     data = report_data(result)
-    return PlanRun(result, data, *programmes(data))
-
-
-def moves_a_lever(plan: Programme) -> bool:
-    return bool(plan.raised or plan.lowered)
+    (plan,) = summarise_programmes(data)
+    return PlanRun(result, data, plan)
 
 
 def compare_plans(runs: Sequence[PlanRun]) -> WhatIf:
@@ -75,13 +70,13 @@ def compare_plans(runs: Sequence[PlanRun]) -> WhatIf:
     first, data = runs[0], runs[0].data
     end = min(first.plan.search.until or np.inf, data.calendar.horizon)
     target = next(iter(data.design.reported_targets), None)
-    shown = {data.comparator: first} | {x.plan.strategy: x for x in runs if moves_a_lever(x.plan)}
+    shown = {data.comparator: first} | {x.plan.strategy: x for x in runs if x.plan.changes_levers}
     outcomes = [run.data.outcomes.sel(strategy=[name]) for name, run in shown.items()]
     options = xr.concat(outcomes, "strategy", data_vars="all")
     return WhatIf(
         comparator=data.comparator,
         plans=[run.plan for run in runs],
-        budget_lines=read_record(first.result).programme,
+        budget_lines=data.record.programme,
         end=end,
         short_of_courses=_find_shortages(first, end),
         target=target,
@@ -95,7 +90,7 @@ def compare_plans(runs: Sequence[PlanRun]) -> WhatIf:
 def _find_shortages(run: PlanRun, end: float) -> list[float]:
     data, name = run.data, run.plan.strategy
     assert data.run is not None and data.run.planning is not None
-    if not (offer := data.design.plan.offer) or COURSES not in data.purchases:
+    if not (offer := data.design.plan.offer) or COURSES not in data.record.yearly_purchases:
         return []
     taken = data.run.planning.yearly_plans[name][COURSES]
     taken = taken[

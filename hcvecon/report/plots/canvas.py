@@ -14,8 +14,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from hcvecon.study.observed import outcome_words
-from hcvecon.wording import is_a_date, large, sentence_case, with_unit
+from hcvecon.report.text.labels import label_outcome
+from hcvecon.wording import is_a_date, large
 
 # Okabe and Ito's colours, which stay distinct under colour blindness; dashes repeat the difference.
 COLOURS = ("#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#B8A900")
@@ -37,14 +37,14 @@ def point_style(position: int) -> dict[str, Any]:
     return {"color": colour(position), "marker": _MARKERS[position % len(_MARKERS)]}
 
 
-def literal(text: object, width: int = 0) -> str:
+def escape_text(text: object, width: int = 0) -> str:
     """Text that matplotlib shows as it is: between two dollar signs it would see mathematics."""
     text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ufffe\uffff]", " ", str(text))  # SVG cannot hold these
     wrapped = textwrap.fill(text, width, max_lines=4) if width else text
     return wrapped.replace("$", r"\$")
 
 
-def axes_for(ax: Axes | None) -> Axes:
+def prepare_axes(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
@@ -55,44 +55,38 @@ def axes_for(ax: Axes | None) -> Axes:
     return ax
 
 
-def _tick(value: float, _: Any = None) -> str:
+def _format_tick(value: float, _: Any = None) -> str:
     return large(value, short=True) if abs(value) >= 1e6 else f"{round(value, 10) + 0.0:,.6g}"
 
 
-def scale(axis: Axis, label: str, kind: str = "number") -> None:
+def label_axis(axis: Axis, label: str, kind: str = "number") -> None:
     """Label an axis of plain "number"s, "year"s or "share"s, or one that is "log"."""
-    axis.set_label_text(literal(label, 64 if axis.axis_name == "x" else 38))  # type: ignore[attr-defined]
+    axis.set_label_text(escape_text(label, 64 if axis.axis_name == "x" else 38))  # type: ignore[attr-defined]
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=kind == "year"))
     if kind == "log":
         low, high = axis.get_view_interval()
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         axis.set_minor_formatter(NullFormatter())
-    formats = {"year": lambda x, _: f"{x:g}", "share": lambda x, _: f"{_tick(100 * x)}%"}
-    axis.set_major_formatter(FuncFormatter(formats.get(kind, _tick)))
+    formats = {"year": lambda x, _: f"{x:g}", "share": lambda x, _: f"{_format_tick(100 * x)}%"}
+    axis.set_major_formatter(FuncFormatter(formats.get(kind, _format_tick)))
 
 
-def time_axis(ax: Axes, years: np.ndarray) -> None:
+def label_time_axis(ax: Axes, years: np.ndarray) -> None:
     """Some studies count years from 0 rather than by the calendar."""
-    scale(ax.xaxis, "Year" if is_a_date(years[-1]) else "Years from the start", "year")
+    label_axis(ax.xaxis, "Year" if is_a_date(years[-1]) else "Years from the start", "year")
 
 
 def outcome_label(values: xr.DataArray) -> str:
-    units = values.attrs.get("units", "")
-    name = sentence_case(values.attrs.get("long_name", str(values.name)))
-    if units.endswith(" a year") and units.split()[0] in name:
-        return f"{name} a year"
-    if units.startswith("per "):
-        return outcome_words(units, name)
-    return name if units == "share" or units in name.lower() else with_unit(name, units)
+    return label_outcome(values.attrs.get("units", ""), values.attrs.get("long_name", str(values.name)))
 
 
-def outcome_axis(ax: Axes, values: xr.DataArray) -> None:
-    scale(ax.yaxis, outcome_label(values), "share" if values.attrs.get("units") == "share" else "number")
+def label_outcome_axis(ax: Axes, values: xr.DataArray) -> None:
+    label_axis(ax.yaxis, outcome_label(values), "share" if values.attrs.get("units") == "share" else "number")
     ax.set_ylim(bottom=0)
     ax.margins(x=0)
 
 
-def band(
+def draw_band(
     ax: Axes, years: np.ndarray, draws: np.ndarray, style: dict[str, Any], shade: str | None = None
 ) -> Artist:
     """The median of `draws` (draw, year) as a line, over a band that holds 95% of them."""
@@ -101,12 +95,12 @@ def band(
     return ax.plot(years, middle, **style)[0]
 
 
-def legend(
+def add_legend(
     place: Axes | Figure, entries: Iterable[tuple[Artist, object]], columns: int | None = None
 ) -> None:
     """Underneath, where it can hide nothing."""
     pairs: Sequence[tuple[Artist, object]] = list(entries)
-    labels = [literal(label, 34) for _, label in pairs]
+    labels = [escape_text(label, 34) for _, label in pairs]
     if not pairs:
         return
     # The reader's browser draws the text, and its Chinese characters are wider than matplotlib allows for.

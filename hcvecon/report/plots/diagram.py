@@ -12,7 +12,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from hcvecon.economics.record import has_record, read_record
 from hcvecon.errors import InputError, unknown
-from hcvecon.report.plots.canvas import COLOURS, axes_for, legend, literal
+from hcvecon.report.plots.canvas import COLOURS, add_legend, escape_text, prepare_axes
 from hcvecon.study.contract.display import Arrows
 from hcvecon.study.study import Study, copy_for_job
 from hcvecon.wording import listed
@@ -25,12 +25,23 @@ Place = dict[str, tuple[float, float]]
 
 
 def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None = None) -> Axes:
-    """The flows of a study's model, or a result's, along one `axis`: by default its stages.
+    """Draw a model's flows along one axis. One that leaves every box is named underneath.
 
-    People keep their labels on the other axes, such as age. A flow that leaves every box is named underneath.
-    `source` is the study or the result. It draws on the matplotlib axes `ax`, or on new ones, and returns
-    them.
+    Parameters
+    ----------
+    source : Study or xarray.Dataset
+        A study, or a result.
+    axis : str, optional
+        By default the stages. People keep their labels on the other axes, such as age.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> study = hv.load_study("victoria")
     >>> type(hv.plot.diagram(study)).__name__
@@ -44,13 +55,13 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
     axis = next(iter(arrows)) if axis is None else axis
     if axis not in arrows:
         raise unknown("axis", axis, arrows)
-    labels, drawn, general = _sorted(arrows[axis])
-    places, ax = _places(labels, drawn), axes_for(ax)
+    labels, drawn, general = _split_arrows(arrows[axis])
+    places, ax = _place_labels(labels, drawn), prepare_axes(ax)
     xs, ys = np.transpose(list(places.values()))
     ax.set(xlim=(xs.min() - 0.6, xs.max() + 0.6), ylim=(ys.max() + 0.8, ys.min() - 0.8), xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     boxes = {
-        x: ax.text(*places[x], literal(x, 13), ha="center", va="center", size=8.5, bbox=_BOX, zorder=3)
+        x: ax.text(*places[x], escape_text(x, 13), ha="center", va="center", size=8.5, bbox=_BOX, zorder=3)
         for x in labels
     }
     names = list(dict.fromkeys(name for _, _, name in drawn))
@@ -73,8 +84,8 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
         arrow = _Arrow(start, end, patchA=patch_a, patchB=patch_b, **look)
         arrow.boxes = [boxes[x] for x in (first, second) if x]
         ax.add_artist(arrow)  # add_patch would work out its path, only to move limits that are set already
-    ax.set_xlabel(literal(f"From every box: {listed(general)}." if general else " ", 80), size=9)
-    legend(ax, [(Line2D([], [], **style), name) for name, style in styles.items() if name])
+    ax.set_xlabel(escape_text(f"From every box: {listed(general)}." if general else " ", 80), size=9)
+    add_legend(ax, [(Line2D([], [], **style), name) for name, style in styles.items() if name])
     return ax
 
 
@@ -89,19 +100,19 @@ class _Arrow(FancyArrowPatch):
         super().draw(renderer)
 
 
-def worth_drawing(arrows: Arrows) -> dict[str, float]:
+def choose_diagrams(arrows: Arrows) -> dict[str, float]:
     """The height in inches of each axis's figure. A pair, or a chain such as age, needs none."""
     heights = {}
     for i, (axis, own) in enumerate(arrows.items()):
-        labels, drawn, _ = _sorted(own)
+        labels, drawn, _ = _split_arrows(own)
         chain = {x[:2] for x in drawn} <= set(pairwise(labels)) and len({x[2] for x in drawn}) <= 2
         if not i or (len(labels) > 2 and not chain):
-            rows = np.ptp([y for _, y in _places(labels, drawn).values()]) + 1.4
+            rows = np.ptp([y for _, y in _place_labels(labels, drawn).values()]) + 1.4
             heights[axis] = min(8.5, 0.7 * rows + 1 + 0.12 * len({x[2] for x in drawn}))
     return heights
 
 
-def _sorted(own: dict[str, list]) -> tuple[list[str], list[tuple[str, str, str]], list[str]]:
+def _split_arrows(own: dict[str, list]) -> tuple[list[str], list[tuple[str, str, str]], list[str]]:
     """The labels, the arrows to draw, and the flows that lead from every label to one place."""
     labels, sources = own["labels"], defaultdict(set)
     for first, second, name in own["arrows"]:
@@ -121,7 +132,7 @@ def _sorted(own: dict[str, list]) -> tuple[list[str], list[tuple[str, str, str]]
     return labels, drawn, list(general.values())
 
 
-def _places(labels: list[str], arrows: list[tuple[str, str, str]]) -> Place:
+def _place_labels(labels: list[str], arrows: list[tuple[str, str, str]]) -> Place:
     """Each label stands one step after the nearest that leads to it, across the page if that fits."""
     depth: dict[str, int] = {}
     for root in labels:

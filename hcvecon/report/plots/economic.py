@@ -14,7 +14,16 @@ from hcvecon.economics.frontier import icer_table, thresholds_to_plot
 from hcvecon.economics.outcomes import checked, strategy_named, threshold, thresholds
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.plots import canvas
-from hcvecon.report.plots.canvas import COLOURS, GUIDE, Entries, axes_for, legend, line_style, literal, scale
+from hcvecon.report.plots.canvas import (
+    COLOURS,
+    GUIDE,
+    Entries,
+    add_legend,
+    escape_text,
+    label_axis,
+    line_style,
+    prepare_axes,
+)
 from hcvecon.wording import money, sentence_case, with_unit
 
 MOST_POINTS = 2000  # for each strategy; more only makes a solid blot
@@ -24,11 +33,25 @@ _SPENDING = "spending: "  # how the columns of a budget curve's mix begin
 def plane(
     outcomes: xr.Dataset, comparator: str | None = None, wtp: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The cost-effectiveness plane: draws, means, frontier and threshold (by default the study's).
+    """Plot the cost-effectiveness plane: PSA draws, means, frontier and threshold.
 
-    `outcomes` are from `evaluate` or `read_psa`, and `wtp` is that threshold. `comparator` is by default the
-    first strategy. It draws on the matplotlib axes `ax`, or on new ones, and returns them.
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+    comparator : str, optional
+        By default the first strategy.
+    wtp : float, optional
+        The threshold. By default it is the study's.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
@@ -36,7 +59,7 @@ def plane(
     >>> hv.plot.plane(outcomes, wtp=2000).get_xlabel()
     'QALYs gained over old'
     """
-    table, ax = checked(outcomes), axes_for(ax)
+    table, ax = checked(outcomes), prepare_axes(ax)
     cost, health = table.increments(comparator)
     entries: Entries = []
     for i, name in enumerate(table.strategies):
@@ -55,36 +78,48 @@ def plane(
         label = f"{money(threshold(wtp), table.currency)} a {table.effect.per}"
         entries.append((ax.axline((0, 0), slope=threshold(wtp), **GUIDE), label))
     against = table.strategies[table.position(comparator)]
-    scale(ax.xaxis, f"{table.effect.gained} over {against}")
-    scale(ax.yaxis, with_unit("Extra cost", table.currency))
-    legend(ax, entries)
+    label_axis(ax.xaxis, f"{table.effect.gained} over {against}")
+    label_axis(ax.yaxis, with_unit("Extra cost", table.currency))
+    add_legend(ax, entries)
     return ax
 
 
-def _prices(outcomes: xr.Dataset, wtp: ArrayLike | None) -> np.ndarray:
+def _choose_thresholds(outcomes: xr.Dataset, wtp: ArrayLike | None) -> np.ndarray:
     if wtp is not None:
         return np.sort(thresholds(wtp))
     checked(outcomes)
     return thresholds_to_plot(outcomes, outcomes.attrs.get("threshold"))
 
 
-def _threshold_axis(ax: Axes, outcomes: xr.Dataset, prices: np.ndarray, entries: Entries) -> Axes:
+def _label_threshold_axis(ax: Axes, outcomes: xr.Dataset, prices: np.ndarray, entries: Entries) -> Axes:
     currency, own = outcomes.attrs.get("currency", ""), outcomes.attrs.get("threshold")
     if own is not None and prices.min() <= own <= prices.max():
         entries.append((ax.axvline(own, **GUIDE), f"threshold: {money(own, currency)}"))
-    scale(ax.xaxis, with_unit(f"Willingness to pay for a {effect_of(outcomes).per}", currency))
+    label_axis(ax.xaxis, with_unit(f"Willingness to pay for a {effect_of(outcomes).per}", currency))
     ax.margins(x=0.01)
-    legend(ax, entries)
+    add_legend(ax, entries)
     return ax
 
 
 def acceptability(outcomes: xr.Dataset, wtp: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
-    """Each strategy's chance of being the best, with rings on the one that is best on average.
+    """Plot the cost-effectiveness acceptability curves, with rings on the frontier (CEAF).
 
-    `wtp` has the thresholds. By default they run from 0 to twice the study's own or, if it has none, to twice
-    the highest ICER on the frontier. `outcomes` are from `evaluate` or `read_psa`. It draws on the matplotlib
-    axes `ax`, or on new ones, and returns them.
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+    wtp : array_like, optional
+        The thresholds. By default they run from 0 to twice the study's own or, if it has none, to twice the
+        highest ICER on the frontier.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
@@ -92,7 +127,7 @@ def acceptability(outcomes: xr.Dataset, wtp: ArrayLike | None = None, ax: Axes |
     >>> hv.plot.acceptability(outcomes).get_ylabel()
     'Chance of being the best strategy'
     """
-    prices, ax = _prices(outcomes, wtp), axes_for(ax)
+    prices, ax = _choose_thresholds(outcomes, wtp), prepare_axes(ax)
     curves = decision.ceac(outcomes, prices)
     entries: Entries = [
         (ax.plot(prices, curves.sel(strategy=name), **line_style(i))[0], name)
@@ -101,19 +136,33 @@ def acceptability(outcomes: xr.Dataset, wtp: ArrayLike | None = None, ax: Axes |
     some = prices[:: max(1, len(prices) // 25)]
     best = decision.ceaf(outcomes, some)
     rings = ax.scatter(some, best, 40, facecolors="none", edgecolors="black", zorder=3)
-    scale(ax.yaxis, "Chance of being the best strategy", "share")
+    label_axis(ax.yaxis, "Chance of being the best strategy", "share")
     ax.set_ylim(-0.03, 1.03)
-    return _threshold_axis(ax, outcomes, prices, [*entries, (rings, "best on average")])
+    return _label_threshold_axis(ax, outcomes, prices, [*entries, (rings, "best on average")])
 
 
 def evpi(
     outcomes: xr.Dataset, wtp: ArrayLike | None = None, population: float = 1, ax: Axes | None = None
 ) -> Axes:
-    """The expected value of perfect information against the threshold. `wtp` is as in `acceptability`.
+    """Plot the expected value of perfect information against the threshold.
 
-    `outcomes` are from `evaluate` or `read_psa`, and the value is multiplied by `population`. It draws on the
-    matplotlib axes `ax`, or on new ones, and returns them.
+    Parameters
+    ----------
+    outcomes : xarray.Dataset
+        From `evaluate` or `read_psa`.
+    wtp : array_like, optional
+        The thresholds, as in `acceptability`.
+    population : float
+        What the value is multiplied by.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}
@@ -121,11 +170,13 @@ def evpi(
     >>> hv.plot.evpi(outcomes).get_xlabel()
     'Willingness to pay for a QALY'
     """
-    prices, ax = _prices(outcomes, wtp), axes_for(ax)
+    prices, ax = _choose_thresholds(outcomes, wtp), prepare_axes(ax)
     ax.plot(prices, decision.evpi(outcomes, prices, population), color=COLOURS[1], linewidth=2)
-    scale(ax.yaxis, with_unit("Expected value of perfect information", outcomes.attrs.get("currency", "")))
+    label_axis(
+        ax.yaxis, with_unit("Expected value of perfect information", outcomes.attrs.get("currency", ""))
+    )
     ax.set_ylim(bottom=0)
-    return _threshold_axis(ax, outcomes, prices, [])
+    return _label_threshold_axis(ax, outcomes, prices, [])
 
 
 def tornado(
@@ -135,13 +186,28 @@ def tornado(
     most: int = 10,
     ax: Axes | None = None,
 ) -> Axes:
-    """The `most` influential inputs of a `one_way` table for one strategy (by default the last).
+    """Plot the most influential inputs of a one-way sensitivity analysis.
 
-    Net benefit is that of the programme as it is sized in the base case. For its size, name the lever.
-    With `outcome="icer"`, a case that is dominant or dominated has no bar, and its label says which.
-    `cases` is that table, `strategy` is a name, and `outcome` is the column to show. It draws on the
-    matplotlib axes `ax`, or on new ones, and returns them.
+    Parameters
+    ----------
+    cases : pandas.DataFrame
+        From `one_way`.
+    strategy : str, optional
+        By default the last.
+    outcome : str
+        The column to show. Net benefit is that of the programme as it is sized in the base case; for its
+        size, name the lever. With "icer", a case that is dominant or dominated has no bar, and says which.
+    most : int
+        How many inputs to show.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> study = hv.load_study("victoria")
     >>> cases = hv.one_way(study, {"discount": [0, 0.05]})
@@ -173,7 +239,7 @@ def tornado(
     # A case without a value, such as a target gone out of reach, matters most of all.
     swing += rows[outcome].isna().groupby(rows["input"], sort=False).any() * 2 * (swing.max() or 1)
     shown = swing[swing > 0].nlargest(most).index[::-1]
-    ax, labels = axes_for(ax), []
+    ax, labels = prepare_axes(ax), []
     bars: list[tuple[int, float]] = []
     inputs, names_of, notes_of = rows["input"].to_numpy(), rows["setting"].to_numpy(), notes.to_numpy()[1:]
     changes = rows[outcome].to_numpy() - base
@@ -184,7 +250,9 @@ def tornado(
         bars += [(y, x) for x in sorted(changes[own][np.isfinite(changes[own])], key=abs, reverse=True)]
         settings = [f"{names_of[i]}: {notes_of[i]}" if notes_of[i] else names_of[i] for i in own]
         described = cases.attrs.get("labels", {}).get(name, sentence_case(name))
-        labels.append(literal(textwrap.shorten(described, 84), 44) + "\n" + literal(" | ".join(settings), 48))
+        labels.append(
+            escape_text(textwrap.shorten(described, 84), 44) + "\n" + escape_text(" | ".join(settings), 48)
+        )
     if bars:
         heights, lengths = zip(*bars, strict=True)
         colours = [COLOURS[1 if each > 0 else 2] for each in lengths]
@@ -199,20 +267,34 @@ def tornado(
         "icer": with_unit(f"ICER against {against}", f"{currency} per {effect.per}"),
         **{name: with_unit(name.replace("_", " "), currency) for name in ("cost", "incremental_cost")},
     }
-    scale(ax.xaxis, sentence_case(names.get(outcome) or cases.attrs.get("labels", {}).get(outcome, outcome)))
-    ax.set_xlabel(literal(ax.get_xlabel().replace("\\$", "$"), 42))
+    label_axis(
+        ax.xaxis, sentence_case(names.get(outcome) or cases.attrs.get("labels", {}).get(outcome, outcome))
+    )
+    ax.set_xlabel(escape_text(ax.get_xlabel().replace("\\$", "$"), 42))
     ax.locator_params(axis="x", nbins=4)
-    ax.set_title(literal(f"Strategy: {strategy}", 40), fontsize="medium")
-    legend(ax, [(ax.axvline(base, **GUIDE), "base case")])
+    ax.set_title(escape_text(f"Strategy: {strategy}", 40), fontsize="medium")
+    add_legend(ax, [(ax.axvline(base, **GUIDE), "base case")])
     return ax
 
 
 def budget(impact: xr.DataArray, strategy: str | None = None, ax: Axes | None = None) -> Axes:
-    """A `budget_impact` for one strategy (by default the last): means by category, and the net total.
+    """Plot one strategy's budget impact: means by category, and the net total.
 
-    `impact` is what `budget_impact` gave, and `strategy` is a name. It draws on the matplotlib axes `ax`, or
-    on new ones, and returns them.
+    Parameters
+    ----------
+    impact : xarray.DataArray
+        From `budget_impact`.
+    strategy : str, optional
+        By default the last.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
     >>> hv.plot.budget(hv.budget_impact(result)).get_xlabel()
@@ -221,12 +303,12 @@ def budget(impact: xr.DataArray, strategy: str | None = None, ax: Axes | None = 
     strategy = strategy_named(strategy, impact["strategy"].values.tolist(), default=-1)
     spent = impact.sel(strategy=strategy).transpose("category", "draw", "year")
     means = spent.mean("draw", skipna=False, keep_attrs=True)
-    return budget_bars(means, spent.values.sum(axis=0), strategy, ax)
+    return draw_budget(means, spent.values.sum(axis=0), strategy, ax)
 
 
-def budget_bars(means: xr.DataArray, net: np.ndarray, strategy: str, ax: Axes | None = None) -> Axes:
+def draw_budget(means: xr.DataArray, net: np.ndarray, strategy: str, ax: Axes | None = None) -> Axes:
     """`means` is along (category, year), and the `net` total along (draw, year)."""
-    ax, years, entries = axes_for(ax), means["year"].values, []
+    ax, years, entries = prepare_axes(ax), means["year"].values, []
     above, below = np.zeros((2, len(years)))
     for i, (name, mean) in enumerate(zip(means["category"].values, means.values, strict=True), start=1):
         if not mean.any():
@@ -240,56 +322,81 @@ def budget_bars(means: xr.DataArray, net: np.ndarray, strategy: str, ax: Axes | 
     total = ax.plot(years, net.mean(axis=0), "o", color="black", markersize=3.5)[0]
     ax.axhline(0, color="#777777", linewidth=0.8)
     ax.use_sticky_edges = False
-    canvas.time_axis(ax, years)
-    scale(ax.yaxis, with_unit("Extra spending, undiscounted", means.attrs.get("units", "")))
-    ax.set_title(literal(f"Strategy: {strategy}", 60), fontsize="medium")
-    legend(ax, [*entries, (total, "net, with 95% interval" if len(net) > 1 else "net")])
+    canvas.label_time_axis(ax, years)
+    label_axis(ax.yaxis, with_unit("Extra spending, undiscounted", means.attrs.get("units", "")))
+    ax.set_title(escape_text(f"Strategy: {strategy}", 60), fontsize="medium")
+    add_legend(ax, [*entries, (total, "net, with 95% interval" if len(net) > 1 else "net")])
     return ax
 
 
 def budget_curve(curve: pd.DataFrame, show: str = "health", ax: Axes | None = None) -> Axes:
-    """A `budget_curve` against the budget: the "health" that each sum buys, or the mix of its "spending".
+    """Plot what each yearly budget buys.
 
-    `curve` is that table, and `show` says which. It draws on the matplotlib axes `ax`, or on new ones, and
-    returns them.
+    Parameters
+    ----------
+    curve : pandas.DataFrame
+        From `hv.budget_curve`.
+    show : {"health", "spending"}
+        The health gained, or the mix of spending.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> study = hv.load_study("victoria")
     >>> curve = hv.budget_curve(study, [1e6, 2e6], levers=["courses"], draws=2)
     >>> hv.plot.budget_curve(curve).get_ylabel()
-    'QALYs gained, against no change'
+    'QALYs gained, against the status quo'
     """
     if not isinstance(curve, pd.DataFrame) or "health_gain" not in curve:
         raise InputError("This needs a table from budget_curve.")
     if show not in ("health", "spending"):
         raise unknown("thing to show", show, ["health", "spending"])
-    ax, currency = axes_for(ax), curve.attrs.get("currency", "")
+    ax, currency = prepare_axes(ax), curve.attrs.get("currency", "")
     if show == "health":
         ax.plot(curve.index, curve["health_gain"], "o-", color=COLOURS[1], linewidth=2)
         ax.axhline(0, color="#777777", linewidth=0.8)
-        scale(ax.yaxis, f"{effect_named(curve.attrs.get('effect', 'qaly')).gained}, against no change")
+        label_axis(
+            ax.yaxis, f"{effect_named(curve.attrs.get('effect', 'qaly')).gained}, against the status quo"
+        )
     else:
         mix = curve.filter(like=_SPENDING).rename(columns=lambda name: name.removeprefix(_SPENDING))
         mix = mix.loc[:, mix.any()]
         colours = [*COLOURS[1:], COLOURS[0]]
         layers = ax.stackplot(curve.index, mix.to_numpy().T, colors=colours, edgecolor="white")
-        scale(ax.yaxis, with_unit("Mean spending a year", currency))
-        legend(ax, zip(layers, mix, strict=True))
-    scale(ax.xaxis, with_unit("Budget a year", currency))
+        label_axis(ax.yaxis, with_unit("Mean spending a year", currency))
+        add_legend(ax, zip(layers, mix, strict=True))
+    label_axis(ax.xaxis, with_unit("Budget a year", currency))
     return ax
 
 
 def horizons(icers: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """An `icer_by_horizon` on a log scale. A line stops where a strategy is dominant or dominated.
+    """Plot each ICER against the time horizon, on a log scale.
 
-    `icers` is what that gave. It draws on the matplotlib axes `ax`, or on new ones, and returns them.
+    Parameters
+    ----------
+    icers : xarray.Dataset
+        From `icer_by_horizon`. A line stops where its strategy is dominant or dominated.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
     >>> hv.plot.horizons(hv.icer_by_horizon(result)).get_yscale()
     'log'
     """
-    ax, currency, entries = axes_for(ax), icers.attrs.get("currency", ""), []
+    ax, currency, entries = prepare_axes(ax), icers.attrs.get("currency", ""), []
     for i, name in enumerate(icers["strategy"].values):
         one = icers.sel(strategy=name)
         if one["icer"].notnull().any():
@@ -299,7 +406,7 @@ def horizons(icers: xr.Dataset, ax: Axes | None = None) -> Axes:
     if wtp := icers.attrs.get("threshold"):
         entries.append((ax.axhline(wtp, **GUIDE), f"threshold: {money(wtp, currency)}"))
     ax.set_yscale("log")
-    scale(ax.xaxis, f"Costs and {effect_of(icers).unit} counted up to year", "year")
-    scale(ax.yaxis, with_unit("ICER, log scale", f"{currency} per {effect_of(icers).per}"), "log")
-    legend(ax, entries)
+    label_axis(ax.xaxis, f"Costs and {effect_of(icers).unit} counted up to year", "year")
+    label_axis(ax.yaxis, with_unit("ICER, log scale", f"{currency} per {effect_of(icers).per}"), "log")
+    add_legend(ax, entries)
     return ax

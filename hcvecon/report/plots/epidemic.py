@@ -1,4 +1,4 @@
-"""Plots of the epidemic and of what it takes to end it."""
+"""Plots of the epidemic: its fitted past, its forecasts, and what it takes to end it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,13 +11,34 @@ from matplotlib.axes import Axes
 from hcvecon.analysis.targets import amounts_of, chance_of_reaching
 from hcvecon.economics.integrity import check_result
 from hcvecon.economics.outcomes import strategy_named
-from hcvecon.economics.record import ResultRecord, has_record
+from hcvecon.economics.record import ResultRecord, has_record, read_record
 from hcvecon.errors import InputError, unknown
+from hcvecon.report.findings.targets import rank_observed_series
 from hcvecon.report.plots import canvas
-from hcvecon.report.plots.canvas import GUIDE, axes_for, band, legend, line_style, literal, scale
-from hcvecon.study.study import parts_of
+from hcvecon.report.plots.canvas import (
+    COLOURS,
+    GUIDE,
+    Entries,
+    add_legend,
+    draw_band,
+    escape_text,
+    label_axis,
+    label_outcome_axis,
+    label_time_axis,
+    line_style,
+    prepare_axes,
+)
+from hcvecon.simulation.simulate import simulate
+from hcvecon.study.observed import Observed
+from hcvecon.study.study import Study, parts_of
 from hcvecon.study.targets import Target, goals_of
 from hcvecon.wording import is_a_date, number, percent, sentence_case
+
+_ERROR_BARS: dict[str, Any] = {"color": "black", "linestyle": "", "capsize": 3, "zorder": 5}
+_MARKS: dict[str, dict[str, Any]] = {
+    "fit": {"marker": "o", "label": "observed, and fitted to"},
+    "check": {"marker": "D", "markerfacecolor": "white", "label": "observed, not fitted to"},
+}
 
 
 def trajectories(
@@ -27,36 +48,51 @@ def trajectories(
     ax: Axes | None = None,
     bands: Sequence[str] | None = None,
 ) -> Axes:
-    """Each strategy's median over time, and lines for `targets` (by default the study's).
+    """Plot each strategy's median of an outcome over time.
 
-    The strategies named in `bands`, by default all, have a band that holds 95% of their draws. `result` is
-    from `simulate` or `load`. `outcome` is a name. It draws on the matplotlib axes `ax`, or on new ones, and
-    returns them.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate` or `load`.
+    outcome : str
+        Its name.
+    targets : Target or sequence of Target, optional
+        Drawn as lines. By default they are the study's.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
+    bands : sequence of str, optional
+        The strategies that have a band for 95% of their draws. By default all do.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
     >>> hv.plot.trajectories(result, "prevalence").get_xlabel()
     'Year'
     """
-    usual: list[Target] = []
+    status_quo: list[Target] = []
     if has_record(result):  # any Dataset with the outcome can be drawn
         result, record = check_result(result, "outcomes")
-        usual = _targets_of(record) if "baseline" in result else []
+        status_quo = _list_targets(record) if "baseline" in result else []
     result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
     targets = [targets] if isinstance(targets, Target) else targets
     known = [name for name, each in result.items() if set(each.dims) == {"strategy", "draw", "time"}]
     if outcome not in known:
         raise unknown("outcome", outcome, known)
-    ax = axes_for(ax)
+    ax = prepare_axes(ax)
     entries = draw_strategies(result[outcome], bands, ax)
-    for target in usual if targets is None else targets:
+    for target in status_quo if targets is None else targets:
         if target.outcome == outcome:
             level = target.limit(float(result["baseline"].sel(outcome=outcome).median(skipna=False)))
             words = number(level) if target.fall is None else f"{percent(target.fall)} fall"
             entries.append((ax.axhline(level, **GUIDE), f"target: {words}"))
-    canvas.time_axis(ax, result["time"].values)
-    canvas.outcome_axis(ax, result[outcome])
-    legend(ax, entries)
+    canvas.label_time_axis(ax, result["time"].values)
+    canvas.label_outcome_axis(ax, result[outcome])
+    add_legend(ax, entries)
     return ax
 
 
@@ -65,17 +101,17 @@ def draw_strategies(values: xr.DataArray, bands: Sequence[str] | None, ax: Axes)
     for i, name in enumerate(values["strategy"].values):
         draws = values.transpose("strategy", "draw", "time").values[i]
         shown = draws if bands is None or name in bands else np.median(draws, axis=0)[None]
-        entries.append((band(ax, values["time"].values, shown, line_style(i)), name))
+        entries.append((draw_band(ax, values["time"].values, shown, line_style(i)), name))
     return entries
 
 
-def _targets_of(record: ResultRecord) -> list[Target]:
+def _list_targets(record: ResultRecord) -> list[Target]:
     design = parts_of(record.study)["design"]
     names = [*design.search.targets, *design.reported_targets]
     return list(dict.fromkeys(goal for name in names for goal in goals_of(design, name)))
 
 
-def people_in(people: xr.DataArray, where: Mapping[str, Any]) -> xr.DataArray:
+def count_people(people: xr.DataArray, where: Mapping[str, Any]) -> xr.DataArray:
     """The sum over the stages that match."""
     for axis, labels in where.items():
         for label in set(np.atleast_1d(labels).tolist()) - set(people[axis].values):
@@ -86,20 +122,20 @@ def people_in(people: xr.DataArray, where: Mapping[str, Any]) -> xr.DataArray:
 
 def cascade(people: xr.DataArray, steps: Mapping[str, Any], year: float, ax: Axes | None = None) -> Axes:
     """The cascade of care at the start, and in `year` under each strategy, from the mean people by stage."""
-    ax, first = axes_for(ax), people["time"].values[0]
+    ax, first = prepare_axes(ax), people["time"].values[0]
     start, end = (f"in {first:g}", f"in {year:g}") if is_a_date(first) else ("at the start", f"year {year:g}")
     groups = [(start, people.isel(strategy=0, time=0), "#bbbbbb")]
     for i, name in enumerate(people["strategy"].values):
         groups.append((f"{end}: {name}", people.sel(strategy=name, time=year), canvas.colour(i)))
     entries, width = [], 0.8 / len(groups)
     for i, (label, own, colour) in enumerate(groups):
-        heights = [people_in(own, where).item() for where in steps.values()]
+        heights = [count_people(own, where).item() for where in steps.values()]
         places = np.arange(len(steps)) - 0.4 + (i + 0.5) * width
         entries.append((ax.bar(places, heights, width, color=colour)[0], label))
-    ax.set_xticks(range(len(steps)), [literal(step, 16) for step in steps])
+    ax.set_xticks(range(len(steps)), [escape_text(step, 16) for step in steps])
     ax.grid(False, axis="x")
-    scale(ax.yaxis, "People")
-    legend(ax, entries)
+    label_axis(ax.yaxis, "People")
+    add_legend(ax, entries)
     return ax
 
 
@@ -109,11 +145,25 @@ def burden(
     groups: Mapping[str, Sequence[str]] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Mean people over time, stacked by `groups` of stages (by default the model's), under one strategy.
+    """Plot the mean people in each group of stages over time, under one strategy.
 
-    `result` is from `simulate` or `load`. `strategy` is a name. It draws on the matplotlib axes `ax`, or on
-    new ones, and returns them.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate` or `load`.
+    strategy : str, optional
+        By default the first.
+    groups : mapping, optional
+        The stages in each layer, by its label. By default they are the model's.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> result = hv.simulate(hv.load_study("victoria"), {"none": {}, "treat": {"courses": 100}})
     >>> hv.plot.burden(result, "treat").get_title()
@@ -128,24 +178,34 @@ def burden(
     people = result["population"].sel(strategy=strategy)
     people = people.sum("stratum", skipna=False).mean("draw", skipna=False)
     chosen = chosen or {stage: {"stage": stage} for stage in people["stage"].values}
-    layers = [people_in(people, where) for where in chosen.values()]
-    ax = axes_for(ax)
+    layers = [count_people(people, where) for where in chosen.values()]
+    ax = prepare_axes(ax)
     colours = colormaps["viridis"](np.linspace(0.95, 0, len(layers)))
     drawn = ax.stackplot(result["time"], layers, colors=colours, edgecolor="white", linewidth=0.3)
-    canvas.time_axis(ax, result["time"].values)
-    scale(ax.yaxis, "People")
+    canvas.label_time_axis(ax, result["time"].values)
+    label_axis(ax.yaxis, "People")
     ax.margins(x=0)
-    ax.set_title(literal(f"Strategy: {strategy}", 60), fontsize="medium")
-    legend(ax, zip(drawn, chosen, strict=True))
+    ax.set_title(escape_text(f"Strategy: {strategy}", 60), fontsize="medium")
+    add_legend(ax, zip(drawn, chosen, strict=True))
     return ax
 
 
 def target_chance(needs: xr.Dataset | Mapping[str, xr.Dataset], ax: Axes | None = None) -> Axes:
-    """The chance of reaching a target against courses a year, for one search or several by name.
+    """Plot the chance of reaching a target against a lever's level.
 
-    `needs` is from `reach_target`, or maps names to several such. It draws on the matplotlib axes `ax`, or on
-    new ones, and returns them.
+    Parameters
+    ----------
+    needs : xarray.Dataset or mapping
+        From `reach_target`, or several such by name.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
     >>> import hcvecon as hv
     >>> need = hv.reach_target(hv.load_study("australia"), "incidence", draws=4)
     >>> hv.plot.target_chance(need).get_xlabel()
@@ -156,7 +216,7 @@ def target_chance(needs: xr.Dataset | Mapping[str, xr.Dataset], ax: Axes | None 
     finite = finite[np.isfinite(finite)]
     if len({need.attrs.get("lever") for need in named.values()}) > 1:
         raise InputError("These searches are over different levers, so they cannot share an axis.")
-    ax, entries = axes_for(ax), []
+    ax, entries = prepare_axes(ax), []
     top = 1.1 * np.quantile(finite, 0.995) if finite.any() else 1.0
     amounts = np.linspace(0, top, 600)
     for i, (name, need) in enumerate(named.items(), start=1):
@@ -165,8 +225,100 @@ def target_chance(needs: xr.Dataset | Mapping[str, xr.Dataset], ax: Axes | None 
     units, lever = need["nearest"].attrs.get("units", ""), need.attrs.get("lever", "")
     shares = units == "share"
     label = sentence_case(lever.replace("_", " ") if shares else units)
-    scale(ax.xaxis, label, "share" if shares else "number")
-    scale(ax.yaxis, "Chance of reaching the target", "share")
+    label_axis(ax.xaxis, label, "share" if shares else "number")
+    label_axis(ax.yaxis, "Chance of reaching the target", "share")
     ax.set(xlim=(0, min(top, 1) if shares else top), ylim=(-0.02, 1.02))
-    legend(ax, entries)
+    add_legend(ax, entries)
     return ax
+
+
+def fit(
+    result: xr.Dataset | Study, outcome: str | None = None, until: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """Plot an outcome's past and forecasts with 95% bands, and its observations with their errors.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or Study
+        From `simulate` or `load`. A study is simulated for 200 draws, under the status quo.
+    outcome : str, optional
+        By default the one most often observed. A survey of some ages has its own, such as
+        `infected_share_18_plus`.
+    until : float, optional
+        The last year. By default it is 15 years after the programme's start.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default it makes new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import hcvecon as hv
+    >>> result = hv.simulate(hv.load_study("georgia"), {"as now": {}}, by=[])
+    >>> hv.plot.fit(result, "infected").get_ylabel()
+    'People infected'
+    """
+    if isinstance(result, Study):
+        result = simulate(result, {"as now": {}}, draws=200, by=[])
+    result, record = check_result(result, "outcomes", "calendar")
+    if "past_outcomes" not in result or record.observed is None:
+        raise InputError(
+            "This needs a result of a study that has observations. For any other, use plot.trajectories."
+        )
+    result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
+    observed, ax = Observed.from_text(record.observed), prepare_axes(ax)
+    outcome = _choose_series(
+        observed, outcome or rank_observed_series(observed)[0], result["outcome"].values.tolist()
+    )
+    start = float(result["past_year"][-1])
+    ahead = result[outcome].sel(time=slice(start, start + 15 if until is None else until))
+    entries = draw_past(result, outcome, ax)
+    entries += draw_strategies(ahead, None, ax)
+    label_time_axis(ax, ahead["time"].values)
+    label_outcome_axis(ax, result[outcome])
+    add_legend(ax, entries)
+    return ax
+
+
+def _choose_series(observed: Observed, outcome: str, known: Sequence[str]) -> str:
+    """If an outcome was surveyed only among some ages, that is what is meant."""
+    if outcome not in known:
+        raise unknown("outcome", outcome, known)
+    among = np.array(observed.series)[observed.table["outcome"] == outcome].tolist()
+    return outcome if outcome in among or not among else among[0]
+
+
+def draw_past(
+    result: xr.Dataset, outcome: str, ax: Axes, since: float | None = None, label: str = "the model's past"
+) -> Entries:
+    """From `since`, or else from a few years before the first observation."""
+    rows = None
+    if text := read_record(result).observed:
+        observed = Observed.from_text(text)
+        rows = observed.take(np.flatnonzero(np.array(observed.series) == outcome))
+    if since is None:
+        since = min([float(result["past_year"][-1]) - 15, *(() if rows is None else rows.table["year"] - 5)])
+    past = result["past_outcomes"].sel(outcome=outcome, past_year=slice(since, None))
+    past = past.isel(strategy=0, missing_dims="ignore").transpose("draw", ...)
+    style = {"color": "black", "linewidth": 1.5}
+    line = draw_band(ax, past["past_year"].values, past.values, style, COLOURS[0])
+    entries: Entries = [(line, label)] if past.sizes["past_year"] > 1 else []
+    return entries + (_draw_observations(rows, since, ax) if rows else [])
+
+
+def _draw_observations(rows: Observed, since: float, ax: Axes) -> Entries:
+    entries: Entries = []
+    years, ends = (rows.table[name].to_numpy(float) for name in ("year", "end_year"))
+    # A total over a period is drawn as its yearly mean, in the middle of the period.
+    spans, values = np.nan_to_num(ends - years), rows.table["value"].to_numpy(float)
+    given = rows.table[["lower", "upper"]].to_numpy(float).T
+    lower, upper = np.where(np.isnan(given), rows.interval(), given)
+    for use, marks in _MARKS.items():
+        if (chosen := (rows.table["use"] == use).to_numpy() & (years >= since)).any():
+            middle, low, high = (np.array([values, lower, upper]) / np.where(spans, spans, 1))[:, chosen]
+            errors, places = np.abs([middle - low, high - middle]), (years + spans / 2)[chosen]
+            drawn = ax.errorbar(places, middle, errors, **_ERROR_BARS, **marks)
+            entries.append((drawn, marks["label"]))
+    return entries

@@ -1,146 +1,197 @@
-"""The report's sections on cost-effectiveness and on the budget."""
+"""The sections on cost-effectiveness, budget impact, decision uncertainty and sensitivity."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 import xarray as xr
 
-from hcvecon.economics.budget import TREATMENT, against, break_even, budget_of, horizons_of
-from hcvecon.economics.frontier import icer_table
-from hcvecon.economics.pairwise import pairwise_icers
 from hcvecon.report.data import ReportData
-from hcvecon.report.document import Part, ReportTable, chart
-from hcvecon.report.panel import course_price
+from hcvecon.report.document import Header, Part, ReportTable, chart
+from hcvecon.report.findings import Findings, evidence
 from hcvecon.report.plots import economic
-from hcvecon.report.words.names import basis
-from hcvecon.wording import percent, precise, sentence_case, with_unit
+from hcvecon.report.sections.columns import name_columns, spread_strategies
+from hcvecon.report.text.labels import describe_basis, label_input
+from hcvecon.report.text.limitations import describe_drift
+from hcvecon.wording import sentence_case, with_unit
 
-FIRST_YEARS, YEARS_DRAWN = 5, 20  # of a budget
-
-
-def titled(data: ReportData, table: pd.DataFrame, **names: str) -> pd.DataFrame:
-    """A table of the analysis with headings for a reader, and its index as the first columns."""
-    headings = {
-        "cost": with_unit("Cost", data.currency),
-        data.effect.name: data.effect.unit,
-        "incremental_cost": with_unit("Extra cost", data.currency),
-        data.effect.increment: data.effect.increment_heading,
-        "icer": with_unit("ICER", f"{data.currency} per {data.effect.per}"),
-        **names,
-    }
-    flat = table.reset_index(drop=not any(table.index.names))
-    return flat.rename(columns=lambda name: headings.get(name, sentence_case(name.replace("_", " "))))
+SHOWN = 10  # parameters on the page; the files have all
 
 
-def by_strategy(values: xr.DataArray, rows: str) -> pd.DataFrame:
-    """A column for each strategy, under its own name whatever that is."""
-    table = values.transpose(rows, "strategy").to_pandas().rename_axis(columns=None)
-    heading = sentence_case(rows)
-    table.insert(0, f"{heading} " if heading in table else heading, table.index)
-    return table.reset_index(drop=True)
-
-
-def _frontier(data: ReportData, outcomes: xr.Dataset) -> pd.DataFrame:
-    """That of the options, and after it the counterfactuals."""
-    aside = icer_table(outcomes).loc[data.counterfactuals, ["cost", data.effect.name]]
-    table = icer_table(outcomes.drop_sel(strategy=data.counterfactuals))
-    return pd.concat([table, aside.assign(status="counterfactual")]) if len(aside) else table
-
-
-def cost_effectiveness(data: ReportData) -> list[Part]:
-    outcomes, base, pairs = data.outcomes, data.comparator, pairwise_icers(data.outcomes, data.comparator)
+def show_cost_effectiveness(data: ReportData) -> Iterator[Part]:
+    base, basis, pairs = data.comparator, describe_basis(data), evidence.tabulate_pairs(data)
     caption = (
-        f"Costs, {data.effect.unit} and ICERs ({basis(data)}). The ICER is against the previous strategy "
+        f"Costs, {data.effect.unit} and ICERs ({basis}). The ICER is against the previous strategy "
         f"on the frontier; the last two columns are against “{base}”, for dominated strategies too."
     )
-    table = titled(data, _frontier(data, outcomes))
-    over = pairs.reindex(table["Strategy"]).reset_index()
-    table[with_unit("Cost over the comparator", data.currency)] = over["incremental_cost"]
-    table[f"{data.effect.gained} over the comparator"] = over[data.effect.increment]
-    parts: list[Part] = [ReportTable("icer", caption, table, {data.effect.unit: precise})]
+    table = evidence.tabulate_frontier(data, data.outcomes).assign(
+        cost_over_comparator=pairs["incremental_cost"], health_over_comparator=pairs[data.effect.increment]
+    )
+    yield ReportTable("icer", caption, name_columns(data, table))
     if data.draws > 1 and data.supplement.point is not None:
-        table = titled(data, _frontier(data, data.supplement.point))
+        table = evidence.tabulate_frontier(data, data.supplement.point)
         caption = (
             "The same at the point estimate, which differs where inputs are skewed or effects not linear."
         )
-        if data.replicates > 1:
+        if data.record.replicates > 1:
             caption += " It is also a single replicate, so chance plays a part."
-        parts.append(ReportTable("icer_point_estimate", caption, table, {data.effect.unit: precise}))
+        yield ReportTable("icer_point_estimate", caption, name_columns(data, table))
     if not data.others:
-        return parts
-    shares = {"share_dominant": "Draws dominant", "share_dominated": "Draws dominated"}
-    pairs = pairs.drop(columns=["lower", "upper", *(["interval", *shares] if data.draws == 1 else [])])
-    table = titled(data, pairs, interval="95% interval", **shares)
-    caption = f"Each strategy against “{base}” ({basis(data)})."
-    parts.append(ReportTable("pairwise", caption, table, dict.fromkeys(shares.values(), percent)))
+        return
+    yield ReportTable("pairwise", f"Each strategy against “{base}” ({basis}).", name_columns(data, pairs))
     caption = f"The cost-effectiveness plane against “{base}”. Large marks are means."
     if data.draws > 1:
-        caption += f" Small ones are draws (at most {economic.MOST_POINTS:,} each)."
+        caption += f" Small ones are PSA draws (at most {economic.MOST_POINTS:,} each)."
     if data.threshold is not None:
-        caption += " Below the dashed line a strategy is worth its extra cost."
-    parts.append(chart(caption, economic.plane, outcomes, base, height=4.4 + 0.1 * len(data.others)))
-    if "cost_by_category" in outcomes:
-        table = by_strategy(outcomes["cost_by_category"].mean("draw", skipna=False), "category")
-        caption = f"{with_unit('Discounted cost by category', data.currency)}; {basis(data)}."
-        parts.append(ReportTable("cost_by_category", caption, table))
-    return parts + _prices(data) + _horizons(data)
+        caption += " Below the dashed line a strategy is cost-effective."
+    yield chart(caption, economic.plane, data.outcomes, base, height=4.4 + 0.1 * len(data.others))
+    if "cost_by_category" in data.outcomes:
+        caption = f"{with_unit('Discounted cost by category', data.currency)}; {basis}."
+        yield ReportTable("cost_by_category", caption, spread_strategies(data, evidence.average_costs(data)))
+    if (prices := evidence.tabulate_threshold_prices(data)) is not None:
+        caption = (
+            f"The price of a course at which each strategy is cost-effective against “{base}” at "
+            f"{data.price(data.ranking_threshold)}, or saves money. Other course prices move in proportion."
+        )
+        if len(options := prices.drop(data.counterfactuals, errors="ignore")):
+            yield ReportTable("", caption, name_columns(data, options))
+        yield ReportTable("threshold_price", "", name_columns(data, prices), on_page=False)
+    if (icers := evidence.compute_horizon_icers(data)) is not None:
+        caption = (
+            f"The ICER against “{base}” if costs and health were counted only up to each year ({basis}). "
+            "A strategy has no line in years when it is dominant or dominated."
+        )
+        if icers["icer"].notnull().any():
+            yield chart(caption, economic.horizons, icers)
+        table = icers.sel(strategy=data.others).to_dataframe(["strategy", "horizon"])
+        yield ReportTable("icer_by_horizon", "", name_columns(data, table), on_page=False)
 
 
-def _prices(data: ReportData) -> list[Part]:
-    if (price := course_price(data)) is None or data.threshold is None:
-        return []
-    spend = data.outcomes["cost_by_category"].sel(category=TREATMENT, drop=True)
-    if (against(spend, data.comparator).mean("draw") <= 0).all():  # no strategy buys more courses
-        return []
-    table = break_even(data.outcomes, spend, price, data.threshold, data.comparator)
-    limits = {"cost_effective": "Cost-effective up to", "cost_saving": "Cost-saving up to"}
-    caption = (
-        f"The price of a course at which each strategy is cost-effective against “{data.comparator}” at "
-        f"{data.price(data.threshold)}, or saves money. Other course prices move in proportion."
-    )
-    headings = {k: with_unit(text, data.currency) for k, text in {"price": "Price now", **limits}.items()}
-    table = titled(data, table, **headings)
-    options = table[~table.iloc[:, 0].isin(data.counterfactuals)]
-    shown = [ReportTable("", caption, options, in_files=False)] if len(options) else []
-    return [*shown, ReportTable("threshold_price", "", table, on_page=False)]
-
-
-def _horizons(data: ReportData) -> list[Part]:
-    if data.run is None or data.run.present.sizes["time"] < 3:
-        return []
-    icers = horizons_of(data.run.present, data.comparator).assign_attrs(threshold=data.threshold)
-    caption = (
-        f"The ICER against “{data.comparator}” if costs and health were counted only up to each year "
-        f"({basis(data)}). A strategy has no line in years when it is dominant or dominated."
-    )
-    table = titled(data, icers.sel(strategy=data.others).to_dataframe(["strategy", "horizon"]))
-    drawn = [chart(caption, economic.horizons, icers)] if icers["icer"].notnull().any() else []
-    return [*drawn, ReportTable("icer_by_horizon", caption, table, on_page=False)]
-
-
-def budget(data: ReportData) -> list[Part]:
-    if data.run is None or not data.others or data.run.spent["interval"].max() > 1 + 1e-9:
-        return []
-    means = budget_of(data.run.spent, data.comparator)
-    by_draw = xr.Dataset({"cost": data.run.plotted["net_cost"]}, attrs=data.run.spent.attrs)
-    draws = budget_of(by_draw.expand_dims("category"), data.comparator).sel(strategy=data.focus)[:, :, 0]
-    net = means.sel(strategy=data.others).sum("category", skipna=False)
-    what = f"Extra spending over “{data.comparator}”, undiscounted ({basis(data)})"
-    years = net["year"].values
-    periods: dict[str, Any] = {f"{year:g}": [year] for year in years[:FIRST_YEARS]}
-    for later in (years[FIRST_YEARS:YEARS_DRAWN], years[YEARS_DRAWN:]):
-        if len(later):
-            periods[f"{later[0]:g} to {later[-1]:g}" if len(later) > 1 else f"{later[0]:g}"] = later
-    totals = {
-        name: net.sel(year=each).sum("year", skipna=False)
-        for name, each in {**periods, "Total": years}.items()
-    }
-    summary = by_strategy(xr.concat(list(totals.values()), pd.Index(list(totals), name="years")), "years")
-    table = by_strategy(net, "year")
-    first = means.sel(strategy=data.focus).transpose("category", "year")[:, :YEARS_DRAWN]
+def show_budget(data: ReportData) -> Iterator[Part]:
+    if (impact := evidence.compute_budget_impact(data)) is None:
+        return
+    what = f"Extra spending over “{data.comparator}”, undiscounted ({describe_basis(data)})"
     caption = f"{what}, in each year, for “{data.focus}”. Bars below the line are savings."
-    return [
-        chart(caption, economic.budget_bars, first, draws.values[:, :YEARS_DRAWN], data.focus, height=4.8),
-        ReportTable("budget_totals", f"{what}.", summary, dict.fromkeys(summary.columns[1:], data.money)),
-        ReportTable("budget_impact", "", table, on_page=False),
+    bars = impact.by_category.assign_coords(
+        category=[*map(data.label, impact.by_category["category"].values)]
+    )
+    yield chart(caption, economic.draw_budget, bars, impact.draws, data.focus, height=4.8)
+    periods = [
+        f"{first:g}" if first == last else f"{first:g} to {last:g}" for first, last in impact.by_period
     ]
+    totals = xr.concat(
+        [*impact.by_period.values(), impact.total], pd.Index([*periods, "Total"], name="years")
+    )
+    yield ReportTable("budget_totals", f"{what}.", spread_strategies(data, totals, data.money))
+    yield ReportTable("budget_impact", "", spread_strategies(data, impact.by_year), on_page=False)
+
+
+def show_uncertainty(data: ReportData, found: Findings) -> Iterator[Part]:
+    if data.draws == 1 or not data.others:
+        return
+    if fixed := [label_input(data, name) for name in found.sensitivity.fixed]:
+        yield (
+            "These inputs are held fixed in every PSA draw, yet each moves net benefit by more than all "
+            f"the sampled inputs together, or changes the best choice: {'; '.join(fixed)}."
+        )
+    if drifts := found.limitations.drifts:
+        yield "These inputs drift from their stated values."
+        yield [describe_drift(found, name) for name in drifts]
+    curves = evidence.compute_uncertainty(data)
+    whose = "the whole modelled population" if data.has_study else "whomever the table describes"
+    caption = (
+        f"Cost-effectiveness acceptability: the share of {data.draws:,} PSA draws in which each strategy has "
+        "the highest net benefit. Rings mark the strategy to choose, which is the best on average."
+    )
+    if data.counterfactuals:
+        caption += " Counterfactuals are left out."
+    if found.choice.tied:
+        caption += " Strategies that tie in a draw share it, so that the curves add up to 100%."
+    yield chart(caption, economic.acceptability, data.options, data.wtp, height=4.4 + 0.1 * len(data.others))
+    caption = f"The most that any further research could be worth, for {whose}."
+    yield chart(caption, economic.evpi, data.options, data.wtp)
+    yield ReportTable("acceptability", "", spread_strategies(data, curves.acceptability), on_page=False)
+    yield ReportTable("expected_loss", "", spread_strategies(data, curves.expected_loss), on_page=False)
+    yield ReportTable("evpi", "", name_columns(data, curves.evpi.to_dataframe()), on_page=False)
+    price = data.price(data.ranking_threshold)
+    if curves.evpi_at_threshold:
+        yield (
+            f"At {price}, knowing every sampled input exactly before choosing would be worth "
+            f"{data.money(curves.evpi_at_threshold)}, for {whose}. That says nothing of the inputs that are "
+            "held fixed."
+        )
+    if curves.errors is not None:
+        caption = (
+            f"Monte Carlo error at {price}, against “{curves.base}”: how far each figure would move "
+            "with another seed. Four times the draws would halve it."
+        )
+        yield ReportTable("monte_carlo_error", caption, name_columns(data, curves.errors))
+
+
+def show_sensitivity(data: ReportData) -> Iterator[Part]:
+    if data.supplement.quick:
+        return
+    if influence := evidence.rank_parameters(data):
+        yield from _show_parameters(data, influence)
+    cases = data.supplement.one_way
+    if cases is not None and data.focus is not None and cases["input"].nunique() > 1:
+        yield from _show_one_way(data, cases)
+
+
+def _show_parameters(data: ReportData, influence: evidence.ParameterInfluence) -> Iterator[Part]:
+    table, price = influence.table, data.price(data.ranking_threshold)
+    caption = f"The value of learning each parameter exactly (EVPPI) at {price}."
+    if not table["evppi"].any():  # the page leaves out a column of noughts
+        caption += " It is 0 for every one, since none would change the best choice by itself."
+    if "share_of_variance" in table:
+        caption += (
+            f" Shares of variance (ANCOVA) are of the net benefit of “{data.focus}” over “{data.rival}”."
+        )
+    if "prcc" in table:
+        caption += " So are the partial rank correlations."
+    if influence.collinear:
+        caption += f" Those leave out {', '.join(influence.collinear)}, as following from other parameters."
+    if influence.refusal:
+        caption += f" Not all measures could be worked out: {influence.refusal}"
+    caption += f" The {min(SHOWN, len(table))} leading of {len(table)} are shown."
+    described = {name: f"{row.description} ({name})" for name, row in data.rows.items() if row.description}
+    shown = name_columns(data, table.rename(described))
+    yield ReportTable("leading_parameters", caption, shown[:SHOWN])
+    yield ReportTable("parameter_influence", "", shown, on_page=False)
+
+
+def _show_one_way(data: ReportData, cases: pd.DataFrame) -> Iterator[Part]:
+    """Tornadoes of net benefit and of what the first two targets need, and then the study's named cases."""
+    sized, lever = evidence.list_sized_strategies(data, cases), data.design.search.lever
+    basis = "at the point estimate"
+    if data.record.replicates > 1:
+        basis += f", as the mean of {data.record.replicates} replicates"
+    how = f"Each case is run afresh {basis}. An input's settings are in the order of their results."
+    if (benefits := evidence.tabulate_case_benefits(data, cases)) is not None:
+        caption = (
+            f"The inputs that most move the net benefit of “{data.focus}” over “{data.rival}” at "
+            f"{data.price(data.ranking_threshold)}, with the programme kept at one size. {how}"
+        )
+        yield chart(caption, economic.tornado, benefits, data.focus, height=6.4)
+    for name in sized[:2]:
+        if cases.loc[cases["strategy"] == name, lever].iloc[0] < float("inf"):
+            caption = f"The inputs that most move what “{name}” needs. {how}"
+            caption += " “No value” means that the target is then out of reach."
+            yield chart(caption, economic.tornado, cases, name, lever, 8, height=5)
+
+    named, against = evidence.select_named_cases(data, cases), cases.attrs["comparator"]
+    focus = data.comparator if data.focus == against else data.focus
+    own = named[named["strategy"] == focus]
+    notes = own["verdict"].replace(data.effect.dearer, "").where(own["note"] == "", own["note"])
+    table = own[["input", "setting", "incremental_cost", data.effect.increment, "icer"]].assign(note=notes)
+    table = name_columns(data, table)
+    for name in sized:
+        heading = sentence_case(f"{lever}: {name}".replace("_", " "))
+        table[Header(heading, heading)] = named.loc[named["strategy"] == name, lever].to_numpy()
+    caption = f"One-way and structural cases for “{focus}” against “{against}”, {basis}."
+    if sized:
+        caption += (
+            " Here programmes are sized afresh to their targets, so cases differ in size as well as in value."
+            f" A dash under {lever} means out of reach."
+        )
+    yield ReportTable("one_way_summary", caption, table)
+    yield ReportTable("one_way", "", cases, on_page=False)

@@ -32,17 +32,17 @@ _STYLES = {
 _MORE_FONTS = ("Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Arial Unicode MS", "Noto Sans CJK JP")
 
 
-def word_file(brief: Brief) -> bytes:
+def render_docx(brief: Brief) -> bytes:
     scale = brief.printed_scale()
-    document = _blank(scale)
+    document = _new_document(scale)
     about = document.core_properties
-    about.title, about.author, about.comments = _text(brief.title)[:255], "", ""
+    about.title, about.author, about.comments = _strip_controls(brief.title)[:255], "", ""
     about.created = about.modified = datetime.now(UTC)
 
-    document.add_heading(_text(brief.title), 0)
-    document.add_heading(_text(brief.question), 1)
+    document.add_heading(_strip_controls(brief.title), 0)
+    document.add_heading(_strip_controls(brief.question), 1)
     for paragraph in brief.answer:
-        document.add_paragraph(_text(paragraph))
+        document.add_paragraph(_strip_controls(paragraph))
     if brief.figure:
         _add_figure(document, brief.figure, scale)
     for table in brief.tables:
@@ -51,19 +51,19 @@ def word_file(brief: Brief) -> bytes:
     for points in brief.lists:
         document.add_heading(points.heading, 1)
         for item in points.items:
-            document.add_paragraph(_text(item), "List Number" if points.numbered else "List Bullet")
+            document.add_paragraph(_strip_controls(item), "List Number" if points.numbered else "List Bullet")
         if points.footnote:
-            document.add_paragraph(_text(points.footnote), "Caption")
+            document.add_paragraph(_strip_controls(points.footnote), "Caption")
     document.save(file := io.BytesIO())
     return file.getvalue()
 
 
-def _text(text: str) -> str:
+def _strip_controls(text: str) -> str:
     """Word's XML cannot hold control characters."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", text)
 
 
-def _blank(scale: float) -> Any:
+def _new_document(scale: float) -> Any:
     document: Any = docx.Document()
     # python-docx's template is in American English, and opens in the mode of Word 2010.
     document.core_properties.language = LANGUAGE
@@ -89,12 +89,12 @@ def _blank(scale: float) -> Any:
 
 def _add_figure(document: Any, chart: Chart, scale: float) -> None:
     fonts = ["DejaVu Sans", *(name for name in _MORE_FONTS if name in get_font_names())]
-    image = io.BytesIO(chart.saved({"font.family": fonts}, format="png", dpi=200))
+    image = io.BytesIO(chart.render({"font.family": fonts}, format="png", dpi=200))
     width = min(WIDTH, FIGURE_HEIGHT * scale * chart.width / chart.height)
     picture = document.add_picture(image, width=Mm(width))
-    picture._inline.docPr.set("descr", _text(chart.caption))  # for a screen reader
+    picture._inline.docPr.set("descr", _strip_controls(chart.caption))  # for a screen reader
     document.paragraphs[-1].alignment = WD_ALIGN_PARAGRAPH.CENTER
-    document.add_paragraph(_text(chart.caption), "Caption")
+    document.add_paragraph(_strip_controls(chart.caption), "Caption")
 
 
 def _add_table(document: Any, table: ReportTable) -> None:
@@ -107,13 +107,15 @@ def _add_table(document: Any, table: ReportTable) -> None:
     grid._tbl.tblPr.insert_element_before(margins, "w:tblLook")
     # A column needs room for its longest word and its margins, and a little more if its cells are long.
     needs = [
-        max(map(len, " ".join([name, *cells[name]]).split())) + 2 + min(30, max(map(len, cells[name]))) / 8
+        max(map(len, " ".join([str(name), *cells[name]]).split()))
+        + 2
+        + min(30, max(map(len, cells[name]))) / 8
         for name in cells
     ]
     for column, need in zip(grid.columns, needs, strict=True):
         column.width = Mm(WIDTH * need / sum(needs))
     numbers = [table.is_number(name) for name in cells]
-    heading = _add_row(grid, list(cells.columns), numbers, bold=len(numbers))
+    heading = _add_row(grid, list(map(str, cells)), numbers, bold=len(numbers))
     heading._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
     _rule_under(heading)
     for texts, underneath in zip(cells.to_numpy().tolist(), table.under_rows(), strict=True):
@@ -121,7 +123,7 @@ def _add_table(document: Any, table: ReportTable) -> None:
         if underneath:
             row = _add_row(grid, [underneath], [False], bold=0)
         _rule_under(row)
-    document.add_paragraph(_text(table.caption), "Caption")
+    document.add_paragraph(_strip_controls(table.caption), "Caption")
 
 
 def _add_row(grid: Any, texts: list[str], numbers: list[bool], bold: int) -> Any:
@@ -133,7 +135,7 @@ def _add_row(grid: Any, texts: list[str], numbers: list[bool], bold: int) -> Any
         paragraph = cell.paragraphs[0]
         paragraph._p.style = "TableText"  # its id: to look up its name for each cell is slow
         paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if number else WD_ALIGN_PARAGRAPH.LEFT
-        paragraph.add_run(_text(text)).bold = i < bold
+        paragraph.add_run(_strip_controls(text)).bold = i < bold
     return row
 
 

@@ -13,7 +13,7 @@ from hcvecon.economics.information import FEWEST_DRAWS
 from hcvecon.economics.outcomes import parameter_values
 from hcvecon.errors import InputError
 from hcvecon.report.data import ReportData
-from hcvecon.report.findings.choice import Comparison
+from hcvecon.report.findings.strategies import Comparison
 
 PROBE_WEIGHT = 2  # a probe goes only one way, so its swing counts twice
 
@@ -44,31 +44,29 @@ class Influence:
 class Sensitivity:
     influences: list[Influence]  # those that change the best choice first, and then by their swing
     central: Comparison | None  # the case in which no input is moved
-    fixed: list[
-        str
-    ]  # the fixed inputs that move net benefit more than all the PSA does, or change the choice
+    fixed: list[str]  # the fixed inputs that change the choice, or move net benefit more than the PSA does
 
 
-def sensitivity(data: ReportData) -> Sensitivity:
+def analyse_sensitivity(data: ReportData) -> Sensitivity:
     if data.focus is None:
         return Sensitivity([], None, [])
     found: list[Influence] = []
     central = None
     for table, probed in ((data.supplement.one_way, False), (data.supplement.probes, True)):
         if table is not None:
-            cases = fixed_cases(data, table)
+            cases = select_fixed_cases(data, table)
             central = Comparison(*cases.xs(data.focus, level="strategy").iloc[0])
-            found += _of_cases(data, cases, probed)
+            found += _measure_cases(data, cases, probed)
     named = {each.name for each in found}
-    found += [each for each in _sampled(data) if each.name not in named]
+    found += [each for each in _measure_sampled_inputs(data) if each.name not in named]
     found = [each for each in found if each.swing > 0 and each.name != "threshold"]
     found.sort(key=lambda each: (not each.decisive, -each.swing))
-    width = np.ptp(np.quantile(gain_of(data).values, [0.025, 0.975]))
+    width = np.ptp(np.quantile(compute_incremental_benefit(data).values, [0.025, 0.975]))
     fixed = [x.name for x in found if _is_fixed(data, x.name) and (x.swing > width or x.decisive)]
     return Sensitivity(found, central, fixed if data.draws > 1 else [])
 
 
-def fixed_cases(data: ReportData, table: pd.DataFrame) -> pd.DataFrame:
+def select_fixed_cases(data: ReportData, table: pd.DataFrame) -> pd.DataFrame:
     """By input, setting and strategy: fixed programmes' `cost` and `health` over the rival."""
     table = table[table["strategy"].isin(data.names)]
     table.attrs = {}  # pandas would copy them at every step
@@ -85,8 +83,12 @@ def fixed_cases(data: ReportData, table: pd.DataFrame) -> pd.DataFrame:
     return found - rival.to_numpy()
 
 
-def _of_cases(data: ReportData, cases: pd.DataFrame, probed: bool) -> Iterator[Influence]:
-    benefits = (data.worth * cases["health"] - cases["cost"]).unstack(sort=False).dropna(subset=data.focus)
+def _measure_cases(data: ReportData, cases: pd.DataFrame, probed: bool) -> Iterator[Influence]:
+    benefits = (
+        (data.ranking_threshold * cases["health"] - cases["cost"])
+        .unstack(sort=False)
+        .dropna(subset=data.focus)
+    )
     gains, own = benefits[data.focus], cases.xs(data.focus, level="strategy")
     best = benefits.drop(columns=data.counterfactuals, errors="ignore").idxmax(axis=1)
     changed = best[~best.isin([best.iloc[0], data.best])].to_dict() if data.best else {}
@@ -97,13 +99,13 @@ def _of_cases(data: ReportData, cases: pd.DataFrame, probed: bool) -> Iterator[I
         yield Influence(str(name), swing, results, probed)
 
 
-def gain_of(data: ReportData) -> xr.DataArray:
+def compute_incremental_benefit(data: ReportData) -> xr.DataArray:
     """The net benefit of the focus over its rival, in each draw."""
-    benefit = net_benefit(data.outcomes, data.worth)
+    benefit = net_benefit(data.outcomes, data.ranking_threshold)
     return benefit.sel(strategy=data.focus) - benefit.sel(strategy=data.rival)
 
 
-def sampled_inputs(data: ReportData) -> list[str]:
+def list_sampled_inputs(data: ReportData) -> list[str]:
     """Those that vary. A calibrated value follows from them, so it would only blur their shares."""
     if "parameters" not in data.outcomes or data.draws < FEWEST_DRAWS:
         return []
@@ -112,9 +114,9 @@ def sampled_inputs(data: ReportData) -> list[str]:
     return [name for name in varying if name not in data.rows or data.rows[name].value is not None]
 
 
-def _sampled(data: ReportData) -> list[Influence]:
+def _measure_sampled_inputs(data: ReportData) -> list[Influence]:
     """The sampled inputs whose link with net benefit is too close to be chance."""
-    names, gain = sampled_inputs(data), gain_of(data)
+    names, gain = list_sampled_inputs(data), compute_incremental_benefit(data)
     if not (names and np.ptp(gain.values)):
         return []
     values = parameter_values(data.outcomes["parameters"], names)
@@ -131,7 +133,7 @@ def _is_fixed(data: ReportData, name: str) -> bool:
     return name in data.rows and not data.rows[name].uncertain and name not in data.supplied
 
 
-def fixed_beyond_interval(data: ReportData, target: str, lever: str, width: float) -> list[str]:
+def find_fixed_drivers(data: ReportData, target: str, lever: str, width: float) -> list[str]:
     """The inputs with no distribution that move what a target needs by more than `width`; most first."""
     sized = [name for name, x in data.design.strategies.items() if x.reach == target and not x.levers]
     swings = {}

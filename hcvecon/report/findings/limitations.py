@@ -10,13 +10,18 @@ from hcvecon.economics.discounting import discounted_years
 from hcvecon.economics.information import FEWEST_DRAWS
 from hcvecon.economics.returns import payback_time
 from hcvecon.report.data import ReportData, choose_best
-from hcvecon.report.findings.choice import Comparison, analyse_increments, compare, steps_around
-from hcvecon.report.findings.influences import Sensitivity
-from hcvecon.report.findings.strategies import estimated_levels
-from hcvecon.study.agreement import agreement
+from hcvecon.report.findings.evidence import tabulate_fit
+from hcvecon.report.findings.sensitivity import Sensitivity
+from hcvecon.report.findings.strategies import (
+    Comparison,
+    analyse_increments,
+    compare_strategies,
+    find_deciding_steps,
+    find_estimated_levels,
+)
 from hcvecon.study.foreign_prices import doubtful_prices
 
-SURE, SOON = 0.95, 5  # the chance, and the years, within which a saving needs no caution
+SURE, SOON = 0.95, 5  # the chance, and the years, within which a saving needs no warning
 GAINS_LAST = 20  # years; to judge what the horizon leaves out, the last year's gain is taken to go on so long
 DRIFT = 0.1  # the share by which a mean of the draws may leave its stated value without remark
 
@@ -50,7 +55,7 @@ class StatedAnswer:
 
 
 @dataclass(frozen=True)
-class Cautions:
+class Limitations:
     quick: bool
     placeholders: list[str]  # with the prices in another currency
     assumed: tuple[int, int] | None  # how many prices are assumed, and of how many, if most are
@@ -63,44 +68,43 @@ class Cautions:
     stated: StatedAnswer | None  # if any input drifts, and the result has a point estimate
 
 
-def cautions(data: ReportData, sensitivity: Sensitivity) -> Cautions:
-    saves = data.focus is not None and compare(data.outcomes, data.focus, data.rival).cost < 0
-    drifts = _drifts(data, {each.name: each.swing for each in sensitivity.influences})
-    return Cautions(
+def find_limitations(data: ReportData, sensitivity: Sensitivity) -> Limitations:
+    saves = data.focus is not None and compare_strategies(data.outcomes, data.focus, data.rival).cost < 0
+    drifts = _find_drifts(data, {each.name: each.swing for each in sensitivity.influences})
+    return Limitations(
         quick=data.supplement.quick,
         placeholders=doubtful_prices(data.rows),
-        assumed=_assumed(data),
-        missed=missed_observations(data),
-        estimated={k: tuple(np.quantile(x, [0.025, 0.975])) for k, x in estimated_levels(data).items()},
-        saving_chance=_saving_chance(data) if saves else None,
-        saving_year=_saving_year(data) if saves else None,
-        cut_short=_cut_short(data),
+        assumed=_count_assumed_prices(data),
+        missed=find_missed_observations(data),
+        estimated={k: tuple(np.quantile(x, [0.025, 0.975])) for k, x in find_estimated_levels(data).items()},
+        saving_chance=_find_saving_chance(data) if saves else None,
+        saving_year=_find_saving_year(data) if saves else None,
+        cut_short=_is_horizon_short(data),
         drifts=drifts,
         stated=_answer_at_stated_values(data) if drifts else None,
     )
 
 
-def _assumed(data: ReportData) -> tuple[int, int] | None:
+def _count_assumed_prices(data: ReportData) -> tuple[int, int] | None:
     names = [name for name, row in data.rows.items() if row.unit.startswith("currency")]
-    names += [item.value for item in data.costs if isinstance(item.value, str)]
+    names += [item.value for item in data.record.valuation.costs if isinstance(item.value, str)]
     prices = [row for row in data.rows.values() if row.value and row.name in names]
     assumed = sum(row.status == "assumed" for row in prices)
     return (assumed, len(prices)) if assumed > len(prices) / 2 else None
 
 
-def missed_observations(data: ReportData) -> dict[int, float]:
-    if data.run is None or data.observed is None:
+def find_missed_observations(data: ReportData) -> dict[int, float]:
+    if (table := tabulate_fit(data)) is None:
         return {}
-    table = agreement(data.observed, data.run.fit["fitted_values"].values)
     return table.loc[~table["inside"] & (table["use"] == "fit"), "median"].to_dict()
 
 
-def _saving_chance(data: ReportData) -> float | None:
+def _find_saving_chance(data: ReportData) -> float | None:
     chance = (against(data.outcomes["cost"], data.rival).sel(strategy=data.focus) < 0).mean().item()
     return chance if chance < SURE else None
 
 
-def _saving_year(data: ReportData) -> float | None:
+def _find_saving_year(data: ReportData) -> float | None:
     if data.run is None:
         return None
     yearly = against(data.run.present["cost"].sum("category", skipna=False), data.rival)
@@ -108,7 +112,7 @@ def _saving_year(data: ReportData) -> float | None:
     return repaid if repaid - data.calendar.start > SOON else None
 
 
-def _cut_short(data: ReportData) -> bool:
+def _is_horizon_short(data: ReportData) -> bool:
     if data.run is None or data.focus is None or data.run.present.sizes["time"] < 2:
         return False
     present = data.run.present
@@ -119,7 +123,7 @@ def _cut_short(data: ReportData) -> bool:
     return any(0 < each.sum() < each[-1] / present["interval"][-1] * years for each in judged)
 
 
-def _drifts(data: ReportData, swings: dict[str, float]) -> dict[str, Drift]:
+def _find_drifts(data: ReportData, swings: dict[str, float]) -> dict[str, Drift]:
     drifts = []
     for name, row in data.rows.items():
         if row.value and row.status != "fitted" and data.draws >= FEWEST_DRAWS:
@@ -158,15 +162,19 @@ def _explain_drift(data: ReportData, name: str, mean: float) -> Drift:
 def _answer_at_stated_values(data: ReportData) -> StatedAnswer | None:
     """The point estimate of a model with replicates is only one of them, so chance would blur it."""
     point = data.supplement.point
-    if point is None or data.focus is None or data.replicates > 1:
+    if point is None or data.focus is None or data.record.replicates > 1:
         return None
     pair, best = (data.focus, data.rival), None
     if data.best is not None and data.threshold is not None:
         rows = analyse_increments(data.options)
         best = choose_best(point.sel(strategy=data.options["strategy"].values), data.threshold)
         if best == data.best:
-            pair = next(((x.name, x.against) for x in steps_around(rows, best) if x and x.against), pair)
+            pair = next(
+                ((x.name, x.against) for x in find_deciding_steps(rows, best) if x and x.against), pair
+            )
         else:
-            cheaper, dearer = (row.name for row in rows if row.name in (best, data.best))
-            pair = dearer, cheaper
-    return StatedAnswer(best, *pair, compare(point, *pair), compare(data.outcomes, *pair))
+            cheaper, costlier = (row.name for row in rows if row.name in (best, data.best))
+            pair = costlier, cheaper
+    return StatedAnswer(
+        best, *pair, compare_strategies(point, *pair), compare_strategies(data.outcomes, *pair)
+    )

@@ -1,0 +1,1 @@
+"""Findings as sentences and as tables of text. Nothing here works out a figure."""
