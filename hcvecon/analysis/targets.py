@@ -83,9 +83,13 @@ def _search_block(study: Study, spec: TargetSearch, seed: int, numbers: np.ndarr
 
 def amounts_of(need: xr.Dataset) -> np.ndarray:
     """Each draw's need in rising order, with infinity where the target is out of reach."""
-    if not isinstance(need, xr.Dataset) or "reached" not in need or need["reached"].dims != ("draw",):
-        raise InputError("This needs a result of reach_target.")
-    reached, nearest = need["reached"].values, need["nearest"].values
+    if (
+        not isinstance(need, xr.Dataset)
+        or not {"reached", "nearest"} <= set(need)
+        or set(need["reached"].dims) - {"draw"}
+    ):
+        raise InputError("This needs a result of reach_target, with all of its variables.")
+    reached, nearest = np.atleast_1d(need["reached"], need["nearest"])
     # Scaling leaves `reached` with 0 and one other value. A draw that is out of reach needs NaN, never 0.
     masked = np.isnan(reached * 1.0) | ((reached == 0) & np.asarray(need.get(need.attrs.get("lever")) == 0))
     if masked.any() or len(set(reached.tolist()) - {0}) > 1 or not len(reached):
@@ -212,7 +216,13 @@ def target_years(result: xr.Dataset, target: str | Target | Sequence[Target]) ->
     [True, False]
     """
     result, record = check_result(result, "targets", further=True)
-    return years_met(result, goals_in(design_of(record), target))
+    years, first = years_met(result, goals_in(design_of(record), target)), result["time"].values[0]
+    if first > record.valuation.start and (years == first).any():
+        raise InputError(
+            f"The target is already met in {first:g}, where this result begins, so it cannot tell when that "
+            "happened. Keep the years from the programme's start."
+        )
+    return years
 
 
 def design_of(record: ResultRecord) -> StudyDesign:

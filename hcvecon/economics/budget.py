@@ -43,7 +43,9 @@ def budget_impact(
     >>> hv.budget_impact(result).dims
     ('strategy', 'draw', 'year', 'category')
     """
-    return budget_of(yearly(result, parameters, perspective=HEALTH_SYSTEM, further=True), comparator)
+    return budget_of(
+        yearly(result, parameters, perspective=HEALTH_SYSTEM, further=True, own_rates=False), comparator
+    )
 
 
 def budget_of(flows: xr.Dataset, comparator: str | None = None) -> xr.DataArray:
@@ -58,6 +60,8 @@ def budget_of(flows: xr.Dataset, comparator: str | None = None) -> xr.DataArray:
 def by_year(amounts: xr.DataArray, settings: Mapping[str, Any]) -> xr.DataArray:
     """Each interval's amounts in the year of the programme in which they fall. `settings` are `yearly`'s."""
     amounts = amounts.isel(time=amounts["interval"].values > 0)
+    if not amounts.sizes["time"]:
+        raise InputError("This result has only its first time, so it covers no years. Keep at least two.")
     start, ends = settings["start"], amounts["time"].values
     year = np.floor(ends - amounts["interval"].values - start + 1e-9) + start
     if (ends > year + 1 + 1e-9).any():
@@ -118,6 +122,7 @@ def horizons_of(present: xr.Dataset, comparator: str | None = None) -> xr.Datase
     effect = effect_of(present)
     if "draw" in present.dims:
         present = present.mean("draw", skipna=False, keep_attrs=True)
+    present = present.compute()
     cost, health = (
         against(each, comparator).cumsum("time", skipna=False).isel(time=present["interval"].values > 0)
         for each in (present["cost"].sum("category", skipna=False), effect.health(present))

@@ -16,9 +16,9 @@ from hcvecon.economics.record import Extent, ResultRecord, read_record
 from hcvecon.economics.stamps import TOTALS, has_amounts, labels_along, mix_stamps, sum_of_amounts
 from hcvecon.errors import InputError
 
-# What an analysis reads: prices and amounts; the whole population's outcomes; those against the study's
-# targets; all else that the study says; or, of that, only which year is which.
-Need = Literal["valuation", "outcomes", "targets", "study", "calendar"]
+# What an analysis reads: prices and amounts; the study's discount rates; the whole population's outcomes;
+# those against the study's targets; all else that the study says; or, of that, only which year is which.
+Need = Literal["valuation", "discount rates", "outcomes", "targets", "study", "calendar"]
 
 _ORDER = ("target", "strategy", "draw", "time", "past_year", "stratum", "stage")
 _SAME_YEAR = 1e-6
@@ -49,7 +49,8 @@ _MASKED = (
     "Select with sel or isel, as in result.isel(stratum=mask.values), and join with join='inner'."
 )
 _JOINED = {
-    "valuation": "other prices, discounting or dates. Evaluate each before joining them",
+    "valuation": "other costs, compounding, currency or dates. Evaluate each before joining them",
+    "discount rates": "another discount rate. Give discount=, or evaluate each before joining them",
     "targets": "other targets or dates. Analyse each before joining them",
     "study": "other inputs. Report on each, or evaluate each and report on the joined outcomes",
 }

@@ -94,7 +94,7 @@ def return_on_investment(
     >>> bool(0 < returns.loc["treat", "return_ratio"] < 1)
     True
     """
-    flows = until(yearly(result, perspective=perspective), horizon)
+    flows = until(yearly(result, perspective=perspective, own_rates=discount is None), horizon)
     if investment == PROGRAMME and PROGRAMME not in flows["category"].values:
         investment = read_record(result).programme or PROGRAMME
     return returns_of(flows, comparator, investment, discount)

@@ -16,7 +16,7 @@ from hcvecon.errors import InputError
 
 TOTALS = ("cost", "qaly", "daly", "cost_by_category")  # stored in a run's archives
 _AMOUNTS = ("population", "person_years", "events")
-_STAMPED = ("one", "draw", "mixture", "valuation", "targets", "study", "strategy")
+_STAMPED = ("one", "draw", "mixture", "valuation", "discount rates", "targets", "study", "strategy")
 _WORDS = ("description", "leaves_out")  # of a target
 _BASIS = ("price_year", "start", "horizon", "discount", "health_discount", "compounding", "part")
 _UNSCALED = 997  # outcomes' stamps are 1 more than a multiple of this, until arithmetic is done on them
@@ -159,7 +159,10 @@ def _record_digests(record: ResultRecord) -> dict[str, int]:
     curves = [curve["values"] for kind in ("history", "schedules") for curve in design[kind].values()]
     observed = json.loads(record.observed)["table"]["value"] if record.observed else None
     return {
-        "valuation": _digest(record.valuation.model_dump(exclude={"threshold"})),
+        "valuation": _digest(
+            record.valuation.model_dump(exclude={"threshold", "discount", "health_discount"})
+        ),
+        "discount rates": _digest(record.valuation.discount, record.valuation.health_discount),
         "targets": _digest(years, targets),
         "study": _digest(inputs, design["options"], sorted(map(_digest, curves)), observed),
     }

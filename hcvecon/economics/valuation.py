@@ -11,7 +11,7 @@ import xarray as xr
 from hcvecon.economics.accrued import Accrued, accrued_in
 from hcvecon.economics.discounting import Discounting
 from hcvecon.economics.effects import DALY, QALY, effect_named, effect_of
-from hcvecon.economics.integrity import check_result, part_of
+from hcvecon.economics.integrity import Need, check_result, part_of
 from hcvecon.economics.prices import (
     HEALTH_SYSTEM,
     SOCIETAL,
@@ -87,7 +87,7 @@ def evaluate(
     >>> hv.evaluate(result, discount=0.05)["qaly"].idxmax("strategy").item()
     'treat'
     """
-    flows = until(yearly(result, parameters, effect, perspective, further=True), horizon)
+    flows = until(yearly(result, parameters, effect, perspective, True, own_rates=discount is None), horizon)
     return present_values(flows, discount, health_discount, compounding)
 
 
@@ -189,13 +189,15 @@ def yearly(
     effect: str | None = None,
     perspective: str | None = None,
     further: bool = False,
+    own_rates: bool = True,
 ) -> xr.Dataset:
     """Undiscounted `cost` (by category) and `qaly` in the interval that ends at each time.
 
     For DALYs, `yld` and `deaths` take the place of `qaly`, with the `life_expectancy` of each kind of death.
-    `further` is as in `check_result`.
+    `further` is as in `check_result`, and `own_rates` says that the study's discount rates will be used.
     """
-    result, record = check_result(result, "valuation", further=further)
+    needs: list[Need] = ["valuation", "discount rates"] if own_rates else ["valuation"]
+    result, record = check_result(result, *needs, further=further)
     items, settings, part = record.valuation.items, record.valuation.settings(), part_of(result, record)
     result = from_start(result, settings["start"])
     measure = effect_named(effect or settings.get("effect", "qaly"))

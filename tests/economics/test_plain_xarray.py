@@ -523,9 +523,29 @@ def test_each_draw_may_be_divided_by_its_own_population(cohort):
     assert hv.icer_table(outcomes.sel(strategy="all"))["cost"].item() == outcomes["cost"][-1].mean()
 
 
+def test_runs_at_other_discount_rates_are_valued_together_only_at_a_given_one(cohort):
+    both = xr.concat([cohort.result, cohort.other], "scenario", data_vars="all")
+    with pytest.raises(hv.InputError, match="Give discount="):
+        hv.evaluate(both.isel(scenario=1))
+    np.testing.assert_allclose(hv.evaluate(both, 0)["cost"][0], hv.evaluate(cohort.other)["cost"])
+    np.testing.assert_allclose(hv.budget_impact(both.isel(scenario=1)), hv.budget_impact(cohort.other))
+
+
+def test_a_chunked_result_gives_the_same_figures(archive):
+    assert compare(archive.result.chunk(draw=4), archive, Left.all_of(archive.result), may_refuse=False) == 0
+
+
+def test_late_years_cannot_say_when_a_target_was_first_met(archive):
+    easy, late = hv.Target("incidence", fall=0.1), archive.result.sel(time=slice(2028, None))
+    assert hv.target_years(archive.result, easy).min() < 2028
+    with pytest.raises(hv.InputError, match="already met"):
+        hv.target_years(late, easy)
+
+
 def test_a_masked_search_is_refused(australia):
     need = hv.reach_target(australia, "incidence", draws=4)
     some = need["draw"] < 2
+    assert hv.needed_for(need.isel(draw=1)) == need["courses"][1]
     assert hv.needed_for(need.where(some, drop=True), 1) == need["courses"][:2].max()
     for masked in (need.where(some), need.drop_vars("outcome").where(some, 0)):
         with pytest.raises(hv.InputError, match="masked"):
