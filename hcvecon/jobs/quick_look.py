@@ -24,7 +24,7 @@ from hcvecon.simulation.planning.evaluator import fit_draws
 from hcvecon.simulation.planning.plan import PlanRecord, find_plan, make_space, make_spec
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.simulate import Simulation, simulate
-from hcvecon.study.consistency import check_given_levels
+from hcvecon.study.checks import check_given_levels
 from hcvecon.study.design import PlanSpec, Strategy
 from hcvecon.study.study import Study, copy_for_job
 

@@ -13,11 +13,11 @@ from hcvecon.engine.compartments.expressions import Expression
 from hcvecon.files.reading.units import times_a_year
 from hcvecon.parameters.sampling import point_estimate
 from hcvecon.parameters.schedule import Schedule
+from hcvecon.study.checks import periods_a_year, speaks_of_time
 from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.markov import TUNNEL, MarkovModel
 from hcvecon.study.contract.model import Model
 from hcvecon.study.design import with_schedules
-from hcvecon.study.periods import periods_a_year, speaks_of_time
 from hcvecon.study.study import Study
 
 Strategies = Mapping[str, Mapping[str, Any]]

@@ -19,8 +19,7 @@ from hcvecon.parameters.sampling import Draws, point_estimate, sample
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter, fix_dirichlet_shares
 from hcvecon.strict_json import json_text, with_nan
-from hcvecon.study.checks import calendar_of
-from hcvecon.study.consistency import check_study
+from hcvecon.study.checks import calendar_of, check_study
 from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.display import panel
 from hcvecon.study.contract.model import Model
@@ -303,7 +302,7 @@ class Study:
         names = set(fixed)
         design["correlations"] = [each for each in design["correlations"] if not names & set(each["between"])]
         supplied = {name: column for name, column in supplied.items() if keep or name not in names}
-        return checked(Study(self.name, self.model, parse_design(design), rows, supplied, tables))
+        return validate_study(Study(self.name, self.model, parse_design(design), rows, supplied, tables))
 
     @cached_property
     def setting(self) -> ModelSetting:
@@ -374,7 +373,7 @@ def copy_for_job(study: Study) -> Study:
     return last[1]
 
 
-def checked(study: Study) -> Study:
+def validate_study(study: Study) -> Study:
     """The study, if its parts fit together."""
     check_parts(study)
     check_evidence(study)
@@ -521,7 +520,9 @@ def make_study(model: Model, parameters: Iterable[Parameter], /, **design: Any) 
         for _, message in row.faults():
             problems.add(row.name, message)
     problems.raise_any()
-    return checked(Study(model.name, model, parse_design({"model": model.name, **_plain_tree(design)}), rows))
+    return validate_study(
+        Study(model.name, model, parse_design({"model": model.name, **_plain_tree(design)}), rows)
+    )
 
 
 def _plain_tree(value: Any) -> Any:

@@ -1,6 +1,8 @@
 """What format 1 wrote for each model opens, and gives the numbers that it gave then."""
 
 import json
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +10,7 @@ import pytest
 import xarray as xr
 
 import hcvecon as hv
+from hcvecon.economics.record import read_record
 from hcvecon.files.studies.bundled import model_parameters
 from hcvecon.models import bundled_model
 
@@ -75,3 +78,43 @@ def test_an_update_replaces_the_migrated_rows_but_keeps_a_value_that_was_typed(c
     assert (before.loc["outreach", "value"], after.loc["outreach", "value"]) == (0, 4)
     assert before.loc["prison_entries", "value"] == after.loc["prison_entries", "value"] == 9000
     assert "migrated" not in after["status"].values
+
+
+def test_a_study_from_before_a_lever_takes_that_levers_inputs_from_the_template(tmp_path):
+    hv.new_study(tmp_path, "georgia")
+    table = pd.read_csv(tmp_path / "parameters.csv", dtype=str)
+    table.query("name != 'most_recall'").to_csv(tmp_path / "parameters.csv", index=False)
+    with pytest.raises(hv.InputError, match="most_recall"):
+        hv.load_study(tmp_path)
+    model = bundled_model("national")
+    later = replace(model, template=replace(model.template, later_inputs=["most_recall"]))
+    assert hv.load_study(tmp_path, model=later).parameters.loc["most_recall", "value"] == 1
+
+
+@pytest.mark.parametrize(
+    "who", ["injectors infected", "PWID infected", "people who inject drugs who are infected"]
+)
+def test_an_outcome_is_known_by_its_earlier_words_and_by_todays(who):
+    survey = pd.DataFrame({"outcome": [f"Share of {who}"], "year": [2021], "value": [0.3]})
+    assert hv.load_study("georgia").with_observations(survey).observations["outcome"].tolist() == [
+        "prevalence"
+    ]
+
+
+def test_a_value_typed_under_a_source_that_was_since_reworded_is_not_credited_to_it(tmp_path):
+    shutil.copytree(FORMAT_1 / "template", tmp_path, dirs_exist_ok=True)
+    table = pd.read_csv(tmp_path / "parameters.csv", dtype=str).set_index("name")
+    table.loc["total_population", "value"] = "1234567"
+    table.loc["total_population", "source"] = (
+        "Implied by Scott 2017, Appendix A: 60,000 injectors are 0.25% of it"
+    )
+    table.to_csv(tmp_path / "parameters.csv")
+    assert hv.load_study(tmp_path).parameters.loc["total_population", "source"].startswith("Set by the user")
+
+
+def test_a_result_has_readers_labels_for_the_names_that_were_kept():
+    record = read_record(hv.simulate(hv.load_study("georgia"), {"as now": {}}, by=[]))
+    shown = [record.label(name) for name in [*record.programme, *record.purchases["rna_tests"].events]]
+    assert "opioid agonist therapy" in shown and "tracing" in shown
+    assert not [label for label in shown if "injector" in label or "substitution" in label]
+    assert record.label("validation") == "elimination"

@@ -9,7 +9,7 @@ import hcvecon as hv
 from hcvecon.analysis.validation import StudyAnalyses
 from hcvecon.engine.compartments.solver.solve import solve
 from hcvecon.models.needle_sharing import sharing
-from hcvecon.models.needle_sharing.opening import alone, opening_state
+from hcvecon.models.needle_sharing.calibration import alone, opening_state
 from hcvecon.models.needle_sharing.static import SharingEquations, rank_correlations, static_exhibits
 from hcvecon.report.plots.figures import draw_exhibit
 from hcvecon.simulation.fit import begin

@@ -89,7 +89,7 @@ def _cite(row: Parameter) -> tuple[str, str]:
     return row.name, fold_synonyms(strip_currency_note(row.source))
 
 
-def credited(row: Parameter, model: str) -> Parameter:
+def correct_credit(row: Parameter, model: str) -> Parameter:
     """A value that was edited under its old source must not pass for that source's."""
     cited = [each.value for each in _rows_of(model) if each.name == row.name and _cite(each) == _cite(row)]
     if not cited or row.value in cited:

@@ -16,7 +16,7 @@ from hcvecon.files.reading.text import code_page, read_toml
 from hcvecon.files.studies.bundled import (
     add_model_settings,
     bundled_studies,
-    credited,
+    correct_credit,
     in_currency,
     model_parameters,
     rescale_local_spreads,
@@ -43,9 +43,9 @@ from hcvecon.study.study import (
     Study,
     check_evidence,
     check_parts,
-    checked,
     outputs_of,
     parts_of,
+    validate_study,
 )
 
 ABOUT = ("source", "local", "methods", "limits")  # long texts, which a file keeps in a last section
@@ -105,7 +105,7 @@ def load_study(source: str | PathLike[str] = "australia", *, model: Model | None
                 parts["design"] = parse_design(parts["design"].model_dump() | {"strategies": strategies})
         model = model or bundled_model(parts["design"].model)
         parts["rows"] = add_missing_rows(parts["rows"], model)
-        return checked(Study(model=model, **parts))
+        return validate_study(Study(model=model, **parts))
     study = _read_study(path, path.resolve().parent.name if path.stem == "study" else path.stem, model)
     for warning in study.design.warnings:
         logging.getLogger("hcvecon").warning(warning)
@@ -197,7 +197,7 @@ def _assemble_study(
     assert model is not None
 
     if known and not path.is_relative_to(study_folder("")):
-        rows = {name: credited(row, model.name) for name, row in rows.items()}
+        rows = {name: correct_credit(row, model.name) for name, row in rows.items()}
         if base is None:  # beside based_on there are only rows that the user typed
             rows = rescale_local_spreads(rows, model)
         rows = {name: in_currency(row, model.name, currency) for name, row in rows.items()}

@@ -9,7 +9,7 @@ from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.model import Model
 from hcvecon.study.contract.template import StudyParts
 from hcvecon.study.design import parse_design
-from hcvecon.study.study import Study, checked
+from hcvecon.study.study import Study, validate_study
 
 # Up to version 0.2.0 a migrated row had no status of its own, and was saved with this source.
 _EARLIER_SOURCE = "Supplied on opening, because the study was written before the model had this input"
@@ -47,7 +47,9 @@ def update_study(study: Study, read_template: Callable[[str], Study]) -> Study:
             parts.rows[name] = template.rows[name]
         assert step.update
         step.update(parts, _split_study(template))
-    return checked(replace(study, design=parse_design(parts.settings), rows=parts.rows, tables=parts.tables))
+    return validate_study(
+        replace(study, design=parse_design(parts.settings), rows=parts.rows, tables=parts.tables)
+    )
 
 
 def _split_study(study: Study) -> StudyParts:

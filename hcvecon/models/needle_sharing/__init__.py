@@ -3,8 +3,7 @@
 import numpy as np
 
 from hcvecon.economics.prices import PROGRAMME, Cost, Item, Utility
-from hcvecon.models.needle_sharing.calibration import start
-from hcvecon.models.needle_sharing.checks import check
+from hcvecon.models.needle_sharing.calibration import check, start
 from hcvecon.models.needle_sharing.exhibits import exhibits, figures
 from hcvecon.models.needle_sharing.flows import (
     BANDS,
