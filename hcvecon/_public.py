@@ -3,7 +3,7 @@
 # ruff: noqa: F401
 from hcvecon.analysis.estimation import fit_abc, fit_table
 from hcvecon.analysis.plans import best_plan, budget_curve
-from hcvecon.analysis.sensitivity.one_way import one_way, two_way
+from hcvecon.analysis.sensitivity import one_way, two_way
 from hcvecon.analysis.targets import (
     chance_of_reaching,
     need_summary,

@@ -17,8 +17,8 @@ from scipy.optimize import brentq
 
 import hcvecon as hv
 from hcvecon import declare as d
-from hcvecon.analysis.evaluation import point_estimate
-from hcvecon.analysis.for_the_report import cases_and_probes, supplement_of
+from hcvecon.analysis.evaluation import cases_and_probes, collect_findings, point_estimate
+from hcvecon.analysis.sensitivity import run_cases
 from hcvecon.report.data import report_data
 
 ILL, WELL, DYING, RISK, PRICE, UTILITY = 1000, 20_000, 0.1, 0.02, 400, 0.7
@@ -149,7 +149,7 @@ def run_of(study, draws=0, **findings):
     """What the archive of a whole run holds: the searches, the one-way cases and the probes."""
     point, evaluation = point_estimate(study, 1)
     psa = evaluation(np.arange(draws)) if draws else point
-    found = supplement_of(study, point, psa, cases_and_probes(study).run("Cases"))
+    found = collect_findings(study, point, psa, run_cases(study, cases_and_probes(study)))
     return psa.assign_attrs(findings=replace(found, **findings).as_text())
 
 

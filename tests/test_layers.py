@@ -1,6 +1,7 @@
 """The tree shows the design: imports go in one direction, and each name means one thing."""
 
 import ast
+import re
 from collections import Counter
 from functools import cache
 from graphlib import TopologicalSorter
@@ -11,7 +12,7 @@ import hcvecon
 ENGINE = {"engine", "engine.compartments", "engine.compartments.solver", "engine.network", "engine.cohort"}
 BELOW = ENGINE | {"parameters", "fitting", "economics"}
 STUDY = BELOW | {"study.contract", "study"}
-RUNS = STUDY | {"simulation", "analysis", "analysis.sensitivity", "analysis.estimation"}
+RUNS = STUDY | {"simulation", "analysis"}
 FILES = {"files", "files.reading", "files.output", "files.psa", "files.studies"}
 MAY_IMPORT = {
     "parameters": set(),
@@ -27,14 +28,12 @@ MAY_IMPORT = {
     "models": BELOW | {"study.contract"},
     # Planning and simulating are one layer: a plan is searched by running, and a strategy may be a plan.
     "simulation": STUDY,
-    "analysis": STUDY | {"simulation", "analysis.sensitivity"},
-    "analysis.sensitivity": STUDY | {"simulation"},
-    "analysis.estimation": STUDY | {"simulation"},
+    "analysis": STUDY | {"simulation"},
     "files.reading": set(),
     "files.psa": {"economics", "files.reading", "parameters"},
     "files.output": {"parameters", "economics", "study.contract", "study", "simulation"},
     "files.studies": RUNS | {"models", "files.reading", "files.output"},
-    "files": {"fitting", "files.reading"},
+    "files": {"files.reading"},
     "report": RUNS - ENGINE - {"fitting"},
     "jobs": RUNS | FILES | {"report"},
     # Its forms read and write files. For any result it has only the public names, as any program has.
@@ -42,6 +41,7 @@ MAY_IMPORT = {
 }
 PACKAGE = Path(hcvecon.__file__).parent
 SOURCES = [path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).parts[0] != "data"]
+MANUAL = (Path(__file__).parents[1] / "docs" / "engine.md").read_text("utf-8")
 
 
 def folder_of(module):
@@ -88,9 +88,20 @@ def test_the_app_has_nothing_to_calculate_with():
     assert "shiny" in used and not used & {"numpy", "scipy", "xarray"}
 
 
-def test_the_manual_has_a_line_for_each_folder():
-    manual = (Path(__file__).parents[1] / "docs" / "engine.md").read_text("utf-8")
-    assert [name for name in MAY_IMPORT if f" {name.rpartition('.')[2]}/ " not in manual] == []
+def test_the_manual_lists_the_folders_as_they_are():
+    listed, parents = set(), []
+    for indent, name in re.findall(r"^((?:  )+)(\w+)/ ", MANUAL, re.MULTILINE):
+        parents[len(indent) // 2 - 1 :] = [name]
+        listed.add(tuple(parents))
+    folders = {path.parent.relative_to(PACKAGE).parts for path in SOURCES}
+    assert listed == {parts[:1] if parts[0] == "models" else parts for parts in folders if parts}
+    assert set(MAY_IMPORT) <= set(map(".".join, listed))
+
+
+def test_the_files_that_the_manual_names_exist():
+    paths = [path.as_posix() for path in [*SOURCES, Path(__file__)]]
+    named = re.findall(r"`([\w/]+\.py)`", MANUAL)
+    assert named and [name for name in named if not any(path.endswith(f"/{name}") for path in paths)] == []
 
 
 def test_no_two_classes_share_a_name():

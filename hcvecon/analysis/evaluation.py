@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.sensitivity.one_way import BASE, LabelledCases, label_cases, usual_cases
+from hcvecon.analysis.sensitivity import BASE, LabelledCases, label_cases, usual_cases
 from hcvecon.analysis.targets import target_years
 from hcvecon.analysis.validation import StudyAnalyses
 from hcvecon.economics.effects import QALY, effect_of

@@ -1,5 +1,6 @@
-"""Says what was understood of a study, without running its model."""
+"""Says what was understood of a study, and refuses what a run would refuse, without running its model."""
 
+import math
 from collections.abc import Iterable
 from os import PathLike
 from typing import Any, cast
@@ -7,20 +8,27 @@ from typing import Any, cast
 import numpy as np
 
 from hcvecon.economics.effects import effect_named
+from hcvecon.economics.prices import Disability, LifeLost
+from hcvecon.errors import InputError, Problems
 from hcvecon.files.studies.bundled import bundled_studies, describe_rescaled_spreads, inherited
 from hcvecon.files.studies.load import load_study, starting_point
 from hcvecon.files.studies.migration import list_due_updates
-from hcvecon.jobs.runnable import require_runnable
 from hcvecon.report.console import wrapped
 from hcvecon.report.text.labels import describe_target
+from hcvecon.simulation.planning.plan import check_spec
+from hcvecon.simulation.search import target_search_of
+from hcvecon.simulation.sizing import lacks_threshold
 from hcvecon.study.agreement import figure
 from hcvecon.study.contract.model import Model
+from hcvecon.study.design import with_schedules
 from hcvecon.study.foreign_prices import doubtful_prices
 from hcvecon.study.in_words import strategy_words
 from hcvecon.study.input_warnings import input_warnings
 from hcvecon.study.observations import NOTES
-from hcvecon.study.study import Study, copy_for_job, doubtful_observations
+from hcvecon.study.study import Study, copy_for_job, doubtful_observations, draws_of
 from hcvecon.wording import exact, lever_words, money, percent
+
+DRAWS_TRIED = 1000  # as many as a run takes by default
 
 
 class PlainText(str):
@@ -31,20 +39,33 @@ class PlainText(str):
 
 
 def check_study(study: Study | str | PathLike[str], *, model: Model | None = None) -> str:
-    """What was understood of a study, as the text that `hcvecon check` prints. Nothing is simulated.
+    """Say what was understood of a study, as `hcvecon check` does. Nothing is simulated.
 
-    `study` is a study, or whatever `load_study` takes, with your own `model` if it needs one. Its files
-    are read and its parameters sampled, and any faults are raised together as an InputError.
+    Its files are read and its parameters sampled, and any faults are raised together as an InputError.
 
+    Parameters
+    ----------
+    study : Study, str or path
+        A study, or whatever `load_study` takes.
+    model : CompartmentalModel or MarkovModel, optional
+        Your own model, if the study needs one.
+
+    Returns
+    -------
+    str
+        The text that the command prints.
+
+    Examples
+    --------
     >>> print(check_study("victoria").splitlines()[1])
     A study of the victoria model. No errors were found.
     """
     study = copy_for_job(study if isinstance(study, Study) else load_study(study, model=model))
     require_runnable(study)
-    design, still_inherited = study.design, _inherited(study)
+    design, still_inherited = study.design, _find_inherited(study)
     sections = {
-        "Years": _years(study),
-        "Money": _money(study),
+        "Years": _describe_years(study),
+        "Money": _describe_money(study),
         "Local figures": [
             f"{name}: {exact(row.value)} "
             f"({row.unit.replace('currency', design.economics.currency or 'currency')})"
@@ -62,10 +83,10 @@ def check_study(study: Study | str | PathLike[str], *, model: Model | None = Non
         "Strategies, the comparator first": [
             f"{name}: {strategy_words(each)}" for name, each in design.strategies.items()
         ],
-        "Observations": _observations(study),
+        "Observations": _describe_observations(study),
         "How the observations were read": study.observations.attrs.get(NOTES, []),
-        "Inputs": _inputs(study, still_inherited),
-        "To look at": _doubts(study, still_inherited),
+        "Inputs": _describe_inputs(study, still_inherited),
+        "To look at": _list_warnings(study, still_inherited),
     }
     heading = [design.title or study.name, f"A study of the {study.model.name} model. No errors were found."]
     text = "\n\n".join(
@@ -81,7 +102,7 @@ def check_study(study: Study | str | PathLike[str], *, model: Model | None = Non
     return PlainText(text)
 
 
-def _years(study: Study) -> list[str]:
+def _describe_years(study: Study) -> list[str]:
     calendar = study.setting.calendar
     opening = (
         f"The model begins in {calendar.burn_in:g}. Falls are measured from {calendar.baseline:g}, "
@@ -93,7 +114,7 @@ def _years(study: Study) -> list[str]:
     ]
 
 
-def _money(study: Study) -> list[str]:
+def _describe_money(study: Study) -> list[str]:
     economics = study.design.economics
     year = f" of {economics.price_year}" if economics.price_year else ", with no price year"
     return [
@@ -107,7 +128,7 @@ def _money(study: Study) -> list[str]:
     ]
 
 
-def _observations(study: Study) -> list[str]:
+def _describe_observations(study: Study) -> list[str]:
     observed = study.observed
     return [
         f"{name}: {figure(row.value, share)} (about {figure(lower, share)} to {figure(upper, share)}), "
@@ -126,18 +147,18 @@ def _observations(study: Study) -> list[str]:
     ]
 
 
-def _listed(label: str, names: Iterable[str]) -> list[str]:
+def _list_names(label: str, names: Iterable[str]) -> list[str]:
     names = list(names)
     return [f"{label} ({len(names)}): {', '.join(names)}"] if names else []
 
 
-def _inherited(study: Study) -> list[str]:
+def _find_inherited(study: Study) -> list[str]:
     """A bundled study's inputs are its own."""
     bundled = study.name in bundled_studies() and study.rows == starting_point(study.name).rows
     return [] if bundled else inherited(study.rows, study.model.name)
 
 
-def _inputs(study: Study, still_inherited: list[str]) -> list[str]:
+def _describe_inputs(study: Study, still_inherited: list[str]) -> list[str]:
     groups: dict[str, list[str]] = {
         "Fixed": [],
         "Sampled": [],
@@ -150,10 +171,10 @@ def _inputs(study: Study, still_inherited: list[str]) -> list[str]:
         kind = "Fitted" if name in study.fitted else kind
         groups["From a table of draws" if name in study.supplied else kind].append(name)
     groups["Still inherited from the bundled study"] = still_inherited
-    return [line for label, names in groups.items() for line in _listed(label, names)]
+    return [line for label, names in groups.items() for line in _list_names(label, names)]
 
 
-def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
+def _list_warnings(study: Study, still_inherited: list[str]) -> list[str]:
     warned_of = doubtful_prices(study.rows)
     return [
         *list_due_updates(study),
@@ -161,11 +182,11 @@ def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
         *input_warnings(study),
         *study.design.warnings,
         *describe_rescaled_spreads(study.rows),
-        *_listed(
+        *_list_names(
             "Meant to be local, but not yet replaced",
             (n for n in study.design.local if n in still_inherited and n not in warned_of),
         ),
-        *_listed(
+        *_list_names(
             "Used by the flows but not in the parameter table, so the model's start must work them out",
             sorted(study.model.inputs(study.setting) - set(study.rows)),
         ),
@@ -175,3 +196,35 @@ def _doubts(study: Study, still_inherited: list[str]) -> list[str]:
             if study.model.levers[name].carries_on and name not in study.design.history
         ),
     ]
+
+
+def require_runnable(study: Study) -> None:
+    """A study that is sound may still be one that only Python can use, with strategies of its own."""
+    design, problems = study.design, Problems()
+    with problems.at():
+        draws_of(study, np.arange(min([DRAWS_TRIED, *map(len, study.supplied.values())])), 1)
+    if not design.strategies:
+        problems.add("strategies", "There are none, so there is nothing to run.")
+    items = study.model.valuation(study.setting)
+    if design.economics.effect == "daly" and not any(isinstance(x, Disability | LifeLost) for x in items):
+        problems.add("economics", f"The {study.model.name} model gives no DALYs. Set effect to 'qaly'.")
+    for target in design.search.targets:
+        with problems.at(f"search: {target}"):
+            _check_search(study, target, {})
+    for name, strategy in design.strategies.items():
+        with problems.at(f"strategies.{name}"):
+            if strategy.plan and not lacks_threshold(study, strategy):
+                check_spec(study, strategy.plan)
+            elif strategy.reach:
+                _check_search(study, strategy.reach, with_schedules(strategy.levers))
+    for label, changes in design.cases.items():
+        with problems.at(f"cases.{label}"):
+            if not set(changes) <= set(study.rows):  # reading the study has checked the others
+                study.replace(**changes)
+    problems.raise_any()
+
+
+def _check_search(study: Study, target: str, held: dict[str, Any]) -> None:
+    name = target_search_of(study, target, levers=held).lever
+    if not study.model.levers[name].ceiling and math.isinf(study.model.levers[name].most):
+        raise InputError(f"{name} has no upper limit in this model, so it cannot be searched.")

@@ -23,7 +23,7 @@ from hcvecon.files.output.publishing import (
     publish,
     require_room,
 )
-from hcvecon.files.output.safely import folder_named, make_folder, replacing
+from hcvecon.files.output.safely import make_folder, parse_folder, write_atomically
 from hcvecon.files.psa.choices import checked_choices
 from hcvecon.files.psa.psa_table import read_tables
 from hcvecon.files.psa.source import Source
@@ -116,7 +116,7 @@ def write_report(
     >>> written.path.name, "the best choice is “new”" in " ".join(written.summary.split())
     ('report.html', True)
     """
-    out = folder_named(out)
+    out = parse_folder(out)
     if not isinstance(source, xr.Dataset | pd.DataFrame | str | PathLike):
         raise InputError(
             "A report is made from a result, outcomes, a table or a path, not from a "
@@ -175,5 +175,5 @@ def write_files(report: Report, draft: Path) -> None:
         write_csv(table, paths[name])
     page = add_manifest(render_report(report), list(paths.values())).encode()
     for name, contents in (("tables.xlsx", workbook), ("brief.docx", word), ("report.html", page)):
-        with replacing(draft / name) as file:
+        with write_atomically(draft / name) as file:
             file.write_bytes(contents)

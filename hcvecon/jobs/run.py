@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hcvecon.analysis.evaluation import MainAnalysis, cases_and_probes, collect_findings, point_estimate
-from hcvecon.analysis.sensitivity.one_way import run_cases
+from hcvecon.analysis.sensitivity import run_cases
 from hcvecon.economics.record import record_attrs
 from hcvecon.errors import InputError, whole
 from hcvecon.files.output.archive import annotate, open_archive, save, write_archive

@@ -59,7 +59,3 @@ def make_folder(folder: Path) -> None:
         raise InputError(
             f"The folder {folder} cannot be made: {error.strerror}. Choose another with --out."
         ) from None
-
-
-folder_named = parse_folder  # its former name, until its importers follow
-replacing = write_atomically  # its former name, until its importers follow

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.analysis.sensitivity.one_way import BASE
+from hcvecon.analysis.sensitivity import BASE
 from hcvecon.analysis.targets import chance_of_reaching, median_year, need_summary
 from hcvecon.economics.acceptability import ceac, evpi, expected_loss
 from hcvecon.economics.budget import against, break_even, budget_of, horizons_of

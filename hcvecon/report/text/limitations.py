@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from hcvecon.analysis.for_the_report import PROBED
+from hcvecon.analysis.evaluation import PROBED
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Points
 from hcvecon.report.findings import Findings

@@ -29,7 +29,7 @@ from hcvecon.simulation.planning.evaluator import (
     fit_draws,
     list_years,
 )
-from hcvecon.simulation.provenance import programme_costs
+from hcvecon.simulation.results import programme_costs
 from hcvecon.study.checks import check_chance, checked_goals
 from hcvecon.study.contract.display import panel
 from hcvecon.study.contract.model import Start

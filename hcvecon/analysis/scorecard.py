@@ -1,4 +1,0 @@
-"""Moved; the importers that remain are about to follow."""
-
-# ruff: noqa: F401
-from hcvecon.analysis.targets import LIKELY

@@ -1,1 +1,0 @@
-"""One-way and two-way analysis."""
