@@ -27,7 +27,7 @@ RECORDS = TESTS / "released"
 # A model's methods are how the package calls it, so only its fields are promised.
 MODELS = ("declare.CompartmentalModel", "declare.MarkovModel")
 RETURNED = {"fit_abc": "Posterior", "best_plan": "Plan"}
-CACHES = ("worked_out", "kept_here", "local_cache")  # the package's own, in the releases that had them
+CACHES = ("worked_out", "kept_here", "local_cache", "shared_cache")  # the package's own, in any version
 
 
 def record_in(folder, kind):

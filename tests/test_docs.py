@@ -32,7 +32,6 @@ NUMBER = r"(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)"
 NOT_MADE_DIRECTLY = (hv.Study, hv.Plan, hv.InputError)
 # The sections and their order, a summary, each argument with its type and meaning, Returns and Examples.
 NUMPYDOC_CHECKS = re.compile(r"GL0[678]|SS01|PR0[12347]|PR10|RT01|EX01")
-NOT_YET_NUMPYDOC = ("files.psa", "files.studies", "jobs", "simulation.planning", "study")
 
 
 def examples(page):
@@ -171,8 +170,6 @@ def test_docstrings_are_numpydoc(name, thing):
     if thing in NOT_MADE_DIRECTLY:
         errors.pop("PR01", None)
     faults = [f"{code}: {text}" for code, text in errors.items() if NUMPYDOC_CHECKS.match(code)]
-    if faults and thing.__module__.removeprefix("hcvecon.").startswith(NOT_YET_NUMPYDOC):
-        pytest.xfail("; ".join(faults))
     assert faults == []
 
 

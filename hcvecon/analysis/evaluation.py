@@ -87,7 +87,7 @@ def point_estimate(study: Study, seed: int) -> tuple[xr.Dataset, MainAnalysis]:
     every_stratum.simulation.block_size(1)  # refuses a point estimate that is itself too large
     point = every_stratum.run(fitted, searched)
     near = {name: warm_start(study, start, spec, searched[name]) for name, spec in searches.items()}
-    study.worked_out["searches"] = near
+    study.shared_cache["searches"] = near
     return point, MainAnalysis(Simulation(study, strategies, times, study.design.by, seed), near, notes)
 
 

@@ -341,7 +341,7 @@ def _run_as_draws(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
 
 def _run_alone(study: Study, cases: list[Case]) -> list[pd.DataFrame]:
     changed = study.replace(**cases[0])
-    changed.worked_out["searches"] = study.worked_out.get("searches", {})  # only where to start from
+    changed.shared_cache["searches"] = study.shared_cache.get("searches", {})  # only where to start from
     try:
         result = _run_draws(changed, _central_draws(changed))
     except InputError as error:

@@ -192,10 +192,12 @@ class QuickLook:
             Find the most health for this spending a year.
         wtp : float, optional
             Find the highest net benefit at this threshold.
-        scale_up, hold : int
-            The years of scale-up, and of maintenance after the target year.
+        scale_up : int
+            The years of scale-up.
         year : float, optional
             Replaces the study's target year.
+        hold : int
+            The years of maintenance after the target year.
 
         Returns
         -------

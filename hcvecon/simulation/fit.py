@@ -126,7 +126,7 @@ def misfit_of(study: Study, draws: Draws, noise: np.ndarray) -> Misfit:
 
 def point_fit(study: Study) -> MapEstimate:
     """The best of several searches for the point estimate. It travels with the study to any worker."""
-    if "point fit" not in study.worked_out:
+    if "point fit" not in study.shared_cache:
         point, size = point_estimate(study.rows), len(study.fitted)
         medians = point.assign(**values_at(study, np.zeros((1, size))))
         # Outside the search, so that a fault shows by name.
@@ -136,10 +136,10 @@ def point_fit(study: Study) -> MapEstimate:
         misfit = misfit_of(study, point.take(0 * guesses), np.zeros((FIRST_GUESSES, 1)))
         rough = find_map_estimate(misfit, 0 * first, first, DRAW_TOLERANCE, MOST_STEPS)
         best = rough.values[[rough.cost.argmin()]]
-        study.worked_out["point fit"] = find_map_estimate(
+        study.shared_cache["point fit"] = find_map_estimate(
             misfit, 0 * best, best, POINT_TOLERANCE, 2 * MOST_STEPS
         )
-    return study.worked_out["point fit"]
+    return study.shared_cache["point fit"]
 
 
 def _fit_draws(study: Study, draws: Draws) -> MapEstimate:

@@ -206,7 +206,7 @@ class Simulation:
         self, seed: int | None, notes: Sequence[str], plans: Mapping[str, PlanRecord] | None = None
     ) -> dict[str, Any]:
         """`plans` are the records of any that were given as strategies, besides the study's own."""
-        plans = {**self.study.worked_out.get("plans", {}), **(plans or {})}
+        plans = {**self.study.shared_cache.get("plans", {}), **(plans or {})}
         described = {
             name: {k: "per draw" if isinstance(v, xr.DataArray) else as_written(v) for k, v in levers.items()}
             for name, levers in (self.strategies or {}).items()

@@ -46,7 +46,7 @@ def size_strategies(
             levers = find_study_plans(study)[name].levers
         elif strategy.reach:
             spec = target_search_of(study, strategy.reach, levers=levers)
-            spec = spec if levers else study.worked_out.get("searches", {}).get(strategy.reach, spec)
+            spec = spec if levers else study.shared_cache.get("searches", {}).get(strategy.reach, spec)
             need = None if levers else (searched or {}).get(strategy.reach)
             need = search(study, start, spec) if need is None else need
             chosen = {lever: need[lever].values for lever in spec.allocations}
@@ -129,7 +129,7 @@ def lacks_threshold(study: Study, strategy: Strategy) -> bool:
 
 def find_study_plans(study: Study) -> dict[str, PlanRecord]:
     """The study's plans by strategy. Each is found once, and then is the same in every draw."""
-    if "plans" not in study.worked_out:
+    if "plans" not in study.shared_cache:
         strategies = {name: x for name, x in study.design.strategies.items() if not lacks_threshold(study, x)}
         specs = {name: spec for name, each in strategies.items() if (spec := _read_spec(study, each))}
         found: dict[str, PlanRecord] = {}
@@ -144,8 +144,8 @@ def find_study_plans(study: Study) -> dict[str, PlanRecord]:
                 held = with_schedules(strategies[name].levers)
                 plan = find_plan(study, spec, seed, held, rivals, validate=not spec.in_stages)
             found[name] = PlanRecord(levers=plan.levers, **plan.to_stored())
-        study.worked_out["plans"] = {name: found[name] for name in specs}
-    return study.worked_out["plans"]
+        study.shared_cache["plans"] = {name: found[name] for name in specs}
+    return study.shared_cache["plans"]
 
 
 def dump_plans(study: Study) -> str:
@@ -161,7 +161,7 @@ def dump_plans(study: Study) -> str:
 
 def restore_plans(study: Study, text: str) -> None:
     """Take these as the study's plans, so that they are not searched for again."""
-    study.worked_out["plans"] = {
+    study.shared_cache["plans"] = {
         name: PlanRecord(**plan | {"levers": with_schedules(Strategy(levers=plan["levers"]).levers)})
         for name, plan in json.loads(text).items()
     }
@@ -175,7 +175,7 @@ def fix_strategies(study: Study, strategies: dict[str, dict[str, Any]]) -> Study
     }
     design = study.design.model_copy(update={"strategies": study.design.strategies | fixed})
     other = replace(study, design=design)
-    other.worked_out.update({key: value for key, value in study.worked_out.items() if key != "plans"})
+    other.shared_cache.update({key: value for key, value in study.shared_cache.items() if key != "plans"})
     return other
 
 

@@ -76,7 +76,7 @@ class Study:
 
     def __dir__(self) -> list[str]:
         """What a notebook offers on Tab. The caches are the package's own."""
-        return [name for name in super().__dir__() if name not in ("worked_out", "local_cache")]
+        return [name for name in super().__dir__() if name not in ("shared_cache", "local_cache")]
 
     @property
     def levers(self) -> pd.DataFrame:
@@ -340,8 +340,8 @@ class Study:
         ]
 
     @cached_property
-    def worked_out(self) -> dict[Any, Any]:
-        """Long computations, kept so that each is done once. Use it only on the study of `copy_for_job`."""
+    def shared_cache(self) -> dict[Any, Any]:
+        """Long computations, which travel to workers. Use it only on the study of `copy_for_job`."""
         return {}
 
     @cached_property

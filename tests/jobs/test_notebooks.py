@@ -49,7 +49,7 @@ def test_tab_offers_no_caches():
     with provisionalcompleter():
         offered = {each.text.rpartition(".")[2] for each in completer.completions("study.", 6)}
     assert {"levers", "strategies", "parameters"} <= offered
-    assert not {"worked_out", "local_cache"} & offered
+    assert not {"shared_cache", "local_cache"} & offered
 
 
 def test_python_does_what_new_check_and_list_do(tmp_path, capsys):

@@ -38,16 +38,32 @@ def read_psa(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> xr.Dataset:
-    """`cost` and `qaly` or `daly` along (strategy, draw), and any `parameters`, from CSV, xlsx or DataFrames.
+    """Read any model's PSA from CSV, xlsx or DataFrames.
 
-    `outcomes` has a row for each strategy in each draw, or columns such as "cost A" and "qaly A", or only
-    increments. Or it has the costs and `effects` the effects. How each column was read is logged, and
-    whatever could be read in two ways is refused. `columns` settles that: it maps "cost", "effect", "draw",
-    "strategy" and other roles to headings. `effect` is "qaly", "daly" or "daly averted".
+    How each column was read is logged, and whatever could be read in two ways is refused.
 
-    `currency` labels the costs, and must agree with any that the table names.
-    A file may need its `encoding` or its `sheet` named.
+    Parameters
+    ----------
+    outcomes : DataFrame or path
+        A row for each strategy in each draw, or columns such as "cost A" and "qaly A", or only increments.
+    parameters, effects : DataFrame or path, optional
+        The parameters' draws; and the effects, if `outcomes` has only the costs.
+    currency : str, optional
+        Labels the costs. It must agree with any that the table names.
+    columns : mapping, optional
+        Headings for "cost", "effect", "draw", "strategy" and other roles, where a reading is in doubt.
+    effect : {"qaly", "daly", "daly averted"}, optional
+        What the effects are.
+    encoding, sheet : str, optional
+        The file's encoding and sheet, where they need naming.
 
+    Returns
+    -------
+    xarray.Dataset
+        `cost` and `qaly` or `daly` along (strategy, draw), and any `parameters`.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> import hcvecon as hv
     >>> draws = {"cost old": [0, 0], "cost new": [100, 300], "qaly old": [1, 1], "qaly new": [1.2, 1.1]}

@@ -78,11 +78,37 @@ class PlanRecord:
     hold: int | None = None
 
     def to_stored(self) -> dict[str, Any]:
-        """All but the levers, as `PlanRecord(**stored)` takes it."""
+        """Give the plan as an archive stores it.
+
+        Returns
+        -------
+        dict
+            The search's record without the levers, as `PlanRecord(**stored)` takes it.
+
+        Examples
+        --------
+        >>> import hcvecon as hv
+        >>> plan = hv.best_plan(hv.load_study("victoria"), budget=2e6, levers=["courses"], draws=2)
+        >>> "levers" in plan.to_stored()
+        False
+        """
         return {x.name: getattr(self, x.name) for x in fields(PlanRecord) if x.name != "levers"}
 
     def list_warnings(self) -> list[str]:
-        """What a reader must know of a search that fell short, or of a budget that is left unspent."""
+        """List what a reader must know of a search that fell short, or of a budget that is left unspent.
+
+        Returns
+        -------
+        list of str
+            Empty if there is nothing to say.
+
+        Examples
+        --------
+        >>> import hcvecon as hv
+        >>> plan = hv.best_plan(hv.load_study("victoria"), budget=2e6, levers=["courses"], draws=2)
+        >>> plan.list_warnings()[0].partition(":")[0]
+        'It leaves 28% of its budget unspent'
+        """
         said = [_SETBACKS[self.status]] if self.status in _SETBACKS else []
         if self.unspent is not None and self.unspent > 0.2:
             why = "the search found no use for more within the levers' limits and the rules for plans"
