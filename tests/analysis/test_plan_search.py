@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hcvecon.report.words import doubts
 from scipy import optimize
 from towns import PAID, RULES, town, with_diagnoses
 
 import hcvecon as hv
 from hcvecon.report.data import report_data
-from hcvecon.report.findings import findings_of
+from hcvecon.report.findings import collect_findings
+from hcvecon.report.text.limitations import list_advice, list_limitations
 from hcvecon.simulation.planning import search
 
 YEARS = {"start_year": 2020, "target_year": 2028, "horizon": 2034}
@@ -91,8 +91,8 @@ def test_a_budget_that_rises_is_used_without_a_hold():
 def told(plan, study):
     """Whether the printed plan, the brief and the terminal's advice all carry its warning."""
     (warning,) = plan.list_warnings()
-    found = findings_of(report_data(hv.simulate(study, {"as now": {}, "plan": plan}, draws=4)))
-    places = [repr(plan), " ".join(doubts.cautions(found).items), " ".join(doubts.advice(found, []))]
+    found = collect_findings(report_data(hv.simulate(study, {"as now": {}, "plan": plan}, draws=4)))
+    places = [repr(plan), " ".join(list_limitations(found).items), " ".join(list_advice(found, []))]
     return all(warning in each for each in places)
 
 
