@@ -18,7 +18,7 @@ from hcvecon.app.controls import (
 from hcvecon.app.form import Form, Quantity
 from hcvecon.app.form_parsing import list_observation_rows
 from hcvecon.app.study_session import DRAWS, StudySession
-from hcvecon.app.widgets import box, button, choice, fields, go_to, problem, serve_results
+from hcvecon.app.widgets import box, button, choice, fields, follow_changes, go_to, problem, serve_results
 from hcvecon.wording import number, rounded, sentence_case
 
 _WHO = (
@@ -161,14 +161,7 @@ def _observation_row(form: Form, row: int, from_who: bool) -> Tag:
 
 
 def _serve_country(session: StudySession) -> None:
-    rows = reactive.Value(0)
-
-    @reactive.effect
-    def _count() -> None:
-        count = len(list_observation_rows(session.cells()))
-        with reactive.isolate():
-            if count != rows():  # or the boxes would be drawn again under the cursor
-                rows.set(count)
+    rows = follow_changes(lambda: len(list_observation_rows(session.cells())), 0)
 
     @render.ui
     def surveys() -> Any:
@@ -288,18 +281,11 @@ def _serve_plan(session: StudySession) -> None:
             tags.p(button("Back to the status quo", "clear")),
         ]
 
-    names = reactive.Value[dict[str, str]]({})
+    def list_names() -> dict[str, str]:
+        plans = {slot: select_cells(session.cells(), slot) for slot in (BEFORE, *KEPT)}
+        return {slot: get_plan_name(plan) for slot, plan in plans.items() if plan}
 
-    @reactive.effect
-    def _names() -> None:
-        found = {
-            slot: get_plan_name(part)
-            for slot in (BEFORE, *KEPT)
-            if (part := select_cells(session.cells(), slot))
-        }
-        with reactive.isolate():
-            if found != names():
-                names.set(found)
+    names = follow_changes(list_names, {})
 
     @render.ui
     def kept() -> Any:

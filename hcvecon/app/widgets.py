@@ -9,7 +9,7 @@ from htmltools import HTML, HTMLDependency, Tag, tags
 from shiny import reactive, render, ui
 
 from hcvecon.app.project import LARGEST_UPLOAD, RESULTS, TOO_LARGE
-from hcvecon.app.session import ProjectSession
+from hcvecon.app.session import ProjectSession, Value
 
 # By the name of its button: the label, and where the file is in a run's folder.
 DOWNLOADS = {
@@ -88,6 +88,20 @@ def button(label: str, action: str, argument: str = "", main: bool = False, **mo
 
 def go_to(screen: str, label: str) -> Tag:
     return tags.p(tags.button(label, type="button", class_="btn btn-primary", data_screen=screen))
+
+
+def follow_changes(compute: Callable[[], Value], first: Value) -> Callable[[], Value]:
+    """It tells an output only when its value differs, or boxes would be drawn again under the cursor."""
+    held = reactive.Value(first)
+
+    @reactive.effect
+    def _update() -> None:
+        value = compute()
+        with reactive.isolate():
+            if value != held():
+                held.set(value)
+
+    return held
 
 
 def serve_status(session: ProjectSession) -> None:

@@ -17,6 +17,7 @@ from hcvecon.app.form_parsing import SPREAD_EVENLY, validate_form
 from hcvecon.app.project import list_projects
 from hcvecon.app.psa_session import create_psa_project, validate_psa
 from hcvecon.app.start_page import create_uploaded_project
+from hcvecon.files.studies.new_study import write_unchanged
 
 FIVE = {f"observations.{row}.value": text for row, text in enumerate(MOROCCO)}
 
@@ -88,6 +89,27 @@ def test_what_is_typed_is_what_the_study_holds(project):
 def test_a_problem_is_beside_its_cell(project, changes, places):
     validation = typed(project, **changes)
     assert validation.study is None and set(validation.problems) == set(places.split())
+
+
+def test_a_form_is_checked_without_writing_a_file(project, monkeypatch):
+    cells, real = project.cells() | FIVE, io.open
+
+    def open_to_read(file, mode="r", *more, **named):
+        assert set(mode) <= set("rbt"), f"{file} was opened to write"
+        return real(file, mode, *more, **named)
+
+    for name in ("io.open", "builtins.open"):
+        monkeypatch.setattr(name, open_to_read)
+    assert validate_form(project, cells).study.observations["value"][0] == 125_566
+
+
+def test_typed_text_is_kept_as_it_is_in_the_study_that_is_exported(project, tmp_path):
+    source = '=Tender, "lot 2"; -5%'
+    study = typed(project, inputs__course_cost__value="90", inputs__course_cost__source=source).study
+    write_unchanged(tmp_path / "study", study)
+    again = hv.load_study(tmp_path / "study")
+    assert study.rows["course_cost"].source == source and again.rows == study.rows
+    pd.testing.assert_frame_equal(again.observations, study.observations)
 
 
 def test_an_empty_form_says_what_is_needed(project):
