@@ -172,7 +172,7 @@ class QuickLook:
             for each in found.curves
         ]
         return Answer(
-            "\n".join([*said.answer, *said.cautions]), render_piece("plans", said, sketches, sketch)
+            "\n".join([*said.answer, *said.limitations]), render_piece("plans", said, sketches, sketch)
         )
 
     def find(

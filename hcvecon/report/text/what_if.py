@@ -37,7 +37,7 @@ class WhatIfWords:
     status: str
     headlines: dict[str, str]  # figures, by their labels
     answer: list[str]
-    cautions: list[str]
+    limitations: list[str]
     figure_caption: str
     tables: dict[str, ReportTable]  # by heading
 
@@ -57,14 +57,14 @@ def describe_plans(data: ReportData, found: WhatIf, beyond: list[str], misses: i
     if found.scorecard is not None:
         tables["The criteria"] = _tabulate_criteria(data, found, found.scorecard)
     bought = tabulate_years(data, plan)
-    caption = "Today's services are included. Spending is not disand leaves out care."
+    caption = "Today's services are included. Spending is not discounted, and leaves out care."
     tables["What to buy each year"] = replace(bought, caption=caption)
     tables["Where the money goes"] = _tabulate_budget_lines(data, found)
     return WhatIfWords(
         status=describe_status(data),
         headlines=_list_headlines(data, plan),
         answer=_write_answer(data, found, plan),
-        cautions=_list_limitations(data, found, beyond, misses),
+        limitations=_list_limitations(data, found, beyond, misses),
         figure_caption="Lines are medians, and for spending means. The bands hold 95% of the PSA draws.",
         tables=tables,
     )
