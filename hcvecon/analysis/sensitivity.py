@@ -285,7 +285,7 @@ def _simulate_cases(study: Study, cases: Sequence[Case]) -> pd.DataFrame:
     groups = [(_run_as_draws, block.tolist()) for block in split(np.array(as_draws, int), study.model.block)]
     groups += [(_run_alone, [i]) for i in alone] + ([(_revalue_cases, revalued)] if revalued else [])
     tasks = [partial(run, study, [cases[i] for i in which]) for run, which in groups]
-    returned = map_blocks(call, tasks, "Running cases")
+    returned: list[list[pd.DataFrame]] = map_blocks(call, tasks, "Running cases")
     tables = dict(zip(chain(*(which for _, which in groups)), chain(*returned), strict=True))
     return pd.concat(dict(sorted(tables.items())), names=["case", "strategy"])
 

@@ -23,8 +23,8 @@ from hcvecon.errors import InputError
 from hcvecon.simulation.memory import require_memory
 from hcvecon.simulation.progress import progress
 
-Block = TypeVar("Given")
-Result = TypeVar("Made")
+Block = TypeVar("Block")
+Result = TypeVar("Result")
 
 Work = Callable[[np.ndarray], xr.Dataset]
 
