@@ -20,7 +20,7 @@ from hcvecon.simulation.blocks import gather, map_blocks, split
 from hcvecon.simulation.fit import begin, fit_variables
 from hcvecon.simulation.results import provenance
 from hcvecon.simulation.simulate import Simulation, simulate
-from hcvecon.study.agreement import agreement, fit_warnings
+from hcvecon.study.observed import agreement, fit_warnings
 from hcvecon.study.study import MOST_DRAWS, Study, copy_for_job, draw_numbers
 
 Priors = Mapping[str, Distribution | tuple[str, float, float]]

@@ -10,7 +10,7 @@ import hcvecon as hv
 from hcvecon.app.project import Project, ProjectLabel, draft_project, save_draft
 from hcvecon.files.studies.country import blank_study
 from hcvecon.files.studies.new_study import write_unchanged
-from hcvecon.study.foreign_prices import doubtful_prices
+from hcvecon.study.foreign_prices import list_unlocalised_prices
 from hcvecon.study.observations import COLUMNS
 from hcvecon.study.study import outputs_of
 
@@ -58,7 +58,7 @@ def _create_project(folder: Path, study: hv.Study, prompted: bool, origin: str) 
     where = {each.outcome: each.where for each in prompts}
     outputs = outputs_of(study) if study.model.observations or len(study.observations) else {}
     inputs = [name for name in dict.fromkeys([*study.design.local, *optional]) if name in study.rows]
-    unset = {*doubtful_prices(study.rows), *(optional if prompted else ())}
+    unset = {*list_unlocalised_prices(study.rows), *(optional if prompted else ())}
     given = study.setting.history.get("courses")
     courses = dict(zip(given.years, given.values, strict=True)) if given else {}
     years = {*courses, *range(FIRST_COURSES, int(study.setting.calendar.start))}

@@ -20,7 +20,7 @@ from hcvecon.files.reading.text import read_toml
 from hcvecon.files.studies.load import parse_study
 from hcvecon.files.studies.side_tables import StudyFiles
 from hcvecon.study.observations import COLUMNS
-from hcvecon.study.study import doubtful_observations
+from hcvecon.study.study import list_observation_warnings
 
 SECTIONS = ("settings.", "observations.", "courses.", "inputs.")  # the cells that the study is made of
 SPREAD_EVENLY = (
@@ -96,7 +96,7 @@ def validate_form(
         for problem in error.found or [str(error).replace(f"{project.start}{os.sep}", "")]:
             _place_problem(problem, tables, validation)
         return validation
-    validation.notes = [*doubtful_observations(study), *study.design.warnings]
+    validation.notes = [*list_observation_warnings(study), *study.design.warnings]
     validation.study = None if validation.problems else study
     return validation
 

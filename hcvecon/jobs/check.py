@@ -10,7 +10,7 @@ import numpy as np
 from hcvecon.economics.effects import effect_named
 from hcvecon.economics.prices import Disability, LifeLost
 from hcvecon.errors import InputError, Problems
-from hcvecon.files.studies.bundled import bundled_studies, describe_rescaled_spreads, inherited
+from hcvecon.files.studies.bundled import bundled_studies, describe_rescaled_spreads, list_inherited
 from hcvecon.files.studies.load import load_study, starting_point
 from hcvecon.files.studies.migration import list_due_updates
 from hcvecon.report.console import wrapped
@@ -18,14 +18,14 @@ from hcvecon.report.text.labels import describe_target
 from hcvecon.simulation.planning.plan import check_spec
 from hcvecon.simulation.search import target_search_of
 from hcvecon.simulation.sizing import lacks_threshold
-from hcvecon.study.agreement import figure
 from hcvecon.study.contract.model import Model
 from hcvecon.study.design import with_schedules
-from hcvecon.study.foreign_prices import doubtful_prices
+from hcvecon.study.foreign_prices import list_unlocalised_prices
 from hcvecon.study.in_words import strategy_words
 from hcvecon.study.input_warnings import input_warnings
 from hcvecon.study.observations import NOTES
-from hcvecon.study.study import Study, copy_for_job, doubtful_observations, draws_of
+from hcvecon.study.observed import figure
+from hcvecon.study.study import Study, copy_for_job, draws_of, list_observation_warnings
 from hcvecon.wording import exact, lever_words, money, percent
 
 DRAWS_TRIED = 1000  # as many as a run takes by default
@@ -155,7 +155,7 @@ def _list_names(label: str, names: Iterable[str]) -> list[str]:
 def _find_inherited(study: Study) -> list[str]:
     """A bundled study's inputs are its own."""
     bundled = study.name in bundled_studies() and study.rows == starting_point(study.name).rows
-    return [] if bundled else inherited(study.rows, study.model.name)
+    return [] if bundled else list_inherited(study.rows, study.model.name)
 
 
 def _describe_inputs(study: Study, still_inherited: list[str]) -> list[str]:
@@ -175,10 +175,10 @@ def _describe_inputs(study: Study, still_inherited: list[str]) -> list[str]:
 
 
 def _list_warnings(study: Study, still_inherited: list[str]) -> list[str]:
-    warned_of = doubtful_prices(study.rows)
+    warned_of = list_unlocalised_prices(study.rows)
     return [
         *list_due_updates(study),
-        *doubtful_observations(study),
+        *list_observation_warnings(study),
         *input_warnings(study),
         *study.design.warnings,
         *describe_rescaled_spreads(study.rows),

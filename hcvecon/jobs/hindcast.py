@@ -17,8 +17,8 @@ from hcvecon.report.document import own_style
 from hcvecon.report.hindcast import hindcast_figure, hindcast_html, hindcast_text
 from hcvecon.simulation.fit import comparator_levers
 from hcvecon.simulation.simulate import simulate
-from hcvecon.study.agreement import agreement
 from hcvecon.study.contract.evidence import known_before
+from hcvecon.study.observed import agreement
 from hcvecon.study.study import Study, outputs_of
 
 FILES = ("hindcast.csv", "hindcast.png")

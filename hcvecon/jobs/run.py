@@ -23,7 +23,14 @@ from hcvecon.simulation.blocks import map_blocks, split, stream_blocks
 from hcvecon.simulation.memory import free_memory
 from hcvecon.simulation.progress import busy
 from hcvecon.simulation.sizing import dump_plans, limit_plan_draws, restore_plans
-from hcvecon.study.study import MOST_DRAWS, Study, copy_for_job, doubtful_observations, draw_numbers, draws_of
+from hcvecon.study.study import (
+    MOST_DRAWS,
+    Study,
+    copy_for_job,
+    draw_numbers,
+    draws_of,
+    list_observation_warnings,
+)
 from hcvecon.wording import listed
 
 QUICK_DRAWS = 64
@@ -91,7 +98,7 @@ def _run_steps(
     draws, say = len(numbers), logging.getLogger("hcvecon").info
     for some in split(numbers, _SAMPLED_AT_ONCE):  # a bad draw should not wait for its turn to be found
         draws_of(study, some, seed)
-    for warning in doubtful_observations(study):  # now, while the run can still be stopped
+    for warning in list_observation_warnings(study):  # now, while the run can still be stopped
         logging.getLogger("hcvecon").warning(warning)
     say(f"{study.design.title or study.name}: the point estimate")
     # A search can end elsewhere on another computer, so its plans are taken as they were saved. Not those

@@ -14,7 +14,7 @@ from hcvecon.report.console import table_text, wrapped
 from hcvecon.report.document import own_style
 from hcvecon.report.plots import canvas
 from hcvecon.report.plots.epidemic import draw_past, draw_strategies
-from hcvecon.study.agreement import figure
+from hcvecon.study.observed import figure
 from hcvecon.wording import sentence_case
 
 ACROSS = 2

@@ -10,7 +10,7 @@ import xarray as xr
 
 from hcvecon.errors import InputError
 from hcvecon.fitting.roots import find_fewest, refine_guess
-from hcvecon.study.checks import check_levers, checked_goals
+from hcvecon.study.checks import check_levers, read_goals
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import with_schedules
 from hcvecon.study.study import Study
@@ -43,7 +43,7 @@ def target_search_of(
     held = dict(levers or {})
     if any(isinstance(value, xr.DataArray) for value in held.values()):
         raise InputError("A lever that is held during a search takes a number or a Schedule.")
-    goals = checked_goals(study.model, design, study.setting, target)
+    goals = read_goals(study.model, design, study.setting, target)
     if isinstance(target, str):
         lever = lever or design.targets[target].lever
     if lever is None and design.search.lever not in study.model.levers:

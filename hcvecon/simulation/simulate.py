@@ -20,11 +20,11 @@ from hcvecon.simulation.planning.plan import Plan, PlanRecord
 from hcvecon.simulation.results import provenance, run_strategies
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.sizing import find_study_plans, size_strategies
-from hcvecon.study.agreement import fit_warnings
 from hcvecon.study.checks import LONGEST_HORIZON, check_levers
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import as_written
 from hcvecon.study.input_warnings import input_warnings
+from hcvecon.study.observed import fit_warnings
 from hcvecon.study.study import Study, copy_for_job, draw_numbers
 
 Strategies = Mapping[str, Mapping[str, Any]]

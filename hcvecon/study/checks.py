@@ -114,7 +114,7 @@ def check_target(target: Target, calendar: Calendar, layout: ResultLabels) -> No
         )
 
 
-def checked_goals(model: Model, design: StudyDesign, setting: ModelSetting, target: Any) -> list[Target]:
+def read_goals(model: Model, design: StudyDesign, setting: ModelSetting, target: Any) -> list[Target]:
     goals, layout = goals_in(design, target), model.layout(setting, ())
     for goal in goals:
         check_target(goal, setting.calendar, layout)

@@ -54,7 +54,7 @@ def own_warnings(warnings: list[str], rows: Mapping[str, Parameter], currency: s
     return [each for each in warnings if each not in ours]
 
 
-def doubtful_prices(rows: Mapping[str, Parameter]) -> list[str]:
+def list_unlocalised_prices(rows: Mapping[str, Parameter]) -> list[str]:
     return [
         name
         for name, row in rows.items()

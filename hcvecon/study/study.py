@@ -407,7 +407,7 @@ def _all_ages(study: Study) -> ModelSetting:
     return dataclasses.replace(study.setting, age_groups=())
 
 
-def doubtful_observations(study: Study) -> list[str]:
+def list_observation_warnings(study: Study) -> list[str]:
     ask = study.model.doubts
     return ask(study.setting, study.observations, point_estimate(study.rows)) if ask else []
 

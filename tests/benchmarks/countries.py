@@ -12,7 +12,7 @@ import pandas as pd
 from measure import against
 
 import hcvecon as hv
-from hcvecon.study.agreement import agreement
+from hcvecon.study.observed import agreement
 
 SHARED = Path(__file__).parents[3] / "shared" / "countries"
 COUNTS = ["viraemic", "new_infections", "deaths", "diagnosed", "treated_cumulative"]

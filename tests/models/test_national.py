@@ -12,7 +12,7 @@ import xarray as xr
 import hcvecon as hv
 from hcvecon.files.studies.country import un_demography
 from hcvecon.study.contract import compartmental
-from hcvecon.study.study import doubtful_observations, draws_of
+from hcvecon.study.study import draws_of, list_observation_warnings
 
 NOW = {"as now": {}}
 
@@ -251,11 +251,11 @@ def test_a_new_workbook_is_the_same_study(command, tmp_path):
 )
 def test_a_likely_slip_is_named_before_any_run(row, doubt):
     table = pd.DataFrame([{"outcome": "infected", "year": 2023, "value": 125_000}, {"year": 2022, **row}])
-    found = doubtful_observations(hv.country_study("MAR", table, hv.Schedule({2015: 1000}, "step")))
+    found = list_observation_warnings(hv.country_study("MAR", table, hv.Schedule({2015: 1000}, "step")))
     assert [doubt in each for each in found] == [True] * bool(doubt)
 
 
 def test_a_total_of_courses_given_as_one_years_is_named():
     table = figures(("infected", 2023, 125_000), ("treatments", 2015, 8000)).assign(end_year=[np.nan, 2023])
-    (doubt,) = doubtful_observations(hv.country_study("MAR", table, hv.Schedule({2022: 8000}, "step")))
+    (doubt,) = list_observation_warnings(hv.country_study("MAR", table, hv.Schedule({2022: 8000}, "step")))
     assert "If it is a total, spread it" in doubt

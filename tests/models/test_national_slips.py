@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import hcvecon as hv
-from hcvecon.study.study import doubtful_observations
+from hcvecon.study.study import list_observation_warnings
 
 INFECTED = {"outcome": "infected", "year": 2023, "value": 125_000}
 
@@ -53,7 +53,7 @@ def test_a_costed_run_needs_to_know_how_many_are_infected(row, tmp_path, caplog)
     with pytest.raises(hv.InputError, match=r"Nothing says how many people are infected.*confirmed"):
         hv.run_study(study, tmp_path, draws=2, quick=True)
     assert len(morocco(row, INFECTED).observations) == 2
-    assert "rests on the model's priors" in doubtful_observations(morocco(row | {"confirmed": "yes"}))[0]
+    assert "rests on the model's priors" in list_observation_warnings(morocco(row | {"confirmed": "yes"}))[0]
 
 
 @pytest.mark.slow

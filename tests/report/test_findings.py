@@ -48,9 +48,9 @@ from hcvecon.report.findings.targets import (
     summarise_need,
     summarise_plan,
 )
-from hcvecon.study.agreement import agreement
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.design import Curve, NamedTarget, Strategy
+from hcvecon.study.observed import agreement
 
 NO_INFLUENCES = Sensitivity([], None, [])
 COST, HEALTH = spent(0.6) - spent(CARE_NOW), UTILITY * (years_ill(0.6) - years_ill(CARE_NOW))

@@ -114,7 +114,7 @@ def in_currency(row: Parameter, model: str, currency: str) -> Parameter:
     return row
 
 
-def inherited(rows: Mapping[str, Parameter], model: str) -> list[str]:
+def list_inherited(rows: Mapping[str, Parameter], model: str) -> list[str]:
     """The inputs that still have a bundled study's value and source."""
     theirs = {(row.value, _cite(row)) for row in _rows_of(model) if row.value is not None}
     return [name for name, row in rows.items() if (row.value, _cite(row)) in theirs]

@@ -24,7 +24,7 @@ from hcvecon.report.findings.sensitivity import (
 )
 from hcvecon.report.findings.targets import TargetNeed, select_point_need
 from hcvecon.report.run_summary import RunSummary
-from hcvecon.study.agreement import agreement
+from hcvecon.study.observed import agreement
 
 FIRST_YEARS, YEARS_DRAWN = 5, 20  # of a budget
 

@@ -19,7 +19,7 @@ from hcvecon.report.findings.strategies import (
     find_deciding_steps,
     find_estimated_levels,
 )
-from hcvecon.study.foreign_prices import doubtful_prices
+from hcvecon.study.foreign_prices import list_unlocalised_prices
 
 SURE, SOON = 0.95, 5  # the chance, and the years, within which a saving needs no warning
 GAINS_LAST = 20  # years; to judge what the horizon leaves out, the last year's gain is taken to go on so long
@@ -73,7 +73,7 @@ def find_limitations(data: ReportData, sensitivity: Sensitivity) -> Limitations:
     drifts = _find_drifts(data, {each.name: each.swing for each in sensitivity.influences})
     return Limitations(
         quick=data.supplement.quick,
-        placeholders=doubtful_prices(data.rows),
+        placeholders=list_unlocalised_prices(data.rows),
         assumed=_count_assumed_prices(data),
         missed=find_missed_observations(data),
         estimated={k: tuple(np.quantile(x, [0.025, 0.975])) for k, x in find_estimated_levels(data).items()},

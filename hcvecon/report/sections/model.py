@@ -17,8 +17,8 @@ from hcvecon.report.plots.diagram import choose_diagrams, diagram
 from hcvecon.report.plots.figures import draw_exhibit
 from hcvecon.report.sections.columns import name_columns
 from hcvecon.report.text.labels import label_input
-from hcvecon.study.agreement import figure, fit_warnings
-from hcvecon.study.foreign_prices import doubtful_prices
+from hcvecon.study.foreign_prices import list_unlocalised_prices
+from hcvecon.study.observed import figure, fit_warnings
 from hcvecon.study.study import parameter_frame
 from hcvecon.wording import exact, label_name, listed, number, percent, sentence_case
 
@@ -196,7 +196,7 @@ def show_methods(data: ReportData) -> list[Part]:
     software = ", ".join(f"{name} {version}" for name, version in data.record.versions.items())
     source = [f"Source of the model: {design.source}."] if design.source else []
     limits: list[Part] = ["Limitations of this analysis:", list(design.limits)] if design.limits else []
-    if doubtful := [label_input(data, name) for name in doubtful_prices(data.rows)]:
+    if doubtful := [label_input(data, name) for name in list_unlocalised_prices(data.rows)]:
         limits.append(f"These are placeholders, or are in another currency: {'; '.join(doubtful)}.")
     seed = "" if data.record.seed is None else f" The seed was {data.record.seed}."
     return [*source, *design.methods, settings, decision, *limits, f"Software: {software}.{seed}"]

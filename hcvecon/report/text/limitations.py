@@ -17,8 +17,8 @@ from hcvecon.report.text.labels import (
     label_input,
     label_lever,
 )
-from hcvecon.study.agreement import figure
 from hcvecon.study.foreign_prices import own_warnings
+from hcvecon.study.observed import figure
 from hcvecon.wording import chance_words, choose_plural, listed, percent, sentence_case
 
 SHOWN = 3  # of the inputs that could change the answer

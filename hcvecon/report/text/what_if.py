@@ -26,7 +26,7 @@ from hcvecon.report.text.labels import (
 from hcvecon.report.text.limitations import describe_placeholders
 from hcvecon.report.text.tables import format_averted, tabulate_increments
 from hcvecon.simulation.planning.plan import PlanRecord
-from hcvecon.study.foreign_prices import doubtful_prices, own_warnings
+from hcvecon.study.foreign_prices import list_unlocalised_prices, own_warnings
 from hcvecon.wording import chance_words, choose_plural, listed, percent, sentence_case
 
 NO_OBSERVATIONS = "This study has no observations to fit the model to."
@@ -159,7 +159,7 @@ def _list_limitations(data: ReportData, found: WhatIf, beyond: list[str], misses
             f"The level of {listed(levers)} is outside the study's limits for plans. The model takes it to "
             "be possible at the usual price, and counts no harm from a cut beyond hepatitis C."
         )
-    if doubtful := doubtful_prices(data.rows):
+    if doubtful := list_unlocalised_prices(data.rows):
         said.append(describe_placeholders(doubtful))
     if misses:
         said.append(describe_fit(misses))

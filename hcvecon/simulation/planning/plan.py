@@ -30,7 +30,7 @@ from hcvecon.simulation.planning.evaluator import (
     list_years,
 )
 from hcvecon.simulation.results import programme_costs
-from hcvecon.study.checks import check_chance, checked_goals
+from hcvecon.study.checks import check_chance, read_goals
 from hcvecon.study.contract.display import panel
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import Curve, PlanSpec, as_written, with_schedules
@@ -234,7 +234,7 @@ def check_spec(study: Study, spec: PlanSpec) -> tuple[Stages, list[Target]]:
     if spec.levels is None and sum(x is not None for x in (spec.reach, spec.budget, spec.wtp)) != 1:
         raise InputError("A plan needs either a target to reach or a budget or a wtp, and not both or all.")
     if spec.reach is not None:
-        goals = checked_goals(study.model, study.design, study.setting, spec.reach)
+        goals = read_goals(study.model, study.design, study.setting, spec.reach)
         goals = [replace(goal, year=stages.year) if goal.year is None else goal for goal in goals]
         stages = replace(stages, year=max(goal.year or 0 for goal in goals))
         check_chance(spec.chance)
