@@ -21,6 +21,8 @@ from hcvecon.errors import InputError
 Need = Literal["valuation", "discount rates", "outcomes", "targets", "study", "calendar"]
 
 _ORDER = ("target", "strategy", "draw", "time", "past_year", "stratum", "stage")
+_ITEMS = ("item", "levered_item", "priced_item")
+_LAST = ("event", "lever", "outcome", "parameter", "observation", "category", "stamped", *_ITEMS)
 _SAME_YEAR = 1e-6
 _ROUNDED_YEAR = 0.006  # a stamp may have been rounded, or kept in single precision
 _NONE = xr.DataArray()
@@ -167,7 +169,7 @@ def _restore_layout(result: xr.Dataset, record: ResultRecord) -> xr.Dataset:
                 {name: result.variables[name].set_dims((dim, *result[name].dims)) for name in having}
             )
             result = result.assign_coords({name: (dim, [label]) for name, label in labels.items()})
-    return result.transpose(*_ORDER, ..., missing_dims="ignore")
+    return result.transpose(..., *_ORDER, *_LAST, missing_dims="ignore")
 
 
 def _one_copy(variable: xr.Variable, dim: str) -> xr.Variable:
