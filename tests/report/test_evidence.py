@@ -20,7 +20,7 @@ CARE = {"as now": CARE_NOW, "more": 0.6, "less": 0.1}
 COST, HEALTH = extra(0.6)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def report():
     return read_report(clinic.whole_run())
 

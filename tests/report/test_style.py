@@ -25,13 +25,13 @@ def draw_brief():
 
 
 def test_the_users_style_reaches_no_figure_of_the_report_and_is_kept():
-    status_quo, usual_svg = draw_brief()
+    usual, usual_svg = draw_brief()
     with matplotlib.style.context(OWN):
         word, svg = draw_brief()
         assert matplotlib.rcParams["text.usetex"]
     picture = word.read("word/media/image1.png")
     assert matplotlib.image.imread(io.BytesIO(picture))[1, 1].tolist() == [1, 1, 1, 1]
-    assert (picture == status_quo.read("word/media/image1.png"), svg == usual_svg) == (True, True)
+    assert (picture == usual.read("word/media/image1.png"), svg == usual_svg) == (True, True)
 
 
 def test_a_plot_in_a_notebook_has_the_users_style():

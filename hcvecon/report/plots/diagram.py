@@ -49,8 +49,10 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
     """
     if isinstance(source, Study):
         study = copy_for_job(source)
-        arrows = study.model.arrows(study.setting)
-    elif not has_record(source) or not (arrows := read_record(source).diagram):
+        arrows, shown = study.model.arrows(study.setting), study.model.labels
+    elif has_record(source) and (record := read_record(source)).diagram:
+        arrows, shown = record.diagram, record.labels
+    else:
         raise InputError("A diagram needs a study, or a result that this version of hcvecon simulated.")
     axis = next(iter(arrows)) if axis is None else axis
     if axis not in arrows:
@@ -61,7 +63,15 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
     ax.set(xlim=(xs.min() - 0.6, xs.max() + 0.6), ylim=(ys.max() + 0.8, ys.min() - 0.8), xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     boxes = {
-        x: ax.text(*places[x], escape_text(x, 13), ha="center", va="center", size=8.5, bbox=_BOX, zorder=3)
+        x: ax.text(
+            *places[x],
+            escape_text(shown.get(x, x), 13),
+            ha="center",
+            va="center",
+            size=8.5,
+            bbox=_BOX,
+            zorder=3,
+        )
         for x in labels
     }
     names = list(dict.fromkeys(name for _, _, name in drawn))
@@ -85,7 +95,9 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
         arrow.boxes = [boxes[x] for x in (first, second) if x]
         ax.add_artist(arrow)  # add_patch would work out its path, only to move limits that are set already
     ax.set_xlabel(escape_text(f"From every box: {listed(general)}." if general else " ", 80), size=9)
-    add_legend(ax, [(Line2D([], [], **style), name) for name, style in styles.items() if name])
+    add_legend(
+        ax, [(Line2D([], [], **style), shown.get(name, name)) for name, style in styles.items() if name]
+    )
     return ax
 
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from hcvecon.analysis.targets import amounts_of, chance_of_reaching
 from hcvecon.economics.integrity import check_result
 from hcvecon.economics.outcomes import strategy_named
-from hcvecon.economics.record import ResultRecord, has_record, read_record
+from hcvecon.economics.record import NO_RECORD, ResultRecord, has_record, read_record
 from hcvecon.errors import InputError, unknown
 from hcvecon.report.findings.targets import rank_observed_series
 from hcvecon.report.plots import canvas
@@ -74,10 +74,10 @@ def trajectories(
     >>> hv.plot.trajectories(result, "prevalence").get_xlabel()
     'Year'
     """
-    status_quo: list[Target] = []
+    own_targets: list[Target] = []
     if has_record(result):  # any Dataset with the outcome can be drawn
         result, record = check_result(result, "outcomes")
-        status_quo = _list_targets(record) if "baseline" in result else []
+        own_targets = _list_targets(record) if "baseline" in result else []
     result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
     targets = [targets] if isinstance(targets, Target) else targets
     known = [name for name, each in result.items() if set(each.dims) == {"strategy", "draw", "time"}]
@@ -85,7 +85,7 @@ def trajectories(
         raise unknown("outcome", outcome, known)
     ax = prepare_axes(ax)
     entries = draw_strategies(result[outcome], bands, ax)
-    for target in status_quo if targets is None else targets:
+    for target in own_targets if targets is None else targets:
         if target.outcome == outcome:
             level = target.limit(float(result["baseline"].sel(outcome=outcome).median(skipna=False)))
             words = number(level) if target.fall is None else f"{percent(target.fall)} fall"
@@ -170,6 +170,7 @@ def burden(
     'Strategy: treat'
     """
     chosen = {name: {"stage": stages} for name, stages in (groups or {}).items()}
+    record = NO_RECORD
     if has_record(result):
         result, record = check_result(result)
         chosen = chosen or {name: dict(where) for name, where in record.burden.items()}
@@ -186,7 +187,7 @@ def burden(
     label_axis(ax.yaxis, "People")
     ax.margins(x=0)
     ax.set_title(escape_text(f"Strategy: {strategy}", 60), fontsize="medium")
-    add_legend(ax, zip(drawn, chosen, strict=True))
+    add_legend(ax, zip(drawn, map(record.label, chosen), strict=True))
     return ax
 
 
