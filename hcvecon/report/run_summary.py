@@ -80,6 +80,9 @@ def prepare_result(result: xr.Dataset) -> tuple[xr.Dataset, Part]:
     result, record = check_result(result, "study")
     if "strategy" not in result.coords:
         raise InputError("A report needs the strategy's name. Select it without drop=True.")
+    for name in ("population", "events", "levers", "baseline"):
+        if name not in result or (name == "baseline" and "outcome" not in result.dims):
+            raise InputError(f"A report needs all of the result's {name}. Or report on hv.evaluate(result).")
     result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
     # A join along strategy gives each one a copy of what they all share.
     copied = [name for name in _SHARED if name in result and "strategy" in result[name].dims]
@@ -99,8 +102,11 @@ def prepare_result(result: xr.Dataset) -> tuple[xr.Dataset, Part]:
         "strategies": {name: levers for name, levers in record.strategies.items() if name in known},
         "plans": {name: plan for name, plan in record.plans.items() if name in known and part.keeps_totals},
     }
-    if record.findings and (not part.keeps_totals or len(known) < result.sizes["strategy"]):
-        kept |= {"searches": {}, "findings": "{}"}
+    if not part.keeps_totals or len(known) < result.sizes["strategy"]:
+        kept |= {"searches": {}, "findings": record.findings and "{}"}
+    else:  # any may have been selected away
+        searched = result["target"].values.tolist() if "target" in result.dims else []
+        kept["searches"] = {name: each for name, each in record.searches.items() if name in searched}
     if not part.has_everyone:  # a fit is to the whole population
         kept["observed"] = ""
         result = result.drop_vars(["fitted_values", "fit_settled"], errors="ignore")

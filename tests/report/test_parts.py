@@ -1,11 +1,14 @@
 """A report on a selection says which part it is on, and passes off nothing of the whole as the part's."""
 
+import docx
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import hcvecon as hv
+from hcvecon import declare as d
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +66,36 @@ def test_runs_with_other_inputs_are_not_reported_as_one_study(australia, tmp_pat
     with pytest.raises(hv.InputError, match="other inputs"):
         hv.write_report(joined, tmp_path)
     report_on(hv.evaluate(joined)[["cost", "qaly"]], tmp_path)
+
+
+def test_a_result_with_one_search_selected_is_still_reported(psa_nc, tmp_path):
+    assert "needed" not in report_on(psa_nc.isel(target=0), tmp_path)[1]
+    with pytest.raises(hv.InputError, match="population"):
+        hv.write_report(psa_nc.drop_vars("population"), tmp_path, overwrite=True)
+
+
+def test_parts_of_an_analysis_are_plotted(psa_nc):
+    impact, name = hv.budget_impact(psa_nc), psa_nc["strategy"].values[-1]
+    right = impact.sel(strategy=name).sum("category").mean("draw")
+    for part in (impact.sel(strategy=name), impact.mean("draw"), impact.sum("category")):
+        np.testing.assert_allclose(hv.plot.budget(part).lines[0].get_ydata(), right)
+    icers = hv.icer_by_horizon(psa_nc).sel(strategy=name)
+    np.testing.assert_allclose(hv.plot.horizons(icers).lines[0].get_ydata(), icers["icer"])
+    plt.close("all")
+
+
+def test_a_cohorts_contradictory_input_is_among_the_briefs_limitations(tmp_path):
+    model = d.MarkovModel(
+        name="m",
+        states=["alive", "dead"],
+        start={"alive": 1},
+        transitions=lambda v, cycle: {("alive", "dead"): 0.5},
+        valuation=lambda setting: [d.Utility("u")],
+    )
+    rows = [d.Parameter("u", 0.8, "utility", source="made up")]
+    result = hv.simulate(d.make_study(model, rows, calendar={"start_year": 0, "horizon": 5}), {"all": {}})
+    hv.write_report(result, tmp_path)
+    assert any("'dead'" in each.text for each in docx.Document(tmp_path / "brief.docx").paragraphs)
 
 
 @pytest.mark.slow

@@ -300,6 +300,12 @@ def budget(impact: xr.DataArray, strategy: str | None = None, ax: Axes | None = 
     >>> hv.plot.budget(hv.budget_impact(result)).get_xlabel()
     'Year'
     """
+    if not isinstance(impact, xr.DataArray) or not {"strategy", "year"} <= set(impact.coords):
+        raise InputError("This needs what budget_impact gives, with its strategy and year.")
+    impact = impact if "category" in impact.coords else impact.assign_coords(category="all costs")
+    impact = impact.expand_dims([x for x in ("strategy", "draw", "year", "category") if x not in impact.dims])
+    if impact.ndim > 4:
+        raise InputError("This budget has a further dimension. Choose one of its labels with sel.")
     strategy = strategy_named(strategy, impact["strategy"].values.tolist(), default=-1)
     spent = impact.sel(strategy=strategy).transpose("category", "draw", "year")
     means = spent.mean("draw", skipna=False, keep_attrs=True)
@@ -396,6 +402,11 @@ def horizons(icers: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> hv.plot.horizons(hv.icer_by_horizon(result)).get_yscale()
     'log'
     """
+    if not isinstance(icers, xr.Dataset) or not {"icer", "incremental_cost", "strategy"} <= set(
+        icers.variables
+    ):
+        raise InputError("This needs what icer_by_horizon gives, with its variables and its strategy.")
+    icers = icers if "strategy" in icers.dims else icers.expand_dims("strategy")
     ax, currency, entries = prepare_axes(ax), icers.attrs.get("currency", ""), []
     for i, name in enumerate(icers["strategy"].values):
         one = icers.sel(strategy=name)

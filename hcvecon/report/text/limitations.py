@@ -89,7 +89,8 @@ def list_limitations(found: Findings) -> Points:
         *_warn_of_saving(found),
         *_warn_of_horizon(found),
         *_warn_of_drift(found),
-        *([] if data.has_study else data.notes),  # how another model's table was read
+        # How another model's table was read, or where a cohort's inputs go against its rules.
+        *(data.notes if data.record.valuation.cycle or not data.has_study else []),
     ]
     return Points("Limitations", items)
 
