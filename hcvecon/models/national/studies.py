@@ -80,6 +80,8 @@ def _update_to_format_3(study: StudyParts, template: StudyParts) -> None:
         study.rows["clearance"] = template.rows["clearance"]
     own |= {name: new[name] for name in ("options", "metropolis_steps", "tiers")}
     own["targets"] = new["targets"] | own.get("targets", {})
+    if (absolute := own["targets"]["absolute"]).get("description", "").endswith("per 100 injectors)"):
+        absolute["description"] = absolute["description"].replace("injectors", "people who inject drugs")
     # A lever that the study left out of its plans stays out.
     levers = own.get("plan", {}).get("levers") or new["plan"]["levers"]
     gained = ("screening_older", "screening_younger", "prison_tests")
