@@ -81,6 +81,8 @@ def test_parts_of_an_analysis_are_plotted(psa_nc):
         np.testing.assert_allclose(hv.plot.budget(part).lines[0].get_ydata(), right)
     icers = hv.icer_by_horizon(psa_nc).sel(strategy=name)
     np.testing.assert_allclose(hv.plot.horizons(icers).lines[0].get_ydata(), icers["icer"])
+    lazy, eager = (hv.plot.trajectories(x, "incidence").lines for x in (psa_nc.chunk(draw=2), psa_nc))
+    assert [list(x.get_ydata()) for x in lazy] == [list(x.get_ydata()) for x in eager]
     plt.close("all")
 
 

@@ -87,13 +87,19 @@ def trajectories(
     entries = draw_strategies(result[outcome], bands, ax)
     for target in own_targets if targets is None else targets:
         if target.outcome == outcome:
-            level = target.limit(float(result["baseline"].sel(outcome=outcome).median(skipna=False)))
+            level = target.limit(float(np.median(_select_baseline(result, outcome))))
             words = number(level) if target.fall is None else f"{percent(target.fall)} fall"
             entries.append((ax.axhline(level, **GUIDE), f"target: {words}"))
     canvas.label_time_axis(ax, result["time"].values)
     canvas.label_outcome_axis(ax, result[outcome])
     add_legend(ax, entries)
     return ax
+
+
+def _select_baseline(result: xr.Dataset, outcome: str) -> np.ndarray:
+    if "baseline" not in result or outcome not in result.indexes.get("outcome", ()):
+        raise InputError(f"A target's line needs the baseline of {outcome}. Keep it, or pass targets=[].")
+    return result["baseline"].sel(outcome=outcome).values
 
 
 def draw_strategies(values: xr.DataArray, bands: Sequence[str] | None, ax: Axes) -> list[tuple[Any, object]]:
@@ -174,6 +180,8 @@ def burden(
     if has_record(result):
         result, record = check_result(result)
         chosen = chosen or {name: dict(where) for name, where in record.burden.items()}
+    if "population" not in result:
+        raise InputError("This needs a result of simulate or load, with its population.")
     result = result.expand_dims([dim for dim in ("strategy", "draw", "stratum") if dim not in result.dims])
     strategy = strategy_named(strategy, result["strategy"].values.tolist())
     people = result["population"].sel(strategy=strategy)
