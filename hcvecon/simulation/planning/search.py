@@ -319,6 +319,9 @@ def _minimise_cost(
     if not space.names or (not usual.any() and excess(usual) <= 0):
         return Decision(space, usual)
     found = rough.optimise(score, subsample, usual + 0.4 * (most - usual))
+    if rough is not exact:  # the first draws are easier or harder than the rest, so aim again by that much
+        bias = score(exact.evaluate(found.x)) - score(rough.evaluate(found.x))
+        found = rough.optimise(lambda each: score(each) + bias, subsample, found.x)
     x = rough.drop_trifles(found)
     tolerance = 1e-4 if space.in_stages else 1e-7  # a lever that is sized alone is right to a whole step
     if excess(x) <= 0:
@@ -326,7 +329,9 @@ def _minimise_cost(
         x = smaller if exact.keeps_rules(smaller) else x
     # A lever that is not in use is brought in only if those that are cannot do it.
     room = np.where(x > usual, most - x, 0)
-    x = _restore(excess, x, x + 0.2 * room, x + room, most, tolerance=tolerance)
+    x = _restore(
+        excess, x, x + np.minimum(room, 0.3 * np.abs(x - usual)), x + room, most, tolerance=tolerance
+    )
     whole = space.round_levels(x, np.ceil)
     x = whole if excess(whole) <= 0 and exact.keeps_rules(whole) else x
     return Decision(space, x, _judge_search(found, exact.keeps_rules(x)))
