@@ -104,7 +104,7 @@ class SearchedLever(NamedTuple):
 class Extent(BaseModel):
     """The result as it was made, from which a selection or a join can be told."""
 
-    strategies: list[str]
+    strategies: dict[str, int]  # each one's stamp
     last_time: float
     events: int
     stratum: dict[str, list[str]]  # each stratum's label, and its label on each axis

@@ -6,6 +6,7 @@ attributes cannot show what has happened. A variable can, since it goes through 
 
 import json
 import zlib
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,10 +27,13 @@ _UNLIKE = {
 }
 
 
-def stamp_result(result: xr.Dataset, totals: bool = False) -> xr.Dataset:
-    """Stamp a result as it now is. With `totals`, those that it stores are its own valuation."""
+def stamp_result(result: xr.Dataset, totals: bool = False, point: xr.Dataset | None = None) -> xr.Dataset:
+    """Stamp a result as it now is. With `totals`, those that it stores are its own valuation.
+
+    Its `point` estimate, if given, stands for it where reading a lazy result would run the model.
+    """
     record, times = read_record(result), result["time"].values
-    strategies = result["strategy"].values.astype(str).tolist()
+    strategies = _strategy_digests(result if point is None else point, record)
     labels = {dim: labels_along(result, dim) for dim in ("stratum", "stage")}
     # These two repeat some of the amounts, so that one amount cannot be changed without the rest.
     repeats = (
@@ -44,8 +48,8 @@ def stamp_result(result: xr.Dataset, totals: bool = False) -> xr.Dataset:
         **labels,
     )
     draws = result["draw"].values.astype(float)
-    own = np.array([_strategy_digest(record, name) for name in strategies])
-    parts = {
+    own = np.array(list(strategies.values()))
+    parts: dict[str, Any] = {
         "one": 1,
         "draw": draws,
         "mixture": mix_stamps(draws, own[:, None]),
@@ -75,10 +79,12 @@ def mix_stamps(draw: np.ndarray, strategy: np.ndarray) -> np.ndarray:
 def strategies_as_recorded(result: xr.Dataset, record: ResultRecord) -> list[str]:
     """The strategies that the record describes: not those that were renamed, or joined from another run."""
     names = result["strategy"].values.tolist()
-    if "stamp" not in result:
+    if "stamp" not in result or record.extent is None:
         return names
     stamps = result["stamp"].sel(stamped="strategy")
-    return [name for name in names if (stamps.sel(strategy=name) == _strategy_digest(record, name)).all()]
+    return [
+        name for name in names if (stamps.sel(strategy=name) == record.extent.strategies.get(name, -1)).all()
+    ]
 
 
 def has_own_totals(result: xr.Dataset) -> bool:
@@ -168,8 +174,15 @@ def _record_digests(record: ResultRecord) -> dict[str, int]:
     }
 
 
-def _strategy_digest(record: ResultRecord, name: str) -> int:
-    return _digest(name, record.strategies.get(name))
+def _strategy_digests(result: xr.Dataset, record: ResultRecord) -> dict[str, int]:
+    """Strategies that set the levers alike share the first one's, so that their results stay identical."""
+    names, first = result["strategy"].values.astype(str).tolist(), dict[object, str]()
+    digests = {}
+    for name in names:
+        fixed = name in record.strategies and "levers" in result
+        twin = first.setdefault(result["levers"].sel(strategy=name).values.tobytes() if fixed else name, name)
+        digests[name] = _digest(twin, record.strategies.get(twin))
+    return digests
 
 
 def _sum_of_totals(result: xr.Dataset) -> xr.Variable:

@@ -95,7 +95,7 @@ def simulate(
     notes += warn_of_inputs(study, None if own else chosen)
     simulation = Simulation(study, chosen, times, by, seed)
     block = simulation.block_size(1 if numbers is None else len(numbers), lazy)
-    result = simulation.run(point.start, past=point.past)
+    result = at_point = simulation.run(point.start, past=point.past)
     if numbers is not None and lazy:
         result = gather_lazily(simulation, result, numbers, block)
     elif numbers is not None:
@@ -103,7 +103,9 @@ def simulate(
     elif lazy:
         result = result.chunk()
     attrs = simulation.attributes(None if numbers is None else seed, notes, plans)
-    result = stamp_result(result.assign_attrs(attrs | record_attrs(own_strategies=int(own), draws=draws)))
+    result = stamp_result(
+        result.assign_attrs(attrs | record_attrs(own_strategies=int(own), draws=draws)), point=at_point
+    )
     for warning in () if lazy else fit_warnings(result, study.rows):
         logging.getLogger("hcvecon").warning(warning)
     return result

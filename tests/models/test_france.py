@@ -135,8 +135,7 @@ def test_former_injectors_do_not_transmit(small):
 def test_a_strategy_that_changes_nothing_is_exactly_the_baseline(small):
     same = {"years_to_linkage": 2.6, "treat_from_f0": 0, "loss_rate": hv.Schedule({3.3: 0.14}, "step")}
     run = hv.simulate(small, {"current": {}, "same": same}, draws=3)
-    for whole in (run, hv.evaluate(run)):
-        each = whole.drop_vars("stamp", errors="ignore")  # which names the strategy
+    for each in (run, hv.evaluate(run)):
         xr.testing.assert_identical(
             each.sel(strategy="current", drop=True), each.sel(strategy="same", drop=True)
         )
