@@ -1,5 +1,6 @@
 """Each figure of a brief, in its place and with its sign, against closed forms."""
 
+import re
 from dataclasses import replace
 
 import clinic
@@ -135,6 +136,10 @@ def test_each_quadrant_has_its_signs_and_its_verdict(effect, cost, health, cell)
     assert row_figures(report.tables[1]) == {"A": [], "B": [cost, health, *cell]}
     said = figures(report.answer[0].rpartition("Against")[2])
     assert said[:4] == ["a", "b", cost, health][: 4 if cost else 2]
+    verbs = {"qaly": ["loses", "gains"], "daly": ["adds", "averts"]}[effect]
+    assert re.findall(r"\b(?:loses|gains|adds|averts)", report.answer[0]) == [verbs[health > 0]] * bool(
+        health
+    )
     assert (effect.upper() in report.answer[0], "net of savings" in report.answer[0]) == (True, False)
 
 

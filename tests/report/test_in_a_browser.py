@@ -4,9 +4,10 @@ import re
 
 import pytest
 from clinic import table_of
-from made_up import figures
 
 import hcvecon as hv
+
+FIGURE = re.compile(r"£?\d[\d,.]*(?<![.,])%?")
 
 pytestmark = pytest.mark.slow
 HOSTILE = '</script><img src=x onerror="document.title=1">'
@@ -54,7 +55,7 @@ def test_the_panel_has_the_frontier_and_gives_a_tie_to_each(browser, tmp_path):
     )
     page = browser.new_page()
     page.goto(hv.write_report(table, tmp_path, threshold=20_000, comparator="A").path.as_uri())
-    assert figures(page.inner_text("#panel-best")) == ["£20,000", "100%", "£18,000"]
+    assert FIGURE.findall(page.inner_text("#panel-best")) == ["£20,000", "100%", "£18,000"]
     page.locator("#threshold-box").fill("15000")
     assert [row.locator("td").all_text_contents() for row in page.locator("#panel-rows tr").all()] == [
         ["A", "the cheapest", "", "0%"],

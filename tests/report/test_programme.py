@@ -110,6 +110,11 @@ def read_with(result, strategy="target", **search):
     return read_report(result.assign_attrs(plans=json.dumps(plans))).answer
 
 
+def test_the_chance_in_the_plans_year_comes_before_that_at_the_end_of_maintenance(result):
+    first, last = (hv.scorecard(result, year)["chance"]["target", "incidence"] for year in (2022, 2025))
+    assert (figures(read_with(result, year=2022)[1])[-4:], first < last) == ([first, 2022, last, 2025], True)
+
+
 def test_what_a_search_did_not_settle_is_not_said(result):
     _, actions, costs, _ = map(figures, read_report(result).answer)
     _, fewer_actions, fewer_costs, _ = read_with(result, scale_up=1, hold=0, deaths_if_late=1.4)
