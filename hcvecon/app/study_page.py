@@ -228,7 +228,9 @@ def _plan_screen() -> Any:
             role="region",
             aria_label="Controls",
         ),
-        tags.div(problem(PLAN), ui.output_ui("look"), go_to("export", "Next: export")),
+        tags.div(
+            problem(PLAN), ui.output_ui("updating"), ui.output_ui("look"), go_to("export", "Next: export")
+        ),
         class_="planning",
     )
 
@@ -303,6 +305,11 @@ def _serve_plan(session: StudySession) -> None:
             button("Put back what the controls held before", "recall", BEFORE) if BEFORE in names() else None
         )
         return [tags.ul(*rows, class_="kept"), undo]
+
+    @render.ui
+    def updating() -> Any:
+        """The page's style dims the answer for as long as this is there."""
+        return tags.span(class_="updating") if session.updating() else None
 
     @render.ui
     def look() -> Any:

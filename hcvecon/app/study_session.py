@@ -35,6 +35,7 @@ class StudySession(ProjectSession):
         self.fit: SharedValue[str | None] = SharedValue(None)
         self.levers: SharedValue[dict[str, dict[str, Any]]] = SharedValue({})
         self.look: SharedValue[str | None] = SharedValue(None)
+        self.updating = SharedValue(False)  # whether `look` is for controls that have since changed
         self.stopped = SharedValue("")  # why there is no fit, although the figures are sound
         self._figures: Cells | None = None
         self._compared: object = None
@@ -124,6 +125,7 @@ class StudySession(ProjectSession):
                 self.look.set(None)
             elif plans != self._compared:
                 self._compared = plans
+                self.updating.set(True)
                 html = await self.look_worker.call(tasks.compare_plans, self.project, figures, plans)
                 if figures is self._figures:
                     self.look.set(html)
@@ -135,6 +137,8 @@ class StudySession(ProjectSession):
             elif figures is self._figures:
                 self.look.set(None)
                 self.problems.set({PLAN: str(error)})
+        finally:
+            self.updating.set(False)
 
     def _refit(self, _: str) -> None:
         self.stopped.set("")
