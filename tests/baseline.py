@@ -182,8 +182,9 @@ def searched_plans(name):
             "value": study.design.economics.threshold * gain - extra,
         }
         if request.reach:
-            held = result.sel(strategy=[strategy], time=slice(None, found["year"] + request.hold))
-            chance = float((hv.target_years(held, request.reach) <= found["year"]).mean())
+            # The chance is asked of each year through maintenance, and not of all of them at once.
+            cards = (hv.scorecard(result, found["year"] + later) for later in range(request.hold + 1))
+            chance = min(float(card.loc[(strategy, request.reach), "chance"]) for card in cards)
             plan |= {"year": found["year"], "left_out": found["left_out"], "chance": chance}
         if request.budget:
             plan["spending"] = yearly["spending"].loc[: found["until"] - 1].tolist()
