@@ -15,10 +15,9 @@ from hcvecon.analysis.targets import (
 from hcvecon.analysis.yearly_plan import yearly_plan
 from hcvecon.economics.acceptability import ceac, ceaf, effective_population, evpi, expected_loss, net_benefit
 from hcvecon.economics.budget import budget_impact, icer_by_horizon, threshold_price
-from hcvecon.economics.frontier import icer_table
+from hcvecon.economics.icers import icer_table, monte_carlo_error, pairwise_icers
 from hcvecon.economics.influence import ancova, prcc
 from hcvecon.economics.information import evppi, evsi
-from hcvecon.economics.pairwise import monte_carlo_error, pairwise_icers
 from hcvecon.economics.returns import events_averted, return_on_investment
 from hcvecon.economics.valuation import evaluate
 from hcvecon.errors import InputError

@@ -109,7 +109,7 @@ def whole(value: object, what: str, least: int, most: int) -> int:
 
 
 @contextmanager
-def located(place: str) -> Iterator[None]:
+def prefix_errors(place: str) -> Iterator[None]:
     """Put `place` in front of any InputError raised inside."""
     try:
         yield

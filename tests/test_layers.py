@@ -72,7 +72,7 @@ def test_each_folder_imports_only_those_below_it():
         folder = folder_of(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
         modules = list(imports(path))
         ours = {folder_of(name) for name in modules if name.startswith("hcvecon.")}
-        assert ours <= MAY_IMPORT[folder] | {folder, "errors", "strict_json", "wording"}, path
+        assert ours <= MAY_IMPORT[folder] | {folder, "errors", "strict_json", "formatting"}, path
         dask = {name.partition(".")[0] for name in modules} & {"dask", "distributed"}
         assert not dask or folder == "simulation", path
 

@@ -14,10 +14,10 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.economics.effects import effect_named, effect_of
-from hcvecon.economics.outcomes import strategy_named, threshold
-from hcvecon.economics.pairwise import verdict_of
+from hcvecon.economics.icers import verdict_of
+from hcvecon.economics.outcomes import check_threshold, strategy_named
 from hcvecon.economics.valuation import evaluate
-from hcvecon.errors import InputError, located, unknown
+from hcvecon.errors import InputError, prefix_errors, unknown
 from hcvecon.parameters.distributions import resolve_bounds
 from hcvecon.parameters.sampling import Draws
 from hcvecon.parameters.table import Parameter, fix_dirichlet_shares
@@ -102,7 +102,7 @@ def label_cases(
             )
         labelled |= {(name, _format_value(value)): {name: value} for value in values}
     for label, changes in (cases or {}).items():
-        with located(f"Case {label!r}"):
+        with prefix_errors(f"Case {label!r}"):
             study.replace(**changes)  # values may be impossible only together
         name, _, setting = label.partition(": ")
         if name == BASE:
@@ -199,7 +199,7 @@ def _add_attributes(study: Study, wtp: float | None, comparator: str | None, fou
             **{name: f"{text} in year {year:g} ({units})" for name, (units, text) in outputs.items()},
         }
     if (price := economics.threshold if wtp is None else wtp) is not None:
-        found.attrs["threshold"] = threshold(price)
+        found.attrs["threshold"] = check_threshold(price)
     return found
 
 
@@ -211,7 +211,7 @@ def _compare_cases(
         raise InputError("This study has no strategies of its own to compare.")
     comparator = strategy_named(comparator, strategies)
     if wtp is not None:
-        wtp = threshold(wtp)
+        wtp = check_threshold(wtp)
     # A plan is chosen over all the uncertainty, so one input does not choose it again.
     study = fix_strategies(study, {name: plan.levers for name, plan in find_study_plans(study).items()})
     resized = [name for name, each in study.design.strategies.items() if each.reach or each.top_up]

@@ -10,7 +10,7 @@ from hcvecon.economics.integrity import check_result
 from hcvecon.economics.outcomes import strategy_named
 from hcvecon.economics.prices import HEALTH_SYSTEM
 from hcvecon.economics.record import ResultRecord
-from hcvecon.economics.valuation import from_start, yearly
+from hcvecon.economics.valuation import cut_at_start, value_flows
 from hcvecon.errors import InputError
 
 
@@ -47,16 +47,16 @@ def yearly_plan(result: xr.Dataset, strategy: str) -> pd.DataFrame:
         raise InputError("This needs the result with its strategies. Name the one that you want.")
     result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
     own = result.sel(strategy=strategy_named(strategy, result["strategy"].values.tolist()), drop=True)
-    flows = yearly(own, perspective=HEALTH_SYSTEM)
+    flows = value_flows(own, perspective=HEALTH_SYSTEM)
     bought = [event for purchase in record.yearly_purchases.values() for event in purchase.events]
-    events = events_named(from_start(own, record.valuation.start), bought)
+    events = events_named(cut_at_start(own, record.valuation.start), bought)
     events = events.sum("stratum", skipna=False).mean("draw", skipna=False)
     means = flows.mean("draw", skipna=False, keep_attrs=True)
     return plan_table(record, events, means, spending_of(record, flows))
 
 
 def spending_of(record: ResultRecord, flows: xr.Dataset) -> xr.DataArray:
-    """The programme's spending in each year, from what `yearly` gives."""
+    """The programme's spending in each year, from what `value_flows` gives."""
     spent = flows["cost"].sel(category=record.programme).sum("category", skipna=False)
     return by_year(spent, flows.attrs)
 

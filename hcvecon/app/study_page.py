@@ -19,7 +19,7 @@ from hcvecon.app.form import Form, Quantity
 from hcvecon.app.form_parsing import list_observation_rows
 from hcvecon.app.study_session import DRAWS, StudySession
 from hcvecon.app.widgets import box, button, choice, fields, follow_changes, go_to, problem, serve_results
-from hcvecon.wording import number, rounded, sentence_case
+from hcvecon.formatting import number, round_figures, sentence_case
 
 _WHO = (
     "Only the first is essential. Leave blank any that you lack, and change a year or a meaning under “More”."
@@ -245,7 +245,7 @@ def _slider(name: str, lever: dict[str, Any]) -> Tag:
     scale = 100 if lever["in_hundredths"] else 1
     ends = {f"data_{end}": str(scale * lever[end]) for end in ("least", "today", "most")}
     return tags.div(
-        box(key, words, _lever_unit(lever), hint=f"now {number(rounded(scale * lever['today']))}"),
+        box(key, words, _lever_unit(lever), hint=f"now {number(round_figures(scale * lever['today']))}"),
         tags.input(type="range", min="0", max="50", value="0", data_slider=key, aria_label=words, **ends),
         class_="lever",
     )

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from hcvecon.economics.outcomes import ROUNDING, Outcomes, checked, thresholds
+from hcvecon.economics.outcomes import ROUNDING, Outcomes, check_outcomes, check_thresholds
 from hcvecon.errors import InputError, finite, unknown
 
 _CHUNK = 8192  # draws; small enough that a chunk stays in the processor's cache over all thresholds
@@ -38,7 +38,7 @@ def net_benefit(outcomes: xr.Dataset, wtp: ArrayLike, kind: str = "monetary") ->
     >>> hv.net_benefit(outcomes, 1000).round(6).values.tolist()
     [[1000.0, 1000.0], [1100.0, 800.0]]
     """
-    table, prices = checked(outcomes), thresholds(wtp)
+    table, prices = check_outcomes(outcomes), check_thresholds(wtp)
     if kind not in ("monetary", "health"):
         raise unknown("kind of net benefit", kind, ["monetary", "health"])
     if kind == "health" and not prices.all():
@@ -78,7 +78,7 @@ def ceac(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
     >>> hv.ceac(outcomes, [1000]).values.tolist()
     [[0.5, 0.5]]
     """
-    table, prices = checked(outcomes), thresholds(wtp)
+    table, prices = check_outcomes(outcomes), check_thresholds(wtp)
     cost_noise, health_noise = (ROUNDING * np.abs(each).max(axis=0) for each in (table.cost, table.health))
     wins = np.zeros((len(prices), len(table.strategies)))
     for draws, i, benefit in _benefits(table, prices):
@@ -114,8 +114,8 @@ def ceaf(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
     >>> hv.ceaf(outcomes, [1000, 5000])["strategy"].values.tolist()
     ['old', 'new']
     """
-    table = checked(outcomes)
-    best = xr.DataArray(best_on_average(table, thresholds(wtp)), dims="wtp")
+    table = check_outcomes(outcomes)
+    best = xr.DataArray(best_on_average(table, check_thresholds(wtp)), dims="wtp")
     return ceac(table.dataset, wtp).isel(strategy=best)
 
 
@@ -143,7 +143,7 @@ def expected_loss(outcomes: xr.Dataset, wtp: ArrayLike) -> xr.DataArray:
     >>> hv.expected_loss(outcomes, [1000]).round(6).values.tolist()
     [[50.0, 100.0]]
     """
-    table, prices = checked(outcomes), thresholds(wtp)
+    table, prices = check_outcomes(outcomes), check_thresholds(wtp)
     means = _mean_benefits(table, prices)
     loss = _least_loss(table, prices)[:, None] + means.max(axis=1, keepdims=True) - means
     return _by_strategy(table, prices, loss, "expected_loss", table.currency, "expected loss")
@@ -177,7 +177,7 @@ def evpi(outcomes: xr.Dataset, wtp: ArrayLike, population: float = 1) -> xr.Data
     >>> hv.evpi(outcomes, [1000]).round(6).item()
     50.0
     """
-    table, prices = checked(outcomes), thresholds(wtp)
+    table, prices = check_outcomes(outcomes), check_thresholds(wtp)
     about = {"units": table.currency, "long_name": "expected value of perfect information"}
     values = check_population(population) * _least_loss(table, prices)
     return xr.DataArray(values, along_wtp(table, prices), "wtp", "evpi", about)

@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from hcvecon.economics.effects import effect_of
-from hcvecon.economics.outcomes import checked, shared, strategy_named, threshold
-from hcvecon.economics.pairwise import verdict_of
+from hcvecon.economics.icers import verdict_of
+from hcvecon.economics.outcomes import check_outcomes, check_threshold, shared_parameters, strategy_named
 from hcvecon.economics.prices import HEALTH_SYSTEM, TREATMENT, names_in
 from hcvecon.economics.record import read_record
-from hcvecon.economics.valuation import discounted, evaluate, yearly
+from hcvecon.economics.valuation import discount_flows, evaluate, value_flows
 from hcvecon.errors import InputError, unknown
 
 
@@ -44,12 +44,12 @@ def budget_impact(
     ('strategy', 'draw', 'year', 'category')
     """
     return budget_of(
-        yearly(result, parameters, perspective=HEALTH_SYSTEM, further=True, own_rates=False), comparator
+        value_flows(result, parameters, perspective=HEALTH_SYSTEM, further=True, own_rates=False), comparator
     )
 
 
 def budget_of(flows: xr.Dataset, comparator: str | None = None) -> xr.DataArray:
-    spent = by_year(against(flows["cost"], comparator), flows.attrs).transpose(
+    spent = by_year(subtract_comparator(flows["cost"], comparator), flows.attrs).transpose(
         "strategy", ..., "year", "category"
     )
     return spent.rename("budget_impact").assign_attrs(
@@ -58,7 +58,7 @@ def budget_of(flows: xr.Dataset, comparator: str | None = None) -> xr.DataArray:
 
 
 def by_year(amounts: xr.DataArray, settings: Mapping[str, Any]) -> xr.DataArray:
-    """Each interval's amounts in the year of the programme in which they fall. `settings` are `yearly`'s."""
+    """Each interval's amounts in the year of the programme in which they fall."""
     amounts = amounts.isel(time=amounts["interval"].values > 0)
     if not amounts.sizes["time"]:
         raise InputError("This result has only its first time, so it covers no years. Keep at least two.")
@@ -114,7 +114,7 @@ def icer_by_horizon(
     >>> bool(icers[-1] < icers[9])
     True
     """
-    return horizons_of(discounted(yearly(result, effect=effect, further=True)), comparator)
+    return horizons_of(discount_flows(value_flows(result, effect=effect, further=True)), comparator)
 
 
 def horizons_of(present: xr.Dataset, comparator: str | None = None) -> xr.Dataset:
@@ -124,7 +124,9 @@ def horizons_of(present: xr.Dataset, comparator: str | None = None) -> xr.Datase
         present = present.mean("draw", skipna=False, keep_attrs=True)
     present = present.compute()
     cost, health = (
-        against(each, comparator).cumsum("time", skipna=False).isel(time=present["interval"].values > 0)
+        subtract_comparator(each, comparator)
+        .cumsum("time", skipna=False)
+        .isel(time=present["interval"].values > 0)
         for each in (present["cost"].sum("category", skipna=False), effect.health(present))
     )
     icer, verdict = xr.apply_ufunc(
@@ -195,17 +197,21 @@ def break_even(
     outcomes: xr.Dataset, spend: xr.DataArray, price: str, wtp: float, comparator: str | None
 ) -> pd.DataFrame:
     """`spend` is the part of the cost that is proportional to `price`."""
-    table = checked(outcomes)
-    now = float(shared(outcomes["parameters"].sel(parameter=[price])).mean(skipna=False))
+    table = check_outcomes(outcomes)
+    now = float(shared_parameters(outcomes["parameters"].sel(parameter=[price])).mean(skipna=False))
     if now == 0:
         raise InputError(
             f"{price} is 0 in this result, so there is nothing to scale. Simulate with a price above 0."
         )
     cost, health = (each.mean(axis=1) for each in table.increments(comparator))
-    bought = against(spend, comparator).mean([d for d in spend.dims if d != "strategy"], skipna=False).values
+    bought = (
+        subtract_comparator(spend, comparator)
+        .mean([d for d in spend.dims if d != "strategy"], skipna=False)
+        .values
+    )
     rows: dict[str, tuple[object, ...]] = {}
     for i, name in enumerate(table.strategies):
-        room = np.array([threshold(wtp) * health[i], 0]) - (cost[i] - bought[i])
+        room = np.array([check_threshold(wtp) * health[i], 0]) - (cost[i] - bought[i])
         if i == table.position(comparator):
             continue
         if bought[i] <= 0:
@@ -218,7 +224,7 @@ def break_even(
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"), columns)
 
 
-def against(values: xr.DataArray, comparator: str | None) -> xr.DataArray:
+def subtract_comparator(values: xr.DataArray, comparator: str | None) -> xr.DataArray:
     """Each strategy's values less the comparator's, which by default is the first strategy."""
     if "strategy" not in values.dims:
         raise InputError("This compares strategies, so it needs the comparator as well. Keep them all.")

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from hcvecon.economics.acceptability import along_wtp, best_on_average, check_population
-from hcvecon.economics.outcomes import Outcomes, checked, parameter_values, thresholds
+from hcvecon.economics.outcomes import Outcomes, check_outcomes, check_thresholds, parameter_values
 from hcvecon.economics.smoothing import DRAWS_A_TERM, smooth
 from hcvecon.economics.stamps import is_scaled
 from hcvecon.errors import InputError, finite, unknown, whole
@@ -156,7 +156,7 @@ def _as_int(number: object) -> object:
 def _check_inputs(
     outcomes: xr.Dataset, names: list[str], wtp: ArrayLike
 ) -> tuple[Outcomes, np.ndarray, np.ndarray]:
-    table, prices = checked(outcomes), thresholds(wtp)
+    table, prices = check_outcomes(outcomes), check_thresholds(wtp)
     if "parameters" not in outcomes:
         raise InputError(
             "EVPPI and EVSI need the parameters' draws. Give read_psa a table of them with parameters=..."

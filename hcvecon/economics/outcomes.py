@@ -51,7 +51,7 @@ def strategy_named(name: str | None, strategies: Sequence[str], default: int = 0
     return strategies[default] if name is None else name
 
 
-def checked(outcomes: xr.Dataset) -> Outcomes:
+def check_outcomes(outcomes: xr.Dataset) -> Outcomes:
     """Refuse, by name, anything that would make an answer quietly wrong."""
     if not isinstance(outcomes, xr.Dataset) or not {"cost", effect_of(outcomes).name} <= set(
         outcomes.data_vars
@@ -96,7 +96,7 @@ def checked(outcomes: xr.Dataset) -> Outcomes:
     return Outcomes(strategies, arrays[0], health, str(outcomes.attrs.get("currency", "")), effect, outcomes)
 
 
-def thresholds(wtp: ArrayLike) -> np.ndarray:
+def check_thresholds(wtp: ArrayLike) -> np.ndarray:
     """Willingness to pay for a QALY or a DALY averted, as a vector."""
     try:
         values = np.atleast_1d(np.asarray(wtp, float))
@@ -107,14 +107,14 @@ def thresholds(wtp: ArrayLike) -> np.ndarray:
     return values
 
 
-def threshold(wtp: ArrayLike) -> float:
+def check_threshold(wtp: ArrayLike) -> float:
     """The same, where only one will do."""
-    if len(values := thresholds(wtp)) != 1:
+    if len(values := check_thresholds(wtp)) != 1:
         raise InputError(f"This takes one threshold, not {len(values)}.")
     return float(values[0])
 
 
-def shared(parameters: xr.DataArray) -> xr.DataArray:
+def shared_parameters(parameters: xr.DataArray) -> xr.DataArray:
     """Parameters without the strategy dimension that joining two results gives them."""
     if not isinstance(parameters, xr.DataArray) or "strategy" not in parameters.dims:
         return parameters
@@ -138,7 +138,11 @@ def parameter_values(parameters: xr.DataArray, names: Sequence[str]) -> np.ndarr
     for name in names:
         if name not in known:
             raise unknown("parameter", name, known)
-    values = shared(parameters.sel(parameter=list(names))).transpose("parameter", "draw").values.astype(float)
+    values = (
+        shared_parameters(parameters.sel(parameter=list(names)))
+        .transpose("parameter", "draw")
+        .values.astype(float)
+    )
     for row, draw in np.argwhere(~np.isfinite(values)):
         raise InputError(
             f"The parameter {names[row]!r} is missing in draw {parameters['draw'].values[draw]}."

@@ -154,7 +154,7 @@ def is_counted(item: Item, effect: str, perspective: str) -> bool:
     return isinstance(item, Cost) or isinstance(item, Utility) == (effect == QALY.name)
 
 
-def worth(item: Item, values: Mapping[str, Any]) -> tuple[Any, Any]:
+def unit_value(item: Item, values: Mapping[str, Any]) -> tuple[Any, Any]:
     """What one person-year or event is worth at these parameter values, and the years for which that lasts.
 
     The years are None for whatever is over at once. A death's loss is so much in each of its years.

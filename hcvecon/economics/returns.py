@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcvecon.economics.budget import against
+from hcvecon.economics.budget import subtract_comparator
 from hcvecon.economics.effects import Effect, effect_of
+from hcvecon.economics.icers import verdict_of
 from hcvecon.economics.integrity import check_result
-from hcvecon.economics.pairwise import verdict_of
 from hcvecon.economics.prices import PROGRAMME
 from hcvecon.economics.record import read_record
-from hcvecon.economics.valuation import discounted, until, yearly
+from hcvecon.economics.valuation import cut_at_horizon, discount_flows, value_flows
 from hcvecon.errors import InputError, unknown
 
 
@@ -45,12 +45,12 @@ def events_averted(
     result, _ = check_result(result, "valuation", further=True)
     if "events" not in result:
         raise InputError("This needs the result's events, which were left out.")
-    return averted_of(until(result, horizon)["events"], comparator)
+    return averted_of(cut_at_horizon(result, horizon)["events"], comparator)
 
 
 def averted_of(events: xr.DataArray, comparator: str | None = None) -> xr.DataArray:
     totals = events.sum([dim for dim in ("time", "stratum") if dim in events.dims], skipna=False)
-    averted = against(-totals, comparator)
+    averted = subtract_comparator(-totals, comparator)
     return averted.rename("events_averted").assign_attrs(units="count", long_name="events averted")
 
 
@@ -94,7 +94,7 @@ def return_on_investment(
     >>> bool(0 < returns.loc["treat", "return_ratio"] < 1)
     True
     """
-    flows = until(yearly(result, perspective=perspective, own_rates=discount is None), horizon)
+    flows = cut_at_horizon(value_flows(result, perspective=perspective, own_rates=discount is None), horizon)
     if investment == PROGRAMME and PROGRAMME not in flows["category"].values:
         investment = read_record(result).programme or PROGRAMME
     return returns_of(flows, comparator, investment, discount)
@@ -106,7 +106,7 @@ def returns_of(
     investment: str | Sequence[str] = PROGRAMME,
     discount: float | None = None,
 ) -> pd.DataFrame:
-    present, effect = discounted(flows, discount).compute(), effect_of(flows)
+    present, effect = discount_flows(flows, discount).compute(), effect_of(flows)
     categories = present["category"].values.tolist()
     investment = [investment] if isinstance(investment, str) else list(investment)
     for category in investment:
@@ -115,8 +115,8 @@ def returns_of(
     if "draw" not in present.dims:
         present = present.expand_dims("draw")
     present = present.transpose(..., "draw", "time", "category")
-    extra = against(present["cost"], comparator)
-    gained = against(effect.health(present), comparator).sum("time", skipna=False)
+    extra = subtract_comparator(present["cost"], comparator)
+    gained = subtract_comparator(effect.health(present), comparator).sum("time", skipna=False)
     if not (np.isfinite(extra).all() and np.isfinite(gained).all()):
         raise InputError(
             "Some of this result's costs or health effects are missing, so it has no return to report."

@@ -23,7 +23,7 @@ from hcvecon.economics.prices import (
     is_counted,
     is_societal,
     names_in,
-    worth,
+    unit_value,
 )
 from hcvecon.economics.record import read_record, record_attrs
 from hcvecon.economics.stamps import TOTALS, has_own_totals, stamp_outcomes, stamp_result
@@ -87,7 +87,9 @@ def evaluate(
     >>> hv.evaluate(result, discount=0.05)["qaly"].idxmax("strategy").item()
     'treat'
     """
-    flows = until(yearly(result, parameters, effect, perspective, True, own_rates=discount is None), horizon)
+    flows = cut_at_horizon(
+        value_flows(result, parameters, effect, perspective, True, own_rates=discount is None), horizon
+    )
     return present_values(flows, discount, health_discount, compounding)
 
 
@@ -136,7 +138,7 @@ def stamp_older_archive(archive: xr.Dataset) -> xr.Dataset:
     return archive
 
 
-def until(flows: xr.Dataset, horizon: float | None) -> xr.Dataset:
+def cut_at_horizon(flows: xr.Dataset, horizon: float | None) -> xr.Dataset:
     """The times up to `horizon`, which must be one of them; all of them if it is None."""
     years = flows["time"].values
     if horizon is not None and np.abs(years - finite(horizon, "horizon")).min() > 1e-6:
@@ -147,7 +149,7 @@ def until(flows: xr.Dataset, horizon: float | None) -> xr.Dataset:
     return flows if horizon is None else flows.sel(time=slice(None, horizon + 1e-6))
 
 
-def from_start(result: xr.Dataset, start: float) -> xr.Dataset:
+def cut_at_start(result: xr.Dataset, start: float) -> xr.Dataset:
     """A result without what came before the programme, which no strategy can change."""
     if not (result["time"] - result["interval"] < start - 1e-6).any():
         return result
@@ -163,8 +165,8 @@ def from_start(result: xr.Dataset, start: float) -> xr.Dataset:
 
 
 def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:
-    """The totals of what `yearly` gives, after `discounted`."""
-    present = discounted(flows, *discounting)
+    """The totals of what `value_flows` gives, after `discount_flows`."""
+    present = discount_flows(flows, *discounting)
     by_category = present["cost"].sum("time", skipna=False)
     outcomes = xr.Dataset(
         {
@@ -183,7 +185,7 @@ def present_values(flows: xr.Dataset, *discounting: Any) -> xr.Dataset:
     return stamp_outcomes(outcomes)
 
 
-def yearly(
+def value_flows(
     result: xr.Dataset,
     parameters: Mapping[str, float] | None = None,
     effect: str | None = None,
@@ -199,7 +201,7 @@ def yearly(
     needs: list[Need] = ["valuation", "discount rates"] if own_rates else ["valuation"]
     result, record = check_result(result, *needs, further=further)
     items, settings, part = record.valuation.items, record.valuation.settings(), part_of(result, record)
-    result = from_start(result, settings["start"])
+    result = cut_at_start(result, settings["start"])
     measure = effect_named(effect or settings.get("effect", "qaly"))
     if measure is DALY and not any(isinstance(item, Disability | LifeLost) for item in items):
         raise InputError(
@@ -223,7 +225,7 @@ def price_amounts(
     like: xr.DataArray,
     settings: dict[str, Any],
 ) -> xr.Dataset:
-    """What `yearly` gives, from the amounts that `accrue` gives for each item and its number.
+    """What `value_flows` gives, from the amounts that `accrue` gives for each item and its number.
 
     They are along the dimensions of `like`, and `values` has the parameters. A search for a plan begins here,
     as it has no need of a whole result.
@@ -248,7 +250,7 @@ def price_amounts(
     for number, item in enumerate(items):
         if not is_counted(item, measure.name, settings.get("perspective", "")):
             continue
-        value, years = worth(item, by_name)
+        value, years = unit_value(item, by_name)
         accrued = accrue(item, number)
         if isinstance(item, LifeLost):
             add("deaths", number, accrued, value)
@@ -276,30 +278,30 @@ def price_amounts(
     return xr.Dataset(variables, {**like.coords, "category": categories}, settings)
 
 
-def perspectives(result: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset | None]:
-    """What `yearly` gives from the study's own perspective, from the health system's, and from society's.
+def value_perspectives(result: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset | None]:
+    """What `value_flows` gives from the study's own perspective, the health system's, and society's.
 
     The last is None if no lost work is valued.
     """
     valuation = read_record(result).valuation
     items = valuation.items
     if not _values_work(items, _parameters_of(result, items)):
-        own = yearly(result)
+        own = value_flows(result)
         return own, own, None
-    societal = yearly(result, perspective=SOCIETAL)
+    societal = value_flows(result, perspective=SOCIETAL)
     lost = list({item.category for item in items if isinstance(item, OutputLost)})
     payer = societal.drop_sel(category=lost).drop_dims("career", errors="ignore")
     payer = payer.assign_attrs(perspective=valuation.perspective)
     return societal if is_societal(valuation.perspective) else payer, payer, societal
 
 
-def discounted(
+def discount_flows(
     flows: xr.Dataset,
     discount: float | None = None,
     health_discount: float | None = None,
     compounding: str | None = None,
 ) -> xr.Dataset:
-    """What `yearly` gives, as present values at the programme's start."""
+    """What `value_flows` gives, as present values at the programme's start."""
     used: dict[str, Any] = dict(flows.attrs)
     if discount is not None:
         used["discount"] = used["health_discount"] = discount

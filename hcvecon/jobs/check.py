@@ -13,7 +13,8 @@ from hcvecon.errors import InputError, Problems
 from hcvecon.files.studies.bundled import bundled_studies, describe_rescaled_spreads, list_inherited
 from hcvecon.files.studies.load import load_study, starting_point
 from hcvecon.files.studies.migration import list_due_updates
-from hcvecon.report.console import wrapped
+from hcvecon.formatting import exact, lever_words, money, percent
+from hcvecon.report.console import wrap_text
 from hcvecon.report.text.labels import describe_target
 from hcvecon.simulation.planning.plan import check_spec
 from hcvecon.simulation.search import target_search_of
@@ -26,7 +27,6 @@ from hcvecon.study.input_warnings import input_warnings
 from hcvecon.study.observations import NOTES
 from hcvecon.study.observed import figure
 from hcvecon.study.study import Study, copy_for_job, draws_of, list_observation_warnings
-from hcvecon.wording import exact, lever_words, money, percent
 
 DRAWS_TRIED = 1000  # as many as a run takes by default
 
@@ -91,9 +91,9 @@ def check_study(study: Study | str | PathLike[str], *, model: Model | None = Non
     heading = [design.title or study.name, f"A study of the {study.model.name} model. No errors were found."]
     text = "\n\n".join(
         [
-            "\n".join(map(wrapped, heading)),
+            "\n".join(map(wrap_text, heading)),
             *(
-                "\n".join([title, *(wrapped(line, indent=2) for line in lines)])
+                "\n".join([title, *(wrap_text(line, indent=2) for line in lines)])
                 for title, lines in sections.items()
                 if lines
             ),

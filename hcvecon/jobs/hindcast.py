@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from hcvecon.errors import InputError, finite, located
+from hcvecon.errors import InputError, finite, prefix_errors
 from hcvecon.files.output.export import write_csv
 from hcvecon.files.output.safely import make_folder, parse_folder, write_atomically
 from hcvecon.files.studies.load import load_study
@@ -93,7 +93,7 @@ def hindcast(
     if not len(later):
         last = f"The last is in {seen['year'].max():g}." if len(seen) else "This study has none."
         raise InputError(f"There is no observation from {year:g} or later to forecast. {last}")
-    with located(f"With only what was observed before {year:g}"):
+    with prefix_errors(f"With only what was observed before {year:g}"):
         earlier = study.with_observations(known_before(seen, year, courses))
         if not earlier.fitted:
             raise InputError("There is nothing to fit. Choose a later year.")

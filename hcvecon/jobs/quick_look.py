@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from hcvecon.economics.stamps import stamp_result
-from hcvecon.errors import InputError, located
+from hcvecon.errors import InputError, prefix_errors
 from hcvecon.report.data import report_data
 from hcvecon.report.findings.limitations import find_missed_observations
 from hcvecon.report.findings.what_if import PlanRun, compare_plans, summarise_plan
@@ -240,7 +240,7 @@ class QuickLook:
         return found, words.describe_search(self._data, plan, year, bool(plan.levers))
 
     def _check_plan(self, name: str, plan: Mapping[str, Any]) -> PlanSpec:
-        with located(f"The plan {name!r}"):
+        with prefix_errors(f"The plan {name!r}"):
             spec = _parse_plan(plan)
             check_given_levels(self._study.model, self._study.design.calendar, spec)
         return spec

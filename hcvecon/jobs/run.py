@@ -18,6 +18,7 @@ from hcvecon.files.output.checkpoints import Checkpoints
 from hcvecon.files.output.publishing import RESULTS, lock_folder, require_room
 from hcvecon.files.output.safely import make_folder, parse_folder
 from hcvecon.files.studies.load import load_study
+from hcvecon.formatting import join_words
 from hcvecon.jobs.report import WrittenReport, report_on_run
 from hcvecon.simulation.blocks import map_blocks, split, stream_blocks
 from hcvecon.simulation.memory import free_memory
@@ -31,7 +32,6 @@ from hcvecon.study.study import (
     draws_of,
     list_observation_warnings,
 )
-from hcvecon.wording import listed
 
 QUICK_DRAWS = 64
 _SAMPLED_AT_ONCE = 10_000
@@ -139,8 +139,8 @@ def _blocks_to_run(analysis: MainAnalysis, blocks: list[np.ndarray], store: Chec
     if not saved:
         for folder, changed in store.other_runs().items():
             log.warning(
-                f"This run starts afresh, because {listed(changed)} changed after the last one was stopped. "
-                f"That run's draws are still in {folder}, which you may delete."
+                f"This run starts afresh, because {join_words(changed)} changed after the last one was "
+                f"stopped. That run's draws are still in {folder}, which you may delete."
             )
         return blocks
     sample = [saved[0], saved[-1]][: len(saved)]

@@ -12,9 +12,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from hcvecon.formatting import large, number, sentence_case
 from hcvecon.report.document import Report
 from hcvecon.report.text.tables import INTERVAL
-from hcvecon.wording import large, number, sentence_case
 
 # What a column of `validate` means, said only if some row has it.
 LEGEND = {
@@ -26,15 +26,15 @@ LEGEND = {
 
 def report_text(report: Report) -> str:
     """Advice for the analyst, and then the brief's answer and its tables, less what is too long for them."""
-    notes = "\n".join(wrapped(f"Note: {each}") for each in report.advice)
-    blocks = [notes, f"{wrapped(report.brief.question)}\n{wrapped(' '.join(report.brief.answer))}"]
+    notes = "\n".join(wrap_text(f"Note: {each}") for each in report.advice)
+    blocks = [notes, f"{wrap_text(report.brief.question)}\n{wrap_text(' '.join(report.brief.answer))}"]
     for table in report.brief.tables:
         cells = table.cells().drop(columns=INTERVAL, errors="ignore")
         lines = [_fit_to_width(cells, [table.is_number(name) for name in cells])]
         for name, words in zip(cells.iloc[:, 0], table.under_rows(), strict=True):
             if words and name in report.proposals:
-                lines.append(wrapped(f"{name}: {words}."))
-        blocks += ["\n".join(lines), wrapped(table.caption)]
+                lines.append(wrap_text(f"{name}: {words}."))
+        blocks += ["\n".join(lines), wrap_text(table.caption)]
     return "\n\n".join(filter(None, blocks))
 
 
@@ -46,7 +46,7 @@ def _width() -> int:
     return min(100, shutil.get_terminal_size((100, 24)).columns)
 
 
-def wrapped(text: str, indent: int = 0) -> str:
+def wrap_text(text: str, indent: int = 0) -> str:
     margin = " " * indent
     return textwrap.fill(_strip_controls(text), _width(), initial_indent=margin, subsequent_indent=2 * margin)
 
@@ -82,8 +82,8 @@ def validation_text(table: pd.DataFrame) -> str:
     """A block for each group with its own counts, then the notes. Groups are never counted together."""
     notes = list(dict.fromkeys(note for note in table["note"] if note))
     parts = [_format_group(str(group), rows, notes) for group, rows in table.groupby("group", sort=False)]
-    parts.append("\n".join(wrapped(f"{i}. {note}") for i, note in enumerate(notes, start=1)))
-    parts.append(wrapped(" ".join(text for column, text in LEGEND.items() if table[column].notna().any())))
+    parts.append("\n".join(wrap_text(f"{i}. {note}") for i, note in enumerate(notes, start=1)))
+    parts.append(wrap_text(" ".join(text for column, text in LEGEND.items() if table[column].notna().any())))
     return "\n\n".join(filter(None, parts))
 
 
@@ -102,7 +102,7 @@ def _format_group(heading: str, rows: pd.DataFrame, notes: list[str]) -> str:
     cells = pd.DataFrame({name: texts for name, texts in columns.items() if any(texts)})
     body = table_text(cells, [name not in ("Quantity", "Verdict") for name in cells])
     counts = "; ".join(f"{verdict}: {count}" for verdict, count in rows["verdict"].value_counts().items())
-    return "\n".join(filter(None, [wrapped(heading), body, wrapped(f"{sentence_case(counts)}.")]))
+    return "\n".join(filter(None, [wrap_text(heading), body, wrap_text(f"{sentence_case(counts)}.")]))
 
 
 def _format_figure(value: float) -> str:

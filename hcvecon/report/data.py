@@ -11,12 +11,13 @@ import xarray as xr
 from hcvecon.analysis.evaluation import RunFindings, needs_in
 from hcvecon.economics.acceptability import ceaf
 from hcvecon.economics.effects import effect_of
-from hcvecon.economics.frontier import icer_table, thresholds_to_plot
+from hcvecon.economics.icers import icer_table, thresholds_to_plot
 from hcvecon.economics.integrity import Part
-from hcvecon.economics.outcomes import checked, thresholds
+from hcvecon.economics.outcomes import check_outcomes, check_thresholds
 from hcvecon.economics.record import NO_RECORD, LeverLabel, ResultRecord, read_record
 from hcvecon.economics.stamps import describes_itself
 from hcvecon.errors import InputError
+from hcvecon.formatting import is_a_date, label_name, money, round_figures
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.parameters.table import Parameter
 from hcvecon.report.run_summary import RunSummary, prepare_result, read_plans, summarise_run
@@ -24,7 +25,6 @@ from hcvecon.study.checks import calendar_of
 from hcvecon.study.design import Curve, StudyDesign, Years
 from hcvecon.study.observed import Observed
 from hcvecon.study.study import parts_of
-from hcvecon.wording import is_a_date, label_name, money, rounded
 
 LeverLevel = float | Schedule | str  # text stands for a level that differs by draw
 _NO_DESIGN = StudyDesign(model="", calendar=Years(start_year=0, horizon=1))
@@ -84,7 +84,7 @@ class ReportData:
         return label_name(self.record.label(name))
 
     def money(self, value: float) -> str:
-        return money(rounded(value), self.currency)
+        return money(round_figures(value), self.currency)
 
     def price(self, value: float) -> str:
         """Such as "£20,000 a QALY"."""
@@ -109,7 +109,7 @@ class ReportData:
             return []
         before, after = self.run.levers.transpose("time", "strategy", "lever").values[:2]
         stops = ((before > 0) & (after == 0)).any(axis=1) & (after <= before * (1 + 1e-9)).all(axis=1)
-        health = checked(self.outcomes).health.mean(axis=1)
+        health = check_outcomes(self.outcomes).health.mean(axis=1)
         verdicts = dict(zip(self.names, stops & (health < health[~stops].max(initial=-np.inf)), strict=True))
         for name, strategy in self.design.strategies.items():
             if strategy.counterfactual is not None:
@@ -179,8 +179,8 @@ def report_data(
             "This archive holds neither a simulation nor costs and QALYs, so there is nothing to report."
         )
     if threshold is not None:
-        outcomes = outcomes.assign_attrs(threshold=float(thresholds(threshold)[0]))
-    table = checked(outcomes)
+        outcomes = outcomes.assign_attrs(threshold=float(check_thresholds(threshold)[0]))
+    table = check_outcomes(outcomes)
     record = read_record(source) if run else NO_RECORD
     # A model's outcomes are the whole population's.
     outputs = source["outcome"].values.tolist() if run and part.has_everyone else []

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hcvecon.wording import cell
+from hcvecon.formatting import cell
 
 MOST_COLUMNS = 6
 _LINES_A_PAGE = 38  # of a printed brief, besides its figure and headings

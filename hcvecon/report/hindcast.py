@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from hcvecon.report.console import table_text, wrapped
+from hcvecon.formatting import sentence_case
+from hcvecon.report.console import table_text, wrap_text
 from hcvecon.report.document import own_style
 from hcvecon.report.plots import canvas
 from hcvecon.report.plots.epidemic import draw_past, draw_strategies
 from hcvecon.study.observed import figure
-from hcvecon.wording import sentence_case
 
 ACROSS = 2
 
@@ -24,9 +24,9 @@ def hindcast_text(table: pd.DataFrame) -> str:
     opening, closing = _describe_hindcast(table)
     return "\n\n".join(
         [
-            wrapped(opening),
+            wrap_text(opening),
             table_text(_tabulate_hindcast(table), [False, True, True, False]),
-            wrapped(closing),
+            wrap_text(closing),
         ]
     )
 

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from hcvecon.economics.outcomes import ROUNDING, checked
+from hcvecon.economics.outcomes import ROUNDING, check_outcomes
 from hcvecon.economics.prices import TREATMENT
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Brief, Chart, Report, ReportTable
@@ -47,7 +47,7 @@ def build_panel(data: ReportData, found: Findings) -> dict[str, Any] | None:
     """Each array is along (strategy, draw), over the comparator, as the bytes of its numbers."""
     if not data.others:
         return None
-    table, price = checked(data.outcomes), find_course_price(data)
+    table, price = check_outcomes(data.outcomes), find_course_price(data)
     cost, health = table.increments(data.comparator)
     spend = np.zeros_like(cost)
     if price:

@@ -13,11 +13,11 @@ from hcvecon.economics.integrity import Part, check_result, part_of
 from hcvecon.economics.record import ResultRecord, read_record, record_attrs
 from hcvecon.economics.stamps import strategies_as_recorded
 from hcvecon.economics.valuation import (
-    discounted,
-    from_start,
-    perspectives,
+    cut_at_start,
+    discount_flows,
     present_values,
     require_valued_totals,
+    value_perspectives,
 )
 from hcvecon.errors import InputError
 from hcvecon.simulation.planning.plan import PlanRecord
@@ -137,18 +137,20 @@ def summarise_run(result: xr.Dataset, everyone: bool = True) -> tuple[xr.Dataset
     for first in range(0, draws, size):
         whole = result.isel(draw=slice(first, first + size)).compute()
         require_valued_totals(whole)
-        part, (flows, payer, societal) = from_start(whole, calendar.start), perspectives(whole)
+        part, (flows, payer, societal) = cut_at_start(whole, calendar.start), value_perspectives(whole)
         outcomes.append(present_values(flows))
         summed = [
             payer[[name for name in payer if str(name).startswith("cost")]],
-            discounted(flows),
+            discount_flows(flows),
             part["population"].sum("stratum", skipna=False),
             part["events"].sum("stratum", skipna=False),
             part["levers"].isel(time=slice(2)),
         ]
         if planned:
             spending.append(spending_of(record, payer))
-            summed += [] if societal is None else [discounted(societal)["cost"].sum("category", skipna=False)]
+            summed += (
+                [] if societal is None else [discount_flows(societal)["cost"].sum("category", skipna=False)]
+            )
         shares = [each.sum("draw", skipna=False, keep_attrs=True) / draws for each in summed]
         means = [a + b for a, b in zip(means, shares, strict=True)] if means else shares
         if first < MOST_DRAWS_PLOTTED:
@@ -160,7 +162,7 @@ def summarise_run(result: xr.Dataset, everyone: bool = True) -> tuple[xr.Dataset
     spent, present, population, events, levers, *with_work = means
     spent, planning = spent.assign_attrs(payer.attrs), None
     if spending:
-        payer_costs = discounted(spent.assign(qaly=0.0))["cost"].sum("category", skipna=False)
+        payer_costs = discount_flows(spent.assign(qaly=0.0))["cost"].sum("category", skipna=False)
         by_draw, tables = xr.concat(spending, "draw"), {}
         for name in result["strategy"].values.tolist():
             own = (each.sel(strategy=name, drop=True) for each in (events, spent, by_draw))

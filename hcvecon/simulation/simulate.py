@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from hcvecon.economics.record import record_attrs
 from hcvecon.economics.stamps import stamp_result
-from hcvecon.errors import InputError, located
+from hcvecon.errors import InputError, prefix_errors
 from hcvecon.parameters.schedule import Profile, Schedule
 from hcvecon.simulation.blocks import gather, gather_lazily
 from hcvecon.simulation.fit import fit_and_past, fitted_draws
 from hcvecon.simulation.memory import choose_block, estimate_bytes
-from hcvecon.simulation.planning.plan import Plan, PlanRecord
+from hcvecon.simulation.planning.plan import Plan, PlanRecord, store_plan
 from hcvecon.simulation.results import provenance, run_strategies
 from hcvecon.simulation.search import programme_times
 from hcvecon.simulation.sizing import find_study_plans, size_strategies
@@ -214,7 +214,7 @@ class Simulation:
             for name, levers in (self.strategies or {}).items()
         }
         run = {
-            name: plan.to_stored()
+            name: store_plan(plan)
             for name, plan in plans.items()
             if self.strategies is None or self.strategies.get(name) == plan.levers
         }
@@ -229,7 +229,7 @@ def _check_strategies(study: Study, strategies: Any, numbers: np.ndarray | None)
     count = 1 if numbers is None else len(numbers)
     checked: dict[str, dict[str, Any]] = {}
     for name, levers in strategies.items():
-        with located(f"Strategy {name!r}"):
+        with prefix_errors(f"Strategy {name!r}"):
             if not isinstance(name, str) or not name.strip():
                 raise InputError("Its name must be text.")
             levers = levers.levers if isinstance(levers, Plan) else levers

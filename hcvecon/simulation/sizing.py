@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hcvecon.errors import located
+from hcvecon.errors import prefix_errors
 from hcvecon.fitting.roots import find_fewest
 from hcvecon.parameters.schedule import Profile
-from hcvecon.simulation.planning.plan import PlanRecord, find_plan
+from hcvecon.simulation.planning.plan import PlanRecord, find_plan, store_plan
 from hcvecon.simulation.search import most_steps, programme_times, search, target_search_of
 from hcvecon.study.contract.model import Start
 from hcvecon.study.design import PlanSpec, Strategy, TopUp, as_written, with_schedules
@@ -140,10 +140,10 @@ def find_study_plans(study: Study) -> dict[str, PlanRecord]:
             # A plan at given levels is costed on the draws of a quick look. It need not keep the rules, so it
             # is no rival to one that must.
             seed, rivals = 1 if given else PLANNING_SEED, [x for x in found.values() if not x.given]
-            with located(f"The plan {name!r}"):
+            with prefix_errors(f"The plan {name!r}"):
                 held = with_schedules(strategies[name].levers)
                 plan = find_plan(study, spec, seed, held, rivals, validate=not spec.in_stages)
-            found[name] = PlanRecord(levers=plan.levers, **plan.to_stored())
+            found[name] = PlanRecord(levers=plan.levers, **store_plan(plan))
         study.shared_cache["plans"] = {name: found[name] for name in specs}
     return study.shared_cache["plans"]
 
@@ -153,7 +153,7 @@ def dump_plans(study: Study) -> str:
     plans = find_study_plans(study).items()
     return json.dumps(
         {
-            name: x.to_stored() | {"levers": {k: as_written(v) for k, v in x.levers.items()}}
+            name: store_plan(x) | {"levers": {k: as_written(v) for k, v in x.levers.items()}}
             for name, x in plans
         }
     )

@@ -1,8 +1,8 @@
 """A study's design in plain words, for `check` and for a notebook."""
 
 from hcvecon.economics.effects import effect_named
+from hcvecon.formatting import lever_words, money, percent
 from hcvecon.study.design import PlanSpec, Strategy, StudyDesign
-from hcvecon.wording import lever_words, money, percent
 
 
 def setting_words(model: str, design: StudyDesign) -> str:

@@ -13,13 +13,13 @@ from scipy import special
 from scipy.optimize import elementwise
 
 from hcvecon.economics.record import read_record
+from hcvecon.formatting import about, number
 from hcvecon.parameters.distributions import Z_95
 from hcvecon.parameters.sampling import prior_at
 from hcvecon.parameters.table import Parameter
 from hcvecon.strict_json import json_text, with_nan
 from hcvecon.study.contract.ages import series_name
 from hcvecon.study.observations import describe_observation, tidy_observations
-from hcvecon.wording import about, number
 
 DEFAULT_ERROR = 0.15  # for a count, 95% lie from a quarter below to a third above
 _FAINT = 1e-9  # a model's 0 counts as this share of what was observed, so that it is finitely far off
@@ -58,7 +58,7 @@ class Observed:
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         """Values along (..., row) on the scale of their errors."""
-        return _scaled(values, self.share, self.offset)
+        return _to_error_scale(values, self.share, self.offset)
 
     def unscaled(self, scaled: np.ndarray) -> np.ndarray:
         whole = np.where(self.share, special.expit(scaled) * (1 + 2 * self.offset), np.exp(scaled))
@@ -124,7 +124,7 @@ def outcome_words(units: str, long_name: str) -> str:
     return f"{long_name} {units}" if units.startswith("per ") else long_name
 
 
-def _scaled(values: Any, share: Any, offset: Any) -> np.ndarray:
+def _to_error_scale(values: Any, share: Any, offset: Any) -> np.ndarray:
     rest = np.where(share, np.maximum(1 - values, 0) + offset, 1)
     return np.log((np.maximum(values, 0) + offset) / rest)
 
@@ -138,7 +138,9 @@ def _error(row: Any, share: bool, default: float) -> tuple[float, float]:
         offset = (row.upper - row.lower) / 4 if edge else offset
         # An end at 0 or 1 is infinitely far away, so the other end alone gives the spread.
         ends = [end for end in (row.lower, row.upper) if end not in (0, most)] or [row.upper]
-        gaps = np.abs(_scaled(np.array(ends), share, offset) - _scaled(row.value, share, offset))
+        gaps = np.abs(
+            _to_error_scale(np.array(ends), share, offset) - _to_error_scale(row.value, share, offset)
+        )
         return offset, float(gaps.mean()) / Z_95 or default
     if not math.isnan(row.sample_size):
         offset = 0.5 / row.sample_size if edge else offset  # half a person, as is usual for an empty cell

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.economics.effects import effect_named
-from hcvecon.errors import InputError, Problems, located, unknown, whole
+from hcvecon.errors import InputError, Problems, prefix_errors, unknown, whole
 from hcvecon.parameters.distributions import Distribution
 from hcvecon.parameters.draw_labels import sort_by_labels
 from hcvecon.parameters.sampling import Draws, point_estimate, sample
@@ -138,7 +138,7 @@ class Study:
         >>> len(hv.load_study("georgia").with_observations(survey).observations)
         1
         """
-        with located("Observations"):
+        with prefix_errors("Observations"):
             tables = {
                 **self.tables,
                 OBSERVATIONS: tidy_observations(table, outputs_of(self), self.model.population_shares),
@@ -181,7 +181,7 @@ class Study:
                 if name in rows:
                     rows[name] = rows[name].fixed_at(as_written(value))
                 elif name in self.model.tables:
-                    with located(name):
+                    with prefix_errors(name):
                         tables[name] = self.model.tables[name].tidy(value)
                 elif name in given or name in self.model.schedules:
                     if not isinstance(value, Schedule):

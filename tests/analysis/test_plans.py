@@ -10,7 +10,7 @@ from towns import MOST, PAID, town
 
 import hcvecon as hv
 from hcvecon import declare as d
-from hcvecon.wording import about
+from hcvecon.formatting import about
 
 DRAWS = 50
 

@@ -14,7 +14,7 @@ from websockets.sync.client import connect
 
 import hcvecon as hv
 from hcvecon.app.project import LARGEST_UPLOAD
-from hcvecon.wording import about, chance_words
+from hcvecon.formatting import about, chance_words
 
 pytestmark = pytest.mark.slow
 HOSTILE = '</script><img src=x onerror="window.ran=1">'

@@ -24,10 +24,10 @@ import hcvecon as hv
 from hcvecon.files.output.checkpoints import Checkpoints
 from hcvecon.files.studies import load
 from hcvecon.files.studies.bundled import bundled_studies
+from hcvecon.formatting import about
 from hcvecon.jobs import run
 from hcvecon.simulation.blocks import map_blocks
 from hcvecon.simulation.memory import free_memory
-from hcvecon.wording import about
 
 SMALL = Path(__file__).parents[1] / "format-1" / "study"
 DRAWS = 400

@@ -8,11 +8,11 @@ from pages import Page
 from towns import MOST, town
 
 import hcvecon as hv
+from hcvecon.formatting import about, chance_words
 from hcvecon.report.build import build_report
 from hcvecon.report.data import report_data
 from hcvecon.report.page import render_brief
 from hcvecon.report.plots.sketch import BOTTOM, TOP
-from hcvecon.wording import about, chance_words
 
 DRAWS, THRESHOLD = 40, 3000
 MINE = {"levels": {"courses": 90, "testing": 0.9}, "afterwards": {"courses": 30}, "year": 2025, "hold": 3}

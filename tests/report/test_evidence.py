@@ -14,7 +14,7 @@ from pytest import approx
 from reader import draw_chart, figures, find_table, read_report, row_figures
 
 import hcvecon as hv
-from hcvecon.economics.pairwise import verdict_of
+from hcvecon.economics.icers import verdict_of
 
 CARE = {"as now": CARE_NOW, "more": 0.6, "less": 0.1}
 COST, HEALTH = extra(0.6)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hcvecon.engine.compartments.expressions import Expression, Labels, Quantity, Where, as_expression
-from hcvecon.errors import InputError, located, unknown
+from hcvecon.errors import InputError, prefix_errors, unknown
 
 OUTSIDE = -1
 COLLAPSED = "n/a"
@@ -121,7 +121,7 @@ class Compartments:
         >>> list(model.events)
         ['case']
         """
-        with located(f"Flow {name!r}"):
+        with prefix_errors(f"Flow {name!r}"):
             changes = None if to is None else self._parse_destination(to)
             for i in self.select(source).tolist():
                 destination = (
@@ -151,7 +151,7 @@ class Compartments:
         >>> list(model.events)
         ['birth']
         """
-        with located(f"Entry {name!r}"):
+        with prefix_errors(f"Entry {name!r}"):
             for i in self.select(to).tolist():
                 self._add_flow(name, OUTSIDE, i, i, per_year, events)
 
@@ -179,7 +179,7 @@ class Compartments:
         >>> list(model.events)
         ['syringe']
         """
-        with located(f"Count {event!r}"):
+        with prefix_errors(f"Count {event!r}"):
             chosen, rate = self.select(where or {}).tolist(), as_expression(per_year)
             for place in chosen if per_person else chosen[:1]:
                 end = place if per_person else OUTSIDE

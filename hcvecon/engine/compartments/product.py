@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hcvecon.engine.compartments.diagram import COLLAPSED, OUTSIDE, Address, Compartments
 from hcvecon.engine.compartments.expressions import Quantity, Where, as_expression
-from hcvecon.errors import InputError, located, unknown
+from hcvecon.errors import InputError, prefix_errors, unknown
 
 Relabelling = Mapping[str, Mapping[str, str]]
 
@@ -46,7 +46,7 @@ def product(
     [('no', 'no'), ('no', 'yes'), ('yes', 'no')]
     """
     model = _cross_axes(first, second, exclude)
-    with located("instead"):
+    with prefix_errors("instead"):
         for axis, changes in (instead or {}).items():
             for label in (*changes, *changes.values()):
                 model.select({axis: label})
@@ -58,7 +58,7 @@ def product(
             model.output(name, output.formula, output.units, output.long_name)
     model.represent(first.weight * second.weight)
     for name, where, rate in rates:
-        with located(f"The rate of {name!r}"):
+        with prefix_errors(f"The rate of {name!r}"):
             _set_rate(model, name, where, rate)
     return model
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hcvecon.errors import InputError, Problems, TableCell, located, place_of
+from hcvecon.errors import InputError, Problems, TableCell, place_of, prefix_errors
 from hcvecon.files.reading.cells import ShownInCurrency, key_of, number_in, require_percentages, tidy
 from hcvecon.files.reading.numbers import decimal_mark
 from hcvecon.files.reading.units import money_scale_in, read_unit, split_unit
@@ -117,7 +117,7 @@ class FileTable:
         positions = [self.find(each) if isinstance(each, str) else each for each in columns]
         mark = self.mark(position for position in positions if position is not None)
         if not any(split_unit(heading)[1] for heading in self.headings):
-            with located(self.name):
+            with prefix_errors(self.name):
                 stray = self.scale_in_units() or money_scale_in(self.above)[0]
                 if stray:
                     raise InputError(f"Put the scale in {stray!r} in a heading, as in 'value (thousands)'.")

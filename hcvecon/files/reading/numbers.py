@@ -21,13 +21,13 @@ _TIDY = str.maketrans(
 )
 
 
-def _grouped(mark: str, separators: str) -> re.Pattern[str]:
+def _compile_digits(mark: str, separators: str) -> re.Pattern[str]:
     # Groups of three, or the Indian groups of two before the last.
     groups = rf"[1-9]\d{{0,2}}(?:[{separators}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
     return re.compile(rf"(?:{groups}|\d*)(?:[{mark}]\d*)?")
 
 
-_DIGITS = {".": _grouped(".", ",' "), ",": _grouped(",", ".' ")}
+_DIGITS = {".": _compile_digits(".", ",' "), ",": _compile_digits(",", ".' ")}
 
 
 def _parts(text: str) -> re.Match[str] | None:

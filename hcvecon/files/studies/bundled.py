@@ -12,12 +12,12 @@ from typing import Any
 from hcvecon.errors import Problems
 from hcvecon.files.reading.text import read_toml
 from hcvecon.files.studies.parameter_table import read_parameters
+from hcvecon.formatting import number
 from hcvecon.models import bundled_model
 from hcvecon.parameters.table import Parameter
 from hcvecon.study.contract.model import Model
 from hcvecon.study.foreign_prices import mark_unconverted, strip_currency_note
 from hcvecon.study.observations import fold_synonyms
-from hcvecon.wording import number
 
 STARTING_POINTS = ("template", "country")  # what `hcvecon new` starts from; not studies to run
 _SCALED = "; the sd is the template's, scaled to this value"

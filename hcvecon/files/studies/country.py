@@ -15,7 +15,7 @@ import pandas as pd
 import pycountry
 
 from hcvecon.engine.cohort.life_table import LifeTable
-from hcvecon.errors import InputError, finite, located, unknown
+from hcvecon.errors import InputError, finite, prefix_errors, unknown
 from hcvecon.files.studies.load import starting_point
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.observations import tidy_observations
@@ -264,7 +264,7 @@ def country_study(
     """
     study = blank_study(country)
     currency = study.design.economics.currency
-    with located("Observations"):
+    with prefix_errors("Observations"):
         seen = tidy_observations(observations, outputs_of(study), study.model.population_shares)
     study = replace(study, tables={**study.tables, OBSERVATIONS: seen})
     study = study.replace(**changes, **({} if courses_given is None else {"courses_given": courses_given}))

@@ -8,7 +8,7 @@ from typing import Any
 
 from hcvecon.economics.effects import effect_named
 from hcvecon.economics.record import has_record, read_record
-from hcvecon.errors import InputError, Problems, located, unknown
+from hcvecon.errors import InputError, Problems, prefix_errors, unknown
 from hcvecon.files.output.archive import open_archive
 from hcvecon.files.reading.currencies import require_currency
 from hcvecon.files.reading.numbers import marks_that_fit, parse_number
@@ -158,7 +158,7 @@ def _inherit_settings(
         raise InputError(f"{path}: {key} is in the wrong place. [about] holds {', '.join(ABOUT)}.")
     settings = add_model_settings(path, settings | about)
     if "effect" in (economics := _as_section(settings.get("economics"))):
-        with located(f"{path}: economics"):
+        with prefix_errors(f"{path}: economics"):
             economics["effect"] = effect_named(economics["effect"]).name  # so that DALYs is daly
     if "based_on" not in settings:
         return settings, None
@@ -285,14 +285,14 @@ def parse_changes(assignments: list[str], currency: str = "") -> dict[str, float
     changes: dict[str, float | str] = {}
     for assignment in assignments:
         name, equals, value = (part.strip() for part in assignment.partition("="))
-        with located(f"--set {assignment}"):
+        with prefix_errors(f"--set {assignment}"):
             if not (name and equals and value):
                 raise InputError("Expected NAME=VALUE, such as svr=0.9.")
             changes[name] = (
                 parse_number(value, "." if "," not in value else None) if marks_that_fit(value) else value
             )
     for assignment in assignments:
-        with located(f"--set {assignment}"):
+        with prefix_errors(f"--set {assignment}"):
             value = assignment.partition("=")[2].strip()
             require_currency([value] if marks_that_fit(value) else [], str(changes.get("currency", currency)))
     return changes

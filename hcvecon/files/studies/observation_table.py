@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from hcvecon.errors import InputError, located
+from hcvecon.errors import InputError, prefix_errors
 from hcvecon.files.reading.cells import (
     ShownScaled,
     estimate_in,
@@ -43,7 +43,7 @@ def read_observations(
 ) -> pd.DataFrame:
     """`outputs` are the model's. A row that `hcvecon new` left to be filled in is passed over unsaid."""
     table = read_table(source, _is_header, "the columns outcome, year and value", sheet, may_be_empty=True)
-    with located(table.name):
+    with prefix_errors(table.name):
         names = {i: _name_column(heading) for i, heading in enumerate(table.headings) if any(table.text(i))}
         for name in filter(None, names.values()):
             if list(names.values()).count(name) > 1:
@@ -67,7 +67,7 @@ def read_observations(
         for cells, prompt in zip(rows, table.text(WHERE), strict=True)
     ]
     frame = frame.loc[[not each for each in unfilled]]
-    with located(table.name):
+    with prefix_errors(table.name):
         return tidy_observations(frame, outputs, population_shares, notes)
 
 

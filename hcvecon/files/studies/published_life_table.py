@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hcvecon.engine.cohort.life_table import PROBABILITY, RATE, LifeTable, age_band, kind_named
-from hcvecon.errors import InputError, located
+from hcvecon.errors import InputError, prefix_errors
 from hcvecon.files.reading.cells import Row, key_of, looks_numeric, number_in, tidy
 from hcvecon.files.reading.table import HEADER_WITHIN, FileTable, open_file
 
@@ -77,7 +77,7 @@ def read_life_table(
             file = replace(file, candidates={" ": aligned})
     table = file.table(_find_header, "an age and mx or qx, or WHO's Indicator and Age Group")
     entries = list(_list_entries(table))
-    with located(table.name):
+    with prefix_errors(table.name):
         entries = _choose(_choose(entries, "year", year), "sex", sex)
         measures = {entry.measure for entry in entries}
         if not (kind := next((each for each in (RATE, PROBABILITY) if each in measures), None)):
@@ -87,7 +87,7 @@ def read_life_table(
         own = [entry for entry in entries if entry.measure == measure]
         mark, found = table.mark({entry.column for entry in own}), {}
         for entry in own:
-            with located(table.place(entry.row, entry.column)):
+            with prefix_errors(table.place(entry.row, entry.column)):
                 age_band(entry.age)
                 if entry.age in found:
                     raise InputError(f"Age {entry.age} comes twice. Keep one population in the file.")
@@ -98,7 +98,7 @@ def read_life_table(
     last = max(values, key=lambda age: age_band(age)[0])
     if kind == PROBABILITY and values[last] == 1 and (years_left := figures(_EXPECTANCY).get(last)):
         last_rate = 1 / years_left
-    with located(table.name):
+    with prefix_errors(table.name):
         return LifeTable(values, source, kind, last_rate)
 
 

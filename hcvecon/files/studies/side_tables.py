@@ -12,7 +12,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
-from hcvecon.errors import InputError, located, unknown
+from hcvecon.errors import InputError, prefix_errors, unknown
 from hcvecon.files.reading.numbers import require_no_thousands_dot
 from hcvecon.files.reading.table import TableFile, TableSource, has_columns, key_of, looks_numeric, read_table
 from hcvecon.parameters.draw_labels import find_label_columns
@@ -146,7 +146,7 @@ def read_input_table(source: TableSource, sheet: str | None, kind: InputTable) -
     table = read_table(source, has_columns(*names), f"the columns {', '.join(names)}", sheet)
     columns = [*map(table.text, kind.text), *table.numbers(kind.numbers)]
     table.problems.raise_any()
-    with located(table.name):
+    with prefix_errors(table.name):
         return kind.tidy(
             pd.DataFrame(dict(zip(names, columns, strict=True)), pd.Index(table.row_numbers, name="row"))
         )

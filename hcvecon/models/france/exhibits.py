@@ -9,9 +9,9 @@ import xarray as xr
 
 from hcvecon.economics.record import read_record
 from hcvecon.economics.valuation import evaluate
+from hcvecon.formatting import number
 from hcvecon.models.france.cascade import STEPS
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
-from hcvecon.wording import number
 
 REPLICATES = 64
 # Table S3's infection rate for each mean number of partners.

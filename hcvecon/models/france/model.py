@@ -10,7 +10,7 @@ from scipy import sparse
 from hcvecon.engine.compartments.solver.solve import Solution
 from hcvecon.engine.network.graphs import Graph, erdos_renyi, graph_from
 from hcvecon.engine.network.replicates import Replicate, ReplicateHistory, populate, run_replicates
-from hcvecon.errors import InputError, Problems, located, unknown
+from hcvecon.errors import InputError, Problems, prefix_errors, unknown
 from hcvecon.models.france.cascade import CURRENT, INFECTED, UNINFECTED, USUAL, cascade
 from hcvecon.parameters.sampling import Draws, stream
 from hcvecon.parameters.schedule import Profile
@@ -94,7 +94,7 @@ def _own_graphs(setting: ModelSetting, draws: Draws) -> dict[int, Graph]:
     """The user's network, if there is one, for each size of population among these draws."""
     if "network" not in setting.tables:
         return {}
-    with located("network"):
+    with prefix_errors("network"):
         return {
             size: graph_from(setting.tables["network"], size) for size in set(map(round, draws["population"]))
         }

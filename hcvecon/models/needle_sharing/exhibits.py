@@ -8,13 +8,13 @@ import xarray as xr
 
 from hcvecon.economics.record import read_record
 from hcvecon.economics.returns import averted_of, events_averted, return_on_investment, returns_of
-from hcvecon.economics.valuation import yearly
+from hcvecon.economics.valuation import value_flows
+from hcvecon.formatting import about, money, round_figures
 from hcvecon.models.needle_sharing.flows import INCIDENCE, INFECTION, UNINFECTED
 from hcvecon.models.needle_sharing.sharing import VIRUSES, secondary_infections
 from hcvecon.models.needle_sharing.static import DRAWS, SharingEquations, static_exhibits
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
-from hcvecon.wording import about, money, rounded
 
 MOST_DRAWS = 1000  # to follow for a lifetime, which takes longer than the PSA itself
 REMAINING = (0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.35, 0.5)
@@ -44,7 +44,7 @@ def cut_programmes(analyses: Analyses, scale: float = 0) -> dict[str, Schedule]:
 def _returns(analyses: Analyses, draws: int | None, seed: int) -> list[TableOrFigure]:
     # Lazily, so that each block's person-years are dropped as soon as they are priced.
     result = analyses.simulate(draws=draws, seed=seed, by=[], times=lifetime(analyses), lazy=True)
-    run = yearly(result).assign(events=result["events"]).compute()
+    run = value_flows(result).assign(events=result["events"]).compute()
     names, calendar = run["strategy"].values.tolist(), analyses.setting.calendar
     found = [_calibration(run["parameters"])]
     if len(names) < 2:
@@ -81,7 +81,7 @@ def _returns(analyses: Analyses, draws: int | None, seed: int) -> list[TableOrFi
 def _headline(periods: list[xr.Dataset], as_run: str) -> str:
     averted, one = _tabulate_averted(periods[0]).loc[as_run], money(1, periods[0].attrs["currency"])
     soon, later = (returns_of(each).loc[as_run, "return_ratio"] for each in periods)
-    returned = [money(rounded(each), periods[0].attrs["currency"]) for each in (soon, later)]
+    returned = [money(round_figures(each), periods[0].attrs["currency"]) for each in (soon, later)]
     # HIV takes off in only some simulations, so its mean alone would overstate what is known.
     hiv = averted_of(periods[0]["events"]).sel(strategy=as_run, event=INFECTION["hiv"]).values
     lower, upper = np.quantile(hiv, [0.025, 0.975])

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hcvecon.economics.icers import verdict_of
 from hcvecon.economics.influence import ancova
-from hcvecon.economics.pairwise import verdict_of
 from hcvecon.economics.record import read_record
-from hcvecon.economics.valuation import present_values, until, yearly
+from hcvecon.economics.valuation import cut_at_horizon, present_values, value_flows
 from hcvecon.engine.compartments.solver.equilibrium import equilibrium
 from hcvecon.engine.compartments.solver.solve import solve
+from hcvecon.formatting import money, round_figures
 from hcvecon.models.uk.calibration import GROUPS, guess
 from hcvecon.models.uk.flows import DURATIONS
 from hcvecon.parameters.sampling import Draws
@@ -19,7 +20,6 @@ from hcvecon.parameters.schedule import Schedule
 from hcvecon.study.contract.compartmental import CompartmentalModel
 from hcvecon.study.contract.evidence import Analyses, TableOrFigure
 from hcvecon.study.contract.setting import ModelSetting
-from hcvecon.wording import money, rounded
 
 # Sweeney and others followed the same cities for 50 years, with needle programmes closed for the first ten.
 LIFETIME, PAUSE = 50, 10
@@ -73,12 +73,12 @@ def lifetime_flows(analyses: Analyses, draws: int | None, seed: int = 1, paused:
     strategies: dict[str, Any] = {**CLOSURES, **({"NSP paused": pause} if paused else {})}
     # Lazily, so that each block's person-years are dropped as soon as they are priced.
     result = analyses.simulate(strategies, draws=draws, seed=seed, by=[], times=times, lazy=True)
-    return yearly(result).assign(events=result["events"].sum("stratum", skipna=False)).compute()
+    return value_flows(result).assign(events=result["events"].sum("stratum", skipna=False)).compute()
 
 
 def gains(flows: xr.Dataset, closure: str, end: float) -> dict[str, float]:
     """What the baseline gains over a closure by the year `end`: means, but the median fall in infections."""
-    flows = until(flows, end)
+    flows = cut_at_horizon(flows, end)
     totals = present_values(flows).assign(events=flows["events"].sum("time", skipna=False))
     kept, closed = (totals.sel(strategy=name, drop=True) for name in ("baseline", closure))
     extra = (kept - closed).mean("draw", skipna=False)
@@ -112,7 +112,7 @@ def worth_table(analyses: Analyses, draws: int | None, seed: int) -> TableOrFigu
             )
         early = gains(flows, closure, calendar.target)
         if gain["cost"] > 0 < icer:
-            price = f"costs {money(rounded(icer), currency)} a QALY"
+            price = f"costs {money(round_figures(icer), currency)} a QALY"
         else:
             price = "saves money" if verdict == "dominant" else "gains no health"
         headline.append(

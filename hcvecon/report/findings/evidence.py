@@ -9,11 +9,10 @@ import xarray as xr
 from hcvecon.analysis.sensitivity import BASE
 from hcvecon.analysis.targets import chance_of_reaching, median_year, need_summary
 from hcvecon.economics.acceptability import ceac, evpi, expected_loss
-from hcvecon.economics.budget import against, break_even, budget_of, horizons_of
-from hcvecon.economics.frontier import icer_table
+from hcvecon.economics.budget import break_even, budget_of, horizons_of, subtract_comparator
+from hcvecon.economics.icers import icer_table, monte_carlo_error, pairwise_icers
 from hcvecon.economics.influence import ancova, prcc
 from hcvecon.economics.information import evppi
-from hcvecon.economics.pairwise import monte_carlo_error, pairwise_icers
 from hcvecon.economics.prices import TREATMENT
 from hcvecon.errors import InputError
 from hcvecon.report.data import ReportData
@@ -60,7 +59,7 @@ def tabulate_threshold_prices(data: ReportData) -> pd.DataFrame | None:
     if (price := find_course_price(data)) is None or data.threshold is None:
         return None
     spend = data.outcomes["cost_by_category"].sel(category=TREATMENT, drop=True)
-    if (against(spend, data.comparator).mean("draw") <= 0).all():
+    if (subtract_comparator(spend, data.comparator).mean("draw") <= 0).all():
         return None
     return break_even(data.outcomes, spend, price, data.threshold, data.comparator)
 

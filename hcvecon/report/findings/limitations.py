@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from hcvecon.economics.budget import against
+from hcvecon.economics.budget import subtract_comparator
 from hcvecon.economics.discounting import discounted_years
 from hcvecon.economics.information import FEWEST_DRAWS
 from hcvecon.economics.returns import payback_time
@@ -49,7 +49,7 @@ class StatedAnswer:
 
     best: str | None  # at the stated values, if there is a threshold
     strategy: str
-    against: str
+    subtract_comparator: str
     stated: Comparison
     mean: Comparison
 
@@ -100,14 +100,16 @@ def find_missed_observations(data: ReportData) -> dict[int, float]:
 
 
 def _find_saving_chance(data: ReportData) -> float | None:
-    chance = (against(data.outcomes["cost"], data.rival).sel(strategy=data.focus) < 0).mean().item()
+    chance = (
+        (subtract_comparator(data.outcomes["cost"], data.rival).sel(strategy=data.focus) < 0).mean().item()
+    )
     return chance if chance < SURE else None
 
 
 def _find_saving_year(data: ReportData) -> float | None:
     if data.run is None:
         return None
-    yearly = against(data.run.present["cost"].sum("category", skipna=False), data.rival)
+    yearly = subtract_comparator(data.run.present["cost"].sum("category", skipna=False), data.rival)
     repaid = payback_time(yearly.sel(strategy=data.focus).values.cumsum(), yearly["time"].values)
     return repaid if repaid - data.calendar.start > SOON else None
 
@@ -116,7 +118,7 @@ def _is_horizon_short(data: ReportData) -> bool:
     if data.run is None or data.focus is None or data.run.present.sizes["time"] < 2:
         return False
     present = data.run.present
-    gains = against(data.effect.health(present), data.comparator)
+    gains = subtract_comparator(data.effect.health(present), data.comparator)
     # What a service achieves is what its withdrawal loses.
     judged = [gains.sel(strategy=data.focus), *(-gains.sel(strategy=name) for name in data.counterfactuals)]
     years = discounted_years(np.array(GAINS_LAST), present.health_discount, present.compounding)

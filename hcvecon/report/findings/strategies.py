@@ -6,11 +6,10 @@ from enum import Enum
 import numpy as np
 import xarray as xr
 
-from hcvecon.economics.budget import against
+from hcvecon.economics.budget import subtract_comparator
 from hcvecon.economics.effects import QALY, effect_of
-from hcvecon.economics.frontier import icer_table
-from hcvecon.economics.outcomes import ROUNDING, checked
-from hcvecon.economics.pairwise import differences, interval_ends, verdict_of
+from hcvecon.economics.icers import icer_table, interval_ends, paired_differences, verdict_of
+from hcvecon.economics.outcomes import ROUNDING, check_outcomes
 from hcvecon.economics.prices import TREATMENT
 from hcvecon.report.data import LeverLevel, ReportData, list_levels
 from hcvecon.report.run_summary import list_reported_targets
@@ -49,7 +48,7 @@ class Comparison:
 
 
 def compare_strategies(outcomes: xr.Dataset, strategy: str, other: str) -> Comparison:
-    return compare_draws(*differences(checked(outcomes), strategy, other))
+    return compare_draws(*paired_differences(check_outcomes(outcomes), strategy, other))
 
 
 def compare_draws(cost: np.ndarray, health: np.ndarray) -> Comparison:
@@ -70,7 +69,7 @@ class IncrementalRow:
     cost: float
     effect: float  # QALYs or DALYs
     status: str
-    against: str | None = None  # the strategy before it on the frontier
+    subtract_comparator: str | None = None  # the strategy before it on the frontier
     increment: Comparison | None = None
 
     @property
@@ -116,7 +115,7 @@ class Choice:
 
 
 def analyse_choice(data: ReportData) -> Choice:
-    table, tied, chance = checked(data.options), [], np.nan
+    table, tied, chance = check_outcomes(data.options), [], np.nan
     if data.threshold is not None:
         cost, health = table.increments(data.best)
         benefit = data.threshold * health - cost
@@ -175,7 +174,7 @@ def summarise_strategies(data: ReportData) -> StrategyTable:
     last = max([data.calendar.target, *(plan.until for plan in data.plans.values() if plan.until)])
     spent = data.run.spent["cost"].sum("category", skipna=False).sel(time=slice(None, last))
     years = spent["interval"].sum().item()
-    in_all = against(spent, data.comparator).sum("time", skipna=False)
+    in_all = subtract_comparator(spent, data.comparator).sum("time", skipna=False)
     yearly = (in_all / years).to_series()[data.others].to_dict()
     if data.record.valuation.cycle:
         # A cohort pays early and saves late, so its undiscounted mean can be a saving where it costs more.
@@ -183,7 +182,9 @@ def summarise_strategies(data: ReportData) -> StrategyTable:
     averted = {}
     for label, events in (data.record.averted or AVERTED).items():
         counted = data.run.events.isel(event=np.isin(data.run.events["event"], events))
-        if (extra := against(counted.sum(["time", "event"], skipna=False), data.comparator)).any():
+        if (
+            extra := subtract_comparator(counted.sum(["time", "event"], skipna=False), data.comparator)
+        ).any():
             averted[label] = (-extra).to_series()[data.others].to_dict()
     # Targets that differ only in the lever that is searched are one target to a fixed strategy.
     distinct: dict[tuple[Target, ...], str] = {}

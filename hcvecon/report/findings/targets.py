@@ -8,7 +8,7 @@ import xarray as xr
 
 from hcvecon.analysis.evaluation import needs_in
 from hcvecon.analysis.targets import LIKELY, first_for_good, need_summary
-from hcvecon.economics.budget import against
+from hcvecon.economics.budget import subtract_comparator
 from hcvecon.economics.returns import payback_time
 from hcvecon.report.data import LeverLevel, ReportData, list_levels
 from hcvecon.report.findings.sensitivity import find_fixed_drivers
@@ -222,7 +222,7 @@ def _summarise_programme(data: ReportData, name: str) -> Programme:
         own = yearly.sel(strategy=name).values
         chances, status_quo_chance = (own[0], own[-1]), yearly.sel(strategy=data.comparator).values[0]
     if (deaths := _select_deaths(data)) is not None:
-        fewer = -against(deaths, data.comparator).sel(strategy=name)
+        fewer = -subtract_comparator(deaths, data.comparator).sel(strategy=name)
         averted = fewer.sel(time=slice(plan.year or end)).sum().item(), fewer.sum().item()
     payer = _find_payback_year(data, run.payer_costs, name)
     return Programme(
@@ -279,7 +279,7 @@ def _select_deaths(data: ReportData) -> xr.DataArray | None:
 
 
 def _find_payback_year(data: ReportData, costs: xr.DataArray, name: str) -> float:
-    owed = against(costs, data.comparator).sel(strategy=name).values.cumsum()
+    owed = subtract_comparator(costs, data.comparator).sel(strategy=name).values.cumsum()
     return payback_time(owed, costs["time"].values) if owed[-1] < 0 else np.nan
 
 

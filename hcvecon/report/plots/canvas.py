@@ -14,8 +14,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from hcvecon.formatting import is_a_date, large
 from hcvecon.report.text.labels import label_outcome
-from hcvecon.wording import is_a_date, large
 
 # Okabe and Ito's colours, which stay distinct under colour blindness; dashes repeat the difference.
 COLOURS = ("#555555", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#B8A900")

@@ -12,10 +12,10 @@ from matplotlib.patches import FancyArrowPatch
 
 from hcvecon.economics.record import has_record, read_record
 from hcvecon.errors import InputError, unknown
+from hcvecon.formatting import join_words
 from hcvecon.report.plots.canvas import COLOURS, add_legend, escape_text, prepare_axes
 from hcvecon.study.contract.display import Arrows
 from hcvecon.study.study import Study, copy_for_job
-from hcvecon.wording import listed
 
 WIDTH = 84  # characters that fit across a figure
 _DASHES = ("-", "--", ":")
@@ -94,7 +94,7 @@ def diagram(source: Study | xr.Dataset, axis: str | None = None, ax: Axes | None
         arrow = _Arrow(start, end, patchA=patch_a, patchB=patch_b, **look)
         arrow.boxes = [boxes[x] for x in (first, second) if x]
         ax.add_artist(arrow)  # add_patch would work out its path, only to move limits that are set already
-    ax.set_xlabel(escape_text(f"From every box: {listed(general)}." if general else " ", 80), size=9)
+    ax.set_xlabel(escape_text(f"From every box: {join_words(general)}." if general else " ", 80), size=9)
     add_legend(
         ax, [(Line2D([], [], **style), shown.get(name, name)) for name, style in styles.items() if name]
     )

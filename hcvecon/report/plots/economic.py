@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from hcvecon.economics import acceptability as decision
 from hcvecon.economics.effects import effect_named, effect_of
-from hcvecon.economics.frontier import icer_table, thresholds_to_plot
-from hcvecon.economics.outcomes import checked, strategy_named, threshold, thresholds
+from hcvecon.economics.icers import icer_table, thresholds_to_plot
+from hcvecon.economics.outcomes import check_outcomes, check_threshold, check_thresholds, strategy_named
 from hcvecon.errors import InputError, unknown
+from hcvecon.formatting import money, sentence_case, with_unit
 from hcvecon.report.plots import canvas
 from hcvecon.report.plots.canvas import (
     COLOURS,
@@ -24,7 +25,6 @@ from hcvecon.report.plots.canvas import (
     line_style,
     prepare_axes,
 )
-from hcvecon.wording import money, sentence_case, with_unit
 
 MOST_POINTS = 2000  # for each strategy; more only makes a solid blot
 _SPENDING = "spending: "  # how the columns of a budget curve's mix begin
@@ -59,7 +59,7 @@ def plane(
     >>> hv.plot.plane(outcomes, wtp=2000).get_xlabel()
     'QALYs gained over old'
     """
-    table, ax = checked(outcomes), prepare_axes(ax)
+    table, ax = check_outcomes(outcomes), prepare_axes(ax)
     cost, health = table.increments(comparator)
     entries: Entries = []
     for i, name in enumerate(table.strategies):
@@ -75,8 +75,8 @@ def plane(
     ax.axhline(0, color="#999999", linewidth=0.8)
     ax.axvline(0, color="#999999", linewidth=0.8)
     if (wtp := outcomes.attrs.get("threshold") if wtp is None else wtp) is not None:
-        label = f"{money(threshold(wtp), table.currency)} a {table.effect.per}"
-        entries.append((ax.axline((0, 0), slope=threshold(wtp), **GUIDE), label))
+        label = f"{money(check_threshold(wtp), table.currency)} a {table.effect.per}"
+        entries.append((ax.axline((0, 0), slope=check_threshold(wtp), **GUIDE), label))
     against = table.strategies[table.position(comparator)]
     label_axis(ax.xaxis, f"{table.effect.gained} over {against}")
     label_axis(ax.yaxis, with_unit("Extra cost", table.currency))
@@ -86,8 +86,8 @@ def plane(
 
 def _choose_thresholds(outcomes: xr.Dataset, wtp: ArrayLike | None) -> np.ndarray:
     if wtp is not None:
-        return np.sort(thresholds(wtp))
-    checked(outcomes)
+        return np.sort(check_thresholds(wtp))
+    check_outcomes(outcomes)
     return thresholds_to_plot(outcomes, outcomes.attrs.get("threshold"))
 
 

@@ -13,6 +13,7 @@ from hcvecon.economics.integrity import check_result
 from hcvecon.economics.outcomes import strategy_named
 from hcvecon.economics.record import NO_RECORD, ResultRecord, has_record, read_record
 from hcvecon.errors import InputError, unknown
+from hcvecon.formatting import is_a_date, number, percent, sentence_case
 from hcvecon.report.findings.targets import rank_observed_series
 from hcvecon.report.plots import canvas
 from hcvecon.report.plots.canvas import (
@@ -32,7 +33,6 @@ from hcvecon.simulation.simulate import simulate
 from hcvecon.study.observed import Observed
 from hcvecon.study.study import Study, parts_of
 from hcvecon.study.targets import Target, goals_of
-from hcvecon.wording import is_a_date, number, percent, sentence_case
 
 _ERROR_BARS: dict[str, Any] = {"color": "black", "linestyle": "", "capsize": 3, "zorder": 5}
 _MARKS: dict[str, dict[str, Any]] = {

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hcvecon.formatting import number
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Chart, chart
 from hcvecon.report.findings.targets import FigurePanel
@@ -25,7 +26,6 @@ from hcvecon.report.plots.economic import plane
 from hcvecon.report.plots.epidemic import draw_past, draw_strategies
 from hcvecon.report.text.labels import quote_names
 from hcvecon.study.contract.evidence import TableOrFigure
-from hcvecon.wording import number
 
 YEARS_ON = 10  # after the target year
 _STAR: dict[str, Any] = {"color": "black", "markersize": 11, "markerfacecolor": "gold", "zorder": 6}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from hcvecon.formatting import large, percent
 from hcvecon.report.findings.what_if import Curves
 from hcvecon.report.plots.canvas import colour
-from hcvecon.wording import large, percent
 
 WIDTH, HEIGHT = 300, 170
 LEFT, RIGHT, TOP, BOTTOM = 60, 284, 8, 148

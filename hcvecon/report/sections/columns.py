@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hcvecon.formatting import cell, exact, percent, precise, with_unit
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Header
-from hcvecon.wording import cell, exact, percent, precise, with_unit
 
 # The headings in the files are released, and never change. Any other is the name, with a capital and spaces.
 _KEYS = {

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 import xarray as xr
 
+from hcvecon.formatting import sentence_case, with_unit
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Header, Part, ReportTable, chart
 from hcvecon.report.findings import Findings, evidence
@@ -12,7 +13,6 @@ from hcvecon.report.plots import economic
 from hcvecon.report.sections.columns import name_columns, spread_strategies
 from hcvecon.report.text.labels import describe_basis, label_input
 from hcvecon.report.text.limitations import describe_drift
-from hcvecon.wording import sentence_case, with_unit
 
 SHOWN = 10  # parameters on the page; the files have all
 

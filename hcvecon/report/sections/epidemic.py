@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 import xarray as xr
 
+from hcvecon.formatting import about, chance_words, label_name, lever_words, number, percent, sentence_case
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Header, Part, ReportTable, chart
 from hcvecon.report.findings import Findings, evidence
@@ -22,7 +23,6 @@ from hcvecon.report.text.labels import (
     quote_names,
 )
 from hcvecon.study.targets import goals_of
-from hcvecon.wording import about, chance_words, label_name, lever_words, number, percent, sentence_case
 
 
 def show_targets(data: ReportData, found: Findings) -> Iterator[Part]:

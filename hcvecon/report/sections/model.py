@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hcvecon.economics.effects import DALY
+from hcvecon.formatting import exact, join_words, label_name, number, percent, sentence_case
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Chart, Part, ReportTable, chart
 from hcvecon.report.findings import evidence
@@ -20,7 +21,6 @@ from hcvecon.report.text.labels import label_input
 from hcvecon.study.foreign_prices import list_unlocalised_prices
 from hcvecon.study.observed import figure, fit_warnings
 from hcvecon.study.study import parameter_frame
-from hcvecon.wording import exact, label_name, listed, number, percent, sentence_case
 
 MOST_FITS_DRAWN = 4
 DALY_METHOD = (
@@ -186,7 +186,7 @@ def show_methods(data: ReportData) -> list[Part]:
             values = ", ".join(f"{exact(value)} in {year:g}" for year, value in curve.values.items())
             settings.append(f"{kind} {name} ({curve.kind}): {values}.")
     for each in design.correlations:
-        settings.append(f"{listed(each.between)} have a rank correlation of {each.rank:g}.")
+        settings.append(f"{join_words(each.between)} have a rank correlation of {each.rank:g}.")
     if data.observed is None and any(row.value is None for row in data.rows.values()):
         settings.append(f"The model is calibrated to {calendar.calibration:g}.")
     if design.targets:

@@ -5,6 +5,15 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from hcvecon.formatting import (
+    about,
+    chance_words,
+    choose_plural,
+    in_a_sentence,
+    join_words,
+    percent,
+    sentence_case,
+)
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import ReportTable
 from hcvecon.report.findings import Findings
@@ -28,7 +37,6 @@ from hcvecon.report.text.labels import (
 )
 from hcvecon.simulation.planning.plan import DELAY_IN_WORDS, PlanRecord
 from hcvecon.study.contract.model import AVERTED
-from hcvecon.wording import about, chance_words, choose_plural, in_a_sentence, listed, percent, sentence_case
 
 MOST_LABELS = 6  # of the strata or stages of a part, in its sentence
 
@@ -155,7 +163,7 @@ def _describe_cuts(found: Findings) -> str:
     """Whoever adopts a strategy must know what services it takes away."""
     data, (best,) = found.data, [row for row in found.table.rows if row.name == found.choice.best]
     if staged := next((each for each in found.programmes if each.strategy == best.name), None):
-        lowered = listed([label_lever(data, lever) for lever in staged.lowered])
+        lowered = join_words([label_lever(data, lever) for lever in staged.lowered])
         return f" The best choice cuts {lowered}." if lowered else ""
     cuts = [
         f"{label_lever(data, x.lever)} from {format_status_quo_level(data, x)} "
@@ -163,7 +171,7 @@ def _describe_cuts(found: Findings) -> str:
         for x in best.changes or []
         if x.direction < 0 and data.levers[x.lever].cost
     ]
-    return f" The best choice cuts {listed(cuts)}." if cuts else ""
+    return f" The best choice cuts {join_words(cuts)}." if cuts else ""
 
 
 def _describe_frontier(data: ReportData, rows: list[IncrementalRow]) -> str:
@@ -183,14 +191,14 @@ def _describe_frontier(data: ReportData, rows: list[IncrementalRow]) -> str:
     more = ", and costlier strategies above that" if len(steps) > 4 else ""
     return (
         f"No threshold was given. The best choice is {cheapest} when a {data.effect.per} is worth "
-        f"little, then {listed(steps[:4], 'and then')} a {data.effect.per}{more}."
+        f"little, then {join_words(steps[:4], 'and then')} a {data.effect.per}{more}."
     )
 
 
 def describe_need(data: ReportData, found: TargetNeed) -> str:
     """What a target takes, and then what that leaves out."""
     subject, lever = sentence_case(describe_goal(data, found.target)), label_lever(data, found.lever)
-    held = listed([describe_setting(data, name, level, " at") for name, level in found.held.items()])
+    held = join_words([describe_setting(data, name, level, " at") for name, level in found.held.items()])
     holding = f", with {held}" if held else ""
     if found.shortfall:
         why = _explain_shortfall(data, found.shortfall)
@@ -315,7 +323,7 @@ def write_headline(data: ReportData, search: PlanRecord, year_asked: float) -> l
     chance = percent(search.chance_asked)
     no_plan = "no plan" if search.status == "converged" else "no plan that was found"
     if search.left_out:
-        hard = listed([data.outputs[outcome].long_name for outcome in search.left_out])
+        hard = join_words([data.outputs[outcome].long_name for outcome in search.left_out])
         never = f"Within the limits set, {no_plan} gives {aim} a chance of {chance}, because of the {hard}."
         partial = [] if search.year is None else [f"The plan below is for {search.year:g}, and is partial."]
         return [*partial, never]
@@ -336,13 +344,13 @@ def _describe_status_quo(found: Findings, plan: Programme) -> str:
         parts.append(f"brings {deaths} to {_format_count(status_quo.deaths)} by {status_quo.year:g}")
     if plan.status_quo_chance is not None and not plan.search.left_out:
         parts.append(f"has a chance of {chance_words(plan.status_quo_chance)} of meeting the target")
-    return f"The status quo, “{found.table.comparator}”, {listed(parts) or 'changes no lever'}."
+    return f"The status quo, “{found.table.comparator}”, {join_words(parts) or 'changes no lever'}."
 
 
 def describe_changes(data: ReportData, plan: Programme) -> str:
     """Such as "more tracing of lost patients and less general testing"."""
     parts = [
-        f"{word} {listed([label_lever(data, each) for each in levers])}"
+        f"{word} {join_words([label_lever(data, each) for each in levers])}"
         for word, levers in (("more", plan.raised), ("less", plan.lowered))
         if levers
     ]
@@ -370,7 +378,7 @@ def _describe_actions(found: Findings, plan: Programme) -> str:
         f"{_format_count(plan.peak[name])} {data.record.yearly_purchases[name].heading}"
         for name in _list_changed_purchases(data, plan)
     ]:
-        text += f" At its peak that is {listed(most)} a year."
+        text += f" At its peak that is {join_words(most)} a year."
     return text
 
 
@@ -397,12 +405,12 @@ def _describe_criteria(data: ReportData, plan: Programme) -> str:
         by_year.setdefault(math.inf if math.isnan(year) else year, []).append(outcome)
     missed = by_year.pop(math.inf, [])
     met = [
-        f"{listed(names)} {'already' if year <= data.calendar.start else f'by {year:g}'}"
+        f"{join_words(names)} {'already' if year <= data.calendar.start else f'by {year:g}'}"
         for year, names in sorted(by_year.items())
     ]
     if not met:
         return "It probably meets none of the criteria."
-    rest = f" It probably falls short on {listed(missed)}." if missed else ""
+    rest = f" It probably falls short on {join_words(missed)}." if missed else ""
     return f"More likely than not, it meets the criteria for {'; '.join(met)}.{rest}"
 
 

@@ -3,6 +3,16 @@
 from collections.abc import Mapping
 from typing import Literal
 
+from hcvecon.formatting import (
+    about,
+    in_a_sentence,
+    is_a_date,
+    join_words,
+    label_name,
+    percent,
+    sentence_case,
+    with_unit,
+)
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.report.data import LeverLevel, ReportData
 from hcvecon.report.findings.strategies import COURSES, Comparison, LeverChange, Verdict
@@ -10,16 +20,6 @@ from hcvecon.report.run_summary import find_postponed_targets
 from hcvecon.study.checks import calendar_of
 from hcvecon.study.design import StudyDesign
 from hcvecon.study.targets import goals_of
-from hcvecon.wording import (
-    about,
-    in_a_sentence,
-    is_a_date,
-    label_name,
-    listed,
-    percent,
-    sentence_case,
-    with_unit,
-)
 
 _SHARES = ("share", "probability", "annual probability")
 # An outcome's name says what these count, so its label needs only the period.
@@ -67,7 +67,7 @@ KEPT = "keeping it: "  # before the verdict on a service that a counterfactual t
 
 
 def quote_names(names: list[str]) -> str:
-    return listed([f"“{name}”" for name in names])
+    return join_words([f"“{name}”" for name in names])
 
 
 def describe_basis(data: ReportData) -> str:
@@ -99,7 +99,7 @@ def describe_target(
         parts, when = [part + deadline for part, deadline in zip(parts, deadlines, strict=True)], ""
     if any(goal.fall is not None for goal in goals) and calendar.baseline not in (0, calendar.start):
         parts[-1] += f" from {calendar.baseline:g} levels"
-    return (design.targets[name].description or listed(parts)) + when
+    return (design.targets[name].description or join_words(parts)) + when
 
 
 def describe_goal(data: ReportData, name: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hcvecon.analysis.evaluation import PROBED
+from hcvecon.formatting import chance_words, choose_plural, join_words, percent, sentence_case
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import Points
 from hcvecon.report.findings import Findings
@@ -19,7 +20,6 @@ from hcvecon.report.text.labels import (
 )
 from hcvecon.study.foreign_prices import own_warnings
 from hcvecon.study.observed import figure
-from hcvecon.wording import chance_words, choose_plural, listed, percent, sentence_case
 
 SHOWN = 3  # of the inputs that could change the answer
 # Why draws drift, as it is said of one input and of several.
@@ -102,7 +102,7 @@ def list_advice(found: Findings, of_the_run: list[str]) -> Iterator[str]:
     if not limitations.placeholders:  # which a warning has named
         yield from _warn_of_prices(found)
     for sentence in _warn_of_estimates(found):
-        parameters = listed([str(data.record.lever_defaults[lever]) for lever in limitations.estimated])
+        parameters = join_words([str(data.record.lever_defaults[lever]) for lever in limitations.estimated])
         yield f"{sentence} If you know them, give {parameters} a value in the parameter table."
     yield from _warn_of_saving(found)
     if limitations.cut_short:
@@ -157,7 +157,9 @@ def _warn_of_estimates(found: Findings) -> Iterator[str]:
     data, levels = found.data, found.limitations.estimated
     if levels:
         lever, (lower, upper) = next(iter(levels.items()))
-        text = f"The model had to estimate today's {listed([label_lever(data, each) for each in levels])}."
+        text = (
+            f"The model had to estimate today's {join_words([label_lever(data, each) for each in levels])}."
+        )
         if lower < upper:
             ends = f"{format_level(data, lever, lower, unit=False)} to {format_level(data, lever, upper)}"
             text += f" {sentence_case(label_lever(data, lever))} could be from {ends}."
@@ -205,7 +207,7 @@ def _warn_of_drift(found: Findings) -> Iterator[str]:
     sentences = [describe_drift(found, next(iter(drifts)))]
     if len(drifts) > 1:
         causes = Counter(each.cause for each in drifts.values())
-        why = listed([_CAUSES[cause][1] for cause, _ in causes.most_common() if cause in _CAUSES], "or")
+        why = join_words([_CAUSES[cause][1] for cause, _ in causes.most_common() if cause in _CAUSES], "or")
         as_they = f", {'mostly ' if Cause.OTHER in causes else ''}as they {why}" if why else ""
         sentences.append(f"In all, {len(drifts)} inputs drift{as_they}; the full report lists them.")
     yield " ".join([*sentences, *_describe_drift_effect(found)])

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from hcvecon.formatting import about, chance_words, label_name, sentence_case, with_unit
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.report.data import ReportData, list_levels
 from hcvecon.report.document import Header, ReportTable
@@ -23,7 +24,6 @@ from hcvecon.report.text.labels import (
     format_status_quo_level,
     quote_names,
 )
-from hcvecon.wording import about, chance_words, label_name, sentence_case, with_unit
 
 MOST_TARGETS = 4
 STRATEGY = Header("Strategy", "Strategy")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from hcvecon.formatting import chance_words, choose_plural, join_words, percent, sentence_case
 from hcvecon.report.data import ReportData
 from hcvecon.report.document import ReportTable
 from hcvecon.report.findings.targets import Programme
@@ -27,7 +28,6 @@ from hcvecon.report.text.limitations import describe_placeholders
 from hcvecon.report.text.tables import format_averted, tabulate_increments
 from hcvecon.simulation.planning.plan import PlanRecord
 from hcvecon.study.foreign_prices import list_unlocalised_prices, own_warnings
-from hcvecon.wording import chance_words, choose_plural, listed, percent, sentence_case
 
 NO_OBSERVATIONS = "This study has no observations to fit the model to."
 
@@ -156,8 +156,8 @@ def _list_limitations(data: ReportData, found: WhatIf, beyond: list[str], misses
         )
     if levers := [label_lever(data, lever) for lever in beyond]:
         said.append(
-            f"The level of {listed(levers)} is outside the study's limits for plans. The model takes it to "
-            "be possible at the usual price, and counts no harm from a cut beyond hepatitis C."
+            f"The level of {join_words(levers)} is outside the study's limits for plans. The model takes it "
+            "to be possible at the usual price, and counts no harm from a cut beyond hepatitis C."
         )
     if doubtful := list_unlocalised_prices(data.rows):
         said.append(describe_placeholders(doubtful))

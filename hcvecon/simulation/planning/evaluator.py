@@ -11,7 +11,7 @@ import xarray as xr
 from hcvecon.economics.accrued import Accrued
 from hcvecon.economics.effects import effect_of
 from hcvecon.economics.prices import TREATMENT, Cost, Item, is_counted
-from hcvecon.economics.valuation import discounted, price_amounts
+from hcvecon.economics.valuation import discount_flows, price_amounts
 from hcvecon.simulation.blocks import map_blocks
 from hcvecon.simulation.fit import fitted_starts, join_draws
 from hcvecon.simulation.planning.decisions import DecisionSpace, Stages
@@ -146,7 +146,7 @@ class Evaluator:
             return Accrued(xr.Variable(dims, amount), xr.Variable(dims, amount * earliness))
 
         flows = price_amounts(self._needed[0], accrue, values, like, self._settings)
-        present, within = discounted(flows), times <= self.study.setting.calendar.horizon
+        present, within = discount_flows(flows), times <= self.study.setting.calendar.horizon
         own = np.equal.outer(flows["category"].values, np.array(self.categories, str))
         paid, costs = flows.variables["cost"].values, present.variables["cost"].values
         return [

@@ -12,6 +12,7 @@ import xarray as xr
 
 from hcvecon.economics.effects import QALY, Effect, effect_named
 from hcvecon.errors import InputError, finite, whole
+from hcvecon.formatting import about, chance_words, lever_words, money, round_figures
 from hcvecon.parameters.schedule import Schedule
 from hcvecon.simulation.fit import fitted_draws
 from hcvecon.simulation.planning import search
@@ -36,7 +37,6 @@ from hcvecon.study.contract.model import Start
 from hcvecon.study.design import Curve, PlanSpec, as_written, with_schedules
 from hcvecon.study.study import MOST_DRAWS, Study, draw_numbers
 from hcvecon.study.targets import Target
-from hcvecon.wording import about, chance_words, lever_words, money, rounded
 
 DELAY, DELAY_IN_WORDS = 2, "two years"  # by which a plan is put off, to count what a late start would cost
 _SETBACKS = {
@@ -77,23 +77,6 @@ class PlanRecord:
     scale_up: int | None = None
     hold: int | None = None
 
-    def to_stored(self) -> dict[str, Any]:
-        """Give the plan as an archive stores it.
-
-        Returns
-        -------
-        dict
-            The search's record without the levers, as `PlanRecord(**stored)` takes it.
-
-        Examples
-        --------
-        >>> import hcvecon as hv
-        >>> plan = hv.best_plan(hv.load_study("victoria"), budget=2e6, levers=["courses"], draws=2)
-        >>> "levers" in plan.to_stored()
-        False
-        """
-        return {x.name: getattr(self, x.name) for x in fields(PlanRecord) if x.name != "levers"}
-
     def list_warnings(self) -> list[str]:
         """List what a reader must know of a search that fell short, or of a budget that is left unspent.
 
@@ -116,6 +99,11 @@ class PlanRecord:
                 why = f"it is all needed in {self.tightest_year:g}, and a lever has one level in each stage"
             said.append(f"It leaves {chance_words(self.unspent)} of its budget unspent: {why}.")
         return said
+
+
+def store_plan(plan: PlanRecord) -> dict[str, Any]:
+    """All but the levers, as an archive keeps it and `PlanRecord(**stored)` takes it."""
+    return {x.name: getattr(plan, x.name) for x in fields(PlanRecord) if x.name != "levers"}
 
 
 @dataclass(frozen=True)
@@ -189,7 +177,9 @@ class Plan(PlanRecord, PlanCosting):
 
     def _list_findings(self) -> list[str]:
         currency, lines = self.spending.attrs["units"], []
-        first, in_all = (money(rounded(each), currency) for each in (self.spending.values[0], self.cost))
+        first, in_all = (
+            money(round_figures(each), currency) for each in (self.spending.values[0], self.cost)
+        )
         if self._courses[0] > 0:
             lines.append(
                 f"courses taken up: about {about(self._courses[0])} in the first year, and at most "

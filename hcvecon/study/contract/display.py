@@ -6,7 +6,7 @@ from html import escape
 import pandas as pd
 
 from hcvecon.engine.compartments.diagram import COLLAPSED, OUTSIDE, Compartments
-from hcvecon.wording import exact
+from hcvecon.formatting import exact
 
 _LEFT = 'style="text-align: left; vertical-align: top"'
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from hcvecon.engine.compartments.diagram import OUTSIDE, Compartments
 from hcvecon.engine.compartments.expressions import Expression, Where
-from hcvecon.errors import InputError, located, unknown
+from hcvecon.errors import InputError, prefix_errors, unknown
 from hcvecon.parameters.schedule import Schedule
 
 ZERO, ONE = 0, 1
@@ -204,7 +204,7 @@ class Outline:
         inflows: list[Inflows] = [[] for _ in model.addresses]
         outflows: list[list[int]] = [[] for _ in model.addresses]
         for flow in model.flows:
-            with located(f"Flow {flow.name!r}"):
+            with prefix_errors(f"Flow {flow.name!r}"):
                 rate = self.terms.resolve(flow.rate, flow.place)
             self.rates.append(rate)
             if flow.source not in (OUTSIDE, flow.destination):

@@ -24,26 +24,26 @@ def number(value: float) -> str:
     if abs(value) >= 100:
         return f"{value:,.0f}"
     if abs(value) >= 1e-6:
-        return np.format_float_positional(rounded(value) + 0.0, trim="-")
+        return np.format_float_positional(round_figures(value) + 0.0, trim="-")
     return f"{value + 0.0:.3g}"
 
 
-def rounded(value: float) -> float:
+def round_figures(value: float) -> float:
     """To three significant figures.
 
-    >>> large(rounded(12346.0)), money(rounded(-987.6e3), "£")
+    >>> large(round_figures(12346.0)), money(round_figures(-987.6e3), "£")
     ('12,300', '-£988,000')
     """
     return float(f"{value:.3g}")
 
 
 def about(value: float) -> str:
-    return large(rounded(value))
+    return large(round_figures(value))
 
 
-def listed(words: Sequence[str], joiner: str = "and") -> str:
+def join_words(words: Sequence[str], joiner: str = "and") -> str:
     """
-    >>> listed(["a", "b", "c"]), listed(["a"])
+    >>> join_words(["a", "b", "c"]), join_words(["a"])
     ('a, b and c', 'a')
     """
     return f"{', '.join(words[:-1])} {joiner} {words[-1]}" if len(words) > 1 else "".join(words)
