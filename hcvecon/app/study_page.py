@@ -287,7 +287,7 @@ def _serve_plan(session: StudySession) -> None:
         plans = {slot: select_cells(session.cells(), slot) for slot in (BEFORE, *KEPT)}
         return {slot: get_plan_name(plan) for slot, plan in plans.items() if plan}
 
-    names = follow_changes(list_names, {})
+    names = follow_changes(list_names, dict[str, str]())
 
     @render.ui
     def kept() -> Any:

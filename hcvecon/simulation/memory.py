@@ -60,8 +60,8 @@ def require_memory(needed: float, draws: int) -> float:
         ways += ", pass lazy=True, or use `hcvecon run`, which streams to disk" if draws > 1 else ""
         job = f"{draws:,} draws" if draws > 1 else "One draw"
         raise InputError(
-            f"{job} would take {needed / 1e9:,.2f} GB of memory, and only {USABLE * free / 1e9:,.2f} GB can "
-            f"be spared. {ways}."
+            f"{job} would take {needed / 1e9:,.2f} GB of memory, and {free / 1e9:,.2f} GB is free, of "
+            f"which a job may use {USABLE:.0%}. {ways}."
         )
     return USABLE * free
 

@@ -49,7 +49,7 @@ class StatedAnswer:
 
     best: str | None  # at the stated values, if there is a threshold
     strategy: str
-    subtract_comparator: str
+    against: str
     stated: Comparison
     mean: Comparison
 

@@ -69,7 +69,7 @@ class IncrementalRow:
     cost: float
     effect: float  # QALYs or DALYs
     status: str
-    subtract_comparator: str | None = None  # the strategy before it on the frontier
+    against: str | None = None  # the strategy before it on the frontier
     increment: Comparison | None = None
 
     @property
