@@ -144,6 +144,7 @@ def test_a_narrow_terminal_has_every_cell_within_its_width(monkeypatch):
     outcomes = table_of(
         **{f"{name}, with a longer name": (1e9 * c, 1e6 * h) for name, (c, h) in OPTIONS.items()}
     )
+    monkeypatch.setenv("COLUMNS", "200")
     wide = read_report(outcomes, 20_000).terminal
     monkeypatch.setenv("COLUMNS", "80")
     narrow = read_report(outcomes, 20_000).terminal
