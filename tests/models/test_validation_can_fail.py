@@ -36,8 +36,8 @@ MECHANISMS = {
         "NSP": ({"nsp_relative_risk": 1, "both_relative_risk": 0.41}, "No NSP: prevalence in 2030 against"),
         "OST": ({"ost_relative_risk": 1, "both_relative_risk": 0.48}, "No OST: prevalence in 2030 against"),
         "cure": ({"svr": 0}, "No treatment: prevalence in 2030 against"),
-        "deaths averted by OST": ({"ost_death_relative_risk": 1}, "OST against its closure"),
-        "utility on OST": ({"utility_gain_on_ost": 0}, "OST against its closure"),
+        "deaths averted by OST": ({"ost_death_relative_risk": 1}, "OAT against its closure"),
+        "utility on OST": ({"utility_gain_on_ost": 0}, "OAT against its closure"),
     },
     "france": {
         "transmission": ({"infection_rate": 0}, "6 partners, current: incidence"),
