@@ -141,7 +141,9 @@ def part_of(result: xr.Dataset, record: ResultRecord) -> Part:
         first, last = float(result["time"][0] - np.ravel(result["interval"])[0]), float(result["time"][-1])
         if first > start + _SAME_YEAR or (extent and last < extent.last_time - _SAME_YEAR):
             found["years"] = max(first, start), last
-    if result.sizes.get("draw", 1) < (record.draws or 0):
+    # A simulation's first draws are just a smaller simulation, so only a run's archive says how many it had.
+    numbers = np.ravel(result.coords.get("draw", 0))
+    if len(numbers) < max(record.draws or 0, numbers.max() + 1 if numbers.dtype.kind == "i" else 0):
         found["draws"] = result.sizes.get("draw", 1)
     if extent and result.sizes.get("strategy", 1) < len(extent.strategies):
         found["strategies"] = np.atleast_1d(result.coords.get("strategy", [])).tolist()

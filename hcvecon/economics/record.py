@@ -122,7 +122,7 @@ class ResultRecord(BaseModel):
     title: str = ""
     analysis: str = ""  # "point estimate" or "PSA"
     seed: int | None = None
-    draws: int | None = None  # how many were simulated
+    draws: int | None = None  # in a run's archive
     saved: str | None = None  # when, if it has been in an archive
     versions: dict[str, str] = {}
     extent: Extent | None = None

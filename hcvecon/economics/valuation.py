@@ -25,7 +25,7 @@ from hcvecon.economics.prices import (
     names_in,
     unit_value,
 )
-from hcvecon.economics.record import read_record, record_attrs
+from hcvecon.economics.record import read_record
 from hcvecon.economics.stamps import TOTALS, has_own_totals, stamp_outcomes, stamp_result
 from hcvecon.errors import InputError, finite, unknown
 from hcvecon.parameters.table import Parameter
@@ -134,7 +134,7 @@ def stamp_older_archive(archive: xr.Dataset) -> xr.Dataset:
         record = read_record(archive)
         if record.extent is None and part_of(*check_result(archive, "valuation")).has_everyone:
             stored = "cost" in archive and (bool(record.findings) or totals_agree(archive.isel(draw=[0])))
-            return stamp_result(archive, stored).assign_attrs(record_attrs(draws=archive.sizes["draw"]))
+            return stamp_result(archive, stored)
     return archive
 
 

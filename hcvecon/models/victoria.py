@@ -78,7 +78,7 @@ def figures(analyses: Analyses) -> dict[str, float]:
 
 
 def exhibits(analyses: Analyses) -> list[TableOrFigure]:
-    x, y, height = "Courses a year per 1,000 PWID", "Injecting career (years)", "Fall in prevalence (%)"
+    x, y, height = "Courses a year per 1,000 injectors", "Injecting career (years)", "Fall in prevalence (%)"
     rows = [
         {x: courses, y: years, height: fall}
         for years in FIGURE_CAREERS
@@ -118,6 +118,7 @@ MODEL = CompartmentalModel(
     figures=figures,
     exhibits=exhibits,
     burden={stage: {"stage": stage} for stage in [*CHRONIC, "in treatment"]},
+    labels={"Courses a year per 1,000 injectors": "Courses a year per 1,000 PWID"},
     block=256,
     levers={
         "courses": Lever(

@@ -103,9 +103,7 @@ def simulate(
     elif lazy:
         result = result.chunk()
     attrs = simulation.attributes(None if numbers is None else seed, notes, plans)
-    result = stamp_result(
-        result.assign_attrs(attrs | record_attrs(own_strategies=int(own), draws=draws)), point=at_point
-    )
+    result = stamp_result(result.assign_attrs(attrs | record_attrs(own_strategies=int(own))), point=at_point)
     for warning in () if lazy else fit_warnings(result, study.rows):
         logging.getLogger("hcvecon").warning(warning)
     return result

@@ -73,7 +73,8 @@ def psa_from(tmp_path, rows, parameters=None, **options):
 @pytest.mark.slow
 @pytest.mark.parametrize("saved", SAVED.values(), ids=SAVED)
 def test_psa_schedule_and_parameter_tables(saved, tmp_path):
-    xr.testing.assert_identical(psa_from(tmp_path, saved(LONG)), psa_from(tmp_path, LONG))
+    # The currency is given, since some ways of saving show it and a clean table does not.
+    xr.testing.assert_identical(*(psa_from(tmp_path, rows, currency="A$") for rows in (saved(LONG), LONG)))
 
     (tmp_path / "given.csv").write_bytes(saved([["year", "courses"], [2016, 32650.0], [2017, 950.5]]))
     assert read_schedule(tmp_path / "given.csv", None, "courses") == {2016: 32650, 2017: 950.5}

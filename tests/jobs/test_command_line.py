@@ -333,7 +333,7 @@ def test_list_new_and_validate(command, tmp_path):
 @pytest.mark.parametrize("name", list(bundled_studies()))
 def test_every_bundled_study_runs_and_validates(command, name, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:  # a full search for a country's three plans takes minutes
-        patch.setattr(load, "load_study", lambda x, read=load.load_study: run.with_rough_plans(read(x)))
+        patch.setattr(load, "load_study", lambda x, read=load.load_study: run.limit_plan_draws(read(x)))
         code, printed = command("run", name, "--draws", 24, "--out", tmp_path)
     assert (code, "the best choice is" in " ".join(printed.split())) == (0, True), printed
     assert lost(promised("files").get(name, {}), written(tmp_path)) == []

@@ -102,7 +102,7 @@ def test_a_cohorts_contradictory_input_is_among_the_briefs_limitations(tmp_path)
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "selection", [{"stratum": [2, 3]}, {"time": slice(4)}, {"strategy": [1]}, {"draw": 0}]
+    "selection", [{"stratum": [2, 3]}, {"time": slice(4)}, {"strategy": [1]}, {"draw": 1}]
 )
 def test_a_part_of_a_national_result_is_reported(georgia, selection, tmp_path):
     strategies = {"as now": {}, "more": {"courses": 9000, "screening_older": 200_000}}

@@ -54,7 +54,7 @@ MODEL: CompartmentalModel = CompartmentalModel(
         "after transplant": {"liver": ["LT1", "LT2"]},
     },
     averted={"Infections": ["infection"], "Deaths": ["liver death", "other death"]},
-    labels={"opioid substitution": "opioid agonist therapy"},
+    labels={"opioid substitution": "opioid agonist therapy", "Injectors (%)": "PWID (%)"},
     migrations=[
         Migration(
             2,

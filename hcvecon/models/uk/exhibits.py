@@ -265,8 +265,8 @@ def _fit(model: CompartmentalModel, analyses: Analyses, parameters: xr.DataArray
     drawn = "the range of the targets that they drew from the surveys"
     unfitted = ". The later prevalence is not fitted" if setting.options["transmission"] == "constant" else ""
     figures = [
-        ("prevalence and coverage", services, "PWID (%)", 100, drawn + unfitted),
-        ("injecting duration", durations, "PWID (%)", 100, "the ranges of the surveys"),
+        ("prevalence and coverage", services, "Injectors (%)", 100, drawn + unfitted),
+        ("injecting duration", durations, "Injectors (%)", 100, "the ranges of the surveys"),
         ("population size", {"injectors": "Current PWID"}, "People", 1, drawn),
     ]
     found = []

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -117,8 +118,12 @@ def show_exhibits(data: ReportData) -> Iterator[Part]:
     for exhibit in data.supplement.exhibits:
         name = re.sub(r"\W+", "_", exhibit.title.lower()).strip("_")[:60]
         caption, drawn = f"{exhibit.title}. {exhibit.caption}", exhibit.kind != "table"
-        if drawn:
-            yield Chart(caption, partial(draw_exhibit, exhibit))
+        if drawn:  # the file keeps its released headings, and the figure has the model's labels for them
+            labels = data.record.labels
+            x, y = (labels.get(axis, axis) for axis in (exhibit.x, exhibit.y))
+            marks = None if exhibit.marks is None else exhibit.marks.rename(columns=labels)
+            shown = replace(exhibit, table=exhibit.table.rename(columns=labels), marks=marks, x=x, y=y)
+            yield Chart(caption, partial(draw_exhibit, shown))
         yield ReportTable(f"model_{name}", caption, exhibit.table, on_page=not drawn)
 
 

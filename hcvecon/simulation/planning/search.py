@@ -324,9 +324,13 @@ def _minimise_cost(
         found = rough.optimise(lambda each: score(each) + bias, subsample, found.x)
     x = rough.drop_trifles(found)
     tolerance = 1e-4 if space.in_stages else 1e-7  # a lever that is sized alone is right to a whole step
-    if excess(x) <= 0:
-        smaller = find_boundary(excess, x, np.where(x > usual, usual + 0.8 * (x - usual), x), tolerance)
+    # Courses that nobody takes cost nothing, so the least cost can leave far more on offer than is needed.
+    for share in (0.8, 0) if excess(x) <= 0 else ():
+        goal = np.where(x > usual, usual + share * (x - usual), x)
+        smaller = find_boundary(excess, x, goal, tolerance)
         x = smaller if exact.keeps_rules(smaller) else x
+        if x is not goal:
+            break
     # A lever that is not in use is brought in only if those that are cannot do it.
     room = np.where(x > usual, most - x, 0)
     x = _restore(
