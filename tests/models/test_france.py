@@ -160,7 +160,7 @@ def test_a_replicate_is_the_same_alone_in_a_batch_and_on_any_scheduler(small, cl
 
     batch = simulated()
     alone = Simulation(small, ONE, batch["time"].values, None, 7)(np.array([17]))
-    xr.testing.assert_equal(alone, batch.sel(draw=[17]))
+    xr.testing.assert_equal(alone, batch[list(alone)].sel(draw=[17]))  # a block has no stamps yet
     xr.testing.assert_identical(simulated(3), batch.isel(draw=slice(3)))
     xr.testing.assert_identical(simulated(lazy=True), batch)
     with dask.config.set(scheduler="synchronous"):
