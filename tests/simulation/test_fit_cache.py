@@ -112,4 +112,4 @@ def test_threads_that_share_a_study_agree(study):
     with ThreadPoolExecutor(3) as pool:
         for result in pool.map(lambda draws: hv.simulate(study, draws=draws), [3, 6, 5]):
             draws = result.sizes["draw"]
-            xr.testing.assert_identical(result, alone.isel(draw=slice(draws)).assign_attrs(draws=draws))
+            xr.testing.assert_identical(result, alone.isel(draw=slice(draws)))
