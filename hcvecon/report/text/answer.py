@@ -88,6 +88,8 @@ def _describe_part(data: ReportData) -> list[str]:
     if not kept:
         return []
     text = f"This report is on part of a result, with only {'; '.join(kept)}."
+    if not part.has_everyone:
+        text += " It omits the costs and health of everyone else, which could reverse the choice."
     if data.has_study and not part.has_everyone:
         text += " Targets, epidemic curves and the fit are the whole population's, so they are left out."
     if data.has_study and not part.keeps_totals:
