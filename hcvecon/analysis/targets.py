@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from hcvecon.economics.integrity import check_result
+from hcvecon.economics.integrity import check_result, restore_strategy_and_draw
 from hcvecon.economics.record import ResultRecord
 from hcvecon.errors import InputError, finite, unknown
 from hcvecon.simulation.blocks import gather
@@ -307,7 +307,7 @@ def scorecard(result: xr.Dataset, year: float | None = None) -> pd.DataFrame:
     if not (names := scored_targets(design)):
         raise InputError("This result's study has no targets to score.")
     calendar = calendar_of(design.calendar)
-    result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
+    result = restore_strategy_and_draw(result)
     chosen_year = None if year is None else finite(year, "year")
     tables = {}
     for name in names:

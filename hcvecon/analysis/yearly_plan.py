@@ -6,7 +6,7 @@ import xarray as xr
 
 from hcvecon.economics.accrued import events_named
 from hcvecon.economics.budget import by_year
-from hcvecon.economics.integrity import check_result
+from hcvecon.economics.integrity import check_result, restore_strategy_and_draw
 from hcvecon.economics.outcomes import strategy_named
 from hcvecon.economics.prices import HEALTH_SYSTEM
 from hcvecon.economics.record import ResultRecord
@@ -45,7 +45,7 @@ def yearly_plan(result: xr.Dataset, strategy: str) -> pd.DataFrame:
     result, record = check_result(result, "valuation")
     if "strategy" not in result.coords:
         raise InputError("This needs the result with its strategies. Name the one that you want.")
-    result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
+    result = restore_strategy_and_draw(result)
     own = result.sel(strategy=strategy_named(strategy, result["strategy"].values.tolist()), drop=True)
     flows = value_flows(own, perspective=HEALTH_SYSTEM)
     bought = [event for purchase in record.yearly_purchases.values() for event in purchase.events]

@@ -26,8 +26,7 @@ _LAST = ("event", "lever", "outcome", "parameter", "observation", "category", "s
 _SAME_YEAR = 1e-6
 _ROUNDED_YEAR = 0.006  # a stamp may have been rounded, or kept in single precision
 _NONE = xr.DataArray()
-# Of the dimensions time, stratum and stage, those that a variable has. One that is not listed has only time
-# if it is an outcome, and none if it is stored totals or a search.
+# Of the dimensions time, stratum and stage, those that a variable has. A model's outcomes have only time.
 _ALONG = {
     **dict.fromkeys(["population", "person_years"], ("time", "stratum", "stage")),
     **dict.fromkeys(["events", "priced_share"], ("time", "stratum")),
@@ -127,6 +126,11 @@ def check_result(result: xr.Dataset, *needs: Need, further: bool = False) -> tup
             "only a part of it. Use the result as it was before strata or stages were selected."
         )
     return result, record
+
+
+def restore_strategy_and_draw(result: xr.Dataset) -> xr.Dataset:
+    """With both as dimensions, where a selection has left only one strategy or one draw."""
+    return result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
 
 
 def part_of(result: xr.Dataset, record: ResultRecord) -> Part:

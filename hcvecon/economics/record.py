@@ -151,7 +151,7 @@ class ResultRecord(BaseModel):
     plans: dict[str, dict[str, Any]] = {}
     searches: dict[str, SearchedLever] = {}  # by target
     notes: list[str] = []  # on strategies that were left out
-    findings: str | None = None  # a run's further analyses, as the text of a Supplement
+    findings: str | None = None  # a run's further analyses, as the text of RunFindings
 
     @model_validator(mode="before")
     @classmethod

@@ -9,7 +9,7 @@ import xarray as xr
 
 from hcvecon.analysis.targets import all_met, design_of, met_in_time, scorecard, years_met
 from hcvecon.analysis.yearly_plan import plan_table, spending_of
-from hcvecon.economics.integrity import Part, check_result, part_of
+from hcvecon.economics.integrity import Part, check_result, part_of, restore_strategy_and_draw
 from hcvecon.economics.record import ResultRecord, read_record, record_attrs
 from hcvecon.economics.stamps import strategies_as_recorded
 from hcvecon.economics.valuation import (
@@ -83,7 +83,7 @@ def prepare_result(result: xr.Dataset) -> tuple[xr.Dataset, Part]:
     for name in ("population", "events", "levers", "baseline"):
         if name not in result or (name == "baseline" and "outcome" not in result.dims):
             raise InputError(f"A report needs all of the result's {name}. Or report on hv.evaluate(result).")
-    result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
+    result = restore_strategy_and_draw(result)
     # A join along strategy gives each one a copy of what they all share.
     copied = [name for name in _SHARED if name in result and "strategy" in result[name].dims]
     if any((result[name] != result[name].isel(strategy=0)).any() for name in copied):

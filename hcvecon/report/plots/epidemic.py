@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from hcvecon.analysis.targets import amounts_of, chance_of_reaching
-from hcvecon.economics.integrity import check_result
+from hcvecon.analysis.targets import amounts_of, chance_of_reaching, design_of
+from hcvecon.economics.integrity import check_result, restore_strategy_and_draw
 from hcvecon.economics.outcomes import strategy_named
 from hcvecon.economics.record import NO_RECORD, ResultRecord, has_record, read_record
 from hcvecon.errors import InputError, unknown
@@ -31,7 +31,7 @@ from hcvecon.report.plots.canvas import (
 )
 from hcvecon.simulation.simulate import simulate
 from hcvecon.study.observed import Observed
-from hcvecon.study.study import Study, parts_of
+from hcvecon.study.study import Study
 from hcvecon.study.targets import Target, goals_of
 
 _ERROR_BARS: dict[str, Any] = {"color": "black", "linestyle": "", "capsize": 3, "zorder": 5}
@@ -78,7 +78,7 @@ def trajectories(
     if has_record(result):  # any Dataset with the outcome can be drawn
         result, record = check_result(result, "outcomes")
         own_targets = _list_targets(record) if "baseline" in result else []
-    result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
+    result = restore_strategy_and_draw(result)
     targets = [targets] if isinstance(targets, Target) else targets
     known = [name for name, each in result.items() if set(each.dims) == {"strategy", "draw", "time"}]
     if outcome not in known:
@@ -112,7 +112,7 @@ def draw_strategies(values: xr.DataArray, bands: Sequence[str] | None, ax: Axes)
 
 
 def _list_targets(record: ResultRecord) -> list[Target]:
-    design = parts_of(record.study)["design"]
+    design = design_of(record)
     names = [*design.search.targets, *design.reported_targets]
     return list(dict.fromkeys(goal for name in names for goal in goals_of(design, name)))
 
@@ -276,7 +276,7 @@ def fit(
         raise InputError(
             "This needs a result of a study that has observations. For any other, use plot.trajectories."
         )
-    result = result.expand_dims([dim for dim in ("strategy", "draw") if dim not in result.dims])
+    result = restore_strategy_and_draw(result)
     observed, ax = Observed.from_text(record.observed), prepare_axes(ax)
     outcome = _choose_series(
         observed, outcome or rank_observed_series(observed)[0], result["outcome"].values.tolist()
